@@ -1,0 +1,3 @@
+from gmgm.cli import main
+
+main()

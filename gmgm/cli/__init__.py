@@ -1,0 +1,39 @@
+"""The `gmgm` command. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+import errno
+import sys
+import warnings
+
+import typer
+
+from gmgm.cli import data, export, hazard, measure
+from gmgm.errors import GmgmError
+
+app = typer.Typer(
+    help="Waveform-based seismic hazard analysis with ground-motion generative models.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+app.add_typer(data.app, name="data")
+for _commands in (measure, hazard, export):
+    app.add_typer(_commands.app)
+
+
+@app.callback()
+def _start() -> None:
+    from gmgm import progress
+
+    progress.show()
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+
+
+def main() -> None:
+    try:
+        app(prog_name="gmgm")
+    except GmgmError as error:
+        sys.exit(f"error: {error}")
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        sys.exit(f"error: {error}." + (" Free some space and run the command again." if full else ""))

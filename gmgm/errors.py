@@ -1,0 +1,26 @@
+"""The errors and warnings that gmgm raises on purpose."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class GmgmError(Exception):
+    """A failure whose message tells the user what to do. The command prints it without a traceback."""
+
+
+class InputError(GmgmError, ValueError):
+    """A file, field or argument cannot be used. The message names it and the remedy."""
+
+
+class RangeWarning(UserWarning):
+    """A model was asked for scenarios outside the range where it holds."""
+
+
+def suggest(name: str, choices: Iterable[str]) -> str:
+    """A sentence naming the valid choice nearest to `name`, and the others if they are few."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    if not by_folded:
+        return "There is nothing to choose from yet."
+    nearest = by_folded[difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0)[0]]
+    listing = f" (choices: {', '.join(by_folded.values())})" if 1 < len(by_folded) <= 16 else ""
+    return f"The nearest valid choice is '{nearest}'{listing}."

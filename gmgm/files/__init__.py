@@ -1,0 +1,1 @@
+"""Reading what users type, and writing so that a crash loses nothing."""

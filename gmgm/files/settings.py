@@ -1,0 +1,73 @@
+"""TOML files checked against pydantic models, with errors that name the file, the field and the remedy."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, TypeVar, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from gmgm.errors import InputError, suggest
+from gmgm.files.text import read_text
+
+
+class Settings(BaseModel):
+    """A table of a TOML file. Keys and fixed choices may be in any letter case; unknown keys are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fold_case(cls, table: Any) -> Any:
+        if not isinstance(table, Mapping):
+            return table
+        folded = {}
+        for key, value in table.items():
+            name = str(key).strip().lower()
+            if name not in cls.model_fields:
+                raise ValueError(f"unknown key '{key}'. {suggest(name, cls.model_fields)}")
+            if name in folded:
+                raise ValueError(f"'{name}' is given twice. Remove one.")
+            annotation = cls.model_fields[name].annotation
+            if isinstance(value, bool) and annotation in (int, float):
+                raise ValueError(f"'{name}' is {str(value).lower()}. Give a number.")
+            if isinstance(value, str) and get_origin(annotation) is Literal:
+                choices = {str(choice).lower(): choice for choice in get_args(annotation)}
+                if value.strip().lower() not in choices:
+                    raise ValueError(f"{name} = '{value}' is not known. {suggest(value, choices)}")
+                value = choices[value.strip().lower()]
+            folded[name] = value
+        return folded
+
+
+S = TypeVar("S", bound=BaseModel)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}. Quote text, and write decimals with a point.") from None
+
+
+def parse_settings(kind: type[S], content: Any, origin: object) -> S:
+    """Check `content`; `origin` names where it came from in any error."""
+    try:
+        return kind.model_validate(content)
+    except ValidationError as error:
+        raise InputError("\n".join(f"{origin}: {_describe(problem)}" for problem in error.errors())) from None
+
+
+def read_settings(kind: type[S], path: Path) -> S:
+    return parse_settings(kind, read_toml(path), path)
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    field = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in problem["loc"]).lstrip(".")
+    if problem["type"] == "value_error":
+        message = problem["msg"].removeprefix("Value error, ")
+    elif problem["type"] == "missing":
+        message = "is missing. Add it."
+    else:
+        message = f"{problem['msg'].replace('Input should', 'must')}, but is {problem['input']!r}."
+    return f"{field}: {message}" if field else message

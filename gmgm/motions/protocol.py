@@ -1,0 +1,74 @@
+"""What hazard asks of a waveform model, be it a GAN, a simulator or a user's own."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gmgm.errors import InputError, RangeWarning
+from gmgm.motions.motions import Motions
+
+
+@dataclass(frozen=True)
+class ValidRange:
+    """Lowest and highest Mw, Rrup (km) and Vs30 (m/s) for which a model holds."""
+
+    mw: tuple[float, float]
+    rrup: tuple[float, float]
+    vs30: tuple[float, float]
+
+    def __str__(self) -> str:
+        return "Mw {:.4g} to {:.4g}, Rrup {:.4g} to {:.4g} km, Vs30 {:.4g} to {:.4g} m/s".format(
+            *self.mw, *self.rrup, *self.vs30
+        )
+
+    def outside(self, mw: ArrayLike, rrup: ArrayLike, vs30: ArrayLike) -> np.ndarray:
+        """True for each scenario that lies outside."""
+        scenarios = np.stack(np.broadcast_arrays(mw, rrup, vs30), axis=-1)
+        low, high = np.transpose([self.mw, self.rrup, self.vs30])
+        return np.asarray(((scenarios < low) | (scenarios > high)).any(axis=-1))
+
+    def warn_outside(self, scenarios: np.ndarray, model: str) -> None:
+        """Warn, with the share affected, if any row of (Mw, Rrup, Vs30) lies outside."""
+        outside = self.outside(*scenarios.T)
+        if outside.any():
+            message = f"{100 * outside.mean():.3g}% of the events lie outside the valid range of {model} ({self})."
+            warnings.warn(message, RangeWarning, stacklevel=3)
+
+
+class WaveformModel(Protocol):
+    """Scenarios and a seed in, `Motions` out. The same arguments must give the same waveforms.
+
+    A model may also offer importance sampling a handle on its scatter. It then has `epsilons`, a count, and its
+    `generate` takes `epsilon` of shape (motions, epsilons) in place of its own independent standard normal draws.
+    """
+
+    @property
+    def valid_range(self) -> ValidRange: ...
+
+    def generate(self, mw: ArrayLike, rrup: ArrayLike, vs30: ArrayLike, n: int = 1, seed: int | None = None) -> Motions:
+        """`n` motions for each scenario, in scenario order."""
+        ...
+
+
+def expand_scenarios(mw: ArrayLike, rrup: ArrayLike, vs30: ArrayLike, n: int) -> np.ndarray:
+    """Check the arguments of `generate`, and give a row of (Mw, Rrup, Vs30) for each motion."""
+    if isinstance(n, bool) or not isinstance(n, int | np.integer) or n < 1:
+        raise InputError(f"n is {n!r}. Give the number of motions for each scenario, 1 or more.")
+    try:
+        columns = np.broadcast_arrays(*(np.atleast_1d(np.asarray(x, dtype=np.float64)) for x in (mw, rrup, vs30)))
+    except (TypeError, ValueError):
+        columns = ()
+    if not columns or columns[0].ndim != 1:
+        raise InputError("mw, rrup and vs30 must be numbers, or flat arrays of one length.")
+    possible = {
+        "mw": ((columns[0] > 0) & (columns[0] <= 10), "a moment magnitude above 0 and up to 10"),
+        "rrup": ((columns[1] >= 0) & (columns[1] <= 2e4), "a distance in km, 0 or more"),
+        "vs30": ((columns[2] >= 10) & (columns[2] <= 1e4), "a velocity in m/s, from 10 to 10,000"),
+    }
+    for (name, (good, remedy)), column in zip(possible.items(), columns, strict=True):
+        if not good.all():
+            raise InputError(f"{name} is {column[~good][0]:g}. Give {remedy}.")
+    return np.repeat(np.column_stack(columns), n, axis=0)
