@@ -1,0 +1,59 @@
+"""Training, validation and test sets that share no earthquake."""
+
+import hashlib
+
+import pandas as pd
+
+from gmgm.errors import InputError, suggest
+
+SPLITS = ("train", "validation", "test")
+_SPELLINGS = {"training": "train", "dev": "validation", "val": "validation", "valid": "validation"}
+_HELD_OUT_SHARE = 0.1
+_STRATA = 4
+
+
+def split_by_event(records: pd.DataFrame) -> pd.Series:
+    """The split of each row of (`event`, `mw`): about 80, 10 and 10% of the rows in each quarter of the magnitudes.
+
+    An earthquake is held out only if it would make up a quarter of its set at most. A set that is left empty by that
+    rule takes the smallest earthquake, as long as one remains to train on.
+    """
+    events = records.groupby("event").agg(mw=("mw", "median"), size=("mw", "size"))
+    events["lot"] = [hashlib.sha256(str(name).encode()).hexdigest() for name in events.index]
+    events = events.sort_values(["mw", "lot"])
+    events["stratum"] = (events["size"].cumsum() - events["size"] / 2) * _STRATA // len(records)
+    events["split"] = "train"
+    share = _HELD_OUT_SHARE * len(records)
+    held = dict.fromkeys(SPLITS[1:], 0)
+    due = 0.0
+    for _, stratum in events.groupby("stratum"):
+        due += _HELD_OUT_SHARE * stratum["size"].sum()
+        for event, size in stratum.sort_values("lot")["size"].items():
+            behind = min(held, key=held.__getitem__)
+            if size <= share / 4 and held[behind] + size / 2 <= due:
+                events.loc[event, "split"] = behind
+                held[behind] += size
+    for name, count in held.items():
+        training = events[events["split"] == "train"]
+        if not count and len(training) > 1:
+            events.loc[training.sort_values(["size", "lot"]).index[0], "split"] = name
+    return records["event"].map(events["split"])
+
+
+def stated_split(records: pd.DataFrame, origin: object) -> pd.Series:
+    """The user's own `split` column, checked. A blank follows the other records of its earthquake."""
+    split = records["split"].fillna("").astype(str).str.strip().str.lower().replace(_SPELLINGS)
+    if unknown := sorted(set(split) - {"", *SPLITS}):
+        raise InputError(f"{origin}: split is '{unknown[0]}'. {suggest(unknown[0], SPLITS)}")
+    by_event = split[split != ""].groupby(records["event"]).unique()
+    for event, names in by_event.items():
+        if len(names) > 1:
+            raise InputError(
+                f"{origin}: split puts the earthquake '{event}' in {' and '.join(names)}, which would flatter the "
+                "scores. Give each earthquake one split, or delete the column."
+            )
+    if unplaced := sorted(set(records["event"]) - set(by_event.index)):
+        raise InputError(
+            f"{origin}: split is blank for the earthquake '{unplaced[0]}'. Fill it in, or delete the column."
+        )
+    return records["event"].map(by_event.str[0])
