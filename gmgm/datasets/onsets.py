@@ -10,27 +10,37 @@ _LOUDEST_NOISE = 0.02  # of the peak RMS; the coda of a P wave is seldom quieter
 _S_MINUS_P = 1 / 8  # s/km in the crust
 
 
-def pick_onset(horizontals: np.ndarray, rrup: float) -> int:
+def pick_onset(horizontals: np.ndarray, mw: float, rrup: float) -> int:
     """The sample of the P onset, or 0 for a record that starts in the shaking.
 
     Maeda's AIC finds the sharpest rise before the strong phase. That is often the S wave, so the search is repeated
-    on what precedes it for as long as it finds a rise that lasts.
+    on what precedes it, for as long as it finds a rise that lasts and that the travel times allow.
     """
     power = _power(horizontals)
     level = _rms(power, 1.0)
-    strong = int(np.argmax(level >= 0.5 * level.max()))
+    peak = level.max()
+    strong = int(np.argmax(level >= 0.5 * peak))
+    rising = int(np.argmax(level >= 0.35 * peak))
     # The floor keeps the ripple in a zero pad, or ahead of an acausal filter, from passing for an arrival.
-    power = power + (5e-4 * level.max()) ** 2
+    power = power + (5e-4 * peak) ** 2
     onset = _rise(power[: strong + RATE // 2], 2.0)
     if onset is None:
         return 0
+    earliest = rising - (1.3 * _S_MINUS_P * rrup + _rupture_seconds(mw) + 3.0) * RATE
+    latest = rising - 0.7 * _S_MINUS_P * rrup * RATE
+
+    def loud(start: int, stop: int) -> bool:
+        return bool(np.median(power[start:stop]) > (_LOUDEST_NOISE * peak) ** 2)
+
     while (earlier := _rise(power[:onset], 2.5)) is not None and _lasts(power, earlier, onset):
+        emergent = onset - earlier < 2.5 * RATE
+        one_s_minus_p = onset > latest and onset - earlier < (_S_MINUS_P * rrup + 1.5) * RATE
+        # Otherwise the rise is the provider's taper, leading into noise.
+        if not (emergent or (earlier >= earliest and (one_s_minus_p or loud(earlier, onset)))):
+            break
         onset = earlier
-    if np.sqrt(np.median(power[:onset])) < _LOUDEST_NOISE * level.max():
-        return onset
-    # What precedes the rise is loud: noise if an S wave follows in its due time, and otherwise the P wave itself.
-    rising = int(np.argmax(level >= 0.35 * level.max()))
-    return onset if (rising - onset) / RATE > max(3.0, 0.8 * _S_MINUS_P * rrup) else 0
+    triggered_by_p = loud(0, onset) and earliest <= 0 and onset > min(latest, rising - 3 * RATE)
+    return 0 if triggered_by_p else onset
 
 
 def pick_end(horizontals: np.ndarray, onset: int, mw: float, rrup: float) -> int:
@@ -41,9 +51,7 @@ def pick_end(horizontals: np.ndarray, onset: int, mw: float, rrup: float) -> int
     samples = horizontals.shape[-1]
     power = _power(horizontals)
     level = _rms(power, 2.0)
-    # Twice the time to break Wells and Coppersmith's (1994) subsurface rupture length at 2.5 km/s.
-    rupture_s = 2 * 10 ** (-2.44 + 0.59 * mw) / 2.5
-    first = onset + round((rupture_s + (_S_MINUS_P + 0.05) * rrup + 5.0) * RATE)
+    first = onset + round((2 * _rupture_seconds(mw) + (_S_MINUS_P + 0.05) * rrup + 5.0) * RATE)
     if first >= samples - RATE:
         return samples
     peak = level[onset:first].max()
@@ -54,6 +62,11 @@ def pick_end(horizontals: np.ndarray, onset: int, mw: float, rrup: float) -> int
     burst = int(np.argmax(bursts))
     quiet = np.flatnonzero(level[first : first + burst + 1] <= 1.5 * coda[burst])
     return first + int(quiet[-1] if len(quiet) else 0)
+
+
+def _rupture_seconds(mw: float) -> float:
+    """The time to break Wells and Coppersmith's (1994) subsurface rupture length at 2.5 km/s."""
+    return float(10 ** (-2.44 + 0.59 * mw) / 2.5)
 
 
 def _rise(power: np.ndarray, ratio: float) -> int | None:

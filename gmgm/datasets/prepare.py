@@ -40,7 +40,7 @@ def prepare(folder: Path, samples: int = 8192) -> Prepared:
             horizontals = file["data"][row.trace_name][()].astype(np.float64)
             horizontals -= horizontals.mean(axis=1, keepdims=True)
             mw, rrup = row.source_magnitude, row.path_rup_distance_km
-            onset = pick_onset(horizontals, rrup)
+            onset = pick_onset(horizontals, mw, rrup)
             end = min(pick_end(horizontals, onset, mw, rrup), onset + samples - 2 * PAD)
             for angle, trace in _rotations(horizontals[:, onset:end]):
                 trace[-PAD:] *= 0.5 + 0.5 * np.cos(np.pi * np.arange(1, PAD + 1) / PAD)

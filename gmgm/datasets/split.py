@@ -2,6 +2,7 @@
 
 import hashlib
 
+import numpy as np
 import pandas as pd
 
 from gmgm.errors import InputError, suggest
@@ -15,22 +16,25 @@ _STRATA = 4
 def split_by_event(records: pd.DataFrame) -> pd.Series:
     """The split of each row of (`event`, `mw`): about 80, 10 and 10% of the rows in each quarter of the magnitudes.
 
-    An earthquake is held out only if it would make up a quarter of its set at most. A set that is left empty by that
-    rule takes the smallest earthquake, as long as one remains to train on.
+    An earthquake is held out only if it would make up a fifth of its set at most, and is not at an end of the range
+    of magnitudes. A set left empty takes the earthquake with the fewest records, as long as one remains to train on.
     """
     events = records.groupby("event").agg(mw=("mw", "median"), size=("mw", "size"))
-    events["lot"] = [hashlib.sha256(str(name).encode()).hexdigest() for name in events.index]
+    # A lottery that favours well-recorded earthquakes, lest the many with one record all be lost to training.
+    draws = [(int(hashlib.sha256(str(name).encode()).hexdigest()[:12], 16) + 1) / 16**12 for name in events.index]
+    events["lot"] = -np.log(draws) / np.sqrt(events["size"])
     events = events.sort_values(["mw", "lot"])
     events["stratum"] = (events["size"].cumsum() - events["size"] / 2) * _STRATA // len(records)
     events["split"] = "train"
     share = _HELD_OUT_SHARE * len(records)
     held = dict.fromkeys(SPLITS[1:], 0)
+    extremes = events.index[[0, -1]]
     due = 0.0
     for _, stratum in events.groupby("stratum"):
         due += _HELD_OUT_SHARE * stratum["size"].sum()
         for event, size in stratum.sort_values("lot")["size"].items():
             behind = min(held, key=held.__getitem__)
-            if size <= share / 4 and held[behind] + size / 2 <= due:
+            if size <= share / 5 and event not in extremes and held[behind] + size / 2 <= due:
                 events.loc[event, "split"] = behind
                 held[behind] += size
     for name, count in held.items():
