@@ -22,3 +22,30 @@ def _private_store(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{tmp_path_factory.mktemp('mlruns')}/mlflow.db")
         yield
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """Read a table of tests/reference."""
+    import pandas as pd
+
+    return lambda name: pd.read_csv(Path(__file__).parent / "reference" / f"{name}.csv")
+
+
+@pytest.fixture
+def reference_motion(request):
+    """Load a motion of the reference tables. ObsPy ships one; the others need ../shared."""
+    import numpy as np
+    import obspy
+
+    from gmgm.motions import Motions
+
+    def load(name, scale=1.0):
+        if name == "knet_akt013":
+            trace = obspy.read(Path(obspy.__file__).parent / "io/nied/tests/data/test.knet")[0]
+            values = (trace.data - trace.data.mean()) * trace.stats.calib * 100
+        else:
+            values = np.load(request.getfixturevalue("shared") / "reference/motions.npz")[name]
+        return Motions(scale * values[None, None], 0.01)
+
+    return load

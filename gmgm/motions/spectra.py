@@ -1,0 +1,78 @@
+"""Peak response of damped oscillators by the method of Nigam and Jennings (1969).
+
+The response is exact for input that is linear between samples. It starts from rest, and peaks are taken at the
+samples, with no free vibration after the record.
+"""
+
+from functools import lru_cache
+
+import numba
+import numpy as np
+from scipy.linalg import expm
+
+_LANES = 16  # single-precision numbers in the widest vector registers
+_UNROLL = 8  # samples per visit to an oscillator's state
+
+Oscillator = tuple[str, float, float]  # response (SA, SAA, SV or SD), period in s, damping ratio
+
+
+def peak_response(traces: np.ndarray, dt: float, oscillators: tuple[Oscillator, ...]) -> np.ndarray:
+    """Peaks of shape (traces, oscillators), computed in the precision of `traces`."""
+    peaks = _run(traces, _filters(oscillators, dt).astype(traces.dtype))
+    return peaks[:, : len(oscillators)].astype(np.float64)
+
+
+@lru_cache(maxsize=32)
+def _filters(oscillators: tuple[Oscillator, ...], dt: float) -> np.ndarray:
+    """Each oscillator as a second-order filter, a column each, padded to whole vectors.
+
+    The filter is written in differences of the state, which keeps long periods accurate in single precision.
+    """
+    table = np.zeros((7, -(-len(oscillators) // _LANES) * _LANES))
+    for column, (response, period, damping) in enumerate(oscillators):
+        omega = 2 * np.pi / period
+        stiffness, viscosity = omega**2, 2 * damping * omega
+        # The state is displacement, velocity, ground acceleration and its slope.
+        step = expm(dt * np.array([[0, 1, 0, 0], [-stiffness, -viscosity, -1, 0], [0, 0, 0, 1], [0, 0, 0, 0]]))
+        change = step[:2, :2] - np.eye(2)
+        from_next = step[:2, 3] / dt
+        drive = change @ from_next + step[:2, 2]
+        output = np.array({"SD": [1, 0], "SV": [0, 1], "SA": [stiffness, 0], "SAA": [stiffness, viscosity]}[response])
+        a1, a2 = -np.trace(change), np.linalg.det(change)
+        second = output @ change + a1 * output
+        b0 = output @ from_next
+        table[:, column] = b0, output @ drive + a1 * b0, second @ drive + a2 * b0, a1, a2, -b0, -second @ from_next
+    return table
+
+
+@numba.njit(cache=True, nogil=True, fastmath={"contract", "nnan", "nsz"})
+def _run(traces: np.ndarray, table: np.ndarray) -> np.ndarray:
+    b0, b1, b2, a1, a2 = table[0], table[1], table[2], table[3], table[4]
+    count = table.shape[1]
+    peaks = np.zeros((len(traces), count), traces.dtype)
+    for index in range(len(traces)):
+        trace, peak = traces[index], peaks[index]
+        state1, state2 = table[5] * trace[0], table[6] * trace[0]
+        whole = len(trace) // _UNROLL * _UNROLL
+        for start in range(0, whole, _UNROLL):
+            t = trace[start : start + _UNROLL]
+            samples = (t[0], t[1], t[2], t[3], t[4], t[5], t[6], t[7])
+            for k in range(count):
+                s1, s2, top = state1[k], state2[k], peak[k]
+                for j in range(_UNROLL):
+                    s1, s2, top = _step(samples[j], s1, s2, top, b0[k], b1[k], b2[k], a1[k], a2[k])
+                state1[k], state2[k], peak[k] = s1, s2, top
+        for sample in trace[whole:]:
+            for k in range(count):
+                state1[k], state2[k], peak[k] = _step(
+                    sample, state1[k], state2[k], peak[k], b0[k], b1[k], b2[k], a1[k], a2[k]
+                )
+    return peaks
+
+
+@numba.njit(inline="always")
+def _step(
+    x: float, s1: float, s2: float, top: float, b0: float, b1: float, b2: float, a1: float, a2: float
+) -> tuple[float, float, float]:
+    y = s1 + b0 * x
+    return (s1 + b1 * x + s2) - a1 * y, (s2 + b2 * x) - a2 * y, max(top, abs(y))
