@@ -1,3 +1,86 @@
+"""`gmgm data`: build, simulate and look over datasets."""
+
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
-app = typer.Typer()
+from gmgm.errors import InputError
+
+app = typer.Typer(help="Build, simulate and look over datasets.", no_args_is_help=True)
+
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The dataset's folder.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")]
+Unit = Annotated[str | None, typer.Option(help="The unit of files that state none: g, gal, m/s2, cm/s2, ...")]
+
+
+@app.command()
+def build(
+    sources: Annotated[list[Path], typer.Argument(help="Files, folders, archives or datasets; or one TOML recipe.")],
+    out: Out,
+    events: Annotated[Path | None, typer.Option(help="A table of event, time, mw and hypocentre or plane.")] = None,
+    stations: Annotated[Path | None, typer.Option(help="A table of station, vs30, latitude, longitude.")] = None,
+    profiles: Annotated[Path | None, typer.Option(help="A table of station, thickness_m, vs.")] = None,
+    records: Annotated[Path | None, typer.Option(help="A table of record and its own labels or onset_s.")] = None,
+    unit: Unit = None,
+    credit: Annotated[str | None, typer.Option(help="Whom a model trained on the dataset credits.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Build a labelled dataset from record files. An interrupted build resumes."""
+    from gmgm.datasets import Recipe, build
+    from gmgm.datasets.build import summarise
+    from gmgm.datasets.store import LEFT_OUT
+
+    is_recipe = [source.suffix.lower() == ".toml" for source in sources]
+    if any(is_recipe) and len(sources) > 1:
+        raise InputError("A recipe is given with other sources. List them all in the recipe.")
+    recipe = Recipe.read(sources[0]) if any(is_recipe) else Recipe.model_validate({"sources": sources})
+    options = {"events": events, "stations": stations, "profiles": profiles, "records": records, "credit": credit}
+    changes: dict[str, object] = {name: value for name, value in options.items() if value is not None}
+    changes["sources"] = [source.model_copy(update={"unit": source.unit or unit}) for source in recipe.sources]
+    built = build(recipe.model_copy(update=changes), out, overwrite)
+    metadata = built.metadata
+    kind = "records, some or all simulated," if built.simulated else "records"
+    typer.echo(f"{out}: {len(metadata):,} {kind} of {metadata['source_id'].nunique():,} earthquakes.")
+    if single := (metadata["trace_component_order"] == "N").sum():
+        typer.echo(f"With one horizontal only: {single:,}.")
+    if built.left_out:
+        typer.echo(f"Left out, as listed in {out / LEFT_OUT}:\n{summarise(built.left_out)}")
+
+
+@app.command()
+def simulate(
+    out: Out,
+    records: Annotated[int, typer.Option(help="How many one-component records.")] = 5000,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same dataset.")] = 1,
+    overwrite: Overwrite = False,
+) -> None:
+    """Simulate a labelled dataset by the stochastic method, to try training without a download."""
+    from gmgm.datasets import Simulator, simulate
+
+    simulate(out, records, seed, overwrite)
+    typer.echo(f"{out}: {records:,} simulated records, {Simulator().valid_range}.")
+
+
+@app.command()
+def info(
+    dataset: Annotated[Path, typer.Argument(help="A dataset's folder.")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The page. [default: NAME-info.html]")] = None,
+    picks: Annotated[int, typer.Option(min=0, help="How many picks to draw, the most doubtful first.")] = 240,
+    overwrite: Overwrite = False,
+) -> None:
+    """Summarise a dataset, and write a page of its coverage and picked onsets."""
+    from gmgm.datasets.survey import survey
+    from gmgm.files.atomic import refuse_existing
+    from gmgm.reports.dataset import summary, write_dataset_page
+
+    out = out or Path(f"{dataset.resolve().name}-info.html")
+    if out.is_dir():
+        raise InputError(f"--out is the folder {out}. Give the page's file, such as {out / 'info.html'}.")
+    refuse_existing(out, overwrite)
+    found = survey(dataset)
+    write_dataset_page(out, found, picks)
+    typer.echo(f"{found.name}{' (simulated)' if found.simulated else ''}\n{summary(found).to_string(index=False)}")
+    for doubt in found.doubts:
+        typer.echo(f"warning: {doubt}", err=True)
+    typer.echo(f"Left out: {len(found.left_out):,}. Coverage, picks and reasons: {out}")

@@ -3,9 +3,9 @@
 from functools import cache
 
 import numpy as np
-from scipy import ndimage, signal
 
-RATE = 100  # Hz
+from gmgm.datasets.records import RATE
+
 _LOUDEST_NOISE = 0.02  # of the peak RMS; the coda of a P wave is seldom quieter
 _S_MINUS_P = 1 / 8  # s/km in the crust
 
@@ -90,14 +90,20 @@ def _lasts(power: np.ndarray, start: int, stop: int) -> bool:
 
 def _power(horizontals: np.ndarray) -> np.ndarray:
     """Squared amplitude from 1 to 20 Hz. The filter is causal, so that nothing leaks ahead of an onset."""
-    filtered = signal.sosfilt(_band(), horizontals - horizontals[:, :1].astype(np.float64))
+    from scipy.signal import sosfilt
+
+    filtered = sosfilt(_band(), horizontals - horizontals[:, :1].astype(np.float64))
     return np.asarray(np.square(filtered).sum(axis=0))
 
 
 def _rms(power: np.ndarray, seconds: float) -> np.ndarray:
-    return np.asarray(np.sqrt(np.maximum(ndimage.uniform_filter1d(power, round(seconds * RATE)), 0)))
+    from scipy.ndimage import uniform_filter1d
+
+    return np.asarray(np.sqrt(np.maximum(uniform_filter1d(power, round(seconds * RATE)), 0)))
 
 
 @cache
 def _band() -> np.ndarray:
-    return np.asarray(signal.butter(2, (1.0, 20.0), "bandpass", fs=RATE, output="sos"))
+    from scipy.signal import butter
+
+    return np.asarray(butter(2, (1.0, 20.0), "bandpass", fs=RATE, output="sos"))

@@ -1,24 +1,34 @@
-"""From a labelled dataset to the traces that a model trains on, as in Matsumoto et al. (2025), section 3.1."""
+"""From a labelled dataset to the traces that a model trains on, prepared as by Matsumoto et al. (2025)."""
 
-import hashlib
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pandas as pd
 
+from gmgm.datasets.channels import Channel, Omission
+from gmgm.datasets.labels import Labeller, Labels
 from gmgm.datasets.onsets import pick_end, pick_onset
-from gmgm.datasets.split import split_by_event
-from gmgm.files.atomic import sha256
+from gmgm.datasets.records import Record, pair, resample
+from gmgm.datasets.seisbench import Dataset, open_dataset
+from gmgm.datasets.sources import Item, Sidecars
+from gmgm.datasets.split import assign_splits
+from gmgm.errors import InputError
 from gmgm.progress import track
 
 PAD = 100  # zeros at each end, and the length of the taper
+_TAPER = 0.5 + 0.5 * np.cos(np.pi * np.arange(1, PAD + 1) / PAD)
+_ANGLES = (0, 45, 90, 135)  # degrees from the first component; the other half turn only changes the sign
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """Traces at 100 Hz with a peak of 1 and the P onset at sample 100, and what is known of them."""
+    """Traces at 100 Hz with a peak of 1 and the P onset at sample 100, and what is known of them.
+
+    `table` has a row per trace: record, event, angle (degrees), split, mw, rrup (km), vs30 (m/s), pga (cm/s^2) and
+    length (the index at which padding begins). `left_out` has the columns record and reason.
+    """
 
     waveforms: np.ndarray
     table: pd.DataFrame
@@ -29,36 +39,88 @@ class Prepared:
     name: str
 
 
+@dataclass(frozen=True, eq=False)
+class Picked:
+    """A record less its mean, with the samples at which its earthquake starts and ends."""
+
+    record: Record
+    labels: Labels
+    onset: int
+    end: int
+
+
 def prepare(folder: Path, samples: int = 8192) -> Prepared:
     """Align, cut, rotate, taper, pad and normalise every usable record of a labelled SeisBench folder."""
-    folder = Path(folder)
-    metadata = pd.read_csv(folder / "metadata.csv")
-    waveforms = np.zeros((4 * len(metadata), samples), np.float32)
-    rows = []
-    with h5py.File(folder / "waveforms.hdf5") as file, track("Preparing records", len(metadata)) as advance:
-        for row in metadata.itertuples():
-            horizontals = file["data"][row.trace_name][()].astype(np.float64)
-            horizontals -= horizontals.mean(axis=1, keepdims=True)
-            mw, rrup = row.source_magnitude, row.path_rup_distance_km
-            onset = pick_onset(horizontals, mw, rrup)
-            end = min(pick_end(horizontals, onset, mw, rrup), onset + samples - 2 * PAD)
-            for angle, trace in _rotations(horizontals[:, onset:end]):
-                trace[-PAD:] *= 0.5 + 0.5 * np.cos(np.pi * np.arange(1, PAD + 1) / PAD)
-                pga = np.abs(trace).max()
-                waveforms[len(rows), PAD : PAD + len(trace)] = trace / pga
-                rows.append(
-                    (row.trace_name, row.source_id, angle, mw, rrup, row.station_vs30_mps, pga, PAD + len(trace))
-                )
+    if samples < 4 * PAD:
+        raise InputError(f"samples is {samples}. Give {4 * PAD} or more: the padding and the taper take {3 * PAD}.")
+    dataset = open_dataset(Path(folder))
+    # Rows that are never filled take no memory.
+    waveforms = np.zeros((len(_ANGLES) * len(dataset), samples), np.float32)
+    rows: list[tuple[object, ...]] = []
+    left_out: list[Omission] = []
+    for each in picked(dataset, left_out):
+        record, labels = each.record, each.labels
+        horizontals = record.horizontals[:, each.onset : min(each.end, each.onset + samples - 2 * PAD)]
+        for angle, trace in _rotations(horizontals):
+            trace[-PAD:] *= _TAPER
+            if (pga := np.abs(trace).max()) <= 1e-6 * np.abs(record.horizontals).max():
+                left_out.append(Omission(record.name, f"has no motion at {angle} degrees between its onset and end."))
+                continue
+            length = PAD + len(trace)
+            waveforms[len(rows), PAD:length] = trace / pga
+            rows.append(
+                (record.name, labels.event, angle, labels.split, labels.mw, labels.rrup, labels.vs30, pga, length)
+            )
+    check_any(dataset, len(rows), left_out)
+    table = pd.DataFrame(rows, columns=["record", "event", "angle", "split", "mw", "rrup", "vs30", "pga", "length"])
+    table["split"] = assign_splits(table, folder)
+    omitted = pd.DataFrame([(each.name, each.reason) for each in left_out], columns=["record", "reason"])
+    return Prepared(
+        waveforms[: len(rows)], table, omitted, dataset.checksum(), dataset.credit, dataset.simulated, dataset.name
+    )
+
+
+def picked(dataset: Dataset, left_out: list[Omission]) -> Iterator[Picked]:
+    """Each usable record with its picks. The others are added to `left_out`."""
+    labeller, sidecars, names = Labeller(), Sidecars(), set()
+    with track("Preparing records", len(dataset)) as advance:
+        for name, load in dataset.records():
             advance(1)
-    table = pd.DataFrame(rows, columns=["record", "event", "angle", "mw", "rrup", "vs30", "pga", "length"])
-    records = table.drop_duplicates("record")
-    table.insert(3, "split", table["record"].map(dict(zip(records["record"], split_by_event(records), strict=True))))
-    checksum = hashlib.sha256("".join(sha256(folder / name) for name in ("metadata.csv", "waveforms.hdf5")).encode())
-    credit = "; ".join(metadata["trace_provider"].unique())
-    left_out = pd.DataFrame(columns=["record", "reason"])
-    return Prepared(waveforms, table, left_out, checksum.hexdigest(), credit, False, folder.resolve().name)
+            try:
+                if name in names:
+                    raise InputError("is a duplicate: an earlier row has the same trace_name. Remove one.")
+                names.add(name)
+                found = Item("", name, load).read()
+                channels = [
+                    sidecars.complete(each) for each in found if isinstance(each, Channel) and not each.unwanted
+                ]
+                faults = [each for each in found if isinstance(each, Omission)]
+                if not channels and not faults:
+                    raise InputError("has no horizontal component.")
+                record, omissions = pair(name, [resample(channel) for channel in channels])
+                left_out += faults + omissions
+                if record:
+                    yield _pick(record, labeller.label(record))
+            except InputError as error:
+                left_out.append(Omission(name, str(error)))
+
+
+def check_any(dataset: Dataset, usable: int, left_out: list[Omission]) -> None:
+    if not usable:
+        reason = f"{left_out[0].name} {left_out[0].reason}" if left_out else "its metadata has no rows."
+        raise InputError(f"{dataset.folder} has no usable record: {reason} `gmgm data build` can add a unit or labels.")
+
+
+def _pick(record: Record, labels: Labels) -> Picked:
+    horizontals = record.horizontals - record.horizontals.mean(axis=1, keepdims=True)
+    onset = pick_onset(horizontals[:, : labels.end], labels.mw, labels.rrup) if labels.onset is None else labels.onset
+    end = pick_end(horizontals, onset, labels.mw, labels.rrup) if labels.end is None else labels.end
+    if end - onset < 2 * PAD:
+        raise InputError("ends within 2 s of its onset, so it is cut short. Fetch the whole of it, or give onset_s.")
+    return Picked(replace(record, horizontals=horizontals), labels, onset, end)
 
 
 def _rotations(horizontals: np.ndarray) -> list[tuple[int, np.ndarray]]:
-    angles = (0, 45, 90, 135)
-    return [(a, np.cos(np.radians(a)) * horizontals[0] + np.sin(np.radians(a)) * horizontals[1]) for a in angles]
+    if len(horizontals) == 1:
+        return [(0, horizontals[0].copy())]
+    return [(a, np.cos(np.radians(a)) * horizontals[0] + np.sin(np.radians(a)) * horizontals[1]) for a in _ANGLES]

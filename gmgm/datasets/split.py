@@ -13,6 +13,14 @@ _HELD_OUT_SHARE = 0.1
 _STRATA = 4
 
 
+def assign_splits(table: pd.DataFrame, origin: object) -> pd.Series:
+    """The split of each row of (`record`, `event`, `mw`, `split`): the user's own, if any is stated."""
+    if table["split"].notna().any():
+        return stated_split(table, origin)
+    records = table.drop_duplicates("record").set_index("record")
+    return table["record"].map(split_by_event(records))
+
+
 def split_by_event(records: pd.DataFrame) -> pd.Series:
     """The split of each row of (`event`, `mw`): about 80, 10 and 10% of the rows in each quarter of the magnitudes.
 

@@ -1,13 +1,68 @@
 """Decode text files however they were saved."""
 
+import codecs
+import re
 from pathlib import Path
 
 from gmgm.errors import InputError
 
+MAX_FILE_BYTES = 512 * 2**20
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_KANA_OR_KANJI = re.compile(r"(?<![A-Za-z])[\u3000-\u9fff\uff01-\uff5e](?![A-Za-z])")
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of a file that is small enough to hold."""
+    try:
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES >> 20} MB. Split it.")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}). Check the path.") from None
+
 
 def read_text(path: Path) -> str:
     """The text of a file, with line feeds as line ends."""
+    text = decode(read_bytes(path))
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file. Check the path, or save it as UTF-8 text.")
+    return text
+
+
+def decode(content: bytes) -> str:
+    """Text from UTF-8, UTF-16, UTF-32, Shift-JIS or Windows-1252, with line feeds as line ends.
+
+    These agree on digits and unaccented letters, so another code page can garble a name but never a number.
+    """
+    text = content.decode(_encoding(content), errors="replace")
+    # Old programs end a file with Ctrl-Z.
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[:4096:2], content[1:4096:2]
+    for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 4 + 4 * others.count(0):
+            return encoding
+    if _decoded(content, "utf-8") is not None:
+        return "utf-8"
+    # An accent and the letter after it are valid Shift-JIS too, but make a rare kanji in the middle of a Latin word.
+    letters = _KANA_OR_KANJI.finditer(_decoded(content, "cp932") or "")
+    return "cp932" if any(letter[0].encode("cp932", "replace")[0] < 0xA0 for letter in letters) else "cp1252"
+
+
+def _decoded(content: bytes, encoding: str) -> str | None:
     try:
-        return path.read_text(encoding="utf-8-sig")
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"{path} cannot be read ({error}). Check the path, and save it as UTF-8.") from None
+        return content.decode(encoding)
+    except UnicodeDecodeError:
+        return None

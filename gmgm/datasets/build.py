@@ -1,0 +1,238 @@
+"""Build a dataset from a user's files: read, pair, label, write."""
+
+import hashlib
+import shutil
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from pathlib import Path, PurePath
+from typing import Any
+
+import filelock
+import numpy as np
+import pandas as pd
+
+from gmgm.datasets import store
+from gmgm.datasets.catalogue import Table, fold
+from gmgm.datasets.channels import Channel, Omission, Sidecar
+from gmgm.datasets.doubts import doubts
+from gmgm.datasets.journal import Journal, open_journal
+from gmgm.datasets.labels import Labeller, Labels
+from gmgm.datasets.recipe import Recipe
+from gmgm.datasets.records import RATE, Record, pair, resample
+from gmgm.datasets.seisbench import COLUMNS
+from gmgm.datasets.sources import Sidecars, items, omit
+from gmgm.datasets.split import stated_split
+from gmgm.errors import InputError
+from gmgm.progress import note, track
+
+_SAME_TRIGGER_S = 30
+_Entries = list[tuple[int, Channel]]
+
+
+@dataclass(frozen=True, eq=False)
+class Built:
+    """The new dataset's metadata, and all that was left out of it."""
+
+    metadata: pd.DataFrame
+    left_out: list[Omission]
+    simulated: bool
+
+
+def build(recipe: Recipe, folder: Path, overwrite: bool = False) -> Built:
+    """Build a dataset at `folder`. Files that an unfinished build there has read are not read again."""
+    labeller = Labeller(**{kind: Table(kind, path) for kind, path in recipe.tables.items()})  # type: ignore[arg-type]
+    left_out: list[Omission] = []
+    with _workspace(folder, overwrite) as draft, open_journal(draft.parent) as journal:
+        entries, sidecars = _read(recipe, folder, journal, left_out)
+        with store.fill(draft, recipe.credit) as dataset:
+            credits: dict[str | None, None] = {}
+            records = _records(entries, journal, Sidecars(sidecars), left_out)
+            for record, labels in _labelled(records, labeller, recipe, left_out):
+                header = record.channels[0].header.cells
+                credits[header.get("credit") or header.get("provider")] = None
+                dataset.simulated |= "simulated" in header
+                dataset.add(record.name, record.horizontals, 1 / RATE, **_columns(record, labels))
+            if not dataset.rows:
+                raise InputError("No record could be used.\n" + summarise(left_out))
+            dataset.credit = recipe.credit or "; ".join(filter(None, credits))
+            dataset.left_out = [(each.name, each.reason) for each in sorted(left_out, key=lambda each: each.routine)]
+            metadata = pd.DataFrame(list(dataset.rows.values()))
+            if "split" in metadata:
+                stated_split(metadata.rename(columns={"source_id": "event"}), "The tables")
+    if unused := [rows[0] for key, rows in labeller.records.rows.items() if key not in labeller.records.used]:
+        where = f"'{unused[0].cells['record']}' in {unused[0].origin}"
+        warnings.warn(f"Rows of the records table that match no record: {len(unused)}, first {where}.", stacklevel=2)
+    for doubt in doubts(metadata):
+        warnings.warn(doubt, stacklevel=2)
+    return Built(metadata, left_out, dataset.simulated)
+
+
+def summarise(left_out: list[Omission], most: int = 10) -> str:
+    """A count of each routine reason, and the first few faults in full."""
+    faults = [each for each in left_out if not each.routine]
+    lines = [f"  {count:,} x {reason}" for reason, count in Counter(e.reason for e in left_out if e.routine).items()]
+    lines += [f"  {each.name} {each.reason}" for each in faults[:most]]
+    return "\n".join(lines + [f"  and {len(faults) - most:,} more"] * (len(faults) > most))
+
+
+@contextmanager
+def _workspace(folder: Path, overwrite: bool) -> Iterator[Path]:
+    """Yield an empty draft that becomes `folder` on success. Its parent outlives a failure, for the next attempt."""
+    target = folder.resolve()
+    work = target.with_name(f".{target.name}.building")
+    draft, replaced = work / "draft", work / "replaced"
+    store.check_replaceable(folder, overwrite)
+    work.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = filelock.FileLock(work / "lock").acquire(timeout=0)
+    except filelock.Timeout:
+        raise InputError(f"Another build is writing {folder}. Wait for it, or choose another place.") from None
+    with lock:
+        if replaced.exists() and not target.exists():  # killed between the two renames below
+            replaced.rename(target)
+            store.check_replaceable(folder, overwrite)
+        for leftover in (draft, replaced):
+            shutil.rmtree(leftover, ignore_errors=True)
+        draft.mkdir()
+        try:
+            yield draft
+            store.check_replaceable(folder, overwrite)
+            if target.exists():
+                target.rename(replaced)
+            draft.rename(target)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+    shutil.rmtree(work, ignore_errors=True)
+
+
+def _read(recipe: Recipe, folder: Path, journal: Journal, left_out: list[Omission]) -> tuple[_Entries, list[Sidecar]]:
+    """Put each channel in the journal at 100 Hz. Sidecars and faulty files are cheap, and read at every attempt."""
+    sources = [(source.path, source.unit) for source in recipe.sources]
+    # A dataset is a source of its own rebuild only if it is named as one.
+    own = [] if any(path.resolve() == folder.resolve() for path, _ in sources) else [folder]
+    entries: _Entries = []
+    sidecars: list[Sidecar] = []
+    names, resumed = set(), 0
+    for item in items(sources, ignore=[*recipe.tables.values(), *own]):
+        names.add(PurePath(item.name).name.lower())
+        stored = journal.find(item.key)
+        resumed += bool(stored)
+        if not stored:
+            found = item.read()
+            sidecars += [each for each in found if isinstance(each, Sidecar)]
+            left_out += [each for each in found if isinstance(each, Omission)]
+            channels = [_to_store(each) for each in found if isinstance(each, Channel)]
+            key = item.key if len(channels) == len(found) else f"{item.key}|faulty"
+            if channels:
+                journal.add(key, channels)
+                stored = journal.find(key)
+        left_out += [omit(channel, channel.unwanted, routine=True) for _, channel in stored if channel.unwanted]
+        entries += [(number, channel) for number, channel in stored if not channel.unwanted]
+    if resumed:
+        note(f"Resumed: {resumed:,} files had been read already.")
+    for absent in (sidecar for sidecar in sidecars if sidecar.path and sidecar.key not in names):
+        left_out.append(Omission(absent.path, f"is listed in {absent.header.origin} but is not among the sources."))
+    return entries, sidecars
+
+
+def _to_store(channel: Channel) -> Channel:
+    if channel.unwanted:
+        return replace(channel, samples=channel.samples[:0])
+    cells = channel.header.cells | {"original_dt": repr(float(channel.dt))}
+    return resample(replace(channel, header=replace(channel.header, cells=cells)))
+
+
+def _records(
+    entries: _Entries, journal: Journal, sidecars: Sidecars, left_out: list[Omission]
+) -> Iterator[tuple[Record, bool]]:
+    """Each record, and whether the names of its files are its alone."""
+    groups = _group(entries)
+    files = Counter(name for group in groups.values() for name in {PurePath(c.file).stem for _, c in group})
+    with track("Writing records", len(groups)) as advance:
+        for name, group in groups.items():
+            channels = []
+            for number, channel in group:
+                try:
+                    channel = sidecars.complete(journal.load(number, channel))
+                except InputError as error:
+                    left_out.append(omit(channel, error))
+                    continue
+                if channel.unwanted:
+                    left_out.append(omit(channel, channel.unwanted, routine=True))
+                else:
+                    channels.append(channel)
+            record, omissions = pair(name, channels)
+            left_out += omissions
+            if record:
+                yield record, all(files[PurePath(channel.file).stem] == 1 for channel in channels)
+            advance(1)
+
+
+def _group(entries: _Entries) -> dict[str, _Entries]:
+    """The channels of each recording, under a name that is its alone."""
+    triggers: dict[tuple[str, str], list[_Entries]] = {}
+    for entry in sorted(entries, key=lambda entry: entry[1].start or 0):
+        channel = entry[1]
+        groups = triggers.setdefault((channel.record, channel.place), [])
+        if not groups or (channel.start or 0) - (groups[-1][0][1].start or 0) > _SAME_TRIGGER_S:
+            groups.append([])
+        groups[-1].append(entry)
+    places = Counter(record for record, _ in triggers)
+    named: dict[str, _Entries] = {}
+    for (record, place), groups in sorted(triggers.items()):
+        for group in groups:
+            first = group[0][1]
+            name = f"{PurePath(place).name}_{record}" if places[record] > 1 and place else record
+            # A SEED channel's name is the same in every earthquake.
+            if first.start is not None and (len(groups) > 1 or not first.counted):
+                name += f"_{datetime.fromtimestamp(first.start, UTC):%Y%m%dT%H%M%S}"
+            unique = name = store.trace_name(name)
+            while unique in named:
+                unique = f"{name}#{len(named)}" if unique == name else f"{unique}#"
+            named[unique] = group
+    return named
+
+
+def _labelled(
+    records: Iterator[tuple[Record, bool]], labeller: Labeller, recipe: Recipe, left_out: list[Omission]
+) -> Iterator[tuple[Record, Labels]]:
+    seen: dict[object, str] = {}
+    for record, by_file in records:
+        try:
+            labels = labeller.label(record, by_file)
+        except InputError as error:
+            left_out.append(Omission(record.name, str(error)))
+            continue
+        if labels.mw < recipe.min_mw or labels.rrup > recipe.max_rrup_km:
+            left_out.append(Omission(record.name, "is outside the recipe's limits on Mw and Rrup", routine=True))
+            continue
+        marks: dict[object, str] = {hashlib.sha256(c.samples.tobytes()).digest(): "samples" for c in record.channels}
+        # One-component records of one station may be its rotations, and a dataset's station may be a placeholder.
+        if labels.station and len(record.channels) == 2 and record.channels[0].file != record.channels[0].record:
+            marks[labels.event, fold(labels.station)] = "event and station"
+        if shared := [mark for mark in marks if mark in seen]:
+            reason = f"is a duplicate of {seen[shared[0]]}: it has the same {marks[shared[0]]}. Remove one."
+            left_out.append(Omission(record.name, reason))
+            continue
+        seen |= dict.fromkeys(marks, record.name)
+        yield record, labels
+
+
+def _columns(record: Record, labels: Labels) -> dict[str, Any]:
+    header = record.channels[0].header.cells
+    known = vars(labels) | labels.places | {"magnitude": labels.mw, "magnitude_type": "Mw"}
+    columns = {column: known.get(label) for label, column in COLUMNS.items()} | {
+        "trace_provider": header.get("provider"),
+        "trace_p_arrival_sample": labels.onset,
+        "trace_end_sample": labels.end,
+        "trace_start_time": record.start and datetime.fromtimestamp(record.start, UTC).isoformat(),
+        "trace_original_dt_s": float(header["original_dt"]),
+        "trace_pga_cmps2": float(f"{np.abs(record.horizontals).max():.6g}"),
+        **{f"trace_{letter}_azimuth_deg": each.azimuth for letter, each in zip("NE", record.channels, strict=False)},
+        "trace_files": " ".join(dict.fromkeys(PurePath(channel.file).name for channel in record.channels)),
+    }
+    return {column: value for column, value in columns.items() if value is not None}

@@ -1,0 +1,221 @@
+"""A record's event, Mw, Rrup and Vs30: from the user's tables first, and then from its header."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from itertools import accumulate
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from gmgm.datasets.catalogue import Table, fold, origin_time
+from gmgm.datasets.geometry import Plane, vs30_of
+from gmgm.datasets.records import RATE, Record
+from gmgm.errors import InputError
+from gmgm.files.tables import Row
+
+_LATITUDE, _LONGITUDE = (-90, 90), (-180, 360)
+_RANGES = {
+    "mw": (1, 10),
+    "magnitude": (1, 10),
+    "rrup": (0, 2000),
+    "vs30": (30, 5000),
+    "vs": (10, 6000),
+    "latitude": _LATITUDE,
+    "longitude": _LONGITUDE,
+    "depth_km": (-5, 700),
+    "station_latitude": _LATITUDE,
+    "station_longitude": _LONGITUDE,
+    "fault_latitude": _LATITUDE,
+    "fault_longitude": _LONGITUDE,
+    "fault_top_km": (-5, 700),
+    "strike": (-360, 360),
+    "dip": (0, 90),
+    "length_km": (0, 1500),
+    "width_km": (0, 400),
+    "thickness_m": (0.01, 1e4),
+    "bottom_m": (0.01, 1e4),
+    "onset_s": (0, 3600),
+    "end_s": (0, 3600),
+}
+_HYPOCENTRE = ("latitude", "longitude", "depth_km")
+_PLANE = ("fault_latitude", "fault_longitude", "fault_top_km", "strike", "dip", "length_km", "width_km")
+_POSITION = ("station_latitude", "station_longitude")
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Mw, Rrup in km and Vs30 in m/s. `onset` and `end` are samples, where the user or the dataset gave them."""
+
+    event: str
+    mw: float
+    rrup: float
+    rrup_from: str
+    vs30: float
+    station: str | None
+    onset: int | None
+    end: int | None
+    split: str | None
+    places: dict[str, Any]  # the coordinates that Rrup was computed from
+
+
+@dataclass(frozen=True)
+class Labeller:
+    """The user's tables. With none, a record is labelled from its header alone."""
+
+    events: Table = field(default_factory=lambda: Table("events"))
+    stations: Table = field(default_factory=lambda: Table("stations"))
+    profiles: Table = field(default_factory=lambda: Table("profiles"))
+    records: Table = field(default_factory=lambda: Table("records"))
+    _spellings: dict[str, str] = field(default_factory=dict)
+
+    def label(self, record: Record, by_file: bool = True) -> Labels:
+        """Raises `InputError`, continuing the record's name, with every label that is missing or wrong."""
+        header = [record.channels[0].header]
+        files = [PurePath(channel.file) for channel in record.channels if by_file]
+        own = self.records.find([record.name, *(name for file in files for name in (file.name, file.stem))])
+        station = _text("station", own, header)
+        codes = [station, station and station.partition(".")[2]]
+        site, event = self.stations.find(codes), self._event_rows(record, own, header)
+        name = _text("event", event, own, header) or _text("time", header)
+        values: dict[str, Any] = {}
+        problems = []
+        if name is None:
+            when = (
+                "" if record.start is None else f" (it starts at {datetime.fromtimestamp(record.start, UTC):%F %T} UTC)"
+            )
+            problems.append(f"has no event{when}. Give its time in the events table, or name it in the records table.")
+        for label, find in (
+            ("mw", lambda: _mw(name, own, event, header)),
+            ("rrup", lambda: _rrup(own, event, site, header)),
+            ("vs30", lambda: _vs30(station, own, site, self.profiles.find(codes), header)),
+            ("picks", lambda: _picks(record, own, header)),
+        ):
+            try:
+                values[label] = find()
+            except InputError as error:
+                problems.append(str(error))
+        if problems or name is None:
+            raise InputError(" It also ".join(problems))
+        (rrup, method, places), (onset, end) = values["rrup"], values["picks"]
+        name = self._spellings.setdefault(fold(name), name)
+        split = _text("split", own, event, header)
+        return Labels(name, values["mw"], rrup, method, values["vs30"], station, onset, end, split, places)
+
+    def _event_rows(self, record: Record, own: list[Row], header: list[Row]) -> list[Row]:
+        if named := _text("event", own):
+            return self.events.find([named])
+        if (rows := self.events.find([_text("event", header)])) or not self.events.rows:
+            return rows
+        if origin := origin_time(header[0]):
+            slack = 15 if origin.second else 65  # s; K-NET gives only the minute
+            return self.events.between(origin.timestamp() - slack, origin.timestamp() + slack)
+        if record.start is None:
+            return []
+        # An instrument triggered by S waves 200 km away starts a minute after the origin.
+        peak_s = np.abs(record.horizontals).max(axis=0).argmax() / RATE
+        return self.events.between(record.start - 60, record.start + peak_s)
+
+
+def _mw(event: str | None, *tables: list[Row]) -> float:
+    other = ""
+    for rows in tables:
+        if (mw := _number("mw", rows)) is not None:
+            return mw
+        if magnitude := _text("magnitude", rows):
+            kind = _text("magnitude_type", rows)
+            if re.fullmatch(r"mw[wcbrp]?|moment.*", kind or "", re.IGNORECASE):
+                return _number("magnitude", rows) or 0.0
+            stated = f"{kind} {magnitude}" if kind else f"a magnitude of {magnitude} with no magnitude_type"
+            other = other or f" ({rows[0].origin} gives {stated})"
+    raise InputError(f"has no Mw{other}. Give mw for {f'the event {event}' if event else 'it'} in the events table.")
+
+
+def _rrup(own: list[Row], event: list[Row], site: list[Row], header: list[Row]) -> tuple[float, str, dict[str, Any]]:
+    if (rrup := _number("rrup", own)) is not None:
+        return rrup, "given", {}
+    # Catalogues list a mechanism's strike and dip without meaning a plane.
+    segments = [row for row in event if any(name in row.cells for name in _PLANE if name not in ("strike", "dip"))]
+    if not segments and (rrup := _number("rrup", header)) is not None:
+        return rrup, _text("rrup_from", header) or "given", {}
+    places = _numbers(_POSITION, "the stations table", site, header)
+    position = list(places.values())
+    if segments:
+        planes = [Plane(*_numbers(_PLANE, row.origin, [row]).values()) for row in segments]
+    else:
+        places |= (hypocentre := _numbers(_HYPOCENTRE, "the events table", event, header))
+        planes = [Plane(*hypocentre.values())]
+    if (rrup := min(plane.distance(*position) for plane in planes)) > _RANGES["rrup"][1]:
+        raise InputError(f"lies {rrup:,.0f} km from its earthquake. Check the signs and the order of the coordinates.")
+    return round(rrup, 3), "fault plane" if segments else "hypocentre", places
+
+
+def _vs30(station: str | None, own: list[Row], site: list[Row], layers: list[Row], header: list[Row]) -> float:
+    if (vs30 := _number("vs30", own, site)) is not None:
+        return vs30
+    if layers:
+        return _profile_vs30(layers)
+    if (vs30 := _number("vs30", header)) is not None:
+        return vs30
+    where = f"for the station {station} in the stations table" if station else "in the records table"
+    raise InputError(f"has no Vs30. Give vs30 {where}.")
+
+
+def _profile_vs30(layers: list[Row]) -> float:
+    column = "bottom_m" if "bottom_m" in layers[0].cells else "thickness_m"
+    sizes, velocities = ([_number(name, [layer]) for layer in layers] for name in (column, "vs"))
+    problem = f"has a bad profile: {layers[0].origin} starts one"
+    if None in velocities or None in sizes[:-1]:
+        raise InputError(f"{problem} with blanks. Give each layer its vs, and its thickness_m or bottom_m.")
+    bottoms = [size for size in sizes if size is not None]
+    bottoms = bottoms if column == "bottom_m" else [round(depth, 6) for depth in accumulate(bottoms)]
+    if sorted(set(bottoms)) != bottoms:
+        raise InputError(f"{problem} whose bottom_m does not increase. List the layers from the top.")
+    if sizes[-1] is None:  # an open last layer, as in K-NET's logs, which end at 20 m or above
+        bottoms.append(20 if max(bottoms, default=0) < 20 else max(bottoms[-1], 30) + 1)
+    if (vs30 := vs30_of(bottoms, [velocity or 0 for velocity in velocities])) is None:
+        raise InputError(f"{problem} that ends at {bottoms[-1]:g} m. Leave the last layer open to carry it to 20 m.")
+    return round(vs30, 2)
+
+
+def _picks(record: Record, *tables: list[Row]) -> tuple[int | None, int | None]:
+    samples = record.horizontals.shape[1]
+    onset, end = (None if (s := _number(name, *tables)) is None else round(s * RATE) for name in ("onset_s", "end_s"))
+    end = None if end is None else min(end, samples)
+    if (samples if end is None else end) - (onset or 0) < 2 * RATE:
+        raise InputError(f"has under 2 s between onset_s and its end, of {samples / RATE:g} s. Give picks in seconds.")
+    return onset, end
+
+
+def _numbers(names: tuple[str, ...], where: str, *tables: list[Row]) -> dict[str, float]:
+    found = {name: value for name in names if (value := _number(name, *tables)) is not None}
+    if missing := [name for name in names if name not in found]:
+        raise InputError(f"has no Rrup. Give {', '.join(missing)} in {where}, or rrup in the records table.")
+    return found
+
+
+def _number(name: str, *tables: list[Row]) -> float | None:
+    """The value in the first table that has one. Two rows for one thing must agree."""
+    for rows in tables:
+        try:
+            found = {value: row for row in rows if (value := row.number(name, *_RANGES[name])) is not None}
+        except InputError as error:
+            raise InputError(f"has a bad label: {error}") from None
+        if found:
+            return _only(name, found)
+    return None
+
+
+def _text(name: str, *tables: list[Row]) -> str | None:
+    for rows in tables:
+        if found := {fold(row.cells[name]): row for row in rows if name in row.cells}:
+            return found[_only(name, found)].cells[name]
+    return None
+
+
+def _only(name: str, found: dict[Any, Row]) -> Any:
+    if len(found) > 1:
+        places = " and ".join(f"{row.cells[name]} in {row.origin}" for row in list(found.values())[:2])
+        raise InputError(f"has two values of {name}: {places}. Remove one.")
+    return next(iter(found))

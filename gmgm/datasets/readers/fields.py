@@ -1,0 +1,102 @@
+"""Numbers, times and orientations as the text formats write them."""
+
+import re
+from datetime import UTC, datetime
+
+import numpy as np
+
+from gmgm.errors import InputError
+
+CUT = "so it is cut short or damaged. Fetch it again."
+_COMPASS = {"N": 0.0, "NS": 0.0, "E": 90.0, "EW": 90.0, "S": 180.0, "W": 270.0}
+
+
+def find(pattern: str, text: str, what: str) -> re.Match[str]:
+    if (match := re.search(pattern, text, re.IGNORECASE | re.MULTILINE)) is None:
+        raise InputError(f"does not give {what} in its header, {CUT}")
+    return match
+
+
+def number(text: str, what: str) -> float:
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        value = np.nan
+    if not np.isfinite(value):
+        raise InputError(f"gives '{text[:30]}' as {what}, which is not a number. Fetch the file again.")
+    return value
+
+
+def free_numbers(body: str, count: float) -> np.ndarray:
+    """Exactly `count` numbers that are parted by white space, or by their own minus signs."""
+    if "." not in body:
+        body = body.replace(",", ".")
+    try:
+        values = np.array(words := body.split(), dtype=np.float64)
+    except ValueError:
+        values = _floats(words := re.sub(r"(?<=\d)-", " -", body.upper().replace("D", "E")).split())
+    _check_count(len(values), count)
+    if not body[-1:].isspace():
+        check_last_number(words[-20:])
+    return values
+
+
+def fixed_numbers(lines: list[str], count: int, width: int) -> np.ndarray:
+    """The first `count` numbers of Fortran fields, which may touch."""
+    words: list[str] = []
+    for line in map(str.rstrip, lines):
+        if len(words) >= count or len(line) % width:
+            break
+        words += [line[at : at + width] for at in range(0, len(line), width)]
+    _check_count(len(words), count)
+    return _floats(words)
+
+
+def check_last_number(words: list[str]) -> None:
+    """A file cut inside its last number has the right count and a wrong value: 0.58E-0 for 0.58E-02."""
+    forms = [re.sub(r"\d", "0", re.sub(r"^[^.,]*|[+-]", "", word)) for word in words]
+    if len(forms) >= 20 and len(set(forms[:-1])) == 1 and len(forms[-1]) < len(forms[0]) and words[-1] != "0":
+        raise InputError(f"ends in the broken number '{words[-1]}', {CUT}")
+
+
+def check_peak(values: np.ndarray, stated: float, resolution: float) -> None:
+    """Compare with the header's peak, which providers take with the mean or without."""
+    if not len(values) or not np.isfinite(values).all():
+        return  # named by the checks on samples
+    peaks = np.abs(values).max(), np.abs(values - values.mean()).max()
+    if min(abs(peak - abs(stated)) for peak in peaks) > 0.01 * abs(stated) + resolution:
+        raise InputError(f"peaks at {peaks[1]:.6g} where its header says {abs(stated):g}, {CUT}")
+
+
+def utc(text: str, form: str) -> datetime | None:
+    try:
+        return datetime.strptime(text, form).replace(tzinfo=UTC)
+    except ValueError:
+        return None
+
+
+def is_vertical(component: str) -> bool:
+    return bool(re.fullmatch(r"U|UP|U-?D\d?|DN|DWN|DOWN|V|VRT|VER|VERT|VERTICAL|(\w\w)?Z", component.upper()))
+
+
+def azimuth_of(component: str) -> float | None:
+    """Degrees east of north from `090`, `90 Deg`, `EW`, `HNE` or `N28W`; None where the name does not tell."""
+    name = component.upper().replace("-", "").removesuffix("DEG").strip()
+    if re.fullmatch(r"[0-9]{2,3}|0", name):
+        return float(name) % 360
+    if bearing := re.fullmatch(r"([NS])(\d\d)([EW])", name):
+        turn = 1 if bearing[1] + bearing[3] in ("NE", "SW") else -1
+        return (_COMPASS[bearing[1]] + turn * int(bearing[2])) % 360
+    return _COMPASS.get(name[2:] if re.fullmatch(r"[BEH][GHLN][EN]", name) else name)
+
+
+def _floats(words: list[str]) -> np.ndarray:
+    try:
+        return np.array(words, dtype=np.float64)
+    except ValueError as error:
+        raise InputError(f"has text among its samples ({str(error).partition(': ')[2][:30]}), {CUT}") from None
+
+
+def _check_count(found: int, stated: float) -> None:
+    if found != stated:
+        raise InputError(f"holds {found:,} samples where its header says {stated:,.0f}, {CUT}")

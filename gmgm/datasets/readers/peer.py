@@ -1,0 +1,76 @@
+"""PEER's AT2 files in all their header forms, and the `_SearchResults.csv` that labels them."""
+
+import re
+
+from gmgm.datasets.channels import VERTICAL, Channel, File, Found, Omission, Sidecar, scale_of, scaled
+from gmgm.datasets.readers.fields import azimuth_of, free_numbers, is_vertical, number
+from gmgm.files.tables import Row, parse_table
+
+_DT = r"(\d*[.,]?\d+(?:E[+-]?\d+)?)"
+_COUNT = re.compile(
+    rf"^[ \t]*(?:NPTS *= *(\d{{1,9}})[ ,;]*DT *= *{_DT}|(\d{{1,9}})[ \t]+{_DT}[ \t]+NPTS[ ,]+DT).*\n?", re.I | re.M
+)
+_LABELS = {
+    "event": ["Earthquake Name"],
+    "station": ["Station Name"],
+    "mw": ["Magnitude"],  # NGA-West2 lists moment magnitudes
+    "rrup": ["Rrup (km)"],
+    "vs30": ["Vs30 (m/sec)"],
+}
+_FILES = {
+    "first": ["Horizontal-1 Acc. Filename"],
+    "second": ["Horizontal-2 Acc. Filename"],
+    "vertical": ["Vertical Acc. Filename"],
+}
+
+
+def detect(file: File) -> bool:
+    return bool(_COUNT.search(file.head))
+
+
+def read(file: File) -> list[Found]:
+    above, count, dt, old_count, old_dt, body = _COUNT.split(file.text, maxsplit=1)
+    *_, title, quantity = ["", "", *(line.strip() for line in above.split("\n") if line.strip())]
+    if re.match(r"VELOCITY|DISPLACEMENT", quantity, re.I):
+        return [Omission(file.path, "is not an accelerogram", routine=True)]
+    unit = re.search(r"UNITS OF +([^\s,.]+)", quantity, re.I)
+    acceleration = scaled(free_numbers(body, int(count or old_count)), scale_of(unit[1] if unit else None, file.unit))
+    component = re.sub(r"\(.*", "", title.rpartition(",")[2]).strip() if "," in title else ""
+    named = re.fullmatch(r"(.+), *\d+/\d+/\d{4} *,(.+),[^,]*", title)
+    labels = file.header(event=named and named[1].strip(), station=named and named[2].strip())
+    stem = file.name.stem
+    if sequence := re.match(r"RSN\d+(?=_)", stem, re.I):
+        record, place = sequence[0].upper(), ""
+    else:
+        ending = rf"[-_.]*(0{{0,2}}{re.escape(component.lstrip('0'))}|UP|DWN)$" if component else "$"
+        record, place = re.sub(ending, "", stem, flags=re.I) or stem, str(file.name.parent)
+    channel = Channel(
+        file.path,
+        record,
+        component if 0 < len(component) <= 8 else stem,
+        acceleration,
+        number(dt or old_dt, "DT"),
+        labels,
+        azimuth_of(component),
+        unwanted=VERTICAL if is_vertical(component) or re.search(r"[-_](UP|V)$|DWN$", stem, re.I) else "",
+        place=place,
+        sidecar=file.name.name.lower(),
+    )
+    return [channel]
+
+
+def detect_results(file: File) -> bool:
+    named = file.name.name.lower().startswith("_searchresults")
+    return named or "horizontal-1 acc. filename" in file.head.lower()
+
+
+def read_results(file: File) -> list[Found]:
+    """The labels of each file listed. Its scale factor belongs to the search, and is not applied."""
+    sidecars: list[Found] = []
+    for row in parse_table(file.content, file.path, _LABELS | _FILES, "first", until="--"):
+        cells = {name: row.cells[name] for name in _LABELS if name in row.cells}
+        labels = Row(cells | {"provider": "PEER NGA-West2 (Ancheta et al., 2014)"}, row.origin, row.marks)
+        for column in (column for column in _FILES if column in row.cells):
+            changes = {"unwanted": VERTICAL if column == "vertical" else ""}
+            sidecars.append(Sidecar(re.split(r"[/\\]", row.cells[column])[-1].lower(), labels, changes=changes))
+    return sidecars

@@ -1,0 +1,153 @@
+"""miniSEED, SAC and the StationXML that turns their counts to acceleration, through ObsPy."""
+
+import io
+import re
+import warnings
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from gmgm.datasets.channels import (
+    BOREHOLE,
+    COUNTS,
+    DEEPEST_SURFACE_M,
+    UNITS,
+    VERTICAL,
+    Channel,
+    File,
+    Found,
+    Omission,
+    Sidecar,
+    scale_of,
+    scaled,
+    unit_name,
+)
+from gmgm.datasets.readers.fields import CUT, azimuth_of, is_vertical
+from gmgm.errors import InputError
+
+_SAC_VERSION = slice(304, 308)
+_SAC_DISPLACEMENT, _SAC_VELOCITY, _SAC_MW = 6, 7, 55
+
+
+def detect_mseed(file: File) -> bool:
+    return bool(re.match(rb"[\d \0]{6}[DRQM][ \0]", file.content)) and b"\0" in file.content[:128]
+
+
+def read_mseed(file: File) -> list[Found]:
+    stream = _stream(file, "MSEED")
+    if len(file.content) % min(trace.stats.mseed.record_length for trace in stream):
+        raise InputError(f"ends inside a miniSEED record, {CUT}")
+    pieces = Counter(trace.id for trace in stream)
+    found: list[Found] = [
+        Omission(f"{file.path}, {name}", f"has a gap or an overlap: it is in {count} pieces. Fetch a complete copy.")
+        for name, count in pieces.items()
+        if count > 1
+    ]
+    return found + [_channel(file, trace, {}) for trace in stream if pieces[trace.id] == 1]
+
+
+def detect_sac(file: File) -> bool:
+    return file.content[_SAC_VERSION] in (b"\6\0\0\0", b"\0\0\0\6", b"\7\0\0\0", b"\0\0\0\7")
+
+
+def read_sac(file: File) -> list[Found]:
+    """SAC's own unit of acceleration is nm/s^2, but few files keep to it, so the user is asked."""
+    trace = _stream(file, "SAC")[0]
+    if trace.stats.sac.get("idep") in (_SAC_DISPLACEMENT, _SAC_VELOCITY):
+        return [Omission(file.path, "is not an accelerogram", routine=True)]
+    return [_channel(file, trace, trace.stats.sac)]
+
+
+def detect_stationxml(file: File) -> bool:
+    return "FDSNStationXML" in file.head
+
+
+def read_stationxml(file: File) -> list[Found]:
+    import obspy
+
+    if re.search(r"<!(DOCTYPE|ENTITY)", file.text):
+        raise InputError("declares XML entities, which StationXML never needs. Fetch it again from a data centre.")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            inventory = obspy.read_inventory(io.BytesIO(file.content), format="STATIONXML")
+    except Exception as error:  # ObsPy raises whatever its parsing meets
+        raise InputError(f"cannot be read as StationXML ({str(error)[:80]}), {CUT}") from None
+    return [
+        _calibration(file, f"{network.code}.{station.code}.{channel.location_code}.{channel.code}", channel)
+        for network in inventory
+        for station in network
+        for channel in station
+    ]
+
+
+def _calibration(file: File, name: str, channel: Any) -> Sidecar:
+    """An accelerometer is flat over the band of interest, so its sensitivity is all of the response that is needed."""
+    sensitivity = channel.response.instrument_sensitivity if channel.response else None
+    scale, problem = None, ""
+    if not sensitivity or not sensitivity.value:
+        problem = f"has no sensitivity in {file.path}. Fetch the StationXML at the level 'response'."
+    elif unit := unit_name(sensitivity.input_units or ""):
+        scale = UNITS[unit] / sensitivity.value
+    else:
+        problem = f"records {sensitivity.input_units} by {file.path}, not acceleration. Give accelerometer channels."
+    changes: dict[str, Any] = {} if channel.azimuth is None else {"azimuth": float(channel.azimuth)}
+    if abs(channel.dip or 0) > 5:
+        changes["unwanted"] = VERTICAL
+    if (channel.depth or 0) > DEEPEST_SURFACE_M:
+        changes["unwanted"] = BOREHOLE
+    start, end = channel.start_date, channel.end_date
+    period = (start.timestamp if start else -1e18, end.timestamp if end else 1e18)
+    position = file.header(station_latitude=channel.latitude, station_longitude=channel.longitude)
+    return Sidecar(name, position, scale, changes, period, problem=problem)
+
+
+def _stream(file: File, form: str) -> Any:
+    import obspy
+    from obspy.io.mseed import InternalMSEEDWarning
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            warnings.simplefilter("error", InternalMSEEDWarning)  # ObsPy would skip the damaged part
+            stream = obspy.read(io.BytesIO(file.content), format=form).merge(-1)
+    except Exception as error:  # ObsPy raises whatever its parsing meets
+        raise InputError(f"cannot be read as {form} ({' '.join(str(error).split())[:80]}), {CUT}") from None
+    if not stream:
+        raise InputError(f"holds no samples, {CUT}")
+    return stream
+
+
+def _channel(file: File, trace: Any, sac: Any) -> Found:
+    stats = trace.stats
+    if trace.data.dtype.kind not in "if" or not stats.npts:
+        return Omission(f"{file.path}, {trace.id}", "is not an accelerogram", routine=True)
+    in_counts = file.unit == COUNTS or np.array_equal(trace.data, np.round(trace.data))
+    samples = scaled(trace.data, 1.0 if in_counts else scale_of(None, file.unit))
+    # Some programs write SEED's dip, 0 for a horizontal, as SAC's inclination: the channel's name has the last word.
+    upright = abs(sac.get("cmpinc", 90) - 90) > 5 and azimuth_of(stats.channel) is None
+    unwanted = VERTICAL if upright or is_vertical(stats.channel) else ""
+    labels = file.header(
+        station=f"{stats.network}.{stats.station}".strip("."),
+        station_latitude=sac.get("stla"),
+        station_longitude=sac.get("stlo"),
+        # The depth is not taken: SAC files give it in m or in km, and do not say which.
+        latitude=sac.get("evla"),
+        longitude=sac.get("evlo"),
+        magnitude=sac.get("mag"),
+        magnitude_type="Mw" if sac.get("imagtyp") == _SAC_MW else None,
+        provider=stats.network and f"FDSN network {stats.network}",
+    )
+    return Channel(
+        file.path,
+        trace.id[:-1] if stats.station else file.name.stem,
+        stats.channel,
+        samples - samples.mean(),
+        stats.delta,
+        labels,
+        float(sac["cmpaz"]) if "cmpaz" in sac else azimuth_of(stats.channel),
+        stats.starttime.timestamp,
+        BOREHOLE if sac.get("stdp", 0) > DEEPEST_SURFACE_M else unwanted,
+        counted=False,
+        sidecar=trace.id,
+        unscaled=f"is in counts. Add the StationXML of {trace.id} for its date to the sources." if in_counts else "",
+    )

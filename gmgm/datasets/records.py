@@ -1,0 +1,107 @@
+"""From channels to records: two horizontals at 100 Hz, over the span that they share."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from gmgm.datasets.channels import Channel, Omission
+from gmgm.datasets.sources import omit
+from gmgm.errors import InputError
+
+RATE = 100  # Hz
+_LEAST_SECONDS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One or two horizontals in cm/s^2 at 100 Hz, of shape (components, samples), and the channels they came from."""
+
+    name: str
+    horizontals: np.ndarray
+    channels: list[Channel]
+    start: float | None  # s since 1970
+
+
+def resample(channel: Channel) -> Channel:
+    """The channel at 100 Hz. A faster one is kept whole up to 42 Hz, and what is above 50 Hz is removed."""
+    ratio = Fraction(channel.dt * RATE).limit_denominator(2000)
+    if ratio != 1:
+        from scipy.signal import resample_poly
+
+        up, down = ratio.as_integer_ratio()
+        samples = resample_poly(channel.samples, up, down, window=_low_pass(up, down), padtype="mean")
+        channel = replace(channel, samples=samples)
+    return replace(channel, dt=1 / RATE)
+
+
+def pair(name: str, channels: list[Channel]) -> tuple[Record | None, list[Omission]]:
+    """Join the horizontals, at 100 Hz, of one recording. One whose partner is lost makes a record alone."""
+    kept: dict[str, Channel] = {}
+    left_out = []
+    for channel in channels:
+        if (first := kept.get(channel.component)) is not None:
+            same = "" if np.array_equal(first.samples, channel.samples) else ", though its samples differ"
+            left_out.append(omit(channel, f"is a duplicate of {first.file}{same}. Remove one."))
+        elif problem := _incomplete(channel):
+            left_out.append(omit(channel, problem))
+        else:
+            kept[channel.component] = channel
+    loudest = max((channel.samples.std() for channel in kept.values()), default=0)
+    horizontals = []
+    for channel in kept.values():
+        if channel.samples.std() < loudest / 30:
+            left_out.append(omit(channel, "is a dead channel: it is over 30 times weaker than the other horizontal."))
+        else:
+            horizontals.append(channel)
+    if not horizontals:
+        return None, left_out
+    try:
+        return _join(name, horizontals), left_out
+    except InputError as error:
+        return None, [*left_out, Omission(name, str(error))]
+
+
+def _incomplete(channel: Channel) -> str:
+    samples = channel.samples
+    if len(samples) < _LEAST_SECONDS * RATE:
+        return f"lasts {len(samples) / RATE:g} s, and a record needs {_LEAST_SECONDS} s. Fetch the whole of it."
+    if not channel.counted:
+        # Where no header gives the length, the only sign of a cut is that the shaking has not died down.
+        levels = samples[len(samples) % RATE :].reshape(-1, RATE).std(axis=1)
+        if levels[-1] > 0.4 * levels.max():
+            return "ends in strong shaking, so it is cut short or holds only noise. Fetch the whole of it."
+    return ""
+
+
+def _join(name: str, channels: list[Channel]) -> Record:
+    files = ", ".join(dict.fromkeys(channel.file for channel in channels))
+    if len(channels) > 2:
+        components = ", ".join(channel.component for channel in channels)
+        raise InputError(f"has the horizontals {components} ({files}). Keep the two of one sensor.")
+    azimuths = [channel.azimuth for channel in channels if channel.azimuth is not None]
+    if len(azimuths) == 2:
+        if not abs((azimuths[0] - azimuths[1]) % 180 - 90) <= 5:
+            raise InputError(f"has horizontals at {azimuths[0]:g} and {azimuths[1]:g} degrees, not at right angles.")
+        north = [round(abs(np.cos(np.radians(azimuth))), 6) for azimuth in azimuths]
+        channels = channels[::-1] if north[1] > north[0] else channels
+    starts = [channel.start for channel in channels if channel.start is not None]
+    start = max(starts) if len(starts) == len(channels) else None
+    skips = [0] * len(channels) if start is None else [round((start - each) * RATE) for each in starts]
+    length = max(min(len(channel.samples) - skip for channel, skip in zip(channels, skips, strict=True)), 0)
+    traces = [channel.samples[skip : skip + length] for channel, skip in zip(channels, skips, strict=True)]
+    for channel, trace in zip(channels, traces, strict=True):
+        if np.square(trace).sum() < 0.98 * np.square(channel.samples).sum():
+            raise InputError(f"has horizontals that cover different times ({files}), so one is cut. Fetch it again.")
+    if len(traces) == 2 and np.array_equal(traces[0], traces[1]):
+        raise InputError(f"has the same samples in both horizontals ({files}), so one is a duplicate. Remove it.")
+    return Record(name, np.array(traces), channels, start)
+
+
+@lru_cache(maxsize=16)
+def _low_pass(up: int, down: int) -> np.ndarray:
+    from scipy.signal import firwin
+
+    factor = max(up, down)
+    return np.asarray(firwin(64 * factor + 1, (0.92 if down > up else 1.0) / factor, window=("kaiser", 8.0)))

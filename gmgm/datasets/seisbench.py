@@ -1,0 +1,180 @@
+"""Read any SeisBench folder: chunks, buckets, either dimension order. HDF5 that points at other files is refused."""
+
+import hashlib
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from gmgm.datasets.channels import MAX_SAMPLES, VERTICAL, Channel, Found, Omission, check_size, scale_of, scaled
+from gmgm.datasets.store import Manifest, read_manifest
+from gmgm.errors import InputError
+from gmgm.files.atomic import sha256
+from gmgm.files.tables import Row, read_table
+
+# SeisBench's names for the labels.
+COLUMNS = {
+    "event": "source_id",
+    "time": "source_origin_time",
+    "magnitude": "source_magnitude",
+    "magnitude_type": "source_magnitude_type",
+    "latitude": "source_latitude_deg",
+    "longitude": "source_longitude_deg",
+    "depth_km": "source_depth_km",
+    "rrup": "path_rup_distance_km",
+    "rrup_from": "path_rup_distance_from",
+    "station": "station_code",
+    "station_latitude": "station_latitude_deg",
+    "station_longitude": "station_longitude_deg",
+    "vs30": "station_vs30_mps",
+    "provider": "trace_provider",
+    "split": "split",
+}
+_TRACE = ("name", "sampling_rate_hz", "dt_s", "component_order", "unit", "p_arrival_sample", "end_sample", "simulated")
+_HEADINGS = {label: [column] for label, column in (COLUMNS | {f"trace_{n}": f"trace_{n}" for n in _TRACE}).items()}
+_HDF5_ERRORS = (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError, OverflowError)
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """A SeisBench folder whose checksums, if it has any, are right. `chunks` maps each HDF5 file to its rows."""
+
+    folder: Path
+    manifest: Manifest
+    files: list[Path]
+    chunks: dict[Path, list[Row]]
+
+    def __len__(self) -> int:
+        return sum(map(len, self.chunks.values()))
+
+    @property
+    def name(self) -> str:
+        return self.folder.resolve().name
+
+    @property
+    def credit(self) -> str:
+        return self.manifest.credit or "; ".join(self._values("provider"))
+
+    @property
+    def simulated(self) -> bool:
+        return self.manifest.simulated or "true" in map(str.lower, self._values("trace_simulated"))
+
+    def _values(self, column: str) -> dict[str, None]:
+        return dict.fromkeys(row.cells[column] for rows in self.chunks.values() for row in rows if column in row.cells)
+
+    def checksum(self) -> str:
+        return hashlib.sha256("".join(map(sha256, self.files)).encode()).hexdigest()
+
+    def records(self, unit: str | None = None) -> Iterator[tuple[str, Callable[[], list[Found]]]]:
+        """Each record's name, and a function that reads it until the next is drawn."""
+        for path, rows in self.chunks.items():
+            try:
+                file = h5py.File(path, "r", locking=False)
+                group = _local(file, "data_format") if file.get("data_format", getlink=True) else {}
+                form = {name: _text(_local(group, name)) for name in group}
+            except _HDF5_ERRORS as error:
+                raise InputError(f"{path} cannot be read as SeisBench's HDF5 ({error}). Restore it.") from None
+            with file:
+                for row in rows:
+                    name = row.cells.get("trace_name", row.origin)
+                    yield name, partial(self._read, file, path, form, row, unit)
+
+    def _read(self, file: h5py.File, path: Path, form: dict[str, str], row: Row, unit: str | None) -> list[Found]:
+        if (name := row.cells.get("trace_name")) is None:
+            raise InputError("has no trace_name. Fill it in.")
+        if not form.get("measurement", "acc").lower().startswith("acc"):
+            raise InputError(f"records {form['measurement']}, not acceleration. Give accelerograms.")
+        scale = scale_of(row.cells.get("trace_unit") or form.get("unit"), unit)
+        rates = Row({"sampling_rate": form.get("sampling_rate", "0")}, str(path), ".")
+        rate = row.number("trace_sampling_rate_hz") or (
+            0 if "trace_dt_s" in row.cells else rates.number("sampling_rate")
+        )
+        if not (dt := 1 / rate if rate else row.number("trace_dt_s")):
+            raise InputError("has no sampling rate. Fill in trace_sampling_rate_hz.")
+        traces = np.atleast_2d(_array(file, name))
+        traces = traces.T if form.get("dimension_order") == "WC" and traces.shape[0] > 1 else traces
+        order = (row.cells.get("trace_component_order") or form.get("component_order", "")).upper()
+        components = re.findall(r"EW|NS|UD|\w", order) if len(order) > len(traces) else list(order)
+        if traces.ndim != 2 or len(components) != len(traces):
+            raise InputError(f"has the shape {traces.shape} for the components '{order}'. Correct component_order.")
+        check_size(traces.shape[1], dt)
+        cells = {label: row.cells[label] for label in COLUMNS if label in row.cells}
+        for label, column in (("onset_s", "trace_p_arrival_sample"), ("end_s", "trace_end_sample")):
+            if (sample := row.number(column, 0, traces.shape[1])) is not None:
+                cells[label] = f"{sample * dt:.6f}".replace(".", row.marks[:1] or ".")
+        if self.manifest.simulated or row.cells.get("trace_simulated", "").lower() == "true":
+            cells["simulated"] = "true"
+        if self.manifest.credit:
+            cells["credit"] = self.manifest.credit
+        header = Row(cells, row.origin, row.marks)
+        found: list[Found] = []
+        for component, trace in sorted(zip(components, traces, strict=True), key=lambda pair: pair[0][0] in "E2T"):
+            try:
+                samples = scaled(trace, scale)
+            except InputError as error:
+                found.append(Omission(f"{name}, {component}", str(error)))
+                continue
+            azimuth = row.number(f"trace_{component}_azimuth_deg", -360, 360)
+            unwanted = VERTICAL if component in ("Z", "U", "UD") else ""
+            found.append(Channel(name, name, component, samples, dt, header, azimuth, None, unwanted, str(path)))
+        return found
+
+
+def is_dataset(folder: Path) -> bool:
+    return any(folder.glob("waveforms*.hdf5")) and any(folder.glob("metadata*.csv"))
+
+
+def open_dataset(folder: Path) -> Dataset:
+    manifest = read_manifest(folder)
+    if not is_dataset(folder):
+        raise InputError(
+            f"{folder} is not a dataset: it needs metadata.csv and waveforms.hdf5. "
+            "Check the path, or make one with `gmgm data build`."
+        )
+    files, chunks = [], {}
+    for waveforms in sorted(folder.glob("waveforms*.hdf5")):
+        metadata = folder / f"metadata{waveforms.stem.removeprefix('waveforms')}.csv"
+        files += [metadata, waveforms]
+        chunks[waveforms] = read_table(metadata, _HEADINGS, "trace_name")
+    return Dataset(folder, manifest, files, chunks)
+
+
+def _array(file: h5py.File, name: str) -> np.ndarray:
+    """The samples of a trace named `name`, or `bucket$index,:channels,:samples`."""
+    key, _, location = name.partition("$")
+    try:
+        stored = _local(file, f"data/{key}")
+        parts = [[int(end) if end.strip() else None for end in part.split(":")] for part in location.split(",")]
+        index: tuple[Any, ...] = (
+            tuple(part[0] if len(part) == 1 else slice(*part) for part in parts) if location else ()
+        )
+        if stored.dtype.kind not in "iuf":
+            raise ValueError("it does not hold numbers")
+        if np.broadcast_to(0, stored.shape)[index].size > 3 * MAX_SAMPLES:
+            raise ValueError(f"it is longer than the limit of {MAX_SAMPLES:,} samples")
+        return np.asarray(stored[index])
+    except (*_HDF5_ERRORS, AttributeError) as error:
+        raise InputError(f"cannot be read from the HDF5 file ({error}). Restore the file, or drop the row.") from None
+
+
+def _local(group: Any, path: str) -> Any:
+    """A member whose content lies in this file: links and virtual or external storage can name any file on disk."""
+    for name in path.split("/"):
+        link = group.get(name, getlink=True)
+        if not isinstance(link, h5py.HardLink):
+            raise ValueError(f"'{name}' is {'missing' if link is None else 'a link, which is not followed'}")
+        group = group[name]
+    if isinstance(group, h5py.Dataset) and (group.is_virtual or group.external):
+        raise ValueError(f"'{path}' is stored in another file, which is not followed")
+    return group
+
+
+def _text(stored: Any) -> str:
+    if not isinstance(stored, h5py.Dataset) or (stored.size or 0) > 100:
+        return ""
+    return "".join(part.decode() if isinstance(part, bytes) else str(part) for part in np.ravel(stored[()]))

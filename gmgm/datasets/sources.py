@@ -1,0 +1,174 @@
+"""From the paths that a user gives to the channels in them, whatever the format."""
+
+import hashlib
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import takewhile
+from pathlib import Path, PurePath
+
+from gmgm.datasets import archives, readers
+from gmgm.datasets.channels import Channel, File, Found, Omission, Sidecar, check_amplitude, check_samples, check_unit
+from gmgm.datasets.seisbench import is_dataset, open_dataset
+from gmgm.errors import InputError
+from gmgm.files.tables import Row
+from gmgm.progress import track
+
+# Plots, notes and other products that providers pack beside accelerograms, and what operating systems leave behind.
+_BYSTANDER = re.compile(
+    r"\.(ps|eps|pdf|png|jpe?g|gif|svg|kmz|kml|html?|md|toml|docx?|xlsx|vt2|dt2)(\.gz)?$"
+    r"|(^|/)(\.[^./][^/]*|~\$[^/]*|thumbs\.db|desktop\.ini|readme[^/]*)$|(^|/)__MACOSX/",
+    re.IGNORECASE,
+)
+# What a file needs from its own folder when it is given alone.
+_NEEDS = {r"\.at2$": "_SearchResults*.csv", r"\.(mseed|miniseed|ms|sac)$": "*.xml", r"\.npy$": "*.csv"}
+_LISTS = {"PEER search results": ".at2", "labels of .npy files": ".npy"}
+
+
+@dataclass(frozen=True)
+class Item:
+    """A file, a member of an archive or a record of a dataset. Its `key` changes whenever its content may have."""
+
+    key: str
+    name: str
+    load: Callable[[], list[Found]]
+
+    def read(self) -> list[Found]:
+        """What it holds, with each channel that fails its checks turned into an omission."""
+        try:
+            found = self.load()
+        except InputError as error:
+            return [Omission(self.name, str(error))]
+        for index, channel in enumerate(found):
+            if isinstance(channel, Channel):
+                try:
+                    check_samples(channel)
+                except InputError as error:
+                    found[index] = omit(channel, error)
+        return found
+
+
+def omit(channel: Channel, reason: object, routine: bool = False) -> Omission:
+    return Omission(f"{channel.file}, {channel.component}", str(reason), routine)
+
+
+def items(sources: Sequence[tuple[Path, str | None]], ignore: Collection[Path] = ()) -> Iterator[Item]:
+    """Everything under each (path, unit), in a fixed order. An item must be read before the next is drawn."""
+    seen = {path.resolve() for path in ignore}
+    listed = []
+    for source, unit in sources:
+        if not source.exists():
+            raise InputError(f"{source} does not exist. Check the path.")
+        unit = check_unit(unit) if unit else None
+        listed += [(path, unit, False) for path in _paths(source, seen)]
+    lone = {
+        (path.parent, glob) for path, _ in sources for kind, glob in _NEEDS.items() if re.search(kind, path.name, re.I)
+    }
+    for folder, glob in sorted(lone):
+        listed += [(path, None, True) for path in sorted(folder.glob(glob)) if path.resolve() not in seen]
+    with track("Reading files", len(listed)) as advance:
+        for path, unit, unasked in listed:
+            done = 0.0
+            for item, share in _dataset_items(path, unit) if path.is_dir() else _file_items(path, unit):
+                yield replace(item, load=partial(_sidecars_only, item)) if unasked else item
+                advance(share - done)
+                done = share
+            advance(1 - done)
+
+
+class Sidecars:
+    """The sidecars found so far, by key."""
+
+    def __init__(self, sidecars: Iterable[Sidecar] = ()) -> None:
+        self._by_key: dict[str, list[Sidecar]] = {}
+        for sidecar in sidecars:
+            self._by_key.setdefault(sidecar.key, []).append(sidecar)
+
+    def complete(self, channel: Channel) -> Channel:
+        """The channel in cm/s^2, with whatever its sidecar adds."""
+        when = channel.start or 0
+        fitting = [each for each in self._by_key.get(channel.sidecar, []) if each.period[0] <= when < each.period[1]]
+        closest = max((_shared_parts(each.path, channel.file) for each in fitting), default=0)
+        fitting = [each for each in fitting if _shared_parts(each.path, channel.file) == closest]
+        if fitting:
+            sidecar = fitting[0]
+            for other in fitting[1:]:
+                if (other.scale, other.header.cells) != (sidecar.scale, sidecar.header.cells):
+                    raise InputError(f"differs between {sidecar.header.origin} and {other.header.origin}. Remove one.")
+            header = Row(channel.header.cells | sidecar.header.cells, sidecar.header.origin, sidecar.header.marks)
+            channel = replace(channel, header=header, **sidecar.changes)
+            if channel.unscaled:
+                if sidecar.scale is None:
+                    raise InputError(sidecar.problem or channel.unscaled)
+                channel = replace(channel, samples=channel.samples * sidecar.scale, unscaled="")
+        if channel.unscaled:
+            raise InputError(channel.unscaled)
+        check_amplitude(channel)
+        return channel
+
+
+def _paths(source: Path, seen: set[Path]) -> Iterator[Path]:
+    """Files and datasets, each once however many sources or links lead to it."""
+    if source.is_file() and source.suffix in (".hdf5", ".csv") and is_dataset(source.parent):
+        source = source.parent if source.name.startswith(("waveforms", "metadata")) else source
+    if (real := source.resolve()) in seen:
+        return
+    seen.add(real)
+    if source.is_dir() and not is_dataset(source):
+        for child in sorted(source.iterdir()):
+            if not _BYSTANDER.search(child.name) and child.name != "__MACOSX":
+                yield from _paths(child, seen)
+        return
+    yield source
+    if source.suffix.lower() == ".csv" and source.is_file() and source.parent.resolve() not in seen:
+        with source.open("rb") as stream:
+            table = File(str(source), stream.read(16384))
+        for suffix in (suffix for name, suffix in _LISTS.items() if readers.FORMATS[name].detect(table)):
+            for path in sorted(source.parent.rglob("*")):
+                yield from _paths(path, seen) if path.suffix.lower() == suffix else ()
+
+
+def _file_items(path: Path, unit: str | None) -> Iterator[tuple[Item, float]]:
+    """Each item, and the share of the file that has been read with it."""
+    try:
+        if not path.is_file():
+            raise OSError(0, "it is a broken link or a device")
+        stream, size, stamp = path.open("rb"), path.stat().st_size, _stamp(path, unit)
+    except OSError as error:
+        problem = InputError(f"cannot be opened ({error.strerror}). Check the file and its permissions.")
+        yield Item("", str(path), partial(_read, str(path), problem, unit)), 1
+        return
+    with stream:
+        inside = archives.members(str(path), stream, size, lambda name: not _BYSTANDER.search(name))
+        for index, (name, content) in enumerate(inside):
+            yield Item(f"{stamp}|{index}", name, partial(_read, name, content, unit)), stream.tell() / max(size, 1)
+
+
+def _dataset_items(folder: Path, unit: str | None) -> Iterator[tuple[Item, float]]:
+    dataset = open_dataset(folder)
+    stamp, total = "|".join(_stamp(file, unit) for file in dataset.files), len(dataset)
+    stamp = hashlib.sha256(stamp.encode(errors="replace")).hexdigest()
+    for index, (name, load) in enumerate(dataset.records(unit), 1):
+        yield Item(f"{stamp}|{index}", name, load), index / total
+
+
+def _read(path: str, content: bytes | InputError, unit: str | None) -> list[Found]:
+    if isinstance(content, InputError):
+        raise content
+    return readers.read(File(path.encode(errors="replace").decode(), content, unit))
+
+
+def _sidecars_only(item: Item) -> list[Found]:
+    return [replace(found, path="") for found in item.read() if isinstance(found, Sidecar)]
+
+
+def _stamp(path: Path, unit: str | None) -> str:
+    status = path.stat()
+    return ascii((str(path), str(path.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns, unit))
+
+
+def _shared_parts(listed: str, found: str) -> int:
+    """How many parts, counted from the end, two paths have in common."""
+    pairs = zip(PurePath(listed.lower()).parts[::-1], PurePath(found.lower()).parts[::-1], strict=False)
+    return len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))

@@ -1,0 +1,78 @@
+"""A dataset as training will see it: labels, splits, picks, and an outline of each record to check them against."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gmgm.datasets.channels import Omission
+from gmgm.datasets.doubts import doubts
+from gmgm.datasets.prepare import check_any, picked
+from gmgm.datasets.records import RATE
+from gmgm.datasets.seisbench import COLUMNS, open_dataset
+from gmgm.datasets.split import assign_splits
+from gmgm.datasets.store import LEFT_OUT
+from gmgm.files.tables import read_table
+
+_OUTLINE_POINTS = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """`records` has a row for each of the `outlines`, which hold the lowest and highest samples over equal spans."""
+
+    name: str
+    credit: str
+    simulated: bool
+    checksum: str
+    records: pd.DataFrame
+    outlines: np.ndarray
+    left_out: pd.DataFrame
+    doubts: list[str]
+
+
+def survey(folder: Path) -> Survey:
+    dataset = open_dataset(folder)
+    omissions: list[Omission] = []
+    rows, outlines = [], []
+    for each in picked(dataset, omissions):
+        horizontals, labels = each.record.horizontals, each.labels
+        samples, pga = horizontals.shape[1], np.abs(horizontals).max()
+        energy = np.cumsum(np.square(horizontals).sum(axis=0))
+        energy /= energy[-1]
+        rows.append(
+            {name: getattr(labels, name) for name in ("event", "split", "mw", "rrup", "rrup_from", "vs30")}
+            | {
+                "record": each.record.name,
+                "pga": pga,
+                "seconds": samples / RATE,
+                "onset_s": each.onset / RATE,
+                "end_s": each.end / RATE,
+                "stored_pick": labels.onset is not None,
+                # A late pick loses energy; after an early one, the shaking comes later than S waves would.
+                "lost": energy[each.onset] + 1 - energy[each.end - 1],
+                "delay_s": (np.searchsorted(energy, 0.05) - each.onset) / RATE - labels.rrup / 8,
+            }
+        )
+        spans = np.linspace(0, samples, _OUTLINE_POINTS, endpoint=False).astype(int)
+        outlines.append(
+            np.array([edge.reduceat(horizontals[0] / pga, spans) for edge in (np.minimum, np.maximum)], np.float32)
+        )
+    check_any(dataset, len(rows), omissions)
+    records = pd.DataFrame(rows)
+    records["split"] = assign_splits(records, folder)
+    left_out = [{"record": each.name, "reason": each.reason} for each in omissions]
+    if (folder / LEFT_OUT).is_file():
+        left_out += [row.cells for row in read_table(folder / LEFT_OUT, {"record": [], "reason": []}, "record")]
+    names = COLUMNS | {"mw": "source_magnitude", "record": "trace_name", "pga": "trace_pga_cmps2"}
+    return Survey(
+        dataset.name,
+        dataset.credit,
+        dataset.simulated,
+        dataset.checksum(),
+        records,
+        np.array(outlines),
+        pd.DataFrame(left_out, columns=["record", "reason"]),
+        doubts(records.rename(columns=names)),
+    )
