@@ -17,7 +17,7 @@ def measure(
     measures: Annotated[str, typer.Option(help="Their names, parted by commas.")] = "PGA,PGV,SA(1.0)",
     unit: Unit = None,
 ) -> None:
-    """Print intensity measures as CSV, in cm and s: a row per trace, as recorded and unfiltered."""
+    """Print intensity measures as CSV, in cm and s: a row per trace, at its own time step."""
     from gmgm.datasets.measured import measure_files
     from gmgm.files.tables import to_csv
     from gmgm.motions.measures import split_names

@@ -74,7 +74,8 @@ class Labeller:
         """Raises `InputError`, continuing the record's name, with every label that is missing or wrong."""
         header = [record.channels[0].header]
         files = [PurePath(channel.file) for channel in record.channels if by_file]
-        own = self.records.find([record.name, *(name for file in files for name in (file.name, file.stem))])
+        names = [record.name, *(name for file in files for name in (file.name, file.stem))]
+        own = [row for name in dict.fromkeys(names) for row in self.records.find([name])]
         station = _text("station", own, header)
         codes = [station, station and station.partition(".")[2]]
         site, event = self.stations.find(codes), self._event_rows(record, own, header)

@@ -36,7 +36,7 @@ COLUMNS = {
     "split": "split",
 }
 _TRACE = ("name", "sampling_rate_hz", "dt_s", "component_order", "unit", "p_arrival_sample", "end_sample", "simulated")
-_HEADINGS = {label: [column] for label, column in (COLUMNS | {f"trace_{n}": f"trace_{n}" for n in _TRACE}).items()}
+_HEADINGS = dict.fromkeys([*COLUMNS.values(), *(f"trace_{name}" for name in _TRACE)], ())
 _HDF5_ERRORS = (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError, OverflowError)
 
 
@@ -58,7 +58,7 @@ class Dataset:
 
     @property
     def credit(self) -> str:
-        return self.manifest.credit or "; ".join(self._values("provider"))
+        return self.manifest.credit or "; ".join(self._values("trace_provider"))
 
     @property
     def simulated(self) -> bool:
@@ -81,29 +81,31 @@ class Dataset:
                 raise InputError(f"{path} cannot be read as SeisBench's HDF5 ({error}). Restore it.") from None
             with file:
                 for row in rows:
-                    name = row.cells.get("trace_name", row.origin)
-                    yield name, partial(self._read, file, path, form, row, unit)
+                    # Buckets are numbered afresh in each chunk.
+                    chunk = f"{path.stem.removeprefix('waveforms')}/" if len(self.chunks) > 1 else ""
+                    name = chunk + row.cells.get("trace_name", row.origin)
+                    yield name, partial(self._read, name, file, form, row, unit)
 
-    def _read(self, file: h5py.File, path: Path, form: dict[str, str], row: Row, unit: str | None) -> list[Found]:
-        if (name := row.cells.get("trace_name")) is None:
+    def _read(self, name: str, file: h5py.File, form: dict[str, str], row: Row, unit: str | None) -> list[Found]:
+        if "trace_name" not in row.cells:
             raise InputError("has no trace_name. Fill it in.")
         if not form.get("measurement", "acc").lower().startswith("acc"):
             raise InputError(f"records {form['measurement']}, not acceleration. Give accelerograms.")
         scale = scale_of(row.cells.get("trace_unit") or form.get("unit"), unit)
-        rates = Row({"sampling_rate": form.get("sampling_rate", "0")}, str(path), ".")
+        rates = Row({"sampling_rate": form.get("sampling_rate", "0")}, file.filename, ".")
         rate = row.number("trace_sampling_rate_hz") or (
             0 if "trace_dt_s" in row.cells else rates.number("sampling_rate")
         )
         if not (dt := 1 / rate if rate else row.number("trace_dt_s")):
             raise InputError("has no sampling rate. Fill in trace_sampling_rate_hz.")
-        traces = np.atleast_2d(_array(file, name))
+        traces = np.atleast_2d(_array(file, row.cells["trace_name"]))
         traces = traces.T if form.get("dimension_order") == "WC" and traces.shape[0] > 1 else traces
         order = (row.cells.get("trace_component_order") or form.get("component_order", "")).upper()
         components = re.findall(r"EW|NS|UD|\w", order) if len(order) > len(traces) else list(order)
         if traces.ndim != 2 or len(components) != len(traces):
             raise InputError(f"has the shape {traces.shape} for the components '{order}'. Correct component_order.")
         check_size(traces.shape[1], dt)
-        cells = {label: row.cells[label] for label in COLUMNS if label in row.cells}
+        cells = {label: row.cells[column] for label, column in COLUMNS.items() if column in row.cells}
         for label, column in (("onset_s", "trace_p_arrival_sample"), ("end_s", "trace_end_sample")):
             if (sample := row.number(column, 0, traces.shape[1])) is not None:
                 cells[label] = f"{sample * dt:.6f}".replace(".", row.marks[:1] or ".")
@@ -121,7 +123,7 @@ class Dataset:
                 continue
             azimuth = row.number(f"trace_{component}_azimuth_deg", -360, 360)
             unwanted = VERTICAL if component in ("Z", "U", "UD") else ""
-            found.append(Channel(name, name, component, samples, dt, header, azimuth, None, unwanted, str(path)))
+            found.append(Channel(name, name, component, samples, dt, header, azimuth, None, unwanted, str(self.folder)))
         return found
 
 

@@ -50,7 +50,9 @@ class Item:
 
 
 def omit(channel: Channel, reason: object, routine: bool = False) -> Omission:
-    return Omission(f"{channel.file}, {channel.component}", str(reason), routine)
+    """Name a channel by its file, and by its component unless that is the file's suffix."""
+    suffix = "" if channel.file.endswith(f".{channel.component}") else f", {channel.component}"
+    return Omission(channel.file + suffix, str(reason), routine)
 
 
 def items(sources: Sequence[tuple[Path, str | None]], ignore: Collection[Path] = ()) -> Iterator[Item]:

@@ -93,7 +93,9 @@ def fill(folder: Path, credit: str = "", simulated: bool = False) -> Iterator[Da
     manifest = Manifest(writer.credit, writer.simulated)
     metadata = pd.DataFrame(list(writer.rows.values()) or {"trace_name": []})
     write_csv(folder / METADATA, metadata.assign(trace_simulated=True) if manifest.simulated else metadata)
-    write_csv(folder / LEFT_OUT, pd.DataFrame(writer.left_out, columns=["record", "reason"]))
+    # A reason may quote a damaged file, control characters and all.
+    left_out = [[re.sub(r"[\0-\x1f]", " ", text) for text in row] for row in writer.left_out]
+    write_csv(folder / LEFT_OUT, pd.DataFrame(left_out, columns=["record", "reason"]))
     checksums = {name: sha256(folder / name) for name in (METADATA, WAVEFORMS)}
     content = {"format_version": FORMAT_VERSION, "gmgm_version": __version__, **vars(manifest), "sha256": checksums}
     write_json(folder / MANIFEST, content)

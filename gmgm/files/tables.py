@@ -44,10 +44,14 @@ class Row:
         text = re.sub(r"(?<=\d)[ '\u2019](?=\d{3}\b)", "", _plain(cell).replace("\N{MINUS SIGN}", "-"))
         problem = f"{self.origin}: {column} is '{cell}'"
         if _GROUPED.fullmatch(text) and (self.marks or ".") != text[-4]:
-            raise InputError(
-                f"{problem}, which may hold a decimal mark or a thousands mark. "
-                "Write no thousands marks, and a decimal point throughout."
-            )
+            readings = [text.replace(text[-4], mark) for mark in (".", "")]
+            possible = [reading for reading in readings if low <= float(reading) <= high]
+            if len(possible) != 1:
+                raise InputError(
+                    f"{problem}, which may hold a decimal mark or a thousands mark. "
+                    "Write no thousands marks, and a decimal point throughout."
+                )
+            text = possible[0]
         if "," in text and "." in text:
             text = re.sub(r"[.,](?=\d{3}[.,])", "", text)
         if not _NUMBER.fullmatch(text := text.replace(",", ".")) or not math.isfinite(value := float(text)):
@@ -98,6 +102,8 @@ def parse_table(content: bytes, origin: str, columns: Columns, key: str, until: 
             )
         pairs = zip(header, cells, strict=False)
         if filled := {name: _unguarded(cell) for name, cell in pairs if name and cell.lower() not in _BLANKS}:
+            if any("\n" in cell for name, cell in filled.items() if name in columns):
+                raise InputError(f"{origin}, line {line} ends a cell of several lines. Look for an unclosed quote.")
             rows.append((line, filled))
     marks = _decimal_marks({cell for _, cells in rows for name, cell in cells.items() if name in columns})
     return [Row(cells, f"{origin}, line {line}", marks) for line, cells in rows]

@@ -1,0 +1,119 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+
+from gmgm.datasets import Recipe, build, prepare, write_dataset
+from gmgm.errors import InputError
+
+from . import synthetic as make
+
+VERSION_1 = Path(__file__).parent / "version_1"
+LABELS = {
+    "source_id": "A",
+    "source_magnitude": 6.0,
+    "source_magnitude_type": "Mww",
+    "path_rup_distance_km": 20.0,
+    "station_vs30_mps": 400.0,
+}
+
+
+def test_the_first_stored_format_still_opens():
+    """The fixture holds the `shaking` of seeds 1 and 2, and of seed 3 alone, for 5 s."""
+    prepared = prepare(VERSION_1 / "dataset")
+    firsts = prepared.table.query("angle == 0")
+    assert firsts[["record", "event", "mw", "rrup", "vs30"]].values.tolist() == [
+        ["pair", "=first", 6.1, 20.5, 356],
+        ["single", "second", 5.2, 8, 760],
+    ]
+    np.testing.assert_allclose(prepared.waveforms[0, 100:400] * 100, make.shaking(1, 5, onset=0.5)[50:350], atol=1e-4)
+    assert (len(prepared.table), prepared.credit, prepared.simulated) == (5, "Made up for gmgm's tests", False)
+    assert Recipe.read(VERSION_1 / "recipe.toml").sources[0].path == VERSION_1 / "dataset"
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "reason"),
+    [
+        ("metadata.csv", b"6.1", b"7.1", "metadata.csv is damaged.*checksum"),
+        ("waveforms.hdf5", b"cmps2", b"mmps2", "waveforms.hdf5 is damaged.*checksum"),
+        ("dataset.json", b'"format_version": 1', b'"format_version": 2', "Upgrade"),
+    ],
+)
+def test_a_damaged_or_newer_dataset_is_named(tmp_path, name, old, new, reason):
+    folder = shutil.copytree(VERSION_1 / "dataset", tmp_path / "copy")
+    (folder / name).write_bytes((folder / name).read_bytes().replace(old, new))
+    with pytest.raises(InputError, match=reason):
+        prepare(folder)
+
+
+def test_a_failed_write_leaves_nothing(tmp_path):
+    with pytest.raises(InputError, match="Two records"), write_dataset(tmp_path / "out") as dataset:
+        dataset.add("a/b", make.shaking(), 0.01)
+        dataset.add("a b", make.shaking(), 0.01)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX limits")
+def test_a_disk_that_fills_under_hdf5_gives_a_message_and_leaves_nothing(tmp_path):
+    script = "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (10**6, 10**6)); from gmgm.cli import main; main()"
+    command = [sys.executable, "-B", "-c", script, "data", "simulate", "--out", tmp_path / "out"]
+    run = subprocess.run(command, capture_output=True, text=True)
+    assert run.returncode == 1 and "Free some space" in run.stderr and "Traceback" not in run.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_another_programs_dataset_with_chunks_buckets_and_other_units(tmp_path):
+    traces = np.array([make.shaking(seed, dt=0.02) for seed in range(6)]).reshape(2, 3, -1)
+    for chunk, trace in enumerate(traces):
+        with h5py.File(tmp_path / f"waveforms{chunk}.hdf5", "w") as file:
+            file["data/bucket0"] = np.pad(trace.T[None] / 100, ((1, 0), (0, 40), (0, 0)))
+            form = {"dimension_order": "WC", "component_order": "ZEN", "unit": "mps2", "sampling_rate": 50}
+            file.create_group("data_format").update(form)
+        row = LABELS | {"trace_name": "bucket0$1,:600,:3", "trace_P_arrival_sample": 75, "split": "dev"}
+        pd.DataFrame([row]).to_csv(tmp_path / f"metadata{chunk}.csv")
+    prepared = prepare(tmp_path)
+    assert prepared.table["split"].tolist() == ["validation"] * 8
+    restored = prepared.waveforms[:, 100:900:2] * prepared.table["pga"].to_numpy()[:, None]
+    np.testing.assert_allclose(restored[[0, 2, 4, 6]], traces[:, :0:-1, 75:475].reshape(4, -1), atol=0.02)
+    assert len(build(Recipe(sources=[tmp_path]), tmp_path / "out").metadata) == 2
+
+
+def test_hdf5_that_points_at_other_files_is_not_followed(tmp_path):
+    other, trace = str(tmp_path / "other.h5"), make.shaking()[None]
+    with h5py.File(other, "w") as file:
+        file["trace"] = trace
+    trace.tofile(tmp_path / "raw")
+    layout = h5py.VirtualLayout(trace.shape, float)
+    layout[:] = h5py.VirtualSource(other, "trace", trace.shape)
+    with h5py.File(tmp_path / "waveforms.hdf5", "w") as file:
+        file.create_group("data_format").update(component_order="N", unit="cmps2", sampling_rate=100)
+        file["data/own"] = trace
+        file["data/link"] = h5py.ExternalLink(other, "trace")
+        file["data/soft"] = h5py.SoftLink("/data/link")
+        file.create_virtual_dataset("data/virtual", layout)
+        file.create_dataset("data/raw", trace.shape, float, external=[(str(tmp_path / "raw"), 0, trace.nbytes)])
+        file.create_dataset("data/huge", (1, 10**11), float, chunks=(1, 100))
+    names = ["own", "link", "soft", "virtual", "raw", "huge"]
+    pd.DataFrame([LABELS | {"trace_name": name} for name in names]).to_csv(tmp_path / "metadata.csv")
+    prepared = prepare(tmp_path)
+    assert prepared.table["record"].tolist() == ["own"]
+    assert prepared.left_out["reason"].str.extract("(not followed|limit)")[0].tolist() == ["not followed"] * 4 + [
+        "limit"
+    ]
+
+
+def test_seisbench_opens_what_we_write(tmp_path, monkeypatch):
+    monkeypatch.setenv("SEISBENCH_CACHE_ROOT", str(tmp_path / "cache"))
+    seisbench = pytest.importorskip("seisbench.data", reason="SeisBench is for checking, and is not a dependency")
+    pair = np.float32([make.shaking(1), make.shaking(2)])
+    with write_dataset(tmp_path / "out") as dataset:
+        dataset.add("007", pair, 0.01, **LABELS)
+        dataset.add("=one/$", pair[0], 0.01, **LABELS)
+    opened = seisbench.WaveformDataset(tmp_path / "out")
+    np.testing.assert_array_equal(opened.get_waveforms(0)[1:], pair)
+    np.testing.assert_array_equal(opened.get_waveforms(1)[1], pair[0])
