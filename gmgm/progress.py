@@ -18,6 +18,10 @@ def show(on: bool = True) -> None:
     _console.quiet = not on
 
 
+def shown() -> bool:
+    return not _console.quiet
+
+
 def note(message: str) -> None:
     """Tell the user something, above any bar."""
     _console.print(message)

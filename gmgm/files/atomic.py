@@ -32,6 +32,13 @@ def refuse_existing(path: Path, overwrite: bool) -> None:
         raise InputError(f"{path} already exists. Choose another place, or pass --overwrite to replace it.")
 
 
+def refuse_replacing(folder: Path, overwrite: bool, marker: str, kind: str) -> None:
+    """As `refuse_existing`, but even when asked, replace only a folder of the same `kind`, known by a file in it."""
+    if (folder.is_file() or (folder.is_dir() and any(folder.iterdir()))) and not (folder / marker).is_file():
+        raise InputError(f"{folder} exists and is not {kind}, so it is never replaced. Choose another folder.")
+    refuse_existing(folder, overwrite)
+
+
 @contextmanager
 def staged_file(path: Path) -> Iterator[Path]:
     """Yield a hidden path to write; it takes the name `path` only if the block succeeds."""

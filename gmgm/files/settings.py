@@ -1,11 +1,13 @@
 """TOML files checked against pydantic models, with errors that name the file, the field and the remedy."""
 
+import math
+import reprlib
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, TypeVar, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, StringConstraints, ValidationError, model_validator
 
 from gmgm.errors import InputError, suggest
 from gmgm.files.text import read_text
@@ -40,6 +42,40 @@ class Settings(BaseModel):
         return folded
 
 
+Name = Annotated[
+    str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")
+]
+
+
+def by_kind(kinds: Mapping[str, type[Settings]]) -> BeforeValidator:
+    """Read a table as the class that its `kind` names."""
+
+    def choose(table: Any) -> Any:
+        if isinstance(table, Settings):
+            return table
+        kind = lower_keys(table).get("kind") if isinstance(table, Mapping) else None
+        if kind is None:
+            raise ValueError(f"needs a table with a kind, one of: {', '.join(kinds)}.")
+        if str(kind).strip().lower() not in kinds:
+            raise ValueError(f"kind = '{kind}' is not known. {suggest(str(kind), kinds)}")
+        return kinds[kind.strip().lower()].model_validate(table)
+
+    return BeforeValidator(choose)
+
+
+def lower_keys(table: Mapping[Any, Any]) -> dict[str, Any]:
+    return {str(key).strip().lower(): value for key, value in table.items()}
+
+
+def normalised(weights: Sequence[float], field: str) -> list[float]:
+    """Weights that sum to 1 but for rounding, made to do so exactly."""
+    total = math.fsum(weights)
+    if abs(total - 1) > 1e-5:
+        advice = ", ".join(f"{weight / (total or 1):.6g}" for weight in weights)
+        raise ValueError(f"{field} sum to {total:.6g}, not 1. The nearest valid choice is {advice}.")
+    return [weight / total for weight in weights]
+
+
 S = TypeVar("S", bound=BaseModel)
 
 
@@ -55,7 +91,10 @@ def parse_settings(kind: type[S], content: Any, origin: object) -> S:
     try:
         return kind.model_validate(content)
     except ValidationError as error:
-        raise InputError("\n".join(f"{origin}: {_describe(problem)}" for problem in error.errors())) from None
+        problems = error.errors()
+        # A list whose items failed is also reported as too short, which would mislead.
+        problems = [problem for problem in problems if problem["type"] != "too_short"] or problems
+        raise InputError("\n".join(f"{origin}: {_describe(problem)}" for problem in problems)) from None
 
 
 def read_settings(kind: type[S], path: Path) -> S:
@@ -69,5 +108,9 @@ def _describe(problem: Mapping[str, Any]) -> str:
     elif problem["type"] == "missing":
         message = "is missing. Add it."
     else:
-        message = f"{problem['msg'].replace('Input should', 'must')}, but is {problem['input']!r}."
+        message = f"{problem['msg'].replace('Input should', 'must')}, but is {reprlib.repr(problem['input'])}."
+        bounds = problem.get("ctx", {})
+        if bound := next((key for key in ("ge", "le", "gt", "lt") if key in bounds), None):
+            near = {"gt": "just above ", "lt": "just below "}.get(bound, "")
+            message += f" The nearest valid choice is {near}{bounds[bound]:g}."
     return f"{field}: {message}" if field else message

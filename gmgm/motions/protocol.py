@@ -72,3 +72,9 @@ def expand_scenarios(mw: ArrayLike, rrup: ArrayLike, vs30: ArrayLike, n: int) ->
         if not good.all():
             raise InputError(f"{name} is {column[~good][0]:g}. Give {remedy}.")
     return np.repeat(np.column_stack(columns), n, axis=0)
+
+
+def checked_seed(seed: int | None) -> int | None:
+    if seed is not None and (not isinstance(seed, int | np.integer) or seed < 0):
+        raise InputError(f"seed is {seed!r}. Give a whole number, 0 or more.")
+    return seed

@@ -1,0 +1,63 @@
+"""A model's card as Markdown."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from gmgm.models.card import Card
+
+_SPLITS = {"all": "All earthquakes", "test": "Test earthquakes, used neither to train nor to select"}
+
+
+def card_text(card: Card) -> str:
+    data = card.data
+    lines = [
+        f"# {card.title}",
+        "",
+        f"One horizontal component at 100 Hz. Iteration {card.training['iteration']:,}; checksum {card.checksum[:12]}.",
+        f"Valid range: {card.valid_range}. Its corners may hold few records or none.",
+        "",
+        "## Data and credit",
+        "",
+        f"Trained on {data.records:,} records of {data.earthquakes:,} earthquakes from `{data.name}` "
+        f"(checksum {data.checksum[:12]}).",
+        data.credit or "The dataset states no credit.",
+        "",
+        "## Scores",
+        "",
+    ]
+    if selection := card.training.get("selection"):
+        lines += [f"Chosen by `gmgm select` on the {selection['split']} split. {selection['verdict']}", ""]
+    if any(split in card.scores for split in _SPLITS):
+        lines += [
+            "Mean: ln(record) less the model's median for its scenario. Scatter: the model's standard deviation about "
+            "its median, over the records'. A record is one component; BSSA14 predicts RotD50.",
+            "",
+        ]
+    else:
+        lines += ["Not scored. `gmgm select` scores the models that it registers.", ""]
+    for split, heading in _SPLITS.items():
+        if split in card.scores:
+            lines += [f"### {heading}", "", *_scores(card.scores[split]), ""]
+    lines += ["## Weaknesses", "", *(f"- {weakness}" for weakness in card.weaknesses)]
+    return "\n".join(lines) + "\n"
+
+
+def _scores(scores: dict[str, Any]) -> list[str]:
+    rows = [
+        [name, *(_figure(values.get(key)) for key in ("mean", "scatter", "bssa14_mean", "bssa14_scatter"))]
+        for name, values in scores["residuals"].items()
+    ]
+    return [
+        f"{scores['records']:,} records of {scores['earthquakes']} earthquakes. Sinkhorn divergence "
+        f"{scores['sinkhorn']:.2f}, which is {scores['sinkhorn'] / scores['floor']:.2f} times its floor.",
+        "",
+        *(_table(["Measure", "Mean", "Scatter", "BSSA14 mean", "BSSA14 scatter"], rows) if rows else []),
+    ]
+
+
+def _figure(value: float | None) -> str:
+    return "" if value is None else f"{value:.2f}"
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:
+    return [f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows)]

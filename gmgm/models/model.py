@@ -1,0 +1,172 @@
+"""A trained generator with its card: what `load_model` returns."""
+
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import safetensors.torch
+import torch
+from numpy.typing import ArrayLike
+
+from gmgm.errors import GmgmError, InputError
+from gmgm.files.atomic import sha256
+from gmgm.files.settings import parse_settings
+from gmgm.models import rejection
+from gmgm.models.architectures import Network, architecture
+from gmgm.models.card import CARD, WEIGHTS, Card, Tolerance, read_card
+from gmgm.models.networks import DT, Generator
+from gmgm.motions import Motions, ValidRange
+from gmgm.motions.protocol import checked_seed, expand_scenarios
+
+# Draws with no hit before a scenario counts as out of reach: about a second of cheap ones, or minutes of syntheses.
+_DRAW_LIMIT = {True: 2_000_000, False: 100_000}
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A ground-motion generative model."""
+
+    card: Card = field(repr=False)
+    _generator: Generator = field(repr=False)
+    name: str = "the model"
+    _tolerance: Tolerance = field(default=Tolerance(), repr=False)
+
+    @property
+    def valid_range(self) -> ValidRange:
+        return self.card.valid_range
+
+    @property
+    def epsilons(self) -> int:
+        """How many standard normal numbers `generate` takes as `epsilon`. The first is the residual of ln PGA."""
+        return self._generator.epsilons
+
+    def with_tolerance(self, mw: float = 0.05, rrup: float = 5.0, vs30: float = 5.0) -> "Model":
+        """The same model with other tolerances (Mw, km, m/s) for rejection sampling. Only a joint model uses them."""
+        return replace(self, _tolerance=parse_settings(Tolerance, {"mw": mw, "rrup": rrup, "vs30": vs30}, "tolerance"))
+
+    def generate(
+        self,
+        mw: ArrayLike,
+        rrup: ArrayLike,
+        vs30: ArrayLike,
+        n: int = 1,
+        seed: int | None = None,
+        *,
+        epsilon: ArrayLike | None = None,
+    ) -> Motions:
+        """`n` post-processed motions for each scenario (Mw, Rrup in km, Vs30 in m/s), in scenario order.
+
+        The same arguments give the same waveforms on one kind of machine, however many cores it has.
+        """
+        scenarios = expand_scenarios(mw, rrup, vs30, n)
+        self.valid_range.warn_outside(scenarios, self.name)
+        generator, rng = self._generator, np.random.default_rng(checked_seed(seed))
+        drawn = rng.standard_normal((len(scenarios), self.epsilons))
+        epsilon = drawn if epsilon is None else np.asarray(epsilon, dtype=np.float64)
+        if epsilon.shape != drawn.shape or not np.isfinite(epsilon).all():
+            raise InputError(f"epsilon has the shape {epsilon.shape}. Give finite numbers of shape {drawn.shape}.")
+        if generator.joint and len(scenarios):
+            tolerance = np.array([self._tolerance.mw, self._tolerance.rrup, self._tolerance.vs30])
+            limit = _DRAW_LIMIT[generator.narrows]
+            with _one_thread():
+                scenarios = rejection.serve(scenarios, tolerance, generator.propose, rng, generator.narrows, limit)
+        return self._finish(scenarios, epsilon, rng)
+
+    def _finish(self, inputs: np.ndarray, epsilon: np.ndarray, rng: np.random.Generator) -> Motions:
+        generator = self._generator
+        out = np.empty((len(inputs), 1, generator.samples), np.float32)
+        batches = [slice(start, start + generator.batch) for start in range(0, len(out), generator.batch)]
+
+        def fill(rows: slice, stream: np.random.Generator) -> None:
+            with _one_thread():
+                out[rows, 0] = generator.accelerograms(inputs[rows], stream, epsilon[rows])
+            if not np.isfinite(out[rows].sum()):
+                raise GmgmError(f"{self.name} gave waveforms that are not finite. Keep within {self.valid_range}.")
+
+        # A caller on another thread is a worker among others, and already has its share of the cores.
+        threads = torch.get_num_threads() if threading.current_thread() is threading.main_thread() else 1
+        if min(threads, len(batches)) > 1:
+            with ThreadPoolExecutor(threads) as pool:
+                list(pool.map(fill, batches, rng.spawn(len(batches))))
+            torch.set_num_threads(threads)
+        else:
+            with _one_thread():
+                list(map(fill, batches, rng.spawn(len(batches))))
+        return Motions(out, DT)
+
+
+def like_records(model: Model, scenarios: np.ndarray, seed: int) -> Motions:
+    """A motion for each of a dataset's scenarios, without range warnings, to compare with its records.
+
+    A joint model is held to its valid range. One that must synthesise before it can reject draws freely instead, as in
+    the paper's scoring, so that only the distribution as a whole is comparable (see `follows_scenarios`).
+    """
+    generator, rng = model._generator, np.random.default_rng(seed)
+    if not follows_scenarios(model):
+        with _one_thread():
+            anywhere = np.array([[-np.inf] * 3, [np.inf] * 3])
+            starts = range(0, len(scenarios), generator.batch)
+            draws = [generator.propose(len(scenarios) - start, rng, anywhere)[1] for start in starts]
+        return model._finish(np.concatenate(draws), np.empty((len(scenarios), 0)), rng)
+    if generator.joint:
+        limits = model.valid_range
+        scenarios = np.clip(scenarios, *np.transpose([limits.mw, limits.rrup, limits.vs30]))
+    everywhere = model.card.model_copy(update={"valid_range": ValidRange(*[(0, np.inf)] * 3)})
+    return replace(model, card=everywhere).generate(scenarios[:, 0], scenarios[:, 1], scenarios[:, 2], seed=seed)
+
+
+def samples_of(model: Model) -> int:
+    return model._generator.samples
+
+
+def follows_scenarios(model: Model) -> bool:
+    return model._generator.narrows or not model._generator.joint
+
+
+def save_model(model: Model, folder: Path) -> Card:
+    """Write the weights and the card into an existing folder."""
+    weights = {name: values.detach().cpu().contiguous() for name, values in model._generator.state_dict().items()}
+    save_tensors(weights, folder / WEIGHTS)
+    card = model.card.model_copy(update={"weights_sha256": sha256(folder / WEIGHTS)})
+    card.write(folder)
+    return card
+
+
+def save_tensors(tensors: dict[str, torch.Tensor], path: Path) -> None:
+    try:
+        safetensors.torch.save_file(tensors, path)
+    except safetensors.SafetensorError as error:
+        raise GmgmError(f"{path} could not be written ({error}). Free some space and run the command again.") from None
+    path.chmod(0o644)  # the library makes it private, which a team sharing a store cannot use
+
+
+def open_model(folder: Path, name: str | None = None, device: str | None = None) -> Model:
+    """Load a model folder, onto a GPU if there is one. Nothing in the folder is run."""
+    card = read_card(folder)
+    network = parse_settings(Network, card.network, folder / CARD)
+    with torch.random.fork_rng(devices=[]):  # building a network draws initial weights
+        generator = architecture(network).generator(network, card.post_processing)
+    try:
+        generator.load_state_dict(safetensors.torch.load_file(folder / WEIGHTS))
+    except (RuntimeError, safetensors.SafetensorError) as error:
+        raise InputError(f"{folder / WEIGHTS} does not hold a {card.title} ({error}). Export it again.") from None
+    generator.to(device or ("cuda" if torch.cuda.is_available() else "cpu"))
+    return Model(card, generator.eval().requires_grad_(False), name or str(folder))
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Inference on one thread. Sums split over threads would round differently from one core count to another."""
+    threads = torch.get_num_threads()
+    if threads > 1:
+        torch.set_num_threads(1)
+    try:
+        with torch.inference_mode():
+            yield
+    finally:
+        if threads > 1:
+            torch.set_num_threads(threads)
