@@ -49,3 +49,45 @@ def reference_motion(request):
         return Motions(scale * values[None, None], 0.01)
 
     return load
+
+
+@pytest.fixture
+def new_store(tmp_path, monkeypatch):
+    """An empty store, in the working folder as a user's would be."""
+    monkeypatch.delenv("MLFLOW_TRACKING_URI")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path / "mlruns"
+
+
+@pytest.fixture(scope="session")
+def simulated(tmp_path_factory):
+    """The folder of a small simulated dataset."""
+    from gmgm.datasets import simulate
+
+    folder = tmp_path_factory.mktemp("data") / "simulated"
+    simulate(folder, 200, seed=1)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def prepared(simulated):
+    from gmgm.datasets import prepare
+
+    return prepare(simulated)
+
+
+@pytest.fixture
+def gmgm_command():
+    """Run a command in this process and return its output. Errors are raised as they are."""
+    from typer.testing import CliRunner
+
+    from gmgm import progress
+    from gmgm.cli import app
+
+    def call(*arguments):
+        result = CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+        return result.stdout
+
+    yield call
+    progress.show(False)

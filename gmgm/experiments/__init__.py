@@ -1,0 +1,1 @@
+"""Train, score, select and evaluate models."""

@@ -8,6 +8,7 @@ from typing import Any
 import jinja2
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from gmgm import __version__
 from gmgm.files.atomic import write_text
@@ -28,6 +29,16 @@ STYLE: Any = {
 def style() -> Any:
     """A context in which to make figures and write their page."""
     return matplotlib.rc_context(STYLE)
+
+
+def plain_log(axis: Any) -> None:
+    """Label an axes' logarithmic scales with plain numbers; their usual labels are TeX, which `STYLE` turns off."""
+    for side in (axis.xaxis, axis.yaxis):
+        if side.get_scale() == "log":
+            low, high = sorted(side.get_view_interval())
+            side.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 150 * low else (1,)))
+            side.set_major_formatter("{x:g}")
+            side.set_minor_formatter(NullFormatter())
 
 
 def embed(figure: Figure) -> str:

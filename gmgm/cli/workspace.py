@@ -1,0 +1,54 @@
+"""`gmgm init` and `gmgm ui`."""
+
+import os
+import shutil
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+app = typer.Typer()
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Make a working folder with the example recipes, configurations and jobs. Existing files are kept."""
+    from gmgm.files.atomic import staged_file
+
+    package = Path(__file__).parents[1]
+    examples = package / "examples" if (package / "examples").is_dir() else package.parent  # installed, or a checkout
+    for kind in ("datasets", "experiments", "hazard"):
+        for file in sorted((examples / kind).glob("*.*")):
+            if (target := folder / kind / file.name).exists():
+                typer.echo(f"Kept your {target}")
+            else:
+                with staged_file(target) as draft:
+                    shutil.copyfile(file, draft)
+    typer.echo(f"Ready. Try: cd {folder} && gmgm hazard hazard/logic-tree.toml --out results/logic-tree")
+
+
+@app.command()
+def ui(port: Annotated[int, typer.Option(min=1, max=65535)] = 5000) -> None:
+    """Serve MLflow's own interface to the local store, on loopback."""
+    from gmgm.registry import models, store
+
+    if store.tracking_uri().startswith("http"):
+        store.client()
+        typer.echo(f"Your store is a server. Open {store.shown_uri()}")
+        return
+    list(models.all_versions())  # makes the store, follows a move, and shows the shipped models
+    typer.echo(f"Open http://127.0.0.1:{port} and choose Model training. Ctrl-C stops it.")
+    sys.stdout.flush()
+    os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")  # workers for features that gmgm never uses
+    options = [
+        "--backend-store-uri",
+        store.tracking_uri(),
+        "--host",
+        "127.0.0.1",
+        "--port",
+        str(port),
+        "--workers",
+        "1",
+    ]
+    os.execv(sys.executable, [sys.executable, "-m", "mlflow", "server", *options])

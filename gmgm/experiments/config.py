@@ -1,0 +1,59 @@
+"""A training configuration, as in `experiments/*.toml`."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from gmgm.files.settings import Settings, lower_keys, parse_settings, read_toml
+from gmgm.models.architectures import Network, architecture
+from gmgm.models.recipe import Recipe
+
+
+class Checkpoints(Settings):
+    every: int = Field(200, ge=1)  # iterations
+    keep: int = Field(60, ge=3, le=800)  # beyond this many, the older ones are thinned
+    score_size: int = Field(250, ge=4, le=2000)  # waveforms on each side of a Sinkhorn divergence
+
+
+class Compute(Settings):
+    device: Literal["auto", "cpu", "cuda"] = "auto"
+    processes: int = Field(1, ge=1)  # more than one trains by DDP, each on its own GPU or on the CPU
+    precision: Literal["32-true", "bf16-mixed"] = "32-true"
+    threads: int = Field(1, ge=1)  # of each process
+
+
+class CardText(Settings):
+    credit: str = ""  # replaces the dataset's own
+    weaknesses: tuple[str, ...] = ()  # added to the preset's
+
+
+class Span(Settings):
+    low: float
+    high: float
+    log: bool = False
+
+
+class Config(Settings):
+    format_version: Literal[1] = 1
+    seed: int = Field(1, ge=0, lt=2**63)
+    model: Network
+    training: Recipe
+    checkpoints: Checkpoints = Checkpoints()
+    compute: Compute = Compute()
+    card: CardText = CardText()
+    tune: dict[str, Span | list[int | float]] = {}  # noqa: RUF012 (pydantic copies defaults)
+
+
+def parse_config(content: dict[str, Any], origin: object) -> Config:
+    """Check a configuration, filling `[training]` in from its preset."""
+    content = lower_keys(content)
+    given = content.get("training", {})
+    if "model" in content and isinstance(given, dict):
+        defaults = architecture(parse_settings(Network, content["model"], f"{origin}, [model]")).recipe
+        content["training"] = defaults.model_dump() | lower_keys(given)
+    return parse_settings(Config, content, origin)
+
+
+def read_config(path: Path) -> Config:
+    return parse_config(read_toml(path), path)

@@ -1,0 +1,156 @@
+"""Choose among a run's checkpoints: successive halving on growing samples, then the finalists on fresh seeds."""
+
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+import optuna
+from optuna.trial import TrialState
+
+from gmgm import progress
+from gmgm.datasets import Prepared
+from gmgm.errors import InputError
+from gmgm.experiments.checkpoints import CheckpointStore
+from gmgm.experiments.evaluation import Evaluator
+from gmgm.experiments.scoring import Scorer
+from gmgm.experiments.studies import open_study
+from gmgm.experiments.training import configuration
+from gmgm.models.model import Model, save_model
+from gmgm.registry import runs
+from gmgm.registry.models import Resolved, register
+from gmgm.registry.runs import Run
+
+RUNGS = (1, 3, 9, 27)  # blocks scored by the end of each; a third of the checkpoints go on to the next
+SEARCH_SEED, FINAL_SEED = 0, 1
+_FINALISTS = 3
+
+Score = Callable[[int, int, int], float]  # of an iteration, on a block, with a seed
+
+
+@dataclass(frozen=True)
+class Selection:
+    """`ranking` holds the finalists, best first, and `scores` theirs on each fresh block."""
+
+    ranking: list[int]
+    scores: dict[int, list[float]]
+    searched: dict[int, float]  # every checkpoint's mean score, over the blocks that it reached
+    blocks_scored: int
+    floor: float = np.nan  # records against records, on the fresh blocks
+
+    @property
+    def ties(self) -> list[int]:
+        """Finalists within two standard errors of the winner, by their differences on common blocks."""
+        best = np.array(self.scores[self.ranking[0]])
+        gaps = {iteration: np.array(self.scores[iteration]) - best for iteration in self.ranking[1:]}
+        return [k for k, gap in gaps.items() if gap.mean() <= 2 * gap.std(ddof=1) / np.sqrt(len(gap))]
+
+    @property
+    def verdict(self) -> str:
+        if len(self.ranking) == 1:
+            return f"Iteration {self.ranking[0]} is the only checkpoint."
+        if self.ties:
+            rivals = " and ".join(map(str, self.ties))
+            return f"Iteration {self.ranking[0]} scores best, but is within noise of {rivals}."
+        return f"Iteration {self.ranking[0]} scores best, by more than the noise of sampling these records."
+
+
+def search(study: optuna.Study, iterations: Sequence[int], score: Score, keep: int = 1) -> Selection:
+    """Run, or continue, the study. Its pruner comes from `pruner`."""
+
+    def finished() -> list[optuna.trial.FrozenTrial]:
+        return study.get_trials(states=[TrialState.COMPLETE, TrialState.PRUNED])
+
+    # Later checkpoints tend to be better, and a good early trial lets the rest be pruned sooner.
+    left = sorted(set(iterations) - {trial.params["iteration"] for trial in finished()}, reverse=True)
+    with progress.track("Searching checkpoints", len(iterations), len(iterations) - len(left)) as advance:
+        for iteration in left:
+            if not study.get_trials(states=[TrialState.WAITING]):
+                study.enqueue_trial({"iteration": iteration})
+            trial = study.ask({"iteration": optuna.distributions.CategoricalDistribution(list(iterations))})
+            values: list[float] = []
+            for blocks in RUNGS:
+                values += [score(iteration, block, SEARCH_SEED) for block in range(len(values), blocks)]
+                trial.report(float(np.mean(values)), blocks)
+                if blocks < RUNGS[-1] and trial.should_prune():
+                    study.tell(trial, state=TrialState.PRUNED)
+                    break
+            else:
+                study.tell(trial, float(np.mean(values)))
+            advance(1)
+
+    # The best scores so far are partly luck, so the finalists meet again on blocks that played no part.
+    reached = {t.params["iteration"]: max(t.intermediate_values.items()) for t in finished()}
+    finalists = sorted(reached, key=lambda k: (-reached[k][0], reached[k][1]))[: max(_FINALISTS, keep + 1)]
+    scores = {}
+    with progress.track("Scoring finalists", len(finalists)) as advance:
+        for iteration in finalists:
+            if (key := f"final {iteration}") not in study.user_attrs:
+                study.set_user_attr(key, [score(iteration, block, FINAL_SEED) for block in range(RUNGS[-1])])
+            scores[iteration] = study.user_attrs[key]
+            advance(1)
+    return Selection(
+        sorted(finalists, key=lambda k: np.mean(scores[k])),
+        scores,
+        {iteration: value for iteration, (_, value) in sorted(reached.items())},
+        sum(blocks for blocks, _ in reached.values()) + len(finalists) * RUNGS[-1],
+    )
+
+
+def pruner() -> optuna.pruners.BasePruner:
+    return optuna.pruners.SuccessiveHalvingPruner(min_resource=RUNGS[0], reduction_factor=3)
+
+
+def select(
+    run: Run,
+    data: Prepared,
+    split: str = "validation",
+    keep: int = 1,
+    name: str | None = None,
+    alias: str | None = None,
+) -> tuple[Selection, list[Resolved]]:
+    """Rank the checkpoints. Given a `name`, register the best `keep`, as `alias`, `alias-2` and so on."""
+    checkpoints = CheckpointStore(run)
+    iterations = checkpoints.ledger()["iterations"]
+    if len(iterations) < keep:
+        raise InputError(f"Run {run.id} has {len(iterations)} checkpoints, and {keep} are wanted. Train it further.")
+    scorer = Scorer(data, split, configuration(run).checkpoints.score_size)
+    load = lru_cache(maxsize=1)(checkpoints.load)
+    with open_study(["select", run.id, iterations, split, data.checksum], pruner=pruner()) as study:
+        if "run" not in study.user_attrs:
+            study.set_user_attr("run", Run.start(runs.SELECTION, f"select {run.id[:8]}").id)
+        with Run(study.user_attrs["run"]).active() as log:
+            log.log_params({"training_run": run.id, "split": split, "checkpoints": len(iterations)})
+            chosen = search(study, iterations, lambda k, block, seed: scorer.score(load(k), block, seed), keep)
+            for iteration, value in chosen.searched.items():
+                log.log_metrics({"sinkhorn/search": value}, iteration)
+            for iteration, values in chosen.scores.items():
+                log.log_metrics({"sinkhorn/final": float(np.mean(values))}, iteration)
+            chosen = replace(chosen, floor=float(np.mean([scorer.floor(b, FINAL_SEED) for b in range(RUNGS[-1])])))
+            totals = {
+                "sinkhorn/floor": chosen.floor,
+                "winner": chosen.ranking[0],
+                "waveforms": chosen.blocks_scored * scorer.size,
+                "waveforms_if_exhaustive": len(iterations) * RUNGS[-1] * scorer.size,
+            }
+            log.log_metrics(totals)
+            log.set_tag("mlflow.note.content", chosen.verdict)
+    registered = []
+    for rank, iteration in enumerate(chosen.ranking[: keep if name else 0], start=1):
+        model = load(iteration)
+        how = {"split": split, "rank": rank, "verdict": chosen.verdict, "run": log.id}
+        card = model.card.model_copy(update={"training": model.card.training | {"selection": how}})
+        ranked = alias if alias is None or rank == 1 else f"{alias}-{rank}"
+        registered.append(_register_scored(replace(model, card=card), data, run, str(name), ranked))
+    return chosen, registered
+
+
+def _register_scored(model: Model, data: Prepared, run: Run, name: str, alias: str | None) -> Resolved:
+    """Register a checkpoint with the scores of its card."""
+    tested = data.table.loc[data.table["split"] == "test", "record"].nunique() >= 4
+    scores = {split: Evaluator(data, split).evaluate(model).scores() for split in ("all", "test")[: 1 + tested]}
+    with tempfile.TemporaryDirectory(prefix="gmgm-") as scratch:
+        save_model(replace(model, card=model.card.model_copy(update={"scores": scores})), Path(scratch))
+        return register(Path(scratch), name, alias, run)

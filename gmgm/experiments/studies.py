@@ -1,0 +1,45 @@
+"""Optuna studies, each in a journal file of its own beside the MLflow store."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import optuna
+from filelock import FileLock
+from optuna.storages.journal import JournalFileBackend, JournalStorage
+from optuna.trial import TrialState
+
+from gmgm.registry import store
+
+
+class _Held:
+    """In place of the journal's own lock file, which a killed process would leave behind."""
+
+    def acquire(self) -> bool:
+        return True
+
+    def release(self) -> None:
+        return None
+
+
+@contextmanager
+def open_study(question: Any, **options: Any) -> Iterator[optuna.Study]:
+    """The study of `question` (anything JSON can hold), continued if it was begun before.
+
+    A trial that a kill cut short is marked as failed, and keeps its parameters.
+    """
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    name = hashlib.sha256(json.dumps(question, sort_keys=True).encode()).hexdigest()[:16]
+    journal = store.work_folder() / "studies" / f"{name}.log"
+    with FileLock(journal.with_suffix(".lock")):
+        if journal.exists():  # drop a line that a kill or a full disk cut short
+            with journal.open("rb+") as stream:
+                stream.truncate(stream.read().rfind(b"\n") + 1)
+        held: Any = _Held()
+        storage = JournalStorage(JournalFileBackend(str(journal), held))
+        study = optuna.create_study(study_name=name, storage=storage, load_if_exists=True, **options)
+        for trial in study.get_trials(states=[TrialState.RUNNING]):
+            study.tell(trial.number, state=TrialState.FAIL)
+        yield study

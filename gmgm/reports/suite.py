@@ -1,0 +1,40 @@
+"""How well a suite reproduces the full set of waveforms."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from gmgm.hazard.exports.population import Population
+from gmgm.hazard.quantities import sa_period
+from gmgm.reports.page import plain_log, style
+
+
+def plot_suite(population: Population, suite: pd.DataFrame, path: Path) -> None:
+    job = population.stored.job
+    sets = {f"full set ({len(population.table):,})": population.table, f"suite ({len(suite)})": suite}
+    periods = dict(sorted((period, name) for name in job.levels if (period := sa_period(name))))
+    scalars = [name for name in job.levels if name in job.listed or name == "Drift(1)"][:3]
+    labels = {name: f"{name} ({job.unit(name)})" for name in scalars} | {"mw": "Mw", "rrup_km": "Rrup (km)"}
+    with style():
+        figure = Figure(figsize=(11, 6.5))
+        axes = list(figure.subplots(2, 3).flat)
+        for colour, (title, table) in zip(("black", "C1"), sets.items(), strict=True):
+            weight = table["weight"].to_numpy()
+            for axis, (name, label) in zip(axes, labels.items(), strict=False):
+                axis.ecdf(table[name], weights=weight, color=colour, label=title)
+                axis.set(xlabel=label, ylabel="Share below")
+            if periods:
+                values = table[list(periods.values())].to_numpy()
+                spectra = np.quantile(values, [0.5, 0.16, 0.84], axis=0, weights=weight, method="inverted_cdf")
+                for spectrum, dash in zip(spectra, ("-", ":", ":"), strict=True):
+                    axes[len(labels)].loglog(list(periods), spectrum, dash, color=colour)
+        if periods:
+            axes[len(labels)].set(xlabel="Period (s)", ylabel="SA (cm/s²): median, 16% and 84%")
+            plain_log(axes[len(labels)])
+        for axis in axes[len(labels) + bool(periods) :]:
+            axis.remove()
+        axes[0].legend()
+        figure.suptitle(f"Standing for {population.description}")
+        figure.savefig(path, dpi=120)
