@@ -1,3 +1,49 @@
-"""Waveform-based probabilistic seismic hazard analysis with ground-motion generative models."""
+"""Waveform-based probabilistic seismic hazard analysis with ground-motion generative models.
+
+The names in `__all__` are the public interface. Everything else in the package may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from gmgm.api import HazardResult, run_hazard
+    from gmgm.errors import GmgmError, InputError, RangeWarning
+    from gmgm.motions import Motions, ValidRange, WaveformModel
+    from gmgm.motions.measures import measure
+    from gmgm.registry.models import load_model
+
+__all__ = [
+    "GmgmError",
+    "HazardResult",
+    "InputError",
+    "Motions",
+    "RangeWarning",
+    "ValidRange",
+    "WaveformModel",
+    "load_model",
+    "measure",
+    "run_hazard",
+]
+
+# Imported on first use: torch and MLflow take seconds.
+_HOMES = {
+    "api": ("HazardResult", "run_hazard"),
+    "errors": ("GmgmError", "InputError", "RangeWarning"),
+    "motions": ("Motions", "ValidRange", "WaveformModel"),
+    "motions.measures": ("measure",),
+    "registry.models": ("load_model",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"gmgm.{home}"), name)
+    raise AttributeError(f"module 'gmgm' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

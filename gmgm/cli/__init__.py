@@ -6,7 +6,7 @@ import warnings
 
 import typer
 
-from gmgm.cli import data, export, hazard, measure
+from gmgm.cli import data, export, generate, hazard, measure, models, train, workspace
 from gmgm.errors import GmgmError
 
 app = typer.Typer(
@@ -17,7 +17,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.add_typer(data.app, name="data")
-for _commands in (measure, hazard, export):
+app.add_typer(models.app, name="models")
+app.add_typer(export.app, name="export")
+for _commands in (workspace, train, generate, measure, hazard):
     app.add_typer(_commands.app)
 
 
@@ -37,3 +39,9 @@ def main() -> None:
     except OSError as error:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         sys.exit(f"error: {error}." + (" Free some space and run the command again." if full else ""))
+    except Exception as error:
+        # Told apart by module, since importing these to name their errors would slow every start.
+        if type(error).__module__.partition(".")[0] not in ("mlflow", "sqlalchemy", "sqlite3"):
+            raise
+        cause = str(error).strip().splitlines()[0]
+        sys.exit(f"error: the MLflow store failed: {cause}\nCheck the disk or the server, and run the command again.")

@@ -1,3 +1,165 @@
+"""`gmgm export`: a finished run, for other programs."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
-app = typer.Typer()
+from gmgm.cli.options import Format, Overwrite, ResultFolder, WaveformFormat, export_folder
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from gmgm.hazard.exports.population import Population
+
+app = typer.Typer(help="Export a run's curves, catalogue, waveforms or demands.", no_args_is_help=True)
+Out = Annotated[Path, typer.Option(metavar="DIR")]
+Branch = Annotated[str | None, typer.Option(help="One branch; by default the whole tree, by its weights.")]
+Site = Annotated[str | None, typer.Option(help="Needed if the run has several.")]
+Measure = Annotated[str | None, typer.Option(help="The measure of --poe or --level; by default the job's first.")]
+Poe = Annotated[float | None, typer.Option(min=0, max=1, help="Only events above the level of this probability.")]
+Level = Annotated[float | None, typer.Option(help="Only events above this level, in the measure's unit.")]
+Seed = Annotated[int, typer.Option(min=0, help="Of the resampling.")]
+
+
+@app.command()
+def openquake(result: ResultFolder, out: Out, branch: Branch = None, overwrite: Overwrite = False) -> None:
+    """Curves and uniform hazard spectra in OpenQuake's CSV layout."""
+    from gmgm.hazard.exports.openquake import write_openquake
+    from gmgm.hazard.stored import Stored
+
+    stored = Stored.open(result)
+    with export_folder(out, overwrite, job_checksum=stored.run["job_checksum"], branch=branch or "mean") as folder:
+        write_openquake(stored, branch or "mean", folder)
+
+
+@app.command()
+def catalogue(
+    result: ResultFolder,
+    out: Out,
+    branch: Branch = None,
+    site: Site = None,
+    measure: Measure = None,
+    poe: Poe = None,
+    level: Level = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Events with their weights and measures, as CSV."""
+    from gmgm.files.tables import write_csv
+
+    with _exporting(result, out, overwrite, branch, site, measure, poe, level) as (events, folder):
+        write_csv(folder / "catalogue.csv", events.table)
+
+
+@app.command()
+def waveforms(
+    result: ResultFolder,
+    out: Out,
+    form: Format = WaveformFormat.seisbench,
+    events: Annotated[str | None, typer.Option(help="Event numbers of one branch, such as 12,407.")] = None,
+    count: Annotated[int | None, typer.Option(min=1, help="Resample to so many motions of equal weight.")] = None,
+    branch: Branch = None,
+    site: Site = None,
+    measure: Measure = None,
+    poe: Poe = None,
+    level: Level = None,
+    seed: Seed = 1,
+    overwrite: Overwrite = False,
+) -> None:
+    """Waveforms, generated again exactly, with a manifest of their weights. By default all of them."""
+    from gmgm.errors import InputError
+
+    with _exporting(result, out, overwrite, branch, site, measure, poe, level) as (chosen, folder):
+        rows = chosen.table if count is None else chosen.resampled(count, seed)
+        if events is not None:
+            if count is not None or rows["branch"].nunique() > 1:
+                raise InputError("--events names events of one branch. Give --branch, and leave out --count.")
+            by_number = rows.set_index(rows["event"].astype(str))
+            if absent := [text for text in events.split(",") if text.strip() not in by_number.index]:
+                raise InputError(f"--events: '{absent[0]}' is not among {chosen.description}. See the catalogue.")
+            rows = by_number.loc[[text.strip() for text in events.split(",")]]
+        _write_waveforms(chosen, rows, form, folder)
+
+
+@app.command()
+def suite(
+    result: ResultFolder,
+    out: Out,
+    measure: Measure = None,
+    poe: Poe = None,
+    level: Level = None,
+    count: Annotated[int, typer.Option(min=2, max=1000)] = 40,
+    form: Format = WaveformFormat.at2,
+    branch: Branch = None,
+    site: Site = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """A few weighted motions that stand for all above a hazard level, and a plot of how well they do."""
+    from gmgm.errors import InputError
+    from gmgm.hazard.exports.suite import choose_suite
+    from gmgm.reports.suite import plot_suite
+
+    if poe is None and level is None:
+        raise InputError("A suite stands for a hazard level. Give --poe (such as 0.02) or --level.")
+    with _exporting(result, out, overwrite, branch, site, measure, poe, level) as (events, folder):
+        rows = choose_suite(events.table, list(events.stored.job.levels), count)
+        _write_waveforms(events, rows, form, folder)
+        plot_suite(events, rows, folder / "suite.png")
+
+
+@app.command()
+def pelicun(
+    result: ResultFolder,
+    out: Out,
+    count: Annotated[int, typer.Option(min=1, max=1_000_000)] = 1000,
+    branch: Branch = None,
+    site: Site = None,
+    measure: Measure = None,
+    poe: Poe = None,
+    level: Level = None,
+    seed: Seed = 1,
+    overwrite: Overwrite = False,
+) -> None:
+    """The building's demands, resampled to equal weights."""
+    from gmgm.hazard.exports.pelicun import write_demands
+
+    with _exporting(result, out, overwrite, branch, site, measure, poe, level) as (events, folder):
+        write_demands(events, count, seed, folder / "demands.csv")
+
+
+@contextmanager
+def _exporting(
+    result: Path,
+    out: Path,
+    overwrite: bool,
+    branch: str | None,
+    site: str | None,
+    measure: str | None,
+    poe: float | None,
+    level: float | None,
+) -> Iterator[tuple["Population", Path]]:
+    from gmgm.hazard.exports.population import population
+    from gmgm.hazard.stored import Stored
+
+    stored = Stored.open(result)
+    events, job = population(stored, branch, site, measure, poe, level), stored.job
+    about = {
+        "stands_for": events.description,
+        "site": job.sites[events.site].name,
+        "years": job.years,
+        "mean_number_of_events": float(events.table["weight"].sum()),
+        "units": {name: job.unit(name) for name in job.levels},
+        "job_checksum": stored.run["job_checksum"],
+        "models": stored.run["models"],
+    }
+    with export_folder(out, overwrite, **about) as folder:
+        yield events, folder
+
+
+def _write_waveforms(events: "Population", rows: "pd.DataFrame", form: WaveformFormat, folder: Path) -> None:
+    from gmgm.hazard.exports.waveform_files import write_waveforms
+
+    rows = rows.assign(motion=range(len(rows)), vs30_mps=events.stored.job.sites[events.site].vs30)
+    write_waveforms(((row.to_dict(), motion) for row, motion in events.waveforms(rows)), form.value, folder)

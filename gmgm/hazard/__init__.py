@@ -1,0 +1,1 @@
+"""Waveform-based and conventional hazard: sources, catalogues, sampling, curves and logic trees."""

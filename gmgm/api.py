@@ -1,0 +1,119 @@
+"""Hazard runs from Python. A run here is the whole of `gmgm hazard`: the results, their report and the MLflow run."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from gmgm.errors import InputError
+from gmgm.files.atomic import write_json
+from gmgm.files.settings import read_toml
+from gmgm.hazard import run as running
+from gmgm.hazard.job import MEAN, parse_job
+from gmgm.hazard.stored import RUN, TABLES, Stored
+from gmgm.hazard.workers import open_workers
+from gmgm.motions import Motions, WaveformModel
+
+
+class HazardResult:
+    """A finished run. `branch` and `site` may be left out where the run has only one."""
+
+    def __init__(self, folder: str | Path, models: Mapping[str, WaveformModel] | None = None) -> None:
+        """Open an output folder. `models` are any of your own that the run was given."""
+        self._stored = Stored.open(Path(folder), models)
+
+    @property
+    def folder(self) -> Path:
+        return self._stored.folder
+
+    @property
+    def run(self) -> dict[str, Any]:
+        """The contents of `run.json`."""
+        return self._stored.run
+
+    def table(self, name: str = "curves") -> pd.DataFrame:
+        """One of curves, levels, uhs, disaggregation, fractiles, spread and convergence."""
+        return self._stored.table(name)
+
+    def catalogue(self, branch: str | None = None, site: str | None = None) -> pd.DataFrame:
+        """A row for each waveform: its event, cycle, source, Mw, Rrup, weight and measures."""
+        return self._stored.read(self._stored.site_number(site), self._stored.waveform_leaf(branch))
+
+    def waveforms(self, events: ArrayLike, branch: str | None = None, site: str | None = None) -> Motions:
+        """The waveforms of these events of the catalogue, exactly as the run measured them."""
+        stored, wanted = self._stored, np.atleast_1d(events)
+        blocks = list(stored.replay(stored.site_number(site), stored.waveform_leaf(branch), wanted))
+        if not blocks:
+            raise InputError("No events are given. Take their numbers from the catalogue.")
+        order = np.argsort(np.concatenate([places for places, _ in blocks]))
+        return Motions(np.concatenate([motions.acceleration for _, motions in blocks])[order], blocks[0][1].dt)
+
+    def add_measures(
+        self,
+        measures: Sequence[str] | Mapping[str, Sequence[float]] = (),
+        *,
+        building: Mapping[str, Any] | None = None,
+        scheduler: str | None = None,
+        threads: int | None = None,
+    ) -> None:
+        """Add measures (names, or names with levels) or a [building] table, and rewrite the tables and the report."""
+        names = [measures] if isinstance(measures, str) else measures
+        levels = {name: list(measures[name]) if isinstance(measures, Mapping) else [] for name in names}
+        with running.holding(self.folder), open_workers(scheduler, threads) as workers:
+            current = Stored.open(self.folder, self._stored.own)
+            self._stored = running.add_measures(current, levels, building, workers)
+            _publish(self._stored)
+
+
+def run_hazard(
+    job: str | Path | Mapping[str, Any],
+    out: str | Path,
+    *,
+    model: str | None = None,
+    seed: int | None = None,
+    models: Mapping[str, WaveformModel] | None = None,
+    scheduler: str | None = None,
+    threads: int | None = None,
+    overwrite: bool = False,
+) -> HazardResult:
+    """Run a job (a TOML file, or its tables) into the folder `out`, or resume it there.
+
+    `model` replaces the job's branches, and `seed` its seed. `models` are waveform models of your own, under the names
+    by which the branches call them; they are called from several threads at once unless `threads` is 1.
+    """
+    from gmgm.registry import store
+
+    out, own = Path(out), models or {}
+    file = None if isinstance(job, Mapping) else Path(job)
+    content, origin = (job, "the job") if isinstance(job, Mapping) else (read_toml(Path(job)), str(job))
+    plan, folders = running.plan(parse_job(content, origin, model, seed), origin, file and file.parent, own)
+    store.client()  # a store that cannot be reached should stop the run before its work, not after
+    with open_workers(scheduler, threads) as workers, running.holding(out):
+        _publish(running.execute(plan, folders, out, own, workers, overwrite))
+    return HazardResult(out, models)
+
+
+def _publish(stored: Stored) -> None:
+    """Write the report and log the run to MLflow, if that is still to do."""
+    from gmgm.registry.usage import record_hazard_run
+    from gmgm.reports.hazard import write_report
+
+    run, job, folder = stored.run, stored.job, stored.folder
+    if not (folder / running.REPORT).exists():
+        write_report(stored, folder / running.REPORT)
+    if "mlflow_run" not in run:
+        versions = {f"{m['name']}/{m['version']}": m["checksum"] for m in run["models"].values() if m.get("name")}
+        params = {"title": job.title, "years": job.years, "seed": job.seed, "sampling": run["job"]["sampling"]}
+        params |= {"branches": str(stored.weights), "job_checksum": run["job_checksum"]}
+        metrics = {"waveforms": run["waveforms"], "cycles": run["cycles"]}
+        levels = stored.table("levels").dropna(subset="level")
+        for row in levels[(levels["branch"] == MEAN) & (levels["site"] == job.sites[0].name)].itertuples():
+            metrics[f"{''.join(c if c.isalnum() or c in '.-' else '_' for c in row.measure)} at {row.poe:g}"] = (
+                row.level
+            )
+        files = [folder / name for name in (RUN, running.REPORT, *(f"{table}.csv" for table in TABLES))]
+        run["mlflow_run"] = record_hazard_run(folder, versions, params, metrics, files)
+        write_json(folder / RUN, run)

@@ -1,0 +1,171 @@
+"""Hazard curves from a catalogue of measured waveforms, and the weighted mean of any curves.
+
+Cycles (or importance draws) are independent. So the variance of any estimate follows from what each cycle adds to it,
+also for a mean over branches that share their cycles. For one source this is the paper's P (1 - P) / cycles.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gmgm.hazard.sources import Source
+
+FEW = 10  # exceedances below which an estimate, and its COV, are rough
+
+
+@dataclass(frozen=True)
+class Estimate:
+    poe: float
+    variance: float = 0.0
+    exceedances: float = np.inf  # waveforms above the level; infinite for an integral
+
+    @property
+    def cov(self) -> float:
+        return float(np.sqrt(self.variance) / self.poe) if self.poe > 0 else 0.0
+
+
+@dataclass(frozen=True)
+class Contributions:
+    """Events, and the mean number of exceedances of a level that each stands for."""
+
+    source: np.ndarray
+    mw: np.ndarray
+    rrup: np.ndarray
+    weight: np.ndarray
+
+
+class Curve(ABC):
+    """The hazard of one measure. `source` is an index, or None for all sources together."""
+
+    cycles = 0
+    span: tuple[float, float]  # levels between which the curve falls
+
+    @abstractmethod
+    def poe(self, level: float, source: int | None = None) -> float: ...
+
+    @abstractmethod
+    def contributions(self, level: float) -> list[Contributions]: ...
+
+    def exceedances(self, level: float, source: int | None) -> float:
+        return np.inf
+
+    def influence(self, level: float, source: int | None) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Cycles, and what each adds to the estimate, to first order."""
+        return []
+
+    def estimate(self, level: float, source: int | None = None) -> Estimate:
+        variance = 0.0
+        if parts := self.influence(level, source):
+            cycle, added = map(np.concatenate, zip(*parts, strict=True))
+            if self.cycles > 50 * len(cycle):
+                cycle = np.unique(cycle, return_inverse=True)[1]
+            variance = max(float((np.bincount(cycle, added) ** 2).sum() - added.sum() ** 2 / self.cycles), 0.0)
+        return Estimate(self.poe(level, source), variance, self.exceedances(level, source))
+
+    def level_at(self, poe: float) -> float | None:
+        """The level exceeded with this probability; None if even the weakest shaking is rarer."""
+        low, high = self.span
+        if self.poe(low) < poe:
+            return None
+        for _ in range(50):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.poe(middle) >= poe else (low, middle)
+        return low
+
+
+def union(poes: np.ndarray) -> float:
+    """The chance that at least one independent source exceeds, accurate for tiny ones too."""
+    with np.errstate(divide="ignore"):
+        return abs(float(np.expm1(np.log1p(-np.minimum(poes, 1)).sum())))
+
+
+class SampledCurve(Curve):
+    """`events` has `cycle`, `source` (an index), `mw`, `rrup_km` and `weight`, in order of cycle and then source."""
+
+    def __init__(
+        self,
+        events: pd.DataFrame,
+        values: np.ndarray,
+        sources: Sequence[Source],
+        years: float,
+        cycles: int,
+        plain: bool,
+    ) -> None:
+        self.events, self.values, self.cycles = events, values, cycles
+        self.sources, self.years, self.plain = sources, years, plain
+        self.span = (float(values.min(initial=0)) - 1e-6, float(values.max(initial=0)))
+        cycle, source, weight = (events[name].to_numpy() for name in ("cycle", "source", "weight"))
+        if plain and len(values):  # a source exceeds in a cycle if its strongest event does
+            first = np.flatnonzero(np.r_[True, (cycle[1:] != cycle[:-1]) | (source[1:] != source[:-1])])
+            cycle, source, weight, values = (
+                cycle[first],
+                source[first],
+                weight[first],
+                np.maximum.reduceat(values, first),
+            )
+        self._by_source = []  # strongest first: minus the value, the cycle, the weight and its running sum
+        order = np.lexsort((-values, source))
+        for rows in np.split(order, np.searchsorted(source[order], np.arange(1, len(sources)))):
+            running = np.arange(len(rows) + 1) / cycles if plain else np.r_[0, np.cumsum(weight[rows])]
+            self._by_source.append((-values[rows].astype(np.float64), cycle[rows], weight[rows], running))
+
+    def poe(self, level: float, source: int | None = None) -> float:
+        return union(np.array([self._of_source(level, index)[0] for index in self._chosen(source)]))
+
+    def exceedances(self, level: float, source: int | None) -> float:
+        return sum(self._count(level, index) for index in self._chosen(source))
+
+    def influence(self, level: float, source: int | None) -> list[tuple[np.ndarray, np.ndarray]]:
+        poes, slopes = np.transpose([self._of_source(level, index) for index in self._chosen(source)])
+        parts = []
+        for k, index in enumerate(self._chosen(source)):
+            _, cycle, weight, _ = self._by_source[index]
+            count = self._count(level, index)
+            parts.append((cycle[:count], weight[:count] * slopes[k] * np.prod(1 - np.delete(poes, k))))
+        return parts
+
+    def contributions(self, level: float) -> list[Contributions]:
+        above = self.values > np.float64(level)
+        return [Contributions(*(self.events[name].to_numpy()[above] for name in ("source", "mw", "rrup_km", "weight")))]
+
+    def _chosen(self, source: int | None) -> Sequence[int]:
+        return range(len(self.sources)) if source is None else [source]
+
+    def _count(self, level: float, index: int) -> int:
+        return int(np.searchsorted(self._by_source[index][0], -level))
+
+    def _of_source(self, level: float, index: int) -> tuple[float, float]:
+        """A source's probability of exceedance, and its slope by the sum of weights."""
+        total = self._by_source[index][3][self._count(level, index)]
+        if self.plain:
+            return total, 1.0
+        poe, slope = self.sources[index].occurrence.poe(total, self.years)
+        return float(poe), float(slope)
+
+
+class MeanCurve(Curve):
+    def __init__(self, curves: Sequence[Curve], weights: Sequence[float]) -> None:
+        self.members = list(zip(curves, weights, strict=True))
+        self.cycles = max(curve.cycles for curve in curves)
+        self.span = min(curve.span[0] for curve in curves), max(curve.span[1] for curve in curves)
+
+    def poe(self, level: float, source: int | None = None) -> float:
+        return min(sum(weight * curve.poe(level, source) for curve, weight in self.members), 1.0)
+
+    def exceedances(self, level: float, source: int | None) -> float:
+        # The most in any sampled branch: branches share events, so a sum would count the same ones again.
+        counts = [curve.exceedances(level, source) for curve, _ in self.members]
+        return max((count for count in counts if np.isfinite(count)), default=np.inf)
+
+    def influence(self, level: float, source: int | None) -> list[tuple[np.ndarray, np.ndarray]]:
+        return [(cycle, w * added) for curve, w in self.members for cycle, added in curve.influence(level, source)]
+
+    def contributions(self, level: float) -> list[Contributions]:
+        return [
+            Contributions(part.source, part.mw, part.rrup, weight * part.weight)
+            for curve, weight in self.members
+            for part in curve.contributions(level)
+        ]

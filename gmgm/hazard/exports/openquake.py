@@ -1,0 +1,48 @@
+"""Curves and spectra in the CSV layout of the OpenQuake engine. Accelerations are in g."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from gmgm import __version__, progress
+from gmgm.errors import InputError, suggest
+from gmgm.hazard.job import ALL, MEAN
+from gmgm.hazard.quantities import sa_period
+from gmgm.hazard.stored import Stored
+from gmgm.motions import G
+
+
+def write_openquake(stored: Stored, branch: str, folder: Path) -> None:
+    """A file for each of PGA, PGV and SA, and one of spectra. A level unsupported at any site is left out."""
+    job, curves = stored.job, stored.table("curves")
+    if branch not in (branches := list(curves["branch"].unique())):
+        raise InputError(f"This run has no branch '{branch}'. {suggest(branch, branches)}")
+    kind = MEAN if branch == MEAN else f"rlz-{branches.index(branch):03d}"
+    place = pd.DataFrame([(s.lon or 0.0, s.lat or 0.0) for s in job.sites], [s.name for s in job.sites], ["lon", "lat"])
+    if any(site.lon is None for site in job.sites):
+        progress.note("A site has no coordinates; it is written at longitude 0, latitude 0.")
+
+    def write(name: str, table: pd.DataFrame, about: str = "") -> None:
+        settings = f"generated_by='gmgm {__version__}', kind='{kind}', investigation_time={float(job.years)}{about}"
+        comment = "#" + "," * (table.shape[1] - 1) + f'"{settings}"\n'
+        (folder / name).write_text(comment + table.to_csv(index=False, lineterminator="\n"), encoding="utf-8")
+
+    for measure, rows in curves[(curves["branch"] == branch) & (curves["source"] == ALL)].groupby("measure"):
+        if measure in ("PGA", "PGV") or sa_period(measure):
+            poes = _complete(rows.pivot(index="site", columns="level", values="poe"), measure)
+            poes.columns = [f"poe-{level / (1 if measure == 'PGV' else G):.7f}" for level in poes]
+            write(f"hazard_curve-{kind}-{measure}.csv", place.assign(depth=0.0).join(poes), f", imt='{measure}'")
+    levels = stored.table("levels")
+    levels = levels[(levels["branch"] == branch) & ((levels["measure"] == "PGA") | levels["period_s"].notna())]
+    levels = levels.sort_values(["poe", "period_s"], ascending=[False, True], na_position="first")
+    levels["column"] = [f"{row.poe:.6f}~{row.measure}" for row in levels.itertuples()]
+    spectra = levels.pivot(index="site", columns="column", values="level")[levels["column"].unique()]
+    if (spectra := _complete(spectra, "The spectra")).shape[1]:
+        write(f"hazard_uhs-{kind}.csv", place.join(spectra / G))
+
+
+def _complete(table: pd.DataFrame, what: str) -> pd.DataFrame:
+    kept = table.dropna(axis="columns")
+    if dropped := table.shape[1] - kept.shape[1]:
+        progress.note(f"{what}: {dropped} of {table.shape[1]} values have no support and are left out.")
+    return kept

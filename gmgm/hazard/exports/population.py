@@ -1,0 +1,85 @@
+"""The weighted waveforms that an export draws from: a branch's, or the whole tree's, and perhaps only the strongest."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gmgm.errors import InputError, suggest
+from gmgm.hazard.job import MEAN
+from gmgm.hazard.quantities import standard_name
+from gmgm.hazard.stored import Stored
+from gmgm.hazard.tables import level_row
+from gmgm.motions import Motions
+
+
+@dataclass(frozen=True)
+class Population:
+    """`table` has catalogue rows, and a `branch` column. A weight is a mean number of events in the job's years."""
+
+    stored: Stored
+    site: int
+    table: pd.DataFrame
+    description: str
+
+    def waveforms(self, rows: pd.DataFrame) -> Iterator[tuple[pd.Series, Motions]]:
+        """Each of `rows` with its waveform, in the order in which they are cheapest to make."""
+        for branch, chosen in rows.groupby("branch", sort=False):
+            leaf = self.stored.waveform_leaf(str(branch))
+            for places, motions in self.stored.replay(self.site, leaf, chosen["event"].to_numpy()):
+                for place, trace in zip(places, motions.acceleration, strict=True):
+                    yield chosen.iloc[place], Motions(trace[None], motions.dt)
+
+    def resampled(self, count: int, seed: int) -> pd.DataFrame:
+        """Rows of equal weight, by systematic resampling. A heavy row may come more than once."""
+        rng, weights = np.random.default_rng(seed), self.table["weight"].to_numpy()
+        order = rng.permutation(len(weights))
+        marks = (np.arange(count) + rng.random()) / count * weights.sum()
+        rows = order[np.searchsorted(np.cumsum(weights[order]), marks).clip(max=len(order) - 1)]
+        return self.table.iloc[rng.permutation(rows)].assign(weight=weights.sum() / count).reset_index(drop=True)
+
+
+def population(
+    stored: Stored,
+    branch: str | None = None,
+    site: str | None = None,
+    measure: str | None = None,
+    poe: float | None = None,
+    level: float | None = None,
+) -> Population:
+    """With `poe` or `level`, only the waveforms that exceed it in `measure` (by default the job's first)."""
+    job, number = stored.job, stored.site_number(site)
+    if branch not in (None, MEAN):
+        shares = {stored.waveform_leaf(branch).label: 1.0}
+    elif any(leaf.gmm and leaf.weight for leaf in stored.leaves):
+        raise InputError("This tree has conventional branches, which have no waveforms. Name a waveform --branch.")
+    else:
+        shares = stored.weights
+    if poe is not None and level is not None:
+        raise InputError("--poe and --level are both given. Keep one.")
+    if measure is not None and poe is None and level is None:
+        raise InputError("--measure needs a hazard level. Add --poe or --level.")
+    name = standard_name(measure, job.building) if measure else next(iter(job.levels))
+    if name not in job.levels:
+        raise InputError(f"This run did not measure {name}. Add it with `gmgm extend`. {suggest(name, job.levels)}")
+    if poe is not None:
+        if (row := level_row(stored.curves(number, name)[branch or MEAN], poe))["note"]:
+            raise InputError(f"This run gives no {name} at a probability of {poe:g} ({row['note']}). Choose another.")
+        level = row["level"]
+    tables = []
+    for label, share in shares.items():
+        table = stored.read(
+            number, stored.waveform_leaf(label), filters=None if level is None else [(name, ">", level)]
+        )
+        table = table.drop(columns=table.filter(regex=r"^(seed|epsilon_\d+)$").columns)
+        tables.append(table.assign(weight=share * table["weight"], source=table["source"].astype(str)))
+        tables[-1].insert(0, "branch", label)
+    description = "all events" if level is None else f"events with {name} above {level:.4g} {job.unit(name)}"
+    if (table := pd.concat(tables, ignore_index=True)).empty:
+        raise InputError(
+            f"The catalogue has no {description.removeprefix('all ')}. Choose a lower level, or sample more."
+        )
+    if poe is not None:
+        description += f", which has a probability of {poe:g} in {job.years:g} years"
+    return Population(stored, number, table, description)

@@ -1,0 +1,61 @@
+"""What a job measures: intensity measures and building response, with their units and default levels."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gmgm.errors import InputError, suggest
+from gmgm.motions import Motions
+from gmgm.motions.measures import measure, parse_measure
+from gmgm.structures import ShearBuilding
+
+_STEPS = (1, 1.5, 2, 3, 4, 5, 7)
+# Lowest and highest default level, by measure or else by unit.
+_SPANS = {
+    "D5-95": (1, 100), "D5-75": (0.5, 70), "D5-45": (0.2, 50), "CAV": (50, 10_000), "Arias": (0.5, 3000),
+    "Arias5-95": (0.5, 3000), "cm/s^2": (5, 5000), "cm/s": (1, 300), "cm": (0.1, 100), "s": (0.02, 5),
+    "Hz": (0.2, 20), "1/s": (0.2, 20),
+}  # fmt: skip
+
+
+def standard_name(typed: str, building: ShearBuilding | None) -> str:
+    if not re.match(r"\s*(drift|pfa)", typed, re.IGNORECASE):
+        return parse_measure(typed).name
+    if building is None:
+        raise InputError(f"'{typed}' is a building's response. Add a [building] table.")
+    for name in building.measures:
+        if name.lower() == "".join(typed.split()).lower():
+            return name
+    raise InputError(f"The building has no '{typed}'. {suggest(typed, building.measures)}")
+
+
+def unit_of(name: str, building: ShearBuilding | None) -> str:
+    return (building.measures.get(name) if building else None) or parse_measure(name).unit
+
+
+def sa_period(name: str) -> float | None:
+    return parse_measure(name).sa_period if name.startswith("SA(") else None
+
+
+def is_logarithmic(name: str) -> bool:
+    """Whether the measure is a logarithm already, and so may be negative."""
+    return name.startswith("JMA")
+
+
+def default_levels(name: str, unit: str) -> tuple[float, ...]:
+    if is_logarithmic(name):
+        return tuple(round(2.45 + 0.5 * step, 2) for step in range(10))  # just under each class of the JMA scale
+    low, high = _SPANS.get(name) or _SPANS[unit]
+    levels = (round(step * 10.0**power, 6) for power in range(-2, 5) for step in _STEPS)
+    return tuple(level for level in levels if low <= level <= high)
+
+
+def measure_all(motions: Motions, names: Sequence[str], building: ShearBuilding | None) -> np.ndarray:
+    """An array (motions, names)."""
+    responses = building.measures if building else {}
+    tables = [measure(motions, [name for name in names if name not in responses])]
+    if building and any(name in responses for name in names):
+        tables.append(building.respond(motions))
+    return np.asarray(pd.concat(tables, axis=1)[list(names)].to_numpy())

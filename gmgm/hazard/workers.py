@@ -1,0 +1,78 @@
+"""Where chunks are measured: on this machine's threads, or on a Dask cluster. The results are the same."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent import futures
+from contextlib import contextmanager
+from functools import partial
+from itertools import islice
+from typing import Any, TypeVar
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from gmgm.errors import GmgmError
+from gmgm.hazard.waveforms import Measurer
+
+Key = TypeVar("Key")
+Tasks = Iterable[tuple[Key, pd.DataFrame]]
+Map = Callable[[Measurer, Tasks], Iterator[tuple[Any, pd.DataFrame]]]  # yields each task as it finishes
+
+_CONNECT_TIMEOUT_S = 10
+
+
+@contextmanager
+def open_workers(scheduler: str | None = None, threads: int | None = None) -> Iterator[Map]:
+    if scheduler is not None:
+        with _connect(scheduler) as client:
+            yield partial(_map_on_cluster, client)
+        return
+    threads = threads or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+    pool = futures.ThreadPoolExecutor(threads)  # the networks, FFTs and compiled loops all release the GIL
+    try:
+        with threadpool_limits(1, "blas"):
+            yield lambda measurer, tasks: _stream(
+                partial(pool.submit, measurer), futures.wait, tasks, lambda: 2 * threads
+            )
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _connect(scheduler: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise GmgmError('--scheduler needs Dask. Install it with: pip install "dask[distributed]"') from None
+    try:
+        return Client(scheduler, timeout=_CONNECT_TIMEOUT_S)
+    except (OSError, ValueError):
+        raise GmgmError(f"No Dask scheduler answers at {scheduler}. Start one, or leave out --scheduler.") from None
+
+
+def _map_on_cluster(client: Any, measurer: Measurer, tasks: Tasks) -> Iterator[tuple[Any, pd.DataFrame]]:
+    from distributed import wait
+
+    # Sent once, as a task: unlike scattered data, it is made again when the worker that held it dies.
+    shared = client.submit(partial(_same, measurer), pure=False)
+
+    def submit(events: pd.DataFrame) -> Any:
+        return client.submit(Measurer.__call__, shared, events, pure=False)
+
+    return _stream(submit, wait, tasks, lambda: 2 * max(sum(client.nthreads().values()), 2))
+
+
+def _same(measurer: Measurer) -> Measurer:
+    return measurer
+
+
+def _stream(
+    submit: Callable[[pd.DataFrame], Any], wait: Any, tasks: Tasks, window: Callable[[], int]
+) -> Iterator[tuple[Any, pd.DataFrame]]:
+    """Keep only a few tasks in flight, so that memory does not grow with the job."""
+    tasks, running = iter(tasks), {}
+    while True:
+        running.update({submit(events): key for key, events in islice(tasks, max(window() - len(running), 0))})
+        if not running:
+            return
+        for future in wait(list(running), return_when="FIRST_COMPLETED").done:
+            yield running.pop(future), future.result()
