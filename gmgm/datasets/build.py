@@ -24,7 +24,7 @@ from gmgm.datasets.labels import Labeller, Labels
 from gmgm.datasets.recipe import Recipe
 from gmgm.datasets.records import RATE, Record, pair, resample
 from gmgm.datasets.seisbench import COLUMNS
-from gmgm.datasets.sources import Sidecars, items, omit
+from gmgm.datasets.sources import Sidecars, check_exist, items, omit
 from gmgm.datasets.split import stated_split
 from gmgm.errors import InputError
 from gmgm.progress import note, track
@@ -44,6 +44,7 @@ class Built:
 
 def build(recipe: Recipe, folder: Path, overwrite: bool = False) -> Built:
     """Build a dataset at `folder`. Files that an unfinished build there has read are not read again."""
+    check_exist(source.path for source in recipe.sources)
     labeller = Labeller(**{kind: Table(kind, path) for kind, path in recipe.tables.items()})  # type: ignore[arg-type]
     left_out: list[Omission] = []
     with _workspace(folder, overwrite) as draft, open_journal(draft.parent) as journal:

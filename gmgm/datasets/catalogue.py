@@ -1,7 +1,6 @@
 """The user's tables of events, stations, velocity profiles and records, and finding a record's rows in them."""
 
 import re
-import unicodedata
 import warnings
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from gmgm.errors import InputError
 from gmgm.files.tables import Row, read_table
+from gmgm.files.text import plain
 
 _EVENT = ["event_id", "event name", "earthquake", "earthquake name", "eqid", "source_id"]
 _STATION = ["station_code", "station_id", "station name", "site", "site code", "sta"]
@@ -110,8 +110,8 @@ class Table:
 
 def fold(name: str) -> str:
     """A name without its case, its punctuation, or the leading zeros and `.0` that a spreadsheet drops or adds."""
-    plain = re.sub(r"^(\d+)[.,]0$", r"\1", unicodedata.normalize("NFKC", name).casefold().strip())
-    return re.sub(r"^0+(?=\d+$)", "", re.sub(r"[\W_]+", " ", plain).strip())
+    bare = re.sub(r"^(\d+)[.,]0$", r"\1", plain(name).casefold().strip())
+    return re.sub(r"^0+(?=\d+$)", "", re.sub(r"[\W_]+", " ", bare).strip())
 
 
 def origin_time(row: Row) -> datetime | None:
@@ -120,11 +120,10 @@ def origin_time(row: Row) -> datetime | None:
 
     if (cell := row.cells.get("time")) is None:
         return None
-    text = unicodedata.normalize("NFKC", cell)
     problem = f"{row.origin}: time is '{cell}'"
     remedy = "Write it as 2018-01-24 10:51:19, in UTC, or with its zone after it (+09:00)."
     # dateutil would take `UTC+9` for nine hours behind.
-    text = re.sub(r"(UTC|GMT)(?=[+-])", "", text, flags=re.I).upper()
+    text = re.sub(r"(UTC|GMT)(?=[+-])", "", plain(cell), flags=re.I).upper()
     if ":" not in text or not re.search(r"\d{4}", text):
         raise InputError(f"{problem}, which lacks the year or the time of day. {remedy}")
     try:

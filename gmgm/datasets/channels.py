@@ -1,7 +1,6 @@
 """What readers find in files, and the checks that every trace must pass."""
 
 import re
-import unicodedata
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import PurePath
@@ -11,7 +10,7 @@ import numpy as np
 
 from gmgm.errors import InputError, suggest
 from gmgm.files.tables import Row
-from gmgm.files.text import decode
+from gmgm.files.text import decode, plain
 from gmgm.motions.motions import G
 
 MAX_SECONDS, MAX_SAMPLES = 3600, 2_000_000
@@ -36,11 +35,11 @@ class File:
 
     @cached_property
     def head(self) -> str:
-        return decode(self.content[:16384])
+        return plain(decode(self.content[:16384]))
 
     @cached_property
     def text(self) -> str:
-        return decode(self.content)
+        return plain(decode(self.content))
 
     def header(self, **labels: object) -> Row:
         """Labels that the file states, in the form of a row of a user's table."""
@@ -94,9 +93,9 @@ Found = Channel | Sidecar | Omission
 
 def unit_name(text: str) -> str | None:
     """The key in `UNITS` of a unit of acceleration, however it is spelled."""
-    plain = re.sub(r"[\s^*]", "", unicodedata.normalize("NFKC", text).lower()).replace("sec", "s")
-    plain = re.sub(r"(/s/s|/ss|ps2|_s2|\.?s-2)$", "/s2", plain)
-    return plain if plain in UNITS else None
+    name = re.sub(r"[\s^*]", "", plain(text).lower()).replace("sec", "s")
+    name = re.sub(r"(/s/s|/ss|ps2|_s2|\.?s-2)$", "/s2", name)
+    return name if name in UNITS else None
 
 
 def check_unit(text: str) -> str:

@@ -26,7 +26,7 @@ def pick_onset(horizontals: np.ndarray, mw: float, rrup: float) -> int:
     onset = _rise(power[: strong + RATE // 2], 2.0)
     if onset is None:
         return 0
-    earliest = rising - (1.3 * _S_MINUS_P * rrup + _rupture_seconds(mw) + 3.0) * RATE
+    earliest = rising - (1.3 * _S_MINUS_P * rrup + rupture_seconds(mw) + 3.0) * RATE
     latest = rising - 0.7 * _S_MINUS_P * rrup * RATE
 
     def loud(start: int, stop: int) -> bool:
@@ -51,7 +51,7 @@ def pick_end(horizontals: np.ndarray, onset: int, mw: float, rrup: float) -> int
     samples = horizontals.shape[-1]
     power = _power(horizontals)
     level = _rms(power, 2.0)
-    first = onset + round((2 * _rupture_seconds(mw) + (_S_MINUS_P + 0.05) * rrup + 5.0) * RATE)
+    first = onset + round((2 * rupture_seconds(mw) + (_S_MINUS_P + 0.05) * rrup + 5.0) * RATE)
     if first >= samples - RATE:
         return samples
     peak = level[onset:first].max()
@@ -64,7 +64,7 @@ def pick_end(horizontals: np.ndarray, onset: int, mw: float, rrup: float) -> int
     return first + int(quiet[-1] if len(quiet) else 0)
 
 
-def _rupture_seconds(mw: float) -> float:
+def rupture_seconds(mw: float) -> float:
     """The time to break Wells and Coppersmith's (1994) subsurface rupture length at 2.5 km/s."""
     return float(10 ** (-2.44 + 0.59 * mw) / 2.5)
 

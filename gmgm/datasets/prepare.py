@@ -1,5 +1,6 @@
 """From a labelled dataset to the traces that a model trains on, prepared as by Matsumoto et al. (2025)."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -58,9 +59,12 @@ def prepare(folder: Path, samples: int = 8192) -> Prepared:
     waveforms = np.zeros((len(_ANGLES) * len(dataset), samples), np.float32)
     rows: list[tuple[object, ...]] = []
     left_out: list[Omission] = []
+    late = []
     for each in picked(dataset, left_out):
         record, labels = each.record, each.labels
         horizontals = record.horizontals[:, each.onset : min(each.end, each.onset + samples - 2 * PAD)]
+        if np.abs(horizontals).max() < np.abs(record.horizontals[:, each.onset : each.end]).max():
+            late.append(record.name)
         for angle, trace in _rotations(horizontals):
             trace[-PAD:] *= _TAPER
             if (pga := np.abs(trace).max()) <= 1e-6 * np.abs(record.horizontals).max():
@@ -72,6 +76,9 @@ def prepare(folder: Path, samples: int = 8192) -> Prepared:
                 (record.name, labels.event, angle, labels.split, labels.mw, labels.rrup, labels.vs30, pga, length)
             )
     check_any(dataset, len(rows), left_out)
+    if late:
+        message = f"Records that peak after the {samples} samples kept, and so lose their PGA: {len(late)}"
+        warnings.warn(f"{message}, first {late[0]}.", stacklevel=2)
     table = pd.DataFrame(rows, columns=["record", "event", "angle", "split", "mw", "rrup", "vs30", "pga", "length"])
     table["split"] = assign_splits(table, folder)
     omitted = pd.DataFrame([(each.name, each.reason) for each in left_out], columns=["record", "reason"])

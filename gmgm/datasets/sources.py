@@ -55,13 +55,18 @@ def omit(channel: Channel, reason: object, routine: bool = False) -> Omission:
     return Omission(channel.file + suffix, str(reason), routine)
 
 
+def check_exist(paths: Iterable[Path]) -> None:
+    for path in paths:
+        if not path.exists():
+            raise InputError(f"{path} does not exist. Check the path.")
+
+
 def items(sources: Sequence[tuple[Path, str | None]], ignore: Collection[Path] = ()) -> Iterator[Item]:
     """Everything under each (path, unit), in a fixed order. An item must be read before the next is drawn."""
+    check_exist(path for path, _ in sources)
     seen = {path.resolve() for path in ignore}
     listed = []
     for source, unit in sources:
-        if not source.exists():
-            raise InputError(f"{source} does not exist. Check the path.")
         unit = check_unit(unit) if unit else None
         listed += [(path, unit, False) for path in _paths(source, seen)]
     lone = {
@@ -73,7 +78,7 @@ def items(sources: Sequence[tuple[Path, str | None]], ignore: Collection[Path] =
         for path, unit, unasked in listed:
             done = 0.0
             for item, share in _dataset_items(path, unit) if path.is_dir() else _file_items(path, unit):
-                yield replace(item, load=partial(_sidecars_only, item)) if unasked else item
+                yield replace(item, key="", load=partial(_sidecars_only, item)) if unasked else item
                 advance(share - done)
                 done = share
             advance(1 - done)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from gmgm.datasets.channels import Omission
 from gmgm.datasets.doubts import doubts
+from gmgm.datasets.onsets import rupture_seconds
 from gmgm.datasets.prepare import check_any, picked
 from gmgm.datasets.records import RATE
 from gmgm.datasets.seisbench import COLUMNS, open_dataset
@@ -41,6 +42,7 @@ def survey(folder: Path) -> Survey:
         samples, pga = horizontals.shape[1], np.abs(horizontals).max()
         energy = np.cumsum(np.square(horizontals).sum(axis=0))
         energy /= energy[-1]
+        delay_s = (np.searchsorted(energy, 0.05) - each.onset) / RATE - labels.rrup / 8
         rows.append(
             {name: getattr(labels, name) for name in ("event", "split", "mw", "rrup", "rrup_from", "vs30")}
             | {
@@ -52,7 +54,7 @@ def survey(folder: Path) -> Survey:
                 "stored_pick": labels.onset is not None,
                 # A late pick loses energy; after an early one, the shaking comes later than S waves would.
                 "lost": energy[each.onset] + 1 - energy[each.end - 1],
-                "delay_s": (np.searchsorted(energy, 0.05) - each.onset) / RATE - labels.rrup / 8,
+                "delay": delay_s / (5 + rupture_seconds(labels.mw)),
             }
         )
         spans = np.linspace(0, samples, _OUTLINE_POINTS, endpoint=False).astype(int)

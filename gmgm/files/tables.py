@@ -4,7 +4,6 @@ import csv
 import io
 import math
 import re
-import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,7 +15,7 @@ import pandas as pd
 
 from gmgm.errors import InputError
 from gmgm.files.atomic import write_text
-from gmgm.files.text import MAX_FILE_BYTES, decode, read_bytes
+from gmgm.files.text import MAX_FILE_BYTES, decode, plain, read_bytes
 
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 _HEADER_WITHIN = 200  # rows
@@ -41,7 +40,7 @@ class Row:
         """A cell's number, checked against its possible range, or None if the cell is blank."""
         if (cell := self.cells.get(column)) is None:
             return None
-        text = re.sub(r"(?<=\d)[ '\u2019](?=\d{3}\b)", "", _plain(cell).replace("\N{MINUS SIGN}", "-"))
+        text = re.sub(r"(?<=\d)[ '\u2019](?=\d{3}\b)", "", plain(cell))
         problem = f"{self.origin}: {column} is '{cell}'"
         if _GROUPED.fullmatch(text) and (self.marks or ".") != text[-4]:
             readings = [text.replace(text[-4], mark) for mark in (".", "")]
@@ -125,7 +124,7 @@ def _readings(content: bytes, origin: str) -> list[_Lines]:
     """The numbered rows of each sheet of a workbook, or of a text as split at each usual separator."""
     if content.startswith(b"PK"):
         return _sheets(content, origin)
-    if content.startswith(b"\xd0\xcf\x11\xe0") or "\0" in (text := decode(content)):
+    if content.startswith(b"\xd0\xcf\x11\xe0") or "\0" in (text := decode(content, origin)):
         raise InputError(f"{origin} is neither CSV nor xlsx. Save it as one of those.")
     return [_split(text, separator, origin) for separator in ",;\t|"]
 
@@ -158,17 +157,12 @@ def _sheets(content: bytes, origin: str) -> list[_Lines]:
 
 
 def _decimal_marks(cells: set[str]) -> str:
-    plain = [cell for cell in map(_plain, cells) if not _GROUPED.fullmatch(cell)]
-    return "".join(mark for mark in ".," if any(re.fullmatch(rf"[+-]?\d*[{mark}]\d+", cell) for cell in plain))
-
-
-def _plain(text: str) -> str:
-    """Full-width digits and letters, and no-break spaces, as their plain forms."""
-    return text if text.isascii() else unicodedata.normalize("NFKC", text)
+    telling = [cell for cell in map(plain, cells) if not _GROUPED.fullmatch(cell)]
+    return "".join(mark for mark in ".," if any(re.fullmatch(rf"[+-]?\d*[{mark}]\d+", cell) for cell in telling))
 
 
 def _fold(heading: str) -> str:
-    return re.sub(r"[\W_]+", "", _plain(heading).casefold())
+    return re.sub(r"[\W_]+", "", plain(heading).casefold())
 
 
 def _as_text(value: object) -> object:

@@ -2,6 +2,8 @@
 
 import codecs
 import re
+import unicodedata
+import warnings
 from pathlib import Path
 
 from gmgm.errors import InputError
@@ -30,20 +32,29 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path) -> str:
     """The text of a file, with line feeds as line ends."""
-    text = decode(read_bytes(path))
+    text = decode(read_bytes(path), path)
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Check the path, or save it as UTF-8 text.")
     return text
 
 
-def decode(content: bytes) -> str:
+def decode(content: bytes, origin: object = None) -> str:
     """Text from UTF-8, UTF-16, UTF-32, Shift-JIS or Windows-1252, with line feeds as line ends.
 
-    These agree on digits and unaccented letters, so another code page can garble a name but never a number.
+    These agree on digits and unaccented letters, so another code page can garble a name but never a number. Where
+    names matter, give the `origin` to warn of.
     """
-    text = content.decode(_encoding(content), errors="replace")
+    encoding = _encoding(content)
+    text = content.decode(encoding, errors="replace")
+    if origin and "\0" not in text and (encoding == "cp1252" or "\ufffd" in text):
+        warnings.warn(f"{origin} is not clean UTF-8, so names in it may be garbled. Save it as UTF-8.", stacklevel=2)
     # Old programs end a file with Ctrl-Z.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def plain(text: str) -> str:
+    """Full-width characters, no-break spaces, superscripts and typographic minus signs as their plain forms."""
+    return text if text.isascii() else unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
 
 
 def _encoding(content: bytes) -> str:
@@ -54,7 +65,9 @@ def _encoding(content: bytes) -> str:
     for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if zeros.count(0) > len(zeros) / 4 + 4 * others.count(0):
             return encoding
-    if _decoded(content, "utf-8") is not None:
+    lenient = content.decode("utf-8", errors="replace")
+    strays = lenient.count("\ufffd")
+    if not strays or len(lenient) - len(lenient.encode("ascii", "ignore")) > 4 * strays:
         return "utf-8"
     # An accent and the letter after it are valid Shift-JIS too, but make a rare kanji in the middle of a Latin word.
     letters = _KANA_OR_KANJI.finditer(_decoded(content, "cp932") or "")

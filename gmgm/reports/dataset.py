@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from gmgm.datasets.split import SPLITS
 from gmgm.datasets.survey import Survey
-from gmgm.reports.page import style, write_page
+from gmgm.reports.page import plain_log, style, write_page
 
 _AXES = {"mw": "Mw", "rrup": "Rrup (km)", "vs30": "Vs30 (m/s)", "pga": "PGA (cm/s²)"}
 _MOST_LEFT_OUT = 500
@@ -30,7 +29,7 @@ def summary(survey: Survey) -> pd.DataFrame:
 def write_dataset_page(path: Path, survey: Survey, picks: int) -> None:
     records = survey.records
     # Alternately the pick most likely to be late, and the one most likely to be early.
-    doubt = np.minimum(*(records[name].rank(ascending=False, method="first") for name in ("lost", "delay_s")))
+    doubt = np.minimum(*(records[name].rank(ascending=False, method="first") for name in ("lost", "delay")))
     with style():
         write_page(
             path,
@@ -53,17 +52,14 @@ def _coverage(survey: Survey) -> Figure:
             size = np.clip(300 / len(records) ** 0.5, 2, 25)
             axes.scatter(part[x], part[y], s=size, c=f"C{index}", alpha=0.6, linewidths=0, label=name)
         axes.set(xlabel=_AXES[x], ylabel=_AXES[y], xscale="log", yscale="log" if y == "pga" else "linear")
-    above[0].legend(markerscale=2)
+    figure.legend(*above[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, markerscale=2)
     for axes, label in zip(below, ("rrup", "vs30", "mw"), strict=True):
         spacing: Any = np.linspace if label == "mw" else np.geomspace
         edges = spacing(0.99 * records[label].min(), 1.01 * records[label].max(), 25)
         axes.hist([records[label][records["split"] == name] for name in SPLITS], edges, stacked=True)
         axes.set(xlabel=_AXES[label], ylabel="Records", xscale="linear" if label == "mw" else "log")
-    for axes in (*above, *below[:2]):
-        low, high = axes.get_xlim()
-        axes.xaxis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5)))
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axes.xaxis.set_minor_formatter(NullFormatter())
+    for axes in figure.axes:
+        plain_log(axes)
     if survey.simulated:
         figure.suptitle("Simulated records")
     return figure

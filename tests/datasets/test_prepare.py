@@ -64,6 +64,11 @@ def test_traces_are_rotated_cut_tapered_padded_and_normalised(tmp_path):
     np.testing.assert_allclose(restored, np.pad(rotated, ((0, 0), (100, 100))), atol=1e-4)
 
 
+def test_a_window_that_misses_the_peak_warns(tmp_path):
+    with pytest.warns(UserWarning, match="lose their PGA: 1, first r0"):
+        prepare(dataset(tmp_path / "set", (earthquake(5), {})), samples=512)
+
+
 def test_unusable_records_are_listed_with_their_reasons(tmp_path):
     good = earthquake(5, 20)
     cases = {

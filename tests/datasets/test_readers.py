@@ -100,8 +100,18 @@ def test_a_peak_that_contradicts_the_header_is_named():
         make.columns(TRACE, "TIME_S,ACC_GAL\n").replace(",", "\t").replace("\n", "\n\n"),
         make.columns(TRACE, "time,acceleration\ns,gal\n"),
         re.sub(r"(\S+)\.(\d+),(\S+)\.(\d+)", r'"\1,\2","\3,\4"', TEXTS["columns"]),
+        re.sub(r"(.+),(.+)", r"\2,\1", TEXTS["columns"]),
+        make.columns(TRACE).replace("\n", ",1.5\n").replace("1.5", "velocity (cm/s)", 1),
     ],
-    ids=["decimal commas", "spaces", "tabs and blank rows", "a row of units", "quoted decimal commas"],
+    ids=[
+        "decimal commas",
+        "spaces",
+        "tabs and blank rows",
+        "a row of units",
+        "quoted decimal commas",
+        "time last",
+        "more columns",
+    ],
 )
 def test_columns_in_other_styles(text):
     (channel,) = read(text, unit="g")  # a unit that the file states comes first
@@ -119,6 +129,7 @@ def test_columns_in_other_styles(text):
         (re.sub(r"\n5\.000,.*", "", TEXTS["columns"]), "4.99 s, then 5.01 s on line 502"),
         (TEXTS["columns"].replace("\n5.000,", "\n5.000,1.0,"), "line 502"),
         (make.columns(np.tile(TRACE, 31), dt=0.1), "may have 3600 s"),
+        (TEXTS["columns"].replace("\n0.000,", "\nn/a,"), "before its samples"),
         ("", "is empty"),
     ],
     ids=lambda value: value[:12],
@@ -185,7 +196,7 @@ PIECES = st.sampled_from([b"", b"\n", b"0", b"-", b"nan", b"1e999", b"9" * 30, b
 )
 
 
-@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:.*not clean UTF-8")
 @settings(max_examples=600, derandomize=True, deadline=None, database=None)
 @given(st.sampled_from(SEEDS), st.lists(st.tuples(st.integers(0, 700), st.integers(0, 12), PIECES), max_size=4))
 def test_damaged_files_give_finite_samples_or_a_reason(content, edits):

@@ -17,6 +17,13 @@ def test_western_text_is_not_taken_for_japanese(text):
     assert decode(text.encode("cp1252")) == text
 
 
+def test_a_guessed_code_page_or_a_stray_byte_warns():
+    with pytest.warns(UserWarning, match="a.csv is not clean UTF-8"):
+        assert decode("Измит,7.6".encode("cp1251"), "a.csv").endswith(",7.6")
+    with pytest.warns(UserWarning, match="garbled"):
+        assert decode("山形盆地".encode() + b"\xff", "a.csv").startswith("山形盆地")
+
+
 def test_missing_and_binary_files_are_named(tmp_path):
     with pytest.raises(InputError, match=r"job\.toml cannot be read"):
         read_text(tmp_path / "job.toml")

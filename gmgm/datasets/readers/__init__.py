@@ -43,4 +43,7 @@ def read(file: File) -> list[Found]:
         if form.detect(file):
             with np.errstate(all="ignore"):  # NaN and overflow are named by the checks on samples
                 return form.read(file)
-    raise InputError("is in no format that gmgm reads, or its header is cut. Convert it to two-column text.")
+    raise InputError(
+        "is in no format that gmgm reads, or its header is cut. "
+        "Convert it to text with exactly two columns of plain numbers: time and acceleration."
+    )

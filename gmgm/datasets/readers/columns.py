@@ -20,12 +20,12 @@ _ENDING = re.compile(r"(.+)[-_. ]((?:NS|EW|UD)[12]?|N-S|E-W|U-D|UP|[NEUVZXYLT]|H
 
 
 def detect(file: File) -> bool:
-    lines = _plain(file.head).split("\n")
+    lines = _lines(file.head)
     return any(sum(bool(form.fullmatch(line)) for line in lines) >= 5 for form in _FORMS)
 
 
 def read(file: File) -> list[Found]:
-    lines = _plain(file.text).split("\n")
+    lines = _lines(file.text)
     form = max(_FORMS, key=lambda form: sum(bool(form.fullmatch(line)) for line in lines[:2000]))
     above: list[str] = []
     numbers: list[int] = []
@@ -40,18 +40,15 @@ def read(file: File) -> list[Found]:
             raise InputError(f"has '{line[:40]}' on line {line_number}. Give a time and an acceleration on each line.")
     if len(numbers) < 2:
         raise InputError("has no lines of a time and an acceleration. Use one decimal mark throughout.")
-    if not file.text[-1].isspace():
+    if not file.text[-1].isspace() and file.text.endswith(words[-1]):
         check_last_number(words[-39::2])
     time, values = np.array([word.replace(",", ".") for word in words], dtype=np.float64).reshape(-1, 2).T
-    steps, dt = np.diff(time), (time[-1] - time[0]) / (len(time) - 1)
-    # Times are rounded in print, so steps may differ a little; a missing line doubles one.
-    even = np.abs(steps - np.median(steps)) <= 0.3 * np.median(steps)
-    if not even.all() or not (np.abs(time - time[0] - dt * np.arange(len(time))) <= 0.5 * dt).all():
-        at = int(even.argmin())
-        raise InputError(
-            f"has a gap or uneven times: {time[at]:g} s, then {time[at + 1]:g} s on line {numbers[at + 1]}. "
-            "Give evenly spaced times in the first column."
-        )
+    if (np.diff(values) > 0).all() and not (np.diff(time) > 0).all():
+        time, values = values, time
+    dt = _time_step(time, numbers)
+    # A first sample whose time is broken looks like a title.
+    if above and time[0] > 0 and re.fullmatch(r"[^=:]*[,;\t] *[+-]?\d+[.,]\d+", above[-1]):
+        raise InputError(f"has '{above[-1][:40]}' before its samples. Give a time and an acceleration on each line.")
     named = _ENDING.fullmatch(re.sub(r"([NEU])-([SWD])$", r"\1\2", file.name.stem))
     record, component = (named[1], named[2].upper()) if named else (file.name.stem, "H")
     channel = Channel(
@@ -59,7 +56,7 @@ def read(file: File) -> list[Found]:
         record,
         component,
         scaled(values, scale_of(_stated_unit(above), file.unit)),
-        float(f"{dt:.6g}"),
+        dt,
         file.header(),
         azimuth_of(component),
         unwanted=VERTICAL if is_vertical(component) else "",
@@ -69,8 +66,31 @@ def read(file: File) -> list[Found]:
     return [channel]
 
 
-def _plain(text: str) -> str:
-    return text.replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ")
+def _lines(text: str) -> list[str]:
+    """The lines of a text, cut down to two columns if its headings name more but only one acceleration."""
+    lines = text.split("\n")
+    for index, line in enumerate(lines[:50]):
+        for separator in ";\t,":
+            headings = [heading.strip(' "#').lower() for heading in line.split(separator)]
+            wanted = [at for name in ("time", "acc") for at, each in enumerate(headings) if each.startswith(name)]
+            if len(headings) > 2 and [headings[at][:3] for at in wanted] == ["tim", "acc"]:
+                rows = (each.split(separator) for each in lines[index:])
+                cut = (row if len(row) != len(headings) else [row[at] for at in wanted] for row in rows)
+                return lines[:index] + [separator.join(row) for row in cut]
+    return lines
+
+
+def _time_step(time: np.ndarray, line_numbers: list[int]) -> float:
+    steps, dt = np.diff(time), (time[-1] - time[0]) / (len(time) - 1)
+    # Times are rounded in print, so steps may differ a little; a missing line doubles one.
+    even = np.abs(steps - np.median(steps)) <= 0.3 * np.median(steps)
+    if not even.all() or not (np.abs(time - time[0] - dt * np.arange(len(time))) <= 0.5 * dt).all():
+        at = int(even.argmin())
+        raise InputError(
+            f"has a gap or uneven times: {time[at]:g} s, then {time[at + 1]:g} s on line {line_numbers[at + 1]}. "
+            "Give evenly spaced times."
+        )
+    return float(f"{dt:.6g}")
 
 
 def _stated_unit(above: list[str]) -> str | None:

@@ -3,8 +3,17 @@
 import re
 
 from gmgm.datasets.channels import VERTICAL, Channel, File, Found, Omission, scale_of, scaled
-from gmgm.datasets.readers.fields import CUT, azimuth_of, check_peak, find, fixed_numbers, is_vertical, number, utc
-from gmgm.errors import InputError
+from gmgm.datasets.readers.fields import (
+    CUT,
+    azimuth_of,
+    check_peak,
+    find,
+    fixed_numbers,
+    is_vertical,
+    number,
+    read_blocks,
+    utc,
+)
 
 _DATA = r"^ *(\d{1,9}) points of accel data equally spaced at +(\S+) +sec[.,] +(?:in|\(units:) +([a-z/2]+)(.*)\n"
 
@@ -14,15 +23,9 @@ def detect(file: File) -> bool:
 
 
 def read(file: File) -> list[Found]:
-    blocks = re.split(r"^Corrected accelerogram", file.text, flags=re.I | re.M)[1:]
-    found: list[Found] = []
-    for index, block in enumerate(blocks, 1):
-        try:
-            found.append(_channel(file, block))
-        except InputError as error:
-            found.append(Omission(f"{file.path}, channel {index}", str(error)))
-    if "/&" not in blocks[-1][-400:]:
-        found.append(Omission(file.path, f"has no end mark after channel {len(blocks)}, {CUT}"))
+    found = read_blocks(file, _channel)
+    if "/&" not in file.text.rstrip()[-200:]:
+        found.append(Omission(file.path, f"has no end mark after channel {len(found)}, {CUT}"))
     return found
 
 

@@ -1,10 +1,12 @@
 """Numbers, times and orientations as the text formats write them."""
 
 import re
+from collections.abc import Callable
 from datetime import UTC, datetime
 
 import numpy as np
 
+from gmgm.datasets.channels import Channel, File, Found, Omission
 from gmgm.errors import InputError
 
 CUT = "so it is cut short or damaged. Fetch it again."
@@ -15,6 +17,17 @@ def find(pattern: str, text: str, what: str) -> re.Match[str]:
     if (match := re.search(pattern, text, re.IGNORECASE | re.MULTILINE)) is None:
         raise InputError(f"does not give {what} in its header, {CUT}")
     return match
+
+
+def read_blocks(file: File, read: Callable[[File, str], Channel]) -> list[Found]:
+    """Each channel of a file in Caltech's Volume 2 layout, so that a bad one does not lose the others."""
+    found: list[Found] = []
+    for index, block in enumerate(re.split(r"^Corrected accelerogram", file.text, flags=re.I | re.M)[1:], 1):
+        try:
+            found.append(read(file, block))
+        except InputError as error:
+            found.append(Omission(f"{file.path}, channel {index}", str(error)))
+    return found
 
 
 def number(text: str, what: str) -> float:

@@ -3,7 +3,17 @@
 import re
 
 from gmgm.datasets.channels import VERTICAL, Channel, File, Found, Omission, scale_of, scaled
-from gmgm.datasets.readers.fields import CUT, azimuth_of, check_peak, find, fixed_numbers, is_vertical, number, utc
+from gmgm.datasets.readers.fields import (
+    CUT,
+    azimuth_of,
+    check_peak,
+    find,
+    fixed_numbers,
+    is_vertical,
+    number,
+    read_blocks,
+    utc,
+)
 from gmgm.errors import InputError
 
 _POSITION = r"(\d\d?) +(\d\d?) +(\d\d?)([NS]) +(\d{1,3}) +(\d\d?) +(\d\d?)([EW])"
@@ -15,15 +25,9 @@ def detect(file: File) -> bool:
 
 
 def read(file: File) -> list[Found]:
-    blocks = re.split(r"^Corrected accelerogram", file.text, flags=re.I | re.M)[1:]
-    found: list[Found] = []
-    for index, block in enumerate(blocks, 1):
-        try:
-            found.append(_component(file, block))
-        except InputError as error:
-            found.append(Omission(f"{file.path}, component {index}", str(error)))
-    if len(blocks) < 3:
-        found.append(Omission(file.path, f"holds {len(blocks)} of its 3 components, {CUT}"))
+    found = read_blocks(file, _component)
+    if len(found) < 3:
+        found.append(Omission(file.path, f"holds {len(found)} of its 3 components, {CUT}"))
     return found
 
 
