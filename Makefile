@@ -1,0 +1,45 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: demo test test-all lint install benchmark peers
+
+demo: $(READY)
+	$(BIN)/gmgm hazard hazard/logic-tree.toml --out results/demo --overwrite
+
+test: $(READY)
+	$(BIN)/pytest -n 2 -m "not slow"
+
+# Adds the tests that start servers and processes, kill them, and train for real.
+test-all: $(READY)
+	$(BIN)/pytest -n 2
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: $(READY)
+
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gmgm needs Python 3.11 or later. Try: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --constraint constraints.txt --editable ".[dev]"
+	touch $@
+
+# The peers have other licences, so they get an environment of their own that can see this one.
+PEERS := .venv/peers
+$(PEERS)/.installed: $(READY) benchmarks/requirements.txt
+	$(BIN)/python -m venv $(PEERS)
+	$(BIN)/python -c 'import site; print(f"import site; site.addsitedir({site.getsitepackages()[0]!r})")' \
+		> "$$($(PEERS)/bin/python -c 'import site; print(site.getsitepackages()[0])')/gmgm.pth"
+	$(PEERS)/bin/python -m pip install --requirement benchmarks/requirements.txt
+	touch $@
+
+benchmark: $(PEERS)/.installed
+	$(PEERS)/bin/python benchmarks/run.py $(ONLY)
+
+# Read the exports back with SeisBench, OpenSeesPy and pelicun.
+peers: $(PEERS)/.installed
+	$(PEERS)/bin/python -m pytest tests/product/test_exports.py

@@ -1,0 +1,61 @@
+"""Other implementations of what gmgm does, to measure against."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+
+def opensees_drifts(building: dict[str, Any], file: Path, dt: float, samples: int, substeps: int) -> np.ndarray:
+    """Peak drifts in cm from OpenSeesPy, for a [building] table and a file of accelerations in cm/s^2."""
+    import openseespy.opensees as ops
+
+    storeys = list(range(1, len(building["mass_t"]) + 1))
+    ops.wipe()
+    ops.model("basic", "-ndm", 1, "-ndf", 1)
+    ops.node(0, 0.0)
+    ops.fix(0, 1)
+    for n, mass, stiffness, height in zip(
+        storeys, building["mass_t"], building["stiffness_kn_m"], building["height_m"], strict=True
+    ):
+        ops.node(n, 0.0, "-mass", mass)
+        strength = stiffness * 100 * height * building["yield_drift_ratio"]
+        ops.uniaxialMaterial("Steel01", n, strength, float(stiffness), building["hardening_ratio"])
+        ops.element("zeroLength", n, n - 1, n, "-mat", n, "-dir", 1, "-doRayleigh", 1)
+    ops.rayleigh(0.0, 0.0, 2 * building["damping_ratio"] / ops.eigen(1)[0] ** 0.5, 0.0)
+    ops.timeSeries("Path", 1, "-dt", dt, "-filePath", str(file))
+    ops.pattern("UniformExcitation", 1, 1, "-accel", 1)
+    ops.constraints("Plain")
+    ops.numberer("Plain")
+    ops.system("BandGeneral")
+    ops.test("NormDispIncr", 1e-8, 30)
+    ops.algorithm("Newton")
+    ops.integrator("Newmark", 0.5, 0.25)
+    ops.analysis("Transient")
+    with TemporaryDirectory() as scratch:
+        peaks = Path(scratch, "peaks.txt")
+        ops.recorder("EnvelopeElement", "-file", str(peaks), "-precision", 9, "-ele", *storeys, "deformation")
+        if ops.analyze((samples - 1) * substeps, dt / substeps) != 0:
+            raise RuntimeError("OpenSees did not converge")
+        ops.wipe()
+        return np.loadtxt(peaks)[2]
+
+
+def textbook_modulated_conv(conv: Any, x: Tensor, w: Tensor) -> Tensor:
+    """`ModulatedConv.forward` as StyleGAN2's paper writes it: a weight for each sample, in a grouped convolution."""
+    batch, inputs, _, samples = x.shape
+    weight = conv.scale * conv.weight[None, :, :, 0] * conv.style(w)[:, None, :, None]
+    if conv.demodulate:
+        weight = weight * torch.rsqrt(weight.square().sum(dim=(2, 3), keepdim=True) + 1e-8)
+    x, kernel = x.reshape(1, batch * inputs, samples), weight.shape[-1]
+    if conv.up:
+        x = functional.conv_transpose1d(x, weight.transpose(1, 2).flatten(0, 1), stride=2, groups=batch)
+        blur = x.new_tensor([1, 3, 3, 1]).div(4).view(1, 1, 4)
+        x = functional.conv1d(x.view(-1, 1, x.shape[-1]), blur, padding=1)
+    else:
+        x = functional.conv1d(x, weight.flatten(0, 1), padding=kernel // 2, groups=batch)
+    return x.view(batch, -1, 1, x.shape[-1])

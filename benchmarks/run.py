@@ -1,0 +1,28 @@
+"""`make benchmark` runs all of these; `make benchmark ONLY="spectra building"` runs some."""
+
+import os
+import sys
+
+os.environ["OMP_NUM_THREADS"] = "1"  # before NumPy and torch load
+
+import jobs
+import kernels
+
+BENCHMARKS = {
+    function.__name__: function
+    for function in (
+        kernels.spectra,
+        kernels.building,
+        kernels.generator,
+        kernels.pipeline,
+        jobs.importance,
+        jobs.plain,
+        jobs.scaling,
+    )
+}
+
+if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+    sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}.")
+for name in sys.argv[1:] or BENCHMARKS:
+    for line in BENCHMARKS[name]():
+        print(line, flush=True)
