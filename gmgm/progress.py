@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 
 from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+from rich.progress import MofNCompleteColumn, Progress, ProgressColumn, TimeElapsedColumn
 
 _LOG_EVERY_S = 15.0
 _console = Console(stderr=True, quiet=True, highlight=False, markup=False, soft_wrap=True)
@@ -28,7 +28,7 @@ def note(message: str) -> None:
 
 
 @contextmanager
-def track(description: str, total: float, done: float = 0) -> Iterator[Callable[[float], None]]:
+def track(description: str, total: float, done: int = 0) -> Iterator[Callable[[float], None]]:
     """Yield a function that advances a bar. A log file gets a line now and then; inner bars stay hidden."""
     global _busy
     if _console.quiet or _busy:
@@ -37,7 +37,7 @@ def track(description: str, total: float, done: float = 0) -> Iterator[Callable[
     _busy = True
     try:
         if _console.is_terminal:
-            columns = (*Progress.get_default_columns(), "left", MofNCompleteColumn(), TimeElapsedColumn())
+            columns: list[str | ProgressColumn] = [*Progress.get_default_columns(), "left", MofNCompleteColumn(), TimeElapsedColumn()]
             with Progress(*columns, console=_console, redirect_stdout=False) as bar:
                 task = bar.add_task(description.replace("[", r"\["), total=total, completed=done)
                 yield lambda amount: bar.advance(task, amount)

@@ -81,7 +81,7 @@ def select(
     found = runs.find_training_run(run)
     chosen, registered = selection.select(found, training.data_of(found, data), split.value, top, register, alias)
     for iteration in chosen.ranking:
-        typer.echo(f"iteration {iteration}: Sinkhorn divergence {mean(chosen.scores[iteration]):.3f}")
+        typer.echo(f"iteration {iteration}: adjusted Sinkhorn divergence {mean(chosen.scores[iteration]):.3f}")
     typer.echo(f"floor, records against records: {chosen.floor:.3f}\n{chosen.verdict}")
     for model in registered:
         typer.echo(f"Registered iteration {model.card.training['iteration']} as {model}")
@@ -104,7 +104,7 @@ def tune(
     if out is not None:
         refuse_existing(out, overwrite)
     best, run, score = tuning.tune(read_config(config), config, data, trials)
-    progress.note(f"Best: run {run.id}, with a Sinkhorn divergence of {score:.3f} on the validation earthquakes.")
+    progress.note(f"Best: run {run.id}, with an adjusted divergence of {score:.3f} on the validation earthquakes.")
     if out is None:
         typer.echo(tuning.as_toml(best), nl=False)
     else:

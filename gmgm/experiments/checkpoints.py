@@ -53,7 +53,7 @@ class CheckpointStore:
             self.run.upload(Path(scratch, _STATE), _state_path(iteration))
             checksum = sha256(Path(scratch, _STATE))
         best = min(before["best"] or [iteration, score], [iteration, score], key=lambda pair: pair[1])
-        kept = thinned([*before["iterations"], iteration], keep, best[0])
+        kept = thinned([*before["iterations"], iteration], keep, int(best[0]))
         self.run.set_tag(_LEDGER, before | {"iterations": kept, "best": best, "state": checksum})
         for old in set(before["iterations"]) - set(kept):
             self.run.delete(_model_path(old))

@@ -54,7 +54,7 @@ class Comparison:
         for name, evaluation in self.evaluations.items():
             scores = evaluation.scores()
             figures = scores["residuals"] | {
-                "twelve indices": {"sinkhorn": scores["sinkhorn"], "floor": scores["floor"]},
+                "twelve indices": {key: scores[key] for key in ("sinkhorn", "floor", "adjusted")},
                 "velocity": {"median_final_over_peak": np.median(self.samples[name].drift[:, 0])},
                 "displacement": {"median_final_over_peak": np.median(self.samples[name].drift[:, 1])},
                 "waveform": {"highest_correlation_with_training": self.replay[name].max()},

@@ -11,16 +11,16 @@ from gmgm.models.recipe import Recipe
 
 
 class Checkpoints(Settings):
-    every: int = Field(200, ge=1)  # iterations
-    keep: int = Field(60, ge=3, le=800)  # beyond this many, the older ones are thinned
-    score_size: int = Field(250, ge=4, le=2000)  # waveforms on each side of a Sinkhorn divergence
+    every: int = Field(default=200, ge=1)  # iterations
+    keep: int = Field(default=60, ge=3, le=800)  # beyond this many, the older ones are thinned
+    score_size: int = Field(default=250, ge=4, le=2000)  # waveforms on each side of a Sinkhorn divergence
 
 
 class Compute(Settings):
     device: Literal["auto", "cpu", "cuda"] = "auto"
-    processes: int = Field(1, ge=1)  # more than one trains by DDP, each on its own GPU or on the CPU
+    processes: int = Field(default=1, ge=1)  # more than one trains by DDP, each on its own GPU or on the CPU
     precision: Literal["32-true", "bf16-mixed"] = "32-true"
-    threads: int = Field(1, ge=1)  # of each process
+    threads: int = Field(default=1, ge=1)  # of each process
 
 
 class CardText(Settings):
@@ -36,7 +36,7 @@ class Span(Settings):
 
 class Config(Settings):
     format_version: Literal[1] = 1
-    seed: int = Field(1, ge=0, lt=2**63)
+    seed: int = Field(default=1, ge=0, lt=2**63)
     model: Network
     training: Recipe
     checkpoints: Checkpoints = Checkpoints()

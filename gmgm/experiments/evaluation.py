@@ -8,7 +8,7 @@ import pandas as pd
 
 from gmgm import progress
 from gmgm.datasets import Prepared
-from gmgm.experiments.scoring import SCENARIO, Scorer, recorded
+from gmgm.experiments.scoring import SCENARIO, Score, Scorer, recorded
 from gmgm.gmm import get_gmm
 from gmgm.models.model import Model, follows_scenarios, like_records
 from gmgm.motions import Motions
@@ -31,8 +31,7 @@ class Evaluation:
     records: pd.DataFrame
     ln_records: np.ndarray  # (rotations, records, MEASURES)
     ln_draws: np.ndarray
-    sinkhorn: float
-    floor: float
+    score: Score
 
     @property
     def residuals(self) -> np.ndarray:
@@ -69,8 +68,9 @@ class Evaluation:
         return {
             "records": len(self.records),
             "earthquakes": int(self.records["event"].nunique()),
-            "sinkhorn": round(self.sinkhorn, 4),
-            "floor": round(self.floor, 4),
+            "sinkhorn": round(self.score.divergence, 4),
+            "adjusted": round(self.score.adjusted, 4),
+            "floor": round(self.score.floor, 4),
             "residuals": {name: {k: round(float(v), 4) for k, v in row.items()} for name, row in table.items()},
         }
 
@@ -90,16 +90,14 @@ class Evaluator:
         self.ln_records = np.array([_ln_measures(recorded(data, rows)) for rows in self.rows])
 
     def evaluate(self, model: Model) -> Evaluation:
-        draws, scores = [], []
-        with progress.track(f"Scoring {model.name} on {self.split}", _DRAWS + _BLOCKS) as advance:
+        draws = []
+        with progress.track(f"Scoring {model.name} on {self.split}", 2 * _DRAWS) as advance:
             for draw in range(_DRAWS):
                 draws.append(_ln_measures(like_records(model, self.scenarios, self.seed * _DRAWS + draw)))
                 advance(1)
-            for block in range(_BLOCKS):
-                # A seed that neither training nor selection uses.
-                scores.append([self.scorer.score(model, block, 2 + self.seed), self.scorer.floor(block, 2 + self.seed)])
-                advance(1)
-        return Evaluation(model, self.records, self.ln_records, np.array(draws), *np.mean(scores, axis=0).tolist())
+            score = self.scorer.mean_score(model, _BLOCKS, 2 + self.seed)  # a seed that selection never uses
+            advance(_DRAWS)
+        return Evaluation(model, self.records, self.ln_records, np.array(draws), score)
 
 
 def _ln_measures(motions: Motions) -> np.ndarray:

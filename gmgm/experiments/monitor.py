@@ -26,7 +26,7 @@ PlotSamples = Callable[[Model, Prepared, Path], None]
 OnScore = Callable[[int, float], None]
 
 _LOSS_EVERY = 50  # iterations averaged into one logged loss
-_BLOCKS = {"train": 1, "validation": 3}  # the smaller split is noisier, and cheaper
+_BLOCKS = {"train": 1, "validation": 2}  # the smaller split is noisier, and cheaper
 
 
 class Monitor(pl.Callback):
@@ -76,18 +76,18 @@ class Monitor(pl.Callback):
         model, run = Model(card, gan.result.eval()), self.checkpoints.run
         metrics = {}
         for split, scorer in self.scorers.items():
-            blocks = range(_BLOCKS[split])
-            metrics[f"sinkhorn/{split}"] = float(np.mean([scorer.score(model, block) for block in blocks]))
-            metrics[f"sinkhorn/{split}_floor"] = float(np.mean([scorer.floor(block) for block in blocks]))
+            score = scorer.mean_score(model, _BLOCKS[split])
+            metrics |= {f"sinkhorn/{split}{tail}": v for tail, v in zip(("", "_floor", "_adjusted"), score, strict=True)}
         run.log_metrics(metrics, iteration)
+        adjusted = metrics["sinkhorn/validation_adjusted"]
         if self.plot is not None:
             with tempfile.TemporaryDirectory(prefix="gmgm-") as scratch:
                 self.plot(model, self.data, Path(scratch, f"{iteration:07d}.png"))
                 run.upload(Path(scratch), "samples")
-        self.checkpoints.add(iteration, model, metrics["sinkhorn/validation"], state, self.config.checkpoints.keep)
+        self.checkpoints.add(iteration, model, adjusted, state, self.config.checkpoints.keep)
         gan.generator.train()
         if self.on_score is not None:
-            self.on_score(iteration, metrics["sinkhorn/validation"])
+            self.on_score(iteration, adjusted)
 
 
 def _state(gan: torch.nn.Module, optimizers: list[torch.optim.Optimizer]) -> dict[str, torch.Tensor]:

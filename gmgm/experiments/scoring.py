@@ -3,9 +3,15 @@
 Two samples of one distribution are far apart in twelve dimensions, by an amount that depends on their size. So a score
 is taken in blocks of one size, and stands beside its floor. A block draws two sets of different records, A and B, with
 one rotation of each. The floor is S(A, B), and the score is S(A, waveforms generated for B's scenarios).
+
+That score is lowest for a model with too little scatter: a narrow cloud lies nearer to a finite sample than a second
+sample does. So models are chosen by the adjusted score, which adds half of what the model's own floor falls short of
+the records'. It equals the floor for a perfect model, and rises for a narrow or a wide one (it is the mini-batch energy
+distance of Salimans et al. 2018, halved and added to the floor).
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -47,6 +53,12 @@ def sinkhorn(a: np.ndarray, b: np.ndarray, blur: float) -> float:
         return float(loss(x, y))
 
 
+class Score(NamedTuple):
+    divergence: float
+    floor: float
+    adjusted: float
+
+
 class Scorer:
     """Scores models against one split of a dataset, or `all` of it. Every model meets the same blocks and seeds."""
 
@@ -63,10 +75,15 @@ class Scorer:
         self._known = np.full((len(data.table), len(TWELVE_INDICES)), np.nan)
         self._floors: dict[tuple[int, int], float] = {}
 
-    def score(self, model: Model, block: int, seed: int = 0) -> float:
+    def score(self, model: Model, block: int, seed: int = 0) -> Score:
         a, b, waveform_seed = self._block(block, seed)
-        generated = like_records(model, self.data.table[SCENARIO].to_numpy()[b], waveform_seed)
-        return self._divergence(self._indices(a), twelve_indices(generated))
+        scenarios = self.data.table[SCENARIO].to_numpy()[np.r_[a, b]]
+        like_a, like_b = np.split(twelve_indices(like_records(model, scenarios, waveform_seed)), 2)
+        divergence, floor = self._divergence(self._indices(a), like_b), self.floor(block, seed)
+        return Score(divergence, floor, divergence + (floor - self._divergence(like_a, like_b)) / 2)
+
+    def mean_score(self, model: Model, blocks: int, seed: int = 0) -> Score:
+        return Score(*np.mean([self.score(model, block, seed) for block in range(blocks)], axis=0).tolist())
 
     def floor(self, block: int, seed: int = 0) -> float:
         if (block, seed) not in self._floors:
@@ -82,7 +99,8 @@ class Scorer:
 
     def _indices(self, rows: np.ndarray) -> np.ndarray:
         new = rows[np.isnan(self._known[rows, 0])]
-        self._known[new] = twelve_indices(recorded(self.data, new))
+        if len(new):
+            self._known[new] = twelve_indices(recorded(self.data, new))
         return self._known[rows]
 
     @cached_property

@@ -123,7 +123,7 @@ def select(
             study.set_user_attr("run", Run.start(runs.SELECTION, f"select {run.id[:8]}").id)
         with Run(study.user_attrs["run"]).active() as log:
             log.log_params({"training_run": run.id, "split": split, "checkpoints": len(iterations)})
-            chosen = search(study, iterations, lambda k, block, seed: scorer.score(load(k), block, seed), keep)
+            chosen = search(study, iterations, lambda k, block, seed: scorer.score(load(k), block, seed).adjusted, keep)
             for iteration, value in chosen.searched.items():
                 log.log_metrics({"sinkhorn/search": value}, iteration)
             for iteration, values in chosen.scores.items():
@@ -132,8 +132,8 @@ def select(
             totals = {
                 "sinkhorn/floor": chosen.floor,
                 "winner": chosen.ranking[0],
-                "waveforms": chosen.blocks_scored * scorer.size,
-                "waveforms_if_exhaustive": len(iterations) * RUNGS[-1] * scorer.size,
+                "waveforms": chosen.blocks_scored * 2 * scorer.size,
+                "waveforms_if_exhaustive": len(iterations) * RUNGS[-1] * 2 * scorer.size,
             }
             log.log_metrics(totals)
             log.set_tag("mlflow.note.content", chosen.verdict)

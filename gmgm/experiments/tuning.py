@@ -65,7 +65,7 @@ def tune(config: Config, origin: Path, folder: Path, trials: int) -> tuple[Confi
                 trial = study.ask(space)
                 progress.note(f"Trial {done + 1} of {trials}: {trial.params}")
                 try:
-                    parent.log_metrics({"sinkhorn/validation": (value := objective(trial))}, done)
+                    parent.log_metrics({"sinkhorn/validation_adjusted": (value := objective(trial))}, done)
                     study.tell(trial, value)
                 except optuna.TrialPruned:
                     study.tell(trial, state=TrialState.PRUNED)

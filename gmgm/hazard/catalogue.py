@@ -37,7 +37,7 @@ class PlainSampler:
             # "Sample the event counter s_i for source i", for every cycle of the chunk at once
             cycle = source.occurrence.cycles_of_events(self.years, self.chunk_cycles, rng)
             # "Sample m ~ p(m | s)" and "Sample r ~ p(r | m, s)", for each event
-            mw, rrup = source.events(*rng.random((len(cycle), 2)).T, self.site)
+            mw, rrup = source.events(rng.random((len(cycle), 2)), self.site)
             tables.append((cycle + chunk * self.chunk_cycles, np.full(len(cycle), index), mw, rrup))
         cycle, indices, mw, rrup = map(np.concatenate, zip(*tables, strict=True))
         table = pd.DataFrame({"cycle": cycle, "source": indices, "mw": mw, "rrup_km": rrup, "weight": 1.0})

@@ -56,7 +56,7 @@ class Cells:
         u, source = self.low[cells] + position * self.size[cells], self.source[cells]
         values = np.empty((2, len(cells)))
         for index in np.unique(source):
-            values[:, source == index] = self.sources[index].events(*u[source == index].T, self.site)
+            values[:, source == index] = self.sources[index].events(u[source == index], self.site)
         return pd.DataFrame({"cycle": np.arange(len(cells)), "source": source, "mw": values[0], "rrup_km": values[1]})
 
 

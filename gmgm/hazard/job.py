@@ -26,8 +26,8 @@ class Sampling(Settings):
     """With a target, `cycles` or `waveforms` is the most to spend."""
 
     method: Literal["plain", "importance"] = "plain"
-    cycles: int | None = Field(None, ge=1, le=MOST_CYCLES)
-    waveforms: int | None = Field(None, ge=1, le=MOST_WAVEFORMS)
+    cycles: int | None = Field(default=None, ge=1, le=MOST_CYCLES)
+    waveforms: int | None = Field(default=None, ge=1, le=MOST_WAVEFORMS)
     target_cov: Probability | None = None
     target_poe: Probability | None = None
     target_measure: str | None = None  # by default the job's first
@@ -63,7 +63,7 @@ class SourceBranch(Settings):
 
 class Spectra(Settings):
     periods: tuple[Annotated[float, Field(ge=0.001, le=100)], ...] = Field(
-        (0.1, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0), max_length=200
+        default=(0.1, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0), max_length=200
     )
 
 
@@ -71,8 +71,8 @@ class Job(Settings):
     format_version: Literal[1] = 1
     title: Name = "Seismic hazard"
     years: PositiveFloat = 50
-    seed: int = Field(1, ge=0, lt=2**63)
-    poes: tuple[Probability, ...] | None = Field(None, max_length=50)  # of the spectra and the disaggregation
+    seed: int = Field(default=1, ge=0, lt=2**63)
+    poes: tuple[Probability, ...] | None = Field(default=None, max_length=50)  # of the spectra and the disaggregation
     fractiles: tuple[Probability, ...] = (0.16, 0.5, 0.84)
     compare: tuple[Name, ...] = ()  # GMMs shown beside the branches, with no weight
     sites: tuple[Site, ...] = Field(min_length=1)

@@ -22,7 +22,7 @@ from filelock import FileLock, Timeout
 
 from gmgm import __version__, progress
 from gmgm.errors import GmgmError, InputError
-from gmgm.files.atomic import read_json, refuse_existing, sha256, staged_file, staged_folder, write_json
+from gmgm.files.atomic import read_json, sha256, staged_file, staged_folder, write_json
 from gmgm.hazard import sampling, tree
 from gmgm.hazard.job import Job, parse_job
 from gmgm.hazard.stored import FORMAT_VERSION, RUN, TABLES, UNFINISHED, Stored, catalogue_name, check_same
@@ -95,8 +95,8 @@ def execute(
         progress.note(f"Resuming the run in {out}.")
     else:
         for path in _outputs(out):
-            if path.name != UNFINISHED:
-                refuse_existing(path, overwrite=False)
+            if path.exists() and path.name != UNFINISHED:
+                raise InputError(f"{path} is in the way, and is not from a gmgm run. Move it, or choose another --out.")
         write_json(out / _PLAN, run)
     for reference, source in folders.items():
         if not (copy := tree.model_copy(out, run["models"][reference])).exists():
@@ -231,7 +231,9 @@ def _outputs(out: Path) -> list[Path]:
 
 def _clear(out: Path) -> None:
     """Remove an earlier run's files, and nothing else."""
-    if not (out / RUN).exists() and not (out / _PLAN).exists():
+    if (out / RUN).exists():
+        read_json(out / RUN, "hazard result", FORMAT_VERSION)  # refuses another program's run.json
+    elif not (out / _PLAN).exists():
         return
     write_json(out / _PLAN, {})  # marks the folder as a run's until all is gone, should this be killed
     for path in _outputs(out):

@@ -44,8 +44,8 @@ def _rows(stored: Stored, site: int, measure: str) -> Iterator[tuple[str, Iterab
     for label, curve in curves.items():
         branch = {"branch": label}
         yield "curves", (row | branch for row in tables.curve_rows(curve, levels, sources))
-        found = [tables.level_row(curve, poe) | branch | {"period_s": sa_period(measure)} for poe in job.probabilities]
-        yield "levels", found
+        found = [tables.level_row(curve, poe) for poe in job.probabilities]
+        yield "levels", (row | branch | {"period_s": sa_period(measure)} for row in found)
         asked = [(level, curve.poe(level)) for level in job.disaggregation_levels.get(measure, ())]
         for level, poe in [(row["level"], row["poe"]) for row in found if np.isfinite(row["level"])] + asked:
             yield "disaggregation", (row | branch for row in tables.disaggregation_rows(curve, level, poe, sources))

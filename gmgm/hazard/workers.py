@@ -6,7 +6,7 @@ from concurrent import futures
 from contextlib import contextmanager
 from functools import partial
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
@@ -14,8 +14,7 @@ from threadpoolctl import threadpool_limits
 from gmgm.errors import GmgmError
 from gmgm.hazard.waveforms import Measurer
 
-Key = TypeVar("Key")
-Tasks = Iterable[tuple[Key, pd.DataFrame]]
+Tasks = Iterable[tuple[Any, pd.DataFrame]]
 Map = Callable[[Measurer, Tasks], Iterator[tuple[Any, pd.DataFrame]]]  # yields each task as it finishes
 
 _CONNECT_TIMEOUT_S = 10
@@ -31,11 +30,15 @@ def open_workers(scheduler: str | None = None, threads: int | None = None) -> It
     pool = futures.ThreadPoolExecutor(threads)  # the networks, FFTs and compiled loops all release the GIL
     try:
         with threadpool_limits(1, "blas"):
-            yield lambda measurer, tasks: _stream(
-                partial(pool.submit, measurer), futures.wait, tasks, lambda: 2 * threads
-            )
+            yield partial(_map_on_threads, pool, threads)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _map_on_threads(
+    pool: futures.Executor, threads: int, measurer: Measurer, tasks: Tasks
+) -> Iterator[tuple[Any, pd.DataFrame]]:
+    return _stream(lambda events: pool.submit(measurer, events), futures.wait, tasks, lambda: 2 * threads)
 
 
 def _connect(scheduler: str) -> Any:
@@ -69,7 +72,8 @@ def _stream(
     submit: Callable[[pd.DataFrame], Any], wait: Any, tasks: Tasks, window: Callable[[], int]
 ) -> Iterator[tuple[Any, pd.DataFrame]]:
     """Keep only a few tasks in flight, so that memory does not grow with the job."""
-    tasks, running = iter(tasks), {}
+    tasks = iter(tasks)
+    running: dict[Any, Any] = {}
     while True:
         running.update({submit(events): key for key, events in islice(tasks, max(window() - len(running), 0))})
         if not running:

@@ -22,8 +22,8 @@ class Network(Settings):
 
     gan: Literal["s-gmgm", "cs-gmgm", "cw-gmgm"]
     preset: Literal["compact", "paper"] = "compact"
-    latent: int = Field(32, ge=2, le=1024)
-    channels: int = Field(48, ge=2, le=1024)
+    latent: int = Field(default=32, ge=2, le=1024)
+    channels: int = Field(default=48, ge=2, le=1024)
 
     @model_validator(mode="after")
     def _paper_is_fixed(self) -> Self:
@@ -61,7 +61,7 @@ _COMPACT_WEAKNESSES = (
 _PAPER_WEAKNESSES = (_ONE_COMPONENT, "It needs days on a GPU, and tends to understate scatter where records are few.")
 
 _COMPACT_STYLE = Recipe(
-    iterations=12_000,
+    iterations=8000,
     batch=32,
     learning_rate=0.003,
     gradient_penalty=10,
@@ -71,7 +71,7 @@ _COMPACT_STYLE = Recipe(
     average_iterations=300,
 )
 _COMPACT_WASSERSTEIN = _COMPACT_STYLE.model_copy(
-    update={"iterations": 8000, "discriminator_steps": 2, "obedience": 250}
+    update={"iterations": 6000, "discriminator_steps": 2, "obedience": 250}
 )
 _PAPER_STYLE = Recipe(
     iterations=100_000,

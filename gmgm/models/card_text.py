@@ -49,7 +49,8 @@ def _scores(scores: dict[str, Any]) -> list[str]:
     ]
     return [
         f"{scores['records']:,} records of {scores['earthquakes']} earthquakes. Sinkhorn divergence "
-        f"{scores['sinkhorn']:.2f}, which is {scores['sinkhorn'] / scores['floor']:.2f} times its floor.",
+        f"{scores['sinkhorn']:.2f}, which is {scores['sinkhorn'] / scores['floor']:.2f} times its floor "
+        f"({scores['adjusted'] / scores['floor']:.2f} when adjusted for narrowness).",
         "",
         *(_table(["Measure", "Mean", "Scatter", "BSSA14 mean", "BSSA14 scatter"], rows) if rows else []),
     ]

@@ -9,13 +9,13 @@ class Recipe(Settings):
     iterations: int = Field(ge=1)
     batch: int = Field(ge=2, le=4096)  # for each process
     learning_rate: float = Field(gt=0)
-    discriminator_steps: int = Field(1, ge=1)  # in an iteration
-    generator_steps: int = Field(1, ge=1)
+    discriminator_steps: int = Field(default=1, ge=1)  # in an iteration
+    generator_steps: int = Field(default=1, ge=1)
     gradient_penalty: float = Field(ge=0)  # R1's gamma, or WGAN-GP's lambda
-    r1_every: int = Field(16, ge=1)
-    path_length: float = Field(0, ge=0)
-    path_length_every: int = Field(4, ge=1)
-    style_mixing: float = Field(0, ge=0, le=1)
-    label_noise: float = Field(0, ge=0)  # in standard deviations of each label
-    obedience: float = Field(0, ge=0)  # weight of the mean squared ln misfit of a waveform's traits to its labels
-    average_iterations: int = Field(0, ge=0)  # memory of the generator's running average; 0 for none
+    r1_every: int = Field(default=16, ge=1)
+    path_length: float = Field(default=0, ge=0)
+    path_length_every: int = Field(default=4, ge=1)
+    style_mixing: float = Field(default=0, ge=0, le=1)
+    label_noise: float = Field(default=0, ge=0)  # in standard deviations of each label
+    obedience: float = Field(default=0, ge=0)  # weight of the mean squared ln misfit of a waveform's traits to its labels
+    average_iterations: int = Field(default=0, ge=0)  # memory of the generator's running average; 0 for none

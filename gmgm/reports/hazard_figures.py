@@ -12,7 +12,7 @@ from gmgm.hazard.stored import Stored
 from gmgm.hazard.tree import Leaf
 from gmgm.reports.page import plain_log
 
-_MOST_SOURCES = 10  # drawn in one figure
+_MOST_SOURCES = 10  # curves in one figure
 _SHOWN_WAVEFORMS, _SHOWN_SECONDS = 60, 40
 
 
@@ -97,19 +97,24 @@ class SiteFigures:
             # Bins are uneven in distance, so they are drawn as equal steps.
             every = self.rows("disaggregation", measure=measure)
             edges = np.unique(every[["rrup_low_km", "rrup_high_km"]])
-            for source in rows.groupby("source")["share"].sum().nlargest(_MOST_SOURCES).index:
-                own = rows[rows["source"] == source]
-                x, y = np.searchsorted(edges, own["rrup_low_km"]) + 0.5, (own["mw_low"] + own["mw_high"]) / 2
-                label = f"{source[:30]}: {own['share'].sum():.0%}"
-                axis.scatter(x, y, 2500 * own["share"], self._source_colour(source), alpha=0.6, label=label)
-            for row in rows.nlargest(5, "share").query("share >= 0.03").itertuples():
-                where = np.searchsorted(edges, row.rrup_low_km) + 0.5, (row.mw_low + row.mw_high) / 2
-                axis.annotate(f"{row.share:.0%}", where, ha="center", va="center", fontsize=8)
+            x = np.searchsorted(edges, rows["rrup_low_km"]) + 0.5
+            bins = rows.assign(x=x, y=(rows["mw_low"] + rows["mw_high"]) / 2)
+            # Sources that share a bin are rings of one circle, so that each one's area is its share.
+            bins["within"] = bins.groupby(["x", "y"])["share"].cumsum()
+            for source, own in list(bins.groupby("source", sort=False))[::-1]:
+                share = own["share"].sum()
+                label = f"{str(source)[:30]}: {share:.0%}" if share >= 0.01 else None
+                colour = self._source_colour(str(source))
+                axis.scatter(own["x"], own["y"], 3000 * own["within"], colour, lw=0, label=label)
+            for where, share in bins.groupby(["x", "y"])["share"].sum().nlargest(6).items():
+                if share >= 0.03:
+                    lift = (0, 1 + np.sqrt(3000 * share) / 2)
+                    axis.annotate(f"{share:.0%}", where, lift, textcoords="offset points", ha="center", fontsize=8)
             axis.set_xticks(range(len(edges)), [f"{edge:g}" for edge in edges])
             count = rows["exceedances"].iloc[0]
-            title = f"{measure} above {level:.3g} {self.job.unit(measure)} (probability {rows['poe'].iloc[0]:.2g}"
+            title = f"{measure} above {level:.3g} {self.job.unit(measure)}\n(probability {rows['poe'].iloc[0]:.2g}"
             axis.set_title(title + (f", {count:,.0f} exceedances)" if count > 0 else ")"), fontsize=8.5)
-            axis.set(xlabel="Rrup (km)", ylabel="Mw", ylim=(every["mw_low"].min() - 0.1, every["mw_high"].max() + 0.2))
+            axis.set(xlabel="Rrup (km)", ylabel="Mw", ylim=(every["mw_low"].min() - 0.1, every["mw_high"].max() + 0.3))
             for handle in axis.legend(fontsize=7).legend_handles:
                 handle.set_sizes([30])
         return figure
@@ -119,7 +124,8 @@ class SiteFigures:
         if rows.empty:
             return None
         figure, (axis,) = _panels(1)
-        last = rows[(rows["cycles"] == rows["cycles"].max()) & (rows["poe"] < 0.7)]
+        last = rows[(rows["cycles"] == rows["cycles"].max()) & (rows["note"] == "")]
+        last = last[last["poe"] < 0.8 * rows["poe"].max()] if len(last) > 5 else last
         for row in last.iloc[:: len(last) // 7 + 1].itertuples():
             own = rows[rows["level"] == row.level]
             axis.loglog(own["waveforms"], 100 * own["cov"], ".-", label=f"{row.level:g} {row.unit} ({row.poe:.2g})")
@@ -138,12 +144,13 @@ class SiteFigures:
             axes[name].set(xlabel=label, ylabel="Share of events")
         seeds = self.stored.read(self.site, leaf, ["seed"])["seed"]
         shown = events[seeds == seeds.iloc[0]].head(_SHOWN_WAVEFORMS)  # one block, which is quick to generate again
+        shown = shown.assign(repeat=shown.groupby(["mw", "rrup_km"]).cumcount()).query("repeat < 3")
         ((_, motions),) = self.stored.replay(self.site, leaf, shown.index.to_numpy())
         traces = motions.acceleration[:, 0, : round(_SHOWN_SECONDS / motions.dt)]
         width, height = max(np.ptp(shown["rrup_km"]), 10) / 7, max(np.ptp(shown["mw"]), 0.3) / 7
         for event, trace in zip(shown.itertuples(), traces / abs(traces).max(), strict=True):
             x, colour = event.rrup_km + np.linspace(0, width, len(trace)), f"C{event.source % 10}"
-            axes["waves"].plot(x, event.mw + height * trace, lw=0.35, color=colour)
+            axes["waves"].plot(x, event.mw + height * (trace + (0, 0.6, -0.6)[event.repeat]), lw=0.35, color=colour)
         title = f"{len(shown)} waveforms to one scale; the strongest peaks at {abs(traces).max():.0f} cm/s²"
         axes["waves"].set(xlabel="Rrup (km)", ylabel="Mw", title=title)
         return figure

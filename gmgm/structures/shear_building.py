@@ -24,9 +24,9 @@ class ShearBuilding(Settings):
     mass_t: PerStorey
     stiffness_kn_m: PerStorey
     height_m: PerStorey
-    yield_drift_ratio: float = Field(0.01, gt=0, le=1)
-    hardening_ratio: float = Field(0.05, ge=0, le=1)
-    damping_ratio: float = Field(0.02, ge=0, lt=1)  # in the first mode
+    yield_drift_ratio: float = Field(default=0.01, gt=0, le=1)
+    hardening_ratio: float = Field(default=0.05, ge=0, le=1)
+    damping_ratio: float = Field(default=0.02, ge=0, lt=1)  # in the first mode
 
     @model_validator(mode="after")
     def _plausible(self) -> Self:

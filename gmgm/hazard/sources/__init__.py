@@ -34,10 +34,10 @@ class Source(Settings):
             )
         return self
 
-    def events(self, u_mw: np.ndarray, u_rrup: np.ndarray, site: Site) -> tuple[np.ndarray, np.ndarray]:
-        """Mw and Rrup by inverse transform. Plain sampling, importance sampling and integration all come this way."""
-        mw = self.magnitudes.quantile(u_mw)
-        return mw, self.geometry.quantile(u_rrup, mw, site)
+    def events(self, u: np.ndarray, site: Site) -> tuple[np.ndarray, np.ndarray]:
+        """Mw and Rrup by inverse transform of (events, 2) uniform numbers, in plain and importance sampling alike."""
+        mw = self.magnitudes.quantile(u[:, 0])
+        return mw, self.geometry.quantile(u[:, 1], mw, site)
 
 
 __all__ = ["Site", "Source"]

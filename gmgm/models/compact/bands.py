@@ -22,6 +22,7 @@ _NOISE_LEVELS = 2**14
 
 class Bands(nn.Module):
     bins: Tensor
+    frame_seconds: Tensor
     levels: Tensor
 
     def __init__(self) -> None:
@@ -36,6 +37,7 @@ class Bands(nn.Module):
 
         share = np.linspace(0, 1, FRAMES)
         frame_times = 0.25 * share + 0.75 * share**3  # as shares of the whole duration
+        self._keep("frame_seconds", frame_times * SAMPLES * DT)
         times = np.arange(SAMPLES) / SAMPLES
         frame_mean = _hats(times, frame_times)
         frame_mean /= frame_mean.sum(axis=1, keepdims=True)

@@ -14,6 +14,7 @@ from gmgm.models.networks import DT, Fake, Generator, Records
 from gmgm.motions.filters import PostProcessing, zero_phase_gain
 
 _PGA = 3  # the place of ln PGA among the labels; the traits of the waveform at a peak of 1 follow it
+_D5_95 = _PGA + 1 + PEAKS
 
 
 class CompactGenerator(Generator):
@@ -102,10 +103,17 @@ class CompactGenerator(Generator):
         shape = self.envelopes(self.normal(rng, len(labels), self.latent), labels, rng)
         log_amplitude = (shape + self.band_levels(labels)[:, :, None]).float() + self.mean_envelope
         with torch.autocast(self.device.type, enabled=False):
+            log_amplitude = self._with_fading_coda(log_amplitude, labels)
             envelopes = torch.exp(log_amplitude - log_amplitude.detach().amax(dim=(1, 2), keepdim=True))
             waveforms = torch.fft.irfft(self.bands.spectrum(envelopes, rng) * self.gain) * self.taper
             waveforms = torch.addmm(waveforms, waveforms @ self.end_state.T, self.baseline, alpha=-1)
             return waveforms * (peak / waveforms.abs().amax(dim=1, keepdim=True))
+
+    def _with_fading_coda(self, log_amplitude: Tensor, labels: Tensor) -> Tensor:
+        """Long after the strong shaking, no band may grow again. Most records end too soon to teach that."""
+        duration = torch.exp(labels[:, _D5_95] * self.label_sd[_D5_95] + self.label_mean[_D5_95])
+        late = self.bands.frame_seconds > 15 + 2.5 * duration[:, None, None]
+        return torch.where(late, torch.where(late, log_amplitude, torch.inf).cummin(dim=2).values, log_amplitude)
 
     def _tensor(self, values: np.ndarray) -> Tensor:
         return torch.tensor(values, dtype=torch.float32, device=self.device)

@@ -13,6 +13,7 @@ from torch import Tensor, nn
 
 _HINGE_MW = 6.5
 _TERMS = 10
+_FOLDS = 10
 _PRIOR_SD = 2.0  # of each slope; it only matters where the records cannot fix one
 # Between-event over within-event variance, as far as it sets the weights: an earthquake counts as up to 20 records.
 # Left free, it lets earthquakes with one or two records pull the median down, and predicts held-out ones no better.
@@ -67,9 +68,17 @@ class Regression(nn.Module):
 
         attempt(min(product(_SATURATION_KM, _SATURATION_GROWTH), key=attempt))
         terms = self._terms(scenarios).double().numpy()
-        slopes = np.column_stack([_mixed_fit(terms, column, events)[0] for column in y.T])
+
+        def slopes_from(rows: np.ndarray) -> np.ndarray:
+            return np.column_stack([_mixed_fit(terms[rows], column, events[rows])[0] for column in y[rows].T])
+
+        slopes = slopes_from(events >= 0)
         residuals = y - terms @ slopes
-        covariance = residuals.T @ residuals / max(len(y) - _TERMS, 1) + 1e-6 * np.eye(y.shape[1])
+        # Hazard is about earthquakes that the fit has not seen, so the scatter is measured on held-out ones.
+        for fold in range(_FOLDS) if events.max() + 1 >= _FOLDS else ():
+            held_out = events % _FOLDS == fold
+            residuals[held_out] = y[held_out] - terms[held_out] @ slopes_from(~held_out)
+        covariance = residuals.T @ residuals / len(y) + 1e-6 * np.eye(y.shape[1])
         self.slopes.copy_(torch.tensor(slopes))
         self.cholesky.copy_(torch.tensor(np.linalg.cholesky(covariance)))
 

@@ -9,16 +9,16 @@ from gmgm.models.networks import DT
 from gmgm.motions.filters import butterworth, zero_phase_gain
 from gmgm.motions.indices import PGV_HIGH_PASS_HZ
 
-_PERIODS = (1.0, 3.0)  # s
+_PERIODS = (0.1, 0.3, 1.0, 3.0)  # s
 PEAKS = 1 + len(_PERIODS)  # traits that scale with PGA
 TRAITS = PEAKS + 2
 # In the loss on misfit: highest for the traits that vary least, and that the noise of synthesis disturbs least.
-TRAIT_WEIGHTS = (2.0, 1.0, 1.0, 6.0, 1.5)
-_COARSE = 2048  # 25 Hz resolves velocity and these periods
+TRAIT_WEIGHTS = (2.5, 2.0, 1.5, 1.5, 1.5, 9.0, 2.0)
+_COARSE = 4096  # 50 Hz resolves velocity and these periods
 
 
 class Traits(nn.Module):
-    """Natural logarithms of PGV, SA(1.0), SA(3.0), D5-95, and D5-45 over D45-95."""
+    """Natural logarithms of PGV, SA at four periods, D5-95, and D5-45 over D45-95."""
 
     transfer: Tensor
 
