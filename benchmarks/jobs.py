@@ -9,13 +9,14 @@ import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
 
 EXAMPLE_1 = (Path(__file__).parents[1] / "hazard/example1.toml").read_text()
 RARE_POE = 0.0036
-REPEATS = int(os.environ.get("REPEATS", "3"))
+SEEDS = range(1, 1 + int(os.environ.get("REPEATS", "3")))
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,8 @@ class Outcome:
         return f"{self.waveforms:,} waveforms, {self.seconds:.0f} s, {self.gigabytes:.2f} GB; {rare}"
 
 
-def example_1(sampling: str, model: str = "cs-gmgm", seed: int = 1) -> Outcome:
+@cache
+def example_1(sampling: str, model: str, seed: int) -> Outcome:
     text = EXAMPLE_1.replace('method = "plain"\ncycles = 20000', sampling)
     with tempfile.TemporaryDirectory() as scratch:
         Path(scratch, "job.toml").write_text(text.replace("seed = 1", f"seed = {seed}\npoes = [0.1, 0.02, {RARE_POE}]"))
@@ -54,20 +56,20 @@ def importance() -> Iterator[str]:
     plain = 25 * (1 - RARE_POE) / RARE_POE  # COV^2 x waveforms of Algorithm 1, at 25 events a cycle
     target = f"target_cov = 0.01\ntarget_poe = {RARE_POE}"
     for title, stop in ("20,000 waveforms for all curves", "waveforms = 20000"), ("a target COV of 1%", target):
-        runs = [example_1(f'method = "importance"\n{stop}', seed=seed) for seed in range(1, REPEATS + 1)]
+        runs = [example_1(f'method = "importance"\n{stop}', "cs-gmgm", seed) for seed in SEEDS]
         gain = statistics.median(plain / (run.cov**2 * run.waveforms) for run in runs)
         yield f"Example 1 by importance sampling, {title}: variance per waveform {gain:,.0f} times below plain"
         yield from (f"  {run}" for run in runs)
 
 
-def plain() -> Iterator[str]:
-    runs = [[example_1("cycles = 20000", model) for model in ("cs-gmgm", "s-gmgm")] for _ in range(REPEATS)]
+def joint() -> Iterator[str]:
+    runs = [[example_1("cycles = 20000", model, seed) for model in ("cs-gmgm", "s-gmgm")] for seed in SEEDS]
     ratio = statistics.median(joint.seconds / conditional.seconds for conditional, joint in runs)
     yield f"Example 1 by Algorithm 1: s-gmgm takes {ratio:.2f} times as long as cs-gmgm"
     yield from (f"  {model}: {run}" for pair in runs for model, run in zip(("cs-gmgm", "s-gmgm"), pair, strict=True))
 
 
 def scaling() -> Iterator[str]:
-    once, tenfold = example_1("cycles = 20000"), example_1("cycles = 200000")
+    once, tenfold = (example_1(f"cycles = {cycles}", "cs-gmgm", 1) for cycles in (20_000, 200_000))
     yield f"Ten times Example 1's cycles take {tenfold.seconds / once.seconds:.1f} times as long"
     yield from (f"  {run}" for run in (once, tenfold))

@@ -7,6 +7,7 @@ os.environ["OMP_NUM_THREADS"] = "1"  # before NumPy and torch load
 
 import jobs
 import kernels
+import selector
 
 BENCHMARKS = {
     function.__name__: function
@@ -15,8 +16,9 @@ BENCHMARKS = {
         kernels.building,
         kernels.generator,
         kernels.pipeline,
+        selector.selector,
         jobs.importance,
-        jobs.plain,
+        jobs.joint,
         jobs.scaling,
     )
 }

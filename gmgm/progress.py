@@ -37,7 +37,12 @@ def track(description: str, total: float, done: int = 0) -> Iterator[Callable[[f
     _busy = True
     try:
         if _console.is_terminal:
-            columns: list[str | ProgressColumn] = [*Progress.get_default_columns(), "left", MofNCompleteColumn(), TimeElapsedColumn()]
+            columns: list[str | ProgressColumn] = [
+                *Progress.get_default_columns(),
+                "left",
+                MofNCompleteColumn(),
+                TimeElapsedColumn(),
+            ]
             with Progress(*columns, console=_console, redirect_stdout=False) as bar:
                 task = bar.add_task(description.replace("[", r"\["), total=total, completed=done)
                 yield lambda amount: bar.advance(task, amount)

@@ -5,13 +5,10 @@ from typing import Annotated
 
 import typer
 
+from gmgm.cli.options import Out, Overwrite, Unit
 from gmgm.errors import InputError
 
 app = typer.Typer(help="Build, simulate and look over datasets.", no_args_is_help=True)
-
-Out = Annotated[Path, typer.Option(metavar="DIR", help="The dataset's folder.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")]
-Unit = Annotated[str | None, typer.Option(help="The unit of files that state none: g, gal, m/s2, cm/s2, ...")]
 
 
 @app.command()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gmgm.cli.options import Format, Overwrite, ResultFolder, WaveformFormat, export_folder
+from gmgm.cli.options import Format, Out, Overwrite, ResultFolder, WaveformFormat, export_folder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from gmgm.hazard.exports.population import Population
 
 app = typer.Typer(help="Export a run's curves, catalogue, waveforms or demands.", no_args_is_help=True)
-Out = Annotated[Path, typer.Option(metavar="DIR")]
 Branch = Annotated[str | None, typer.Option(help="One branch; by default the whole tree, by its weights.")]
 Site = Annotated[str | None, typer.Option(help="Needed if the run has several.")]
 Measure = Annotated[str | None, typer.Option(help="The measure of --poe or --level; by default the job's first.")]

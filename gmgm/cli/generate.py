@@ -1,11 +1,10 @@
 """`gmgm generate`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from gmgm.cli.options import Format, ModelReference, Overwrite, WaveformFormat, export_folder
+from gmgm.cli.options import Format, ModelReference, Out, Overwrite, WaveformFormat, export_folder
 
 app = typer.Typer()
 
@@ -16,7 +15,7 @@ def generate(
     mw: Annotated[float, typer.Option(help="Moment magnitude.")],
     rrup: Annotated[float, typer.Option(help="Rupture distance in km.")],
     vs30: Annotated[float, typer.Option(help="In m/s.")],
-    out: Annotated[Path, typer.Option(metavar="DIR")],
+    out: Out,
     n: Annotated[int, typer.Option("--n", "-n", min=1, max=100_000, help="How many motions.")] = 10,
     seed: Annotated[int, typer.Option(min=0)] = 1,
     form: Format = WaveformFormat.seisbench,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gmgm.cli.data import Unit
+from gmgm.cli.options import Unit
 from gmgm.errors import InputError
 
 app = typer.Typer()

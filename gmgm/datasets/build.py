@@ -67,6 +67,10 @@ def build(recipe: Recipe, folder: Path, overwrite: bool = False) -> Built:
     if unused := [rows[0] for key, rows in labeller.records.rows.items() if key not in labeller.records.used]:
         where = f"'{unused[0].cells['record']}' in {unused[0].origin}"
         warnings.warn(f"Rows of the records table that match no record: {len(unused)}, first {where}.", stacklevel=2)
+    profiles = labeller.profiles
+    if strays := [rows[0] for key, rows in profiles.rows.items() if len(rows) == 1 and key not in profiles.used]:
+        where = f"'{strays[0].cells['station']}' in {strays[0].origin}"
+        warnings.warn(f"A lone layer matches no station: {where}. If mistyped, a Vs30 is wrong.", stacklevel=2)
     for doubt in doubts(metadata):
         warnings.warn(doubt, stacklevel=2)
     return Built(metadata, left_out, dataset.simulated)

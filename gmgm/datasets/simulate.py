@@ -12,7 +12,7 @@ from scipy import fft
 from gmgm.datasets.store import write_dataset
 from gmgm.errors import InputError
 from gmgm.motions.motions import Motions
-from gmgm.motions.protocol import ValidRange, expand_scenarios
+from gmgm.motions.protocol import ValidRange, checked_epsilon, checked_seed, expand_scenarios
 from gmgm.progress import track
 
 SAMPLES, DT = 8192, 0.01
@@ -67,11 +67,9 @@ class Simulator:
         """`n` motions for each scenario, in scenario order, starting at sample 100."""
         scenarios = expand_scenarios(mw, rrup, vs30, n)
         self.valid_range.warn_outside(scenarios, "the simulator")
-        random = np.random.default_rng(seed)
+        random = np.random.default_rng(checked_seed(seed))
         shape = (len(scenarios), self.epsilons)
-        draws = random.standard_normal(shape) if epsilon is None else np.asarray(epsilon, dtype=np.float64)
-        if draws.shape != shape or not np.isfinite(draws).all():
-            raise InputError(f"epsilon has the shape {draws.shape}. Give finite numbers in the shape {shape}.")
+        draws = random.standard_normal(shape) if epsilon is None else checked_epsilon(epsilon, shape)
         acceleration = np.empty((len(scenarios), 1, SAMPLES), np.float32)
         for start in range(0, len(scenarios), _BLOCK):
             block = slice(start, start + _BLOCK)

@@ -77,7 +77,9 @@ class Monitor(pl.Callback):
         metrics = {}
         for split, scorer in self.scorers.items():
             score = scorer.mean_score(model, _BLOCKS[split])
-            metrics |= {f"sinkhorn/{split}{tail}": v for tail, v in zip(("", "_floor", "_adjusted"), score, strict=True)}
+            metrics |= {
+                f"sinkhorn/{split}{tail}": v for tail, v in zip(("", "_floor", "_adjusted"), score, strict=True)
+            }
         run.log_metrics(metrics, iteration)
         adjusted = metrics["sinkhorn/validation_adjusted"]
         if self.plot is not None:

@@ -38,14 +38,13 @@ class Selection:
     scores: dict[int, list[float]]
     searched: dict[int, float]  # every checkpoint's mean score, over the blocks that it reached
     blocks_scored: int
-    floor: float = np.nan  # records against records, on the fresh blocks
+    floor: float = 0.0  # records against records on the fresh blocks, once `select` has measured it
+    caution: str = ""
 
     @property
     def ties(self) -> list[int]:
-        """Finalists within two standard errors of the winner, by their differences on common blocks."""
-        best = np.array(self.scores[self.ranking[0]])
-        gaps = {iteration: np.array(self.scores[iteration]) - best for iteration in self.ranking[1:]}
-        return [k for k, gap in gaps.items() if gap.mean() <= 2 * gap.std(ddof=1) / np.sqrt(len(gap))]
+        """Finalists within noise of the winner."""
+        return [k for k in self.ranking[1:] if not _clearly_worse(self.scores[k], self.scores[self.ranking[0]])]
 
     @property
     def verdict(self) -> str:
@@ -53,22 +52,39 @@ class Selection:
             return f"Iteration {self.ranking[0]} is the only checkpoint."
         if self.ties:
             rivals = " and ".join(map(str, self.ties))
-            return f"Iteration {self.ranking[0]} scores best, but is within noise of {rivals}."
-        return f"Iteration {self.ranking[0]} scores best, by more than the noise of sampling these records."
+            return f"Iteration {self.ranking[0]} scores best, but is within noise of {rivals}.{self.caution}"
+        return (
+            f"Iteration {self.ranking[0]} scores best, by more than the noise of sampling these records.{self.caution}"
+        )
+
+
+def _clearly_worse(scores: Sequence[float], others: Sequence[float]) -> bool:
+    """By more than two standard errors of their differences on common blocks."""
+    gap = np.subtract(scores, others)
+    return bool(gap.mean() > 2 * gap.std(ddof=1) / np.sqrt(len(gap)))
+
+
+def undertrained(winner: int, last: int, on_training: Score) -> str:
+    """A caution, if a winner on the validation earthquakes fits the training ones clearly worse than the run's end.
+
+    A few held-out earthquakes share an offset, which a half-trained model can match by luck.
+    """
+    blocks = range(RUNGS[-2])
+    if winner == last or not _clearly_worse(*([on_training(k, b, FINAL_SEED) for b in blocks] for k in (winner, last))):
+        return ""
+    return (
+        f" It fits the training earthquakes worse than iteration {last} does, so it may be under-trained and suit "
+        "the validation earthquakes by luck. Compare it with the pick of --split train."
+    )
 
 
 def search(study: optuna.Study, iterations: Sequence[int], score: Score, keep: int = 1) -> Selection:
     """Run, or continue, the study. Its pruner comes from `pruner`."""
-
-    def finished() -> list[optuna.trial.FrozenTrial]:
-        return study.get_trials(states=[TrialState.COMPLETE, TrialState.PRUNED])
-
     # Later checkpoints tend to be better, and a good early trial lets the rest be pruned sooner.
-    left = sorted(set(iterations) - {trial.params["iteration"] for trial in finished()}, reverse=True)
+    left = sorted(set(iterations) - {trial.params["iteration"] for trial in study.trials}, reverse=True)
     with progress.track("Searching checkpoints", len(iterations), len(iterations) - len(left)) as advance:
         for iteration in left:
-            if not study.get_trials(states=[TrialState.WAITING]):
-                study.enqueue_trial({"iteration": iteration})
+            study.enqueue_trial({"iteration": iteration})
             trial = study.ask({"iteration": optuna.distributions.CategoricalDistribution(list(iterations))})
             values: list[float] = []
             for blocks in RUNGS:
@@ -82,7 +98,7 @@ def search(study: optuna.Study, iterations: Sequence[int], score: Score, keep: i
             advance(1)
 
     # The best scores so far are partly luck, so the finalists meet again on blocks that played no part.
-    reached = {t.params["iteration"]: max(t.intermediate_values.items()) for t in finished()}
+    reached = {t.params["iteration"]: max(t.intermediate_values.items()) for t in study.trials}
     finalists = sorted(reached, key=lambda k: (-reached[k][0], reached[k][1]))[: max(_FINALISTS, keep + 1)]
     scores = {}
     with progress.track("Scoring finalists", len(finalists)) as advance:
@@ -129,6 +145,12 @@ def select(
             for iteration, values in chosen.scores.items():
                 log.log_metrics({"sinkhorn/final": float(np.mean(values))}, iteration)
             chosen = replace(chosen, floor=float(np.mean([scorer.floor(b, FINAL_SEED) for b in range(RUNGS[-1])])))
+            if split != "train":
+                trained = Scorer(data, "train", scorer.size)
+                caution = undertrained(
+                    chosen.ranking[0], iterations[-1], lambda k, *block: trained.score(load(k), *block).adjusted
+                )
+                chosen = replace(chosen, caution=caution)
             totals = {
                 "sinkhorn/floor": chosen.floor,
                 "winner": chosen.ranking[0],

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import optuna
@@ -11,6 +12,7 @@ from filelock import FileLock
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 from optuna.trial import TrialState
 
+from gmgm.files.atomic import staged_file
 from gmgm.registry import store
 
 
@@ -28,7 +30,7 @@ class _Held:
 def open_study(question: Any, **options: Any) -> Iterator[optuna.Study]:
     """The study of `question` (anything JSON can hold), continued if it was begun before.
 
-    A trial that a kill cut short is marked as failed, and keeps its parameters.
+    A trial that a kill cut short is forgotten, so that its partial scores cannot sway the pruning of others.
     """
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     name = hashlib.sha256(json.dumps(question, sort_keys=True).encode()).hexdigest()[:16]
@@ -37,9 +39,19 @@ def open_study(question: Any, **options: Any) -> Iterator[optuna.Study]:
         if journal.exists():  # drop a line that a kill or a full disk cut short
             with journal.open("rb+") as stream:
                 stream.truncate(stream.read().rfind(b"\n") + 1)
-        held: Any = _Held()
-        storage = JournalStorage(JournalFileBackend(str(journal), held))
-        study = optuna.create_study(study_name=name, storage=storage, load_if_exists=True, **options)
-        for trial in study.get_trials(states=[TrialState.RUNNING]):
-            study.tell(trial.number, state=TrialState.FAIL)
+        study = _load(journal, name, options)
+        finished = study.get_trials(states=[TrialState.COMPLETE, TrialState.PRUNED])
+        if len(finished) < len(study.trials):
+            with staged_file(journal) as draft:
+                clean = _load(draft, name, options)
+                clean.add_trials(finished)
+                for key, value in study.user_attrs.items():
+                    clean.set_user_attr(key, value)
+            study = _load(journal, name, options)
         yield study
+
+
+def _load(journal: Path, name: str, options: dict[str, Any]) -> optuna.Study:
+    held: Any = _Held()
+    storage = JournalStorage(JournalFileBackend(str(journal), held))
+    return optuna.create_study(study_name=name, storage=storage, load_if_exists=True, **options)

@@ -13,6 +13,7 @@ import torch
 from filelock import FileLock, Timeout
 from pytorch_lightning.plugins.environments import LightningEnvironment
 from pytorch_lightning.strategies import DDPStrategy
+from pytorch_lightning.utilities.exceptions import SIGTERMException
 
 from gmgm import progress
 from gmgm.datasets import Prepared, prepare
@@ -102,7 +103,9 @@ def fit(
         torch.set_num_threads(config.compute.threads)
         try:
             gan = _module(config, card, data)
-            _trainer(config, monitor).fit(gan, range(monitor.done + 1, config.training.iterations + 1))
+            _trainer(config, monitor).fit(gan, _Iterations(range(monitor.done + 1, config.training.iterations + 1)))
+        except SIGTERMException:  # it would pass for success
+            raise GmgmError(f"Training was told to stop. Go on with --resume {run.id}.") from None
         except (DivergedError, torch.multiprocessing.ProcessRaisedException) as error:
             kept = CheckpointStore(run).ledger()["iterations"]
             saved = f"The checkpoint at iteration {kept[-1]} is kept." if kept else "No checkpoint was reached."
@@ -112,6 +115,19 @@ def fit(
             raise DivergedError(f"{cause} {saved} Lower training.learning_rate and start a new run.") from None
         finally:
             torch.set_num_threads(threads)
+
+
+class _Iterations:
+    """The trainer's batches. Lightning takes a bare range for a collection when it hands it to another process."""
+
+    def __init__(self, numbers: range) -> None:
+        self.numbers = numbers
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self.numbers)
+
+    def __len__(self) -> int:
+        return len(self.numbers)
 
 
 def _module(config: Config, card: Card, data: Prepared) -> Gan:

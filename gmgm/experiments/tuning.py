@@ -60,7 +60,7 @@ def tune(config: Config, origin: Path, folder: Path, trials: int) -> tuple[Confi
             return scores[-1]
 
         with Run(study.user_attrs["run"]).active() as parent:
-            for done in range(len(study.get_trials(states=[TrialState.COMPLETE, TrialState.PRUNED])), trials):
+            for done in range(len(study.trials), trials):
                 study.sampler = optuna.samplers.TPESampler(n_startup_trials=5, seed=(config.seed + done) % 2**32)
                 trial = study.ask(space)
                 progress.note(f"Trial {done + 1} of {trials}: {trial.params}")

@@ -1,6 +1,7 @@
 """TOML files checked against pydantic models, with errors that name the file, the field and the remedy."""
 
 import math
+import re
 import reprlib
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -10,7 +11,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 from pydantic import BaseModel, BeforeValidator, ConfigDict, StringConstraints, ValidationError, model_validator
 
 from gmgm.errors import InputError, suggest
-from gmgm.files.text import read_text
+from gmgm.files.text import plain, read_text
 
 
 class Settings(BaseModel):
@@ -25,7 +26,7 @@ class Settings(BaseModel):
             return table
         folded = {}
         for key, value in table.items():
-            name = str(key).strip().lower()
+            name = _folded(key)
             if name not in cls.model_fields:
                 raise ValueError(f"unknown key '{key}'. {suggest(name, cls.model_fields)}")
             if name in folded:
@@ -35,9 +36,9 @@ class Settings(BaseModel):
                 raise ValueError(f"'{name}' is {str(value).lower()}. Give a number.")
             if isinstance(value, str) and get_origin(annotation) is Literal:
                 choices = {str(choice).lower(): choice for choice in get_args(annotation)}
-                if value.strip().lower() not in choices:
+                if _folded(value) not in choices:
                     raise ValueError(f"{name} = '{value}' is not known. {suggest(value, choices)}")
-                value = choices[value.strip().lower()]
+                value = choices[_folded(value)]
             folded[name] = value
         return folded
 
@@ -56,15 +57,15 @@ def by_kind(kinds: Mapping[str, type[Settings]]) -> BeforeValidator:
         kind = lower_keys(table).get("kind") if isinstance(table, Mapping) else None
         if kind is None:
             raise ValueError(f"needs a table with a kind, one of: {', '.join(kinds)}.")
-        if str(kind).strip().lower() not in kinds:
+        if _folded(kind) not in kinds:
             raise ValueError(f"kind = '{kind}' is not known. {suggest(str(kind), kinds)}")
-        return kinds[kind.strip().lower()].model_validate(table)
+        return kinds[_folded(kind)].model_validate(table)
 
     return BeforeValidator(choose)
 
 
 def lower_keys(table: Mapping[Any, Any]) -> dict[str, Any]:
-    return {str(key).strip().lower(): value for key, value in table.items()}
+    return {_folded(key): value for key, value in table.items()}
 
 
 def normalised(weights: Sequence[float], field: str) -> list[float]:
@@ -80,10 +81,16 @@ S = TypeVar("S", bound=BaseModel)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = re.sub("[\u00a0\u3000]", " ", read_text(path))  # spaces from a web page, or from a Japanese keyboard
     try:
-        return tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Quote text, and write decimals with a point.") from None
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = f" in {text.split(chr(10))[int(number[1]) - 1].strip()[:100]!r}" if number else ""
+        raise InputError(
+            f"{path} is not valid TOML: {error}{line}. Write key = value, put text and names such as "
+            '"SA(1.0)" in straight quotes, and write decimals with a point.'
+        ) from None
 
 
 def parse_settings(kind: type[S], content: Any, origin: object) -> S:
@@ -99,6 +106,10 @@ def parse_settings(kind: type[S], content: Any, origin: object) -> S:
 
 def read_settings(kind: type[S], path: Path) -> S:
     return parse_settings(kind, read_toml(path), path)
+
+
+def _folded(word: object) -> str:
+    return plain(str(word)).strip().lower()
 
 
 def _describe(problem: Mapping[str, Any]) -> str:

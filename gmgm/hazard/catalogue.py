@@ -44,7 +44,7 @@ class PlainSampler:
         return table[table["cycle"] < cycles].sort_values("cycle", kind="stable", ignore_index=True)
 
     def cycles_for(self, waveforms: int) -> int:
-        """ "while c < N_w": the cycles up to and including the one in which the count is reached."""
+        """The loop "while c < N_w": the cycles up to and including the one in which the count is reached."""
         for chunk in count():
             cycle = self.events(chunk, (chunk + 1) * self.chunk_cycles)["cycle"]
             if waveforms <= len(cycle):

@@ -73,7 +73,8 @@ class Curve(ABC):
         for _ in range(50):
             middle = (low + high) / 2
             low, high = (middle, high) if self.poe(middle) >= poe else (low, middle)
-        return low
+        # A sampled curve steps at a waveform's value. Stay below it by more than rounding to single precision moves.
+        return low - 2e-7 * abs(low)
 
 
 def union(poes: np.ndarray) -> float:

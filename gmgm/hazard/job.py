@@ -184,14 +184,17 @@ def parse_job(content: Mapping[str, Any], origin: object, model: str | None = No
         raise InputError(f"{origin} has format_version {version}; this gmgm reads up to 1. Upgrade gmgm.")
     if "site" in content and "sites" in content:
         raise InputError(f"{origin}: [site] and [[sites]] are both given. Keep one.")
-    if "site" in content:
+    if one_site := "site" in content:
         site = content.pop("site")
         content["sites"] = site if isinstance(site, list) else [site]
     if model is not None:
         content["branches"] = [{"model": model}]
     if seed is not None:
         content["seed"] = seed
-    return parse_settings(Job, content, origin)
+    try:
+        return parse_settings(Job, content, origin)
+    except InputError as error:  # name the table as the job wrote it
+        raise InputError(str(error).replace(": sites[1]", ": site") if one_site else str(error)) from None
 
 
 def weights_of(branches: Sequence[Branch | SourceBranch], field: str) -> list[float]:

@@ -15,7 +15,7 @@ _MW_STEP = 0.25
 _RRUP_EDGES_KM = np.array([0, 5, 10, 15, 20, 30, 40, 50, 60, 80, 100, 150, 200, 300, 500, 1000, 25_000])
 NO_EXCEEDANCE = "no waveform exceeded this level"
 FEW_EXCEEDANCES = f"fewer than {FEW} exceedances"
-NO_SUCH_LEVEL = "earthquakes are rarer than this probability"
+NO_SUCH_LEVEL = "any shaking at all is rarer than this in the run"
 
 COLUMNS = {
     "curves": "branch source measure level unit poe cov exceedances note site",
@@ -24,7 +24,7 @@ COLUMNS = {
     "spread": "measure level unit mean_poe sampling_cov epistemic_cov site",
     "disaggregation": "branch measure poe level unit source mw_low mw_high rrup_low_km rrup_high_km share "
     "exceedances site",
-    "convergence": "branch measure level unit cycles waveforms poe cov site",
+    "convergence": "branch measure level unit cycles waveforms poe cov exceedances note site",
 }
 
 

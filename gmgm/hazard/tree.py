@@ -85,6 +85,8 @@ def resolve_models(
         if reference in identities:
             continue
         if reference.upper() in GMMS:
+            if reference in own:
+                raise InputError(f"models: '{reference}' is a conventional model's name. Give your own another.")
             identities[reference] = {"kind": "gmm"}
         elif reference in own:
             kind = type(own[reference])

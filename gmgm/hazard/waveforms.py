@@ -36,8 +36,6 @@ class Measurer:
 
     def __call__(self, events: pd.DataFrame) -> pd.DataFrame:
         """`events` with a column for each measure."""
-        # A worker may be another process. The run reports the share outside the valid range once, for all events.
-        warnings.filterwarnings("ignore", category=RangeWarning, module=__name__)
         values = np.empty((len(events), len(self.measures)), np.float32)
         for rows in events.groupby("seed").indices.values():
             values[rows] = measure_all(self.motions(events.iloc[rows]), self.measures, self.building)
@@ -50,7 +48,9 @@ class Measurer:
         return pd.concat([events.reset_index(drop=True), pd.DataFrame(values, columns=self.measures)], axis=1)
 
     def motions(self, block: pd.DataFrame) -> Motions:
-        """ "Generate g <- G(z, y)" for a whole block. A joint model does its rejection inside."""
+        """The step "Generate g <- G(z, y)", for a whole block. A joint model does its rejection inside."""
+        # A worker may be another process. The run reports the share outside the valid range once, for all events.
+        warnings.filterwarnings("ignore", category=RangeWarning, module=__name__)
         epsilon = block.filter(regex=r"^epsilon_\d+$").to_numpy(np.float64)
         steering: dict[str, Any] = {"epsilon": epsilon} if epsilon.size else {}
         scenarios = block["mw"].to_numpy(), block["rrup_km"].to_numpy(), np.full(len(block), self.vs30)

@@ -20,7 +20,7 @@ from gmgm.models.architectures import Network, architecture
 from gmgm.models.card import CARD, WEIGHTS, Card, Tolerance, read_card
 from gmgm.models.networks import DT, Generator
 from gmgm.motions import Motions, ValidRange
-from gmgm.motions.protocol import checked_seed, expand_scenarios
+from gmgm.motions.protocol import checked_epsilon, checked_seed, expand_scenarios
 
 # Draws with no hit before a scenario counts as out of reach: about a second of cheap ones, or minutes of syntheses.
 _DRAW_LIMIT = {True: 2_000_000, False: 100_000}
@@ -65,10 +65,8 @@ class Model:
         scenarios = expand_scenarios(mw, rrup, vs30, n)
         self.valid_range.warn_outside(scenarios, self.name)
         generator, rng = self._generator, np.random.default_rng(checked_seed(seed))
-        drawn = rng.standard_normal((len(scenarios), self.epsilons))
-        epsilon = drawn if epsilon is None else np.asarray(epsilon, dtype=np.float64)
-        if epsilon.shape != drawn.shape or not np.isfinite(epsilon).all():
-            raise InputError(f"epsilon has the shape {epsilon.shape}. Give finite numbers of shape {drawn.shape}.")
+        shape = len(scenarios), self.epsilons
+        epsilon = rng.standard_normal(shape) if epsilon is None else checked_epsilon(epsilon, shape)
         if generator.joint and len(scenarios):
             tolerance = np.array([self._tolerance.mw, self._tolerance.rrup, self._tolerance.vs30])
             limit = _DRAW_LIMIT[generator.narrows]

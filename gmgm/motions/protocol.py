@@ -78,3 +78,10 @@ def checked_seed(seed: int | None) -> int | None:
     if seed is not None and (not isinstance(seed, int | np.integer) or seed < 0):
         raise InputError(f"seed is {seed!r}. Give a whole number, 0 or more.")
     return seed
+
+
+def checked_epsilon(epsilon: ArrayLike, shape: tuple[int, int]) -> np.ndarray:
+    values = np.asarray(epsilon, dtype=np.float64)
+    if values.shape != shape or not np.isfinite(values).all():
+        raise InputError(f"epsilon has the shape {values.shape}. Give finite numbers in the shape {shape}.")
+    return values

@@ -77,6 +77,11 @@ def test_distance_to_a_plane_agrees_with_a_mesh_of_it(seed):
     assert found == pytest.approx(nearest, abs=0.01)
 
 
+def test_a_layer_with_a_mistyped_station_is_pointed_out(built):
+    with pytest.warns(UserWarning, match="lone layer matches no station: 'TST01O'"):
+        built(KNET, events=EVENTS, profiles="station,thickness_m,vs\nTST01O,4,100\nTST001,6,200\nTST001,,400\n")
+
+
 def test_vs30_is_a_travel_time_average_or_follows_from_vs20(built):
     assert vs30_of([10, 50], [100, 400]) == pytest.approx(30 / (0.1 + 0.05))
     metadata, _ = built(KNET, events=EVENTS, profiles="station,thickness_m,vs\nTST001,10,100\nTST001,,400\n")

@@ -40,8 +40,12 @@ def test_it_is_honest_without_epsilon_too():
     estimates = []
     for chunk in range(300):
         events = sampler.events(chunk, 10**9)
-        pga = Lognormal().generate(events.mw.to_numpy(), events.rrup_km.to_numpy(), 356, seed=chunk).acceleration[:, 0, 1]
-        sampled = SampledCurve(events.assign(weight=events.weight / len(events)), pga, parsed.sources, 50, len(events), False)
+        pga = (
+            Lognormal().generate(events.mw.to_numpy(), events.rrup_km.to_numpy(), 356, seed=chunk).acceleration[:, 0, 1]
+        )
+        sampled = SampledCurve(
+            events.assign(weight=events.weight / len(events)), pga, parsed.sources, 50, len(events), False
+        )
         estimates.append([(found.poe, found.cov) for found in map(sampled.estimate, levels)])
     assert_honest(*np.moveaxis(estimates, 2, 0), levels)
 

@@ -26,7 +26,9 @@ def test_conventional_curves_match_the_reference(number, name, reference, tmp_pa
 
 
 def test_a_conventional_spectrum_is_the_gmms_quantile(tmp_path):
-    stored = run(job(sources=[FAULT], branches=[{"model": "CY14"}], spectra={"periods": [0.2, 1.1]}, poes=[0.01]), tmp_path)
+    stored = run(
+        job(sources=[FAULT], branches=[{"model": "CY14"}], spectra={"periods": [0.2, 1.1]}, poes=[0.01]), tmp_path
+    )
     ln_median, sigma = get_gmm("CY14").predict(["SA(0.2)", "SA(1.1)"], 6.8, 20.1, 356)
     expected = np.exp(stats.norm.isf(0.01 / 0.0364255849617846, ln_median, sigma))[0]
     np.testing.assert_allclose(stored.table("uhs").query("branch == 'mean'").level, expected, rtol=1e-6)
@@ -79,7 +81,9 @@ def test_source_branches_multiply_with_models_and_mix_with_gmms(tmp_path):
     assert curve(stored).poe.item() == pytest.approx(sum(w * curve(stored, b).poe.item() for b, w in weights.items()))
     quiet = curve(stored, "test | quiet").iloc[0]
     assert quiet.poe == pytest.approx(Lognormal().area_poe(300, 0.1), rel=4 * quiet["cov"])
-    assert 1 - curve(stored, "CY14 | base").poe.item() == pytest.approx((1 - curve(stored, "CY14 | quiet").poe.item()) ** 5)
+    assert 1 - curve(stored, "CY14 | base").poe.item() == pytest.approx(
+        (1 - curve(stored, "CY14 | quiet").poe.item()) ** 5
+    )
     assert any("mixes horizontal components" in warning for warning in stored.run["warnings"])
 
 

@@ -72,7 +72,11 @@ def test_levels_and_disaggregation_match_the_closed_form(tmp_path):
     near["magnitudes"] = {"kind": "table", "mw": [6.0, 7.0], "probabilities": [0.75, 0.25]}
     stored = run(job(sources=[FAULT, near], sampling={"cycles": 400_000}, poes=[0.02]), tmp_path)
     level = stored.table("levels").level.iloc[0]
-    parts = FAULT_PROBABILITY * np.array([1, 0.75, 0.25]) * Lognormal().chance(level, *np.array([[6.8, 6, 7], [20.1, 8, 8]]))
+    parts = (
+        FAULT_PROBABILITY
+        * np.array([1, 0.75, 0.25])
+        * Lognormal().chance(level, *np.array([[6.8, 6, 7], [20.1, 8, 8]]))
+    )
     assert 1 - (1 - parts[0]) * (1 - parts[1:].sum()) == pytest.approx(0.02, rel=0.045)
     bins = stored.table("disaggregation").query("branch == 'mean'")
     assert bins[["source", "mw_low", "rrup_low_km"]].to_numpy().tolist() == [

@@ -19,7 +19,7 @@ PEER = {
 
 def distances(geometry, site=SITE, mw=6.0):
     source = Source(**AREA | {"geometry": geometry, "magnitudes": {"kind": "fixed", "mw": mw}})
-    return source.events(U, U, site)[1]
+    return source.events(np.c_[U, U], site)[1]
 
 
 def cartesian(lon, lat):
@@ -65,7 +65,11 @@ def test_the_peer_geometry_matches_an_exact_circle(shape, reference):
     geometry = PEER["geometry"] | {"lon": 0, "lat": 0}
     if shape == "polygon":
         angles = np.radians(np.arange(0, 360, 0.5))
-        geometry = {"kind": "polygon", "depth_km": 5, "points": 100 * np.c_[EAST * np.sin(angles), NORTH * np.cos(angles)]}
+        geometry = {
+            "kind": "polygon",
+            "depth_km": 5,
+            "points": 100 * np.c_[EAST * np.sin(angles), NORTH * np.cos(angles)],
+        }
     source = Source(**PEER | {"geometry": geometry})
     edges = np.r_[0, np.geomspace(1e-8, 1, 3000)]
     mw = np.linspace(5, 6.5, 1501)
@@ -85,7 +89,9 @@ def test_a_concave_polygon_across_the_date_line_matches_points_thrown_at_it(plac
     lat = np.degrees(np.arcsin(rng.uniform(*np.sin(np.radians([40, 41.5])), len(lon))))
     inside = (lon < 180) | (lat < 40.5)
     thrown = np.hypot(np.linalg.norm(cartesian(lon[inside], lat[inside]) - cartesian(*place), axis=1), 10)
-    found = distances({"kind": "polygon", "points": corners, "depth_km": 10}, Site(vs30=400, lon=place[0], lat=place[1]))
+    found = distances(
+        {"kind": "polygon", "points": corners, "depth_km": 10}, Site(vs30=400, lon=place[0], lat=place[1])
+    )
     np.testing.assert_allclose(found[20::40], np.quantile(thrown, U[20::40]), atol=0.7)
 
 
@@ -108,7 +114,10 @@ def test_floating_ruptures_grow_with_magnitude_until_they_fill_the_fault():
 
 
 def test_each_site_has_its_own_distances_and_soil(tmp_path):
-    sites = [{"name": "near", "vs30": 300, "lon": -122, "lat": 38}, {"name": "far", "vs30": 300, "lon": -122, "lat": 36}]
+    sites = [
+        {"name": "near", "vs30": 300, "lon": -122, "lat": 38},
+        {"name": "far", "vs30": 300, "lon": -122, "lat": 36},
+    ]
     content = job(sources=[PEER], branches=[{"model": "BSSA14"}])
     del content["site"]
     both = curve(run(content | {"sites": sites}, tmp_path / "both"))

@@ -1,0 +1,97 @@
+import io
+import json
+import shutil
+
+import mlflow.pyfunc
+import numpy as np
+import pandas as pd
+import pytest
+from processes import free_port
+
+import gmgm
+from gmgm.registry import models, store
+
+SCENARIO = {"mw": 6.5, "rrup": 20.0, "vs30": 400.0, "n": 2, "seed": 1}
+
+
+def waveforms(reference):
+    return gmgm.load_model(reference).generate(**SCENARIO).acceleration
+
+
+@pytest.fixture
+def exported(tmp_path):
+    models.export_model("cw-gmgm@pretrained", tmp_path / "exported")
+    return tmp_path / "exported"
+
+
+def test_every_form_of_reference_gives_the_same_model(exported):
+    for reference in ("cw-gmgm/1", "models:/cw-gmgm/1", "models:/cw-gmgm@pretrained", exported, str(exported)):
+        np.testing.assert_array_equal(waveforms(reference), waveforms("cw-gmgm@pretrained"))
+
+
+@pytest.mark.parametrize(
+    ("reference", "nearest"),
+    [("cs-gmgm", "cs-gmgm/1"), ("cs-gmgm/9", "cs-gmgm/1"), ("cw-gmm@pretrained", "cw-gmgm@pretrained")],
+)
+def test_an_unknown_model_names_the_nearest(reference, nearest):
+    with pytest.raises(gmgm.InputError, match=f"nearest valid choice is '{nearest}'"):
+        gmgm.load_model(reference)
+
+
+def test_a_model_moves_to_another_registry_and_that_store_can_move_too(exported, new_store, gmgm_command, monkeypatch):
+    assert gmgm_command("models", "import", exported, "--name", "theirs", "--alias", "ok") == "theirs/1\n"
+    gmgm_command("models", "alias", "theirs/1", "checked")
+    assert "checked, ok" in gmgm_command("models", "list")
+    assert "Valid range" in gmgm_command("models", "show", "theirs@checked")
+    elsewhere = new_store.parent / "a folder é"
+    shutil.move(new_store, elsewhere / "mlruns")
+    monkeypatch.chdir(elsewhere)
+    np.testing.assert_array_equal(waveforms("theirs@ok"), waveforms(exported))
+    assert elsewhere in models.register(models.SHIPPED_FOLDER / "s-gmgm", "theirs").folder.parents
+    assert not new_store.exists()
+
+
+def test_mlflow_loads_it_as_a_pyfunc(exported):
+    table = pd.DataFrame({"mw": [6.5, 6.5], "rrup": 20.0, "vs30": 400.0, "seed": 1})
+    np.testing.assert_array_equal(
+        mlflow.pyfunc.load_model("models:/cw-gmgm@pretrained").predict(table), waveforms(exported)
+    )
+
+
+def test_damage_and_edits_are_named_by_checksum(exported):
+    card = json.loads((exported / "model.json").read_text())
+    (exported / "weights.safetensors").write_bytes(b"cos\nsystem\n(S'true'\ntR.")
+    with pytest.raises(gmgm.InputError, match=rf"weights\.safetensors is damaged.*{card['weights_sha256'][:12]}"):
+        gmgm.load_model(exported)
+    card["valid_range"]["mw"] = [3, 9]
+    (exported / "model.json").write_text(json.dumps(card))
+    with pytest.raises(gmgm.InputError, match=r"model\.json is damaged or was edited"):
+        gmgm.load_model(exported)
+    (exported / "model.json").write_text(json.dumps(card | {"format_version": 2}))
+    with pytest.raises(gmgm.InputError, match="Upgrade gmgm"):
+        gmgm.load_model(exported)
+
+
+def test_a_server_that_does_not_answer_is_named_without_its_password(monkeypatch):
+    port = free_port()
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://me:secret@127.0.0.1:{port}")
+    with pytest.raises(gmgm.GmgmError, match=f"server at http://127.0.0.1:{port} does not answer"):
+        store.client()
+
+
+def test_generate_writes_what_python_gives(gmgm_command, tmp_path):
+    options = [part for key, value in SCENARIO.items() for part in (f"--{key}", value)]
+    gmgm_command("generate", "cs-gmgm@pretrained", *options, "--format", "opensees", "--out", tmp_path)
+    np.testing.assert_allclose(np.loadtxt(tmp_path / "motion_00001.txt"), waveforms("cs-gmgm/1")[1, 0], rtol=1e-7)
+
+
+def test_evaluate_gives_numbers_and_a_page(gmgm_command, simulated, tmp_path):
+    names = ["s-gmgm@pretrained", "cw-gmgm/1"]
+    text = gmgm_command("evaluate", *names, "--data", simulated, "--split", "test", "--out", tmp_path)
+    table = pd.read_csv(io.StringIO(text)).set_index(["model", "measure", "statistic"]).value
+    for name in names:
+        assert table[name, "twelve indices", "sinkhorn"] > table[name, "twelve indices", "floor"] > 0
+        assert table[name, "waveform", "highest_correlation_with_training"] < 0.9
+    page = (tmp_path / "report.html").read_text()
+    assert page.count("data:image/png") == 9
+    assert "SIMULATED" in page and "trained on another dataset" in page
