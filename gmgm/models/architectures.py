@@ -61,7 +61,7 @@ _COMPACT_WEAKNESSES = (
 _PAPER_WEAKNESSES = (_ONE_COMPONENT, "It needs days on a GPU, and tends to understate scatter where records are few.")
 
 _COMPACT_STYLE = Recipe(
-    iterations=6000,
+    iterations=4000,
     batch=32,
     learning_rate=0.003,
     gradient_penalty=10,
@@ -70,7 +70,7 @@ _COMPACT_STYLE = Recipe(
     obedience=20,
     average_iterations=300,
 )
-_COMPACT_WASSERSTEIN = _COMPACT_STYLE.model_copy(update={"discriminator_steps": 2, "obedience": 250})
+_COMPACT_WASSERSTEIN = _COMPACT_STYLE.model_copy(update={"discriminator_steps": 2, "obedience": 700})
 _PAPER_STYLE = Recipe(
     iterations=100_000,
     batch=64,

@@ -82,19 +82,28 @@ class ModulatedConv(nn.Module):
 
     def forward(self, x: Tensor, w: Tensor) -> Tensor:
         style = self.style(w) * self.scale
+        if self.weight.shape[0] == self.weight.shape[-1] == 1 and not self.demodulate:  # a weighted sum of channels
+            return (x[:, :, 0].transpose(1, 2) @ (style * self.weight.flatten())[:, :, None]).view(len(x), 1, 1, -1)
         x = x * style[:, :, None, None]
         if self.up:
-            x = blur(functional.conv_transpose2d(x, self.weight.transpose(0, 1), stride=(1, 2)), padding=1, gain=2)
+            x = blur(self._transposed(x), padding=1, gain=2)[..., :-1]
         else:
             x = functional.conv2d(x, self.weight, padding=(0, self.weight.shape[-1] // 2))
         if not self.demodulate:
             return x
         variance = style.square() @ self.weight.square().sum(dim=(2, 3)).T
-        return x * torch.rsqrt(variance + 1e-8)[:, :, None, None]
+        return x.mul_(torch.rsqrt(variance + 1e-8)[:, :, None, None])
+
+    def _transposed(self, x: Tensor) -> Tensor:
+        """The transposed convolution of stride 2, and a zero: as an ordinary one that gives even and odd samples."""
+        first, middle, last = self.weight.unbind(dim=3)
+        even, odd = torch.stack([last, first], dim=3), torch.stack([torch.zeros_like(middle), middle], dim=3)
+        pairs = functional.conv2d(x, torch.cat([even, odd]), padding=(0, 1))
+        return pairs.permute(0, 2, 3, 1).reshape(len(x), 1, -1, len(self.weight)).permute(0, 3, 1, 2)
 
 
 class NoiseAndBias(nn.Module):
-    """Adds a bias for each channel, and fresh noise of a learnt strength."""
+    """Adds a bias for each channel, and fresh noise of a learnt strength, in place."""
 
     def __init__(self, channels: int, strengths: int = 1) -> None:
         super().__init__()
@@ -102,7 +111,7 @@ class NoiseAndBias(nn.Module):
         self.bias = nn.Parameter(torch.zeros(1, channels, 1, 1))
 
     def forward(self, x: Tensor, noise: Tensor) -> Tensor:
-        return torch.addcmul(x + self.bias, self.strength, noise)
+        return x.add_(self.bias).add_(self.strength * noise)
 
 
 def with_batch_deviation(x: Tensor, group: int = 4) -> Tensor:

@@ -84,8 +84,12 @@ def test_synthesis_gives_each_band_the_power_asked_for():
 
 def test_traits_track_the_measures(prepared):
     waveforms = prepared.waveforms[::10]
-    true = np.log(measure(Motions(waveforms[:, None], 0.01), "PGV,SA(0.1),SA(0.3),SA(1.0),SA(3.0),D5-95").to_numpy())
-    assert abs(np.median(Traits()(torch.tensor(waveforms))[:, :6].numpy() - true, axis=0)).max() < 0.06
+    true = np.log(
+        measure(
+            Motions(waveforms[:, None], 0.01), "PGV,SA(0.1),SA(0.15),SA(0.2),SA(0.3),SA(1.0),SA(3.0),D5-95"
+        ).to_numpy()
+    )
+    assert abs(np.median(Traits()(torch.tensor(waveforms))[:, :8].numpy() - true, axis=0)).max() < 0.06
 
 
 def test_the_regression_recovers_a_known_model_despite_one_large_odd_earthquake():

@@ -9,16 +9,18 @@ from gmgm.models.networks import DT
 from gmgm.motions.filters import butterworth, zero_phase_gain
 from gmgm.motions.indices import PGV_HIGH_PASS_HZ
 
-_PERIODS = (0.1, 0.3, 1.0, 3.0)  # s
+# In s, one for each band near the spectrum's peak. With PGA fixed, a band left free there takes up the slack of the
+# others and scatters too much.
+_PERIODS = (0.1, 0.15, 0.2, 0.3, 1.0, 3.0)
 PEAKS = 1 + len(_PERIODS)  # traits that scale with PGA
 TRAITS = PEAKS + 2
 # In the loss on misfit: highest for the traits that vary least, and that the noise of synthesis disturbs least.
-TRAIT_WEIGHTS = (2.5, 2.0, 1.5, 1.5, 1.5, 9.0, 2.0)
+TRAIT_WEIGHTS = (3.0, 2.0, 2.0, 2.0, 2.0, 2.0, 2.0, 16.0, 3.0)
 _COARSE = 4096  # 50 Hz resolves velocity and these periods
 
 
 class Traits(nn.Module):
-    """Natural logarithms of PGV, SA at four periods, D5-95, and D5-45 over D45-95."""
+    """Natural logarithms of PGV, SA at six periods, D5-95, and D5-45 over D45-95."""
 
     transfer: Tensor
 

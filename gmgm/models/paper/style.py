@@ -18,6 +18,12 @@ _GENERATOR_CHANNELS = (512, 512, 512, 256, 128, 64, 32, 16, 8, 4)  # at 16, 32, 
 _DISCRIMINATOR_CHANNELS = (16, 32, 64, 128, 256, 512, 512, 512, 512, 512)  # at 8192, 4096, ... 16 samples
 
 
+def _elu(x: Tensor) -> Tensor:
+    if x.requires_grad:
+        return nn.functional.elu(x)
+    return torch.maximum(x, x.clamp(max=0).exp_().sub_(1))  # the same to rounding, and faster than its expm1
+
+
 class Stage(nn.Module):
     """Doubles the samples of a feature map, and gives its share of the waveform."""
 
@@ -28,7 +34,7 @@ class Stage(nn.Module):
         self.noises = nn.ModuleList([NoiseAndBias(outputs), NoiseAndBias(outputs)])
         self.output = ModulatedConv(outputs, 1, 1, _LATENT, demodulate=False)
         self.bias = nn.Parameter(torch.zeros(()))
-        self.activation = nn.LeakyReLU(0.2, inplace=True) if last else nn.ELU(inplace=True)
+        self.activation = leaky if last else _elu
 
     def forward(self, x: Tensor, w: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
         x = self.activation(self.noises[0](self.up(x, w), noise[0]))

@@ -1,0 +1,100 @@
+"""What users' programs and stored files rely on. Add to these freely; changing or removing a line breaks them."""
+
+import inspect
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import typer
+from hazard_cases import run
+
+import gmgm
+from gmgm.cli import app
+from gmgm.experiments.config import read_config
+from gmgm.files.settings import read_toml
+from gmgm.models.model import Model
+
+STORED = Path(__file__).parent / "version_1"
+
+SIGNATURES = {
+    gmgm.load_model: "(reference, *, device=None)",
+    gmgm.measure: "(motions, measures, *, upsample=1)",
+    gmgm.run_hazard: "(job, out, *, model=None, seed=None, models=None, scheduler=None, threads=None, overwrite=False)",
+    gmgm.Motions: "(acceleration, dt)",
+    gmgm.ValidRange: "(mw, rrup, vs30)",
+    gmgm.WaveformModel.generate: "(self, mw, rrup, vs30, n=1, seed=None)",
+    gmgm.HazardResult: "(folder, models=None)",
+    gmgm.HazardResult.table: "(self, name='curves')",
+    gmgm.HazardResult.catalogue: "(self, branch=None, site=None)",
+    gmgm.HazardResult.waveforms: "(self, events, branch=None, site=None)",
+    gmgm.HazardResult.add_measures: "(self, measures=(), *, building=None, scheduler=None, threads=None)",
+    Model.generate: "(self, mw, rrup, vs30, n=1, seed=None, *, epsilon=None)",
+    Model.with_tolerance: "(self, mw=0.05, rrup=5.0, vs30=5.0)",
+}
+
+
+def commands(group, prefix=""):
+    for name, command in group.commands.items():
+        if hasattr(command, "commands"):
+            yield from commands(command, f"{prefix}{name} ")
+        else:
+            parts = [p.name.upper() if p.param_type_name == "argument" else " ".join(p.opts) for p in command.params]
+            yield " ".join([prefix + name, *parts])
+
+
+def test_the_public_names():
+    names = (
+        "GmgmError HazardResult InputError Motions RangeWarning ValidRange WaveformModel load_model measure run_hazard"
+    )
+    assert gmgm.__all__ == names.split()
+    assert all(getattr(gmgm, name).__name__ == name for name in gmgm.__all__)
+
+
+@pytest.mark.parametrize("function", SIGNATURES, ids=lambda function: function.__qualname__)
+def test_a_public_signature(function):
+    bare = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()]
+    assert str(inspect.Signature(bare)) == SIGNATURES[function]
+
+
+def test_the_commands_and_their_options():
+    assert sorted(commands(typer.main.get_command(app))) == (STORED.parent / "commands.txt").read_text().splitlines()
+
+
+def test_help_loads_no_heavy_library():
+    code = "import sys, gmgm.cli; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"numpy", "pandas", "torch", "mlflow", "pydantic"} & set(loaded)
+
+
+def test_a_version_1_model_gives_the_waveform_that_it_gave():
+    (folder,) = (STORED / "result/models").iterdir()
+    trace = gmgm.load_model(folder).generate(6.5, 20, 400, seed=1).acceleration[0, 0, ::64]
+    expected = np.loadtxt(STORED / "waveform.txt")
+    np.testing.assert_allclose(trace, expected, atol=1e-3 * abs(expected).max())
+
+
+def test_a_version_1_configuration_opens():
+    config = read_config(STORED / "configuration.toml")
+    assert (config.model.gan, config.training.iterations, config.checkpoints.every) == ("s-gmgm", 20, 20)
+
+
+def test_a_version_1_job_gives_the_events_and_curves_that_it_gave(tmp_path):
+    (folder,) = (STORED / "result/models").iterdir()
+    again = run(read_toml(STORED / "job.toml"), tmp_path, fixture=gmgm.load_model(folder))
+    stored = gmgm.HazardResult(STORED / "result")
+    pd.testing.assert_frame_equal(again.read(0, again.leaves[0]), stored.catalogue(), rtol=5e-3)
+    pd.testing.assert_frame_equal(again.table("curves"), stored.table("curves"), rtol=0.02)
+
+
+def test_a_version_1_result_opens_whole_and_can_be_extended(tmp_path):
+    result = gmgm.HazardResult(shutil.copytree(STORED / "result", tmp_path / "result"))
+    for name in ("curves", "levels", "uhs", "disaggregation", "fractiles", "spread", "convergence"):
+        assert len(result.table(name))
+    events = result.catalogue()
+    np.testing.assert_allclose(gmgm.measure(result.waveforms(events.event), ["PGV"]).PGV, events.PGV, rtol=5e-3)
+    result.add_measures(["PGA"])
+    assert "PGA" in result.catalogue()
