@@ -74,7 +74,7 @@ class Monitor(pl.Callback):
             raise DivergedError(f"A weight stopped being a number by iteration {iteration}.")
         card = self.card.model_copy(update={"training": self.card.training | {"iteration": iteration}})
         model, run = Model(card, gan.result.eval()), self.checkpoints.run
-        metrics = {}
+        metrics: dict[str, float] = {}
         for split, scorer in self.scorers.items():
             score = scorer.mean_score(model, _BLOCKS[split])
             metrics |= {

@@ -52,6 +52,11 @@ def test_the_ground_comes_to_rest(model):
         assert (abs(values[:, -1]) < 0.01 * abs(values).max(axis=1)).all()
 
 
+def test_displacement_peaks_in_the_shaking_and_not_in_a_slow_swell(model):
+    displacement = abs(integrate(integrate(model.generate(6.5, 10, 400, n=50, seed=1).acceleration[:, 0], 0.01), 0.01))
+    assert np.median(displacement[:, 4000:].max(axis=1) / displacement.max(axis=1)) < 0.4
+
+
 def test_outside_its_range_it_warns_with_the_share(model):
     with pytest.warns(gmgm.RangeWarning, match="25% of the events"):
         model.generate([4.9, 6, 6, 6], 20, 400, seed=1)

@@ -12,8 +12,10 @@ from gmgm.models.compact.traits import PEAKS, TRAIT_WEIGHTS, TRAITS, Traits
 from gmgm.models.layers import Dense
 from gmgm.models.networks import DT, Fake, Generator, Records
 from gmgm.motions.filters import PostProcessing, zero_phase_gain
+from gmgm.motions.indices import Indices
 
 _PGA = 3  # the place of ln PGA among the labels; the traits of the waveform at a peak of 1 follow it
+_SETTLING_S = 12.0
 _D5_95 = _PGA + 1 + PEAKS
 
 
@@ -49,10 +51,13 @@ class CompactGenerator(Generator):
         self.bands, self.traits = Bands(), Traits()
         self.register_buffer("mean_envelope", torch.zeros(BANDS, FRAMES))
 
-        # Tapering leaves the ground moving at the end. Two slow, faint arches of acceleration bring it to rest.
+        # Tapering the ends leaves the ground drifting. Faint, slow arches of acceleration at those ends bring its final
+        # velocity, final displacement and mean displacement to zero. Spread over the whole trace, they would bend it.
         time = np.arange(SAMPLES) / SAMPLES
-        end_state = np.array([np.ones(SAMPLES), 1 - time])  # velocity and displacement, but for a factor
-        arches = np.sin(np.pi * time) ** 2 * end_state
+        end_state = (1 - time) ** np.arange(3)[:, None]  # those three, but for a factor
+        phase = np.minimum(time * SAMPLES * DT / _SETTLING_S, 1)
+        arch = np.sin(np.pi * phase) ** 2
+        arches = np.array([arch, arch * (1 - 2 * phase), arch[::-1]])
         constants = {
             "gain": zero_phase_gain(post_processing.sections(DT), SAMPLES),
             "taper": post_processing.taper(SAMPLES),
@@ -70,6 +75,9 @@ class CompactGenerator(Generator):
         ln_pga = torch.log(records.pga * peaks)
         values = torch.column_stack([ln_pga, torch.cat([self.traits(part) for part in waveforms.split(256)])])
         values[:, 1 : 1 + PEAKS] += ln_pga[:, None]
+        # The smooth duration scatters 5% less than the true one, so records get the true one, moved to the same mean.
+        duration = torch.from_numpy(Indices(waveforms.numpy(), DT).duration(95)).log().float()
+        values[:, 1 + PEAKS] = duration + (values[:, 1 + PEAKS] - duration).mean()
         self.regression.fit(records.scenarios, values, records.events)
         if self.joint:
             self.head.fit(records.scenarios)
