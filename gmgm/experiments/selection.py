@@ -23,9 +23,9 @@ from gmgm.registry import runs
 from gmgm.registry.models import Resolved, register
 from gmgm.registry.runs import Run
 
-RUNGS = (1, 3, 9, 27)  # blocks scored by the end of each; a third of the checkpoints go on to the next
+RUNGS = (2, 6, 18, 27)  # blocks scored by the end of each; a third of the checkpoints go on to the next
 SEARCH_SEED, FINAL_SEED = 0, 1
-_FINALISTS = 3
+_FINALISTS = 4
 
 Score = Callable[[int, int, int], float]  # of an iteration, on a block, with a seed
 
@@ -69,7 +69,7 @@ def undertrained(winner: int, last: int, on_training: Score) -> str:
 
     A few held-out earthquakes share an offset, which a half-trained model can match by luck.
     """
-    blocks = range(RUNGS[-2])
+    blocks = range(RUNGS[1])
     if winner == last or not _clearly_worse(*([on_training(k, b, FINAL_SEED) for b in blocks] for k in (winner, last))):
         return ""
     return (
