@@ -43,6 +43,7 @@ def selector() -> Iterator[str]:
         ours, theirs = np.array([[score(k, block, 7) for block in range(2 * blocks)] for k in picks])
     share = chosen.blocks_scored / (blocks * len(iterations))
     error = (ours - theirs).std(ddof=1) / np.sqrt(len(ours))
-    yield f"Of {len(iterations)} checkpoints the selector picks {picks[0]}, with {share:.0%} of the waveforms"
-    yield f"  of an exhaustive search, which picks {picks[1]}; scores span {min(means.values()):.2f} to {max(means.values()):.2f}"
+    yield f"Of {len(iterations)} checkpoints the selector picks {picks[0]}, with {share:.1%} of the waveforms"
+    span = f"{min(means.values()):.2f} to {max(means.values()):.2f}"
+    yield f"  of an exhaustive search, which picks {picks[1]}; scores span {span}"
     yield f"  on fresh blocks: {ours.mean():.3f} against {theirs.mean():.3f}, with a standard error of {error:.3f}"

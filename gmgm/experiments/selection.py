@@ -25,7 +25,7 @@ from gmgm.registry.runs import Run
 
 RUNGS = (2, 6, 18, 27)  # blocks scored by the end of each; a third of the checkpoints go on to the next
 SEARCH_SEED, FINAL_SEED = 0, 1
-_FINALISTS = 4
+_FINALISTS = 3
 
 Score = Callable[[int, int, int], float]  # of an iteration, on a block, with a seed
 
