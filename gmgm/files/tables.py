@@ -100,7 +100,7 @@ def parse_table(content: bytes, origin: str, columns: Columns, key: str, until: 
                 "such as a number with a decimal comma."
             )
         pairs = zip(header, cells, strict=False)
-        if filled := {name: _unguarded(cell) for name, cell in pairs if name and cell.lower() not in _BLANKS}:
+        if filled := {name: unguarded(cell) for name, cell in pairs if name and cell.lower() not in _BLANKS}:
             if any("\n" in cell for name, cell in filled.items() if name in columns):
                 raise InputError(f"{origin}, line {line} ends a cell of several lines. Look for an unclosed quote.")
             rows.append((line, filled))
@@ -169,5 +169,6 @@ def _as_text(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA) else value
 
 
-def _unguarded(cell: str) -> str:
+def unguarded(cell: str) -> str:
+    """A cell without the apostrophe that `to_csv` may have put before it."""
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA) else cell

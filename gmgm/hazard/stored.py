@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from gmgm import progress
 from gmgm.errors import GmgmError, InputError, suggest
 from gmgm.files.atomic import read_json, verify
+from gmgm.files.tables import unguarded
 from gmgm.hazard import tree
 from gmgm.hazard.classical import ClassicalCurve, Nodes
 from gmgm.hazard.curves import Curve, MeanCurve, SampledCurve
@@ -55,10 +56,8 @@ class Stored:
         text = dict.fromkeys(["branch", "source", "site", "measure", "unit", "note"], str)
         file = self.folder / f"{name}.csv"
         table = pd.read_csv(file, dtype=text, keep_default_na=False, na_values=[""])
-        for column in table.columns.intersection(
-            list(text)
-        ):  # less the apostrophe that keeps a name from being a formula
-            table[column] = table[column].fillna("").str.replace(r"^'(?=[=+@-])", "", regex=True)
+        for column in table.columns.intersection(list(text)):
+            table[column] = table[column].fillna("").map(unguarded).astype(str)
         return table
 
     def site_number(self, name: str | None) -> int:
