@@ -22,11 +22,12 @@ from gmgm.datasets.doubts import doubts
 from gmgm.datasets.journal import Journal, open_journal
 from gmgm.datasets.labels import Labeller, Labels
 from gmgm.datasets.recipe import Recipe
-from gmgm.datasets.records import RATE, Record, pair, resample
+from gmgm.datasets.records import Record, pair, resample
 from gmgm.datasets.seisbench import COLUMNS
 from gmgm.datasets.sources import Sidecars, check_exist, items, omit
 from gmgm.datasets.split import stated_split
 from gmgm.errors import InputError
+from gmgm.motions.layout import DT
 from gmgm.progress import note, track
 
 _SAME_TRIGGER_S = 30
@@ -56,7 +57,7 @@ def build(recipe: Recipe, folder: Path, overwrite: bool = False) -> Built:
                 header = record.channels[0].header.cells
                 credits[header.get("credit") or header.get("provider")] = None
                 dataset.simulated |= "simulated" in header
-                dataset.add(record.name, record.horizontals, 1 / RATE, **_columns(record, labels))
+                dataset.add(record.name, record.horizontals, DT, **_columns(record, labels))
             if not dataset.rows:
                 raise InputError("No record could be used.\n" + summarise(left_out))
             dataset.credit = recipe.credit or "; ".join(filter(None, credits))

@@ -11,9 +11,10 @@ import numpy as np
 
 from gmgm.datasets.catalogue import Table, fold, origin_time
 from gmgm.datasets.geometry import Plane, vs30_of
-from gmgm.datasets.records import RATE, Record
+from gmgm.datasets.records import Record
 from gmgm.errors import InputError
 from gmgm.files.tables import Row
+from gmgm.motions.layout import RATE
 
 _LATITUDE, _LONGITUDE = (-90, 90), (-180, 360)
 _RANGES = {

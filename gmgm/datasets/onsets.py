@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from gmgm.datasets.records import RATE
+from gmgm.motions.layout import RATE
 
 _LOUDEST_NOISE = 0.02  # of the peak RMS; the coda of a P wave is seldom quieter
 _S_MINUS_P = 1 / 8  # s/km in the crust

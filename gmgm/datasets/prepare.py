@@ -16,9 +16,10 @@ from gmgm.datasets.seisbench import Dataset, open_dataset
 from gmgm.datasets.sources import Item, Sidecars
 from gmgm.datasets.split import assign_splits
 from gmgm.errors import InputError
+from gmgm.motions.layout import PAD, SAMPLES
 from gmgm.progress import track
 
-PAD = 100  # zeros at each end, and the length of the taper
+SCENARIO = ["mw", "rrup", "vs30"]  # columns of `Prepared.table`
 _TAPER = 0.5 + 0.5 * np.cos(np.pi * np.arange(1, PAD + 1) / PAD)
 _ANGLES = (0, 45, 90, 135)  # degrees from the first component; the other half turn only changes the sign
 
@@ -50,7 +51,7 @@ class Picked:
     end: int
 
 
-def prepare(folder: Path, samples: int = 8192) -> Prepared:
+def prepare(folder: Path, samples: int = SAMPLES) -> Prepared:
     """Align, cut, rotate, taper, pad and normalise every usable record of a labelled SeisBench folder."""
     if samples < 4 * PAD:
         raise InputError(f"samples is {samples}. Give {4 * PAD} or more: the padding and the taper take {3 * PAD}.")

@@ -9,8 +9,8 @@ import numpy as np
 from gmgm.datasets.channels import Channel, Omission
 from gmgm.datasets.sources import omit
 from gmgm.errors import InputError
+from gmgm.motions.layout import DT, RATE
 
-RATE = 100  # Hz
 _LEAST_SECONDS = 3
 
 
@@ -33,7 +33,7 @@ def resample(channel: Channel) -> Channel:
         up, down = ratio.as_integer_ratio()
         samples = resample_poly(channel.samples, up, down, window=_low_pass(up, down), padtype="mean")
         channel = replace(channel, samples=samples)
-    return replace(channel, dt=1 / RATE)
+    return replace(channel, dt=DT)
 
 
 def pair(name: str, channels: list[Channel]) -> tuple[Record | None, list[Omission]]:

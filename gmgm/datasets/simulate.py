@@ -11,13 +11,12 @@ from scipy import fft
 
 from gmgm.datasets.store import write_dataset
 from gmgm.errors import InputError
+from gmgm.motions.layout import DT, PAD, SAMPLES
 from gmgm.motions.motions import Motions
 from gmgm.motions.protocol import ValidRange, checked_epsilon, checked_seed, expand_scenarios
 from gmgm.progress import track
 
-SAMPLES, DT = 8192, 0.01
 CREDIT = "Simulated by the stochastic method of Boore (2003). These are not recordings."
-_PAD = 100  # zeros at each end, as in a prepared record
 _BLOCK = 16  # waveforms whose spectra fit the cache together
 _RECORDS_PER_EVENT = 5
 _BETA, _DENSITY = 3.5, 2.8  # km/s and g/cm^3 at the source
@@ -137,8 +136,8 @@ def simulate(folder: Path, records: int, seed: int = 1, overwrite: bool = False)
                     source_magnitude_type="Mw",
                     path_rup_distance_km=rrup[index],
                     station_vs30_mps=vs30[index],
-                    trace_p_arrival_sample=_PAD,
-                    trace_end_sample=SAMPLES - _PAD,
+                    trace_p_arrival_sample=PAD,
+                    trace_end_sample=SAMPLES - PAD,
                     trace_provider="simulated",
                 )
             advance(count)
@@ -148,12 +147,12 @@ def _windowed_noise(duration: np.ndarray, random: np.random.Generator) -> np.nda
     """White noise under Saragoni and Hart's window, which peaks at 0.2 and falls to 0.05 at twice the duration."""
     peak, level = 0.2, 0.05
     power = float(-peak * np.log(level) / (1 + peak * (np.log(peak) - 1)))
-    time = np.arange(1, SAMPLES - 2 * _PAD + 1, dtype=np.float32) * DT
+    time = np.arange(1, SAMPLES - 2 * PAD + 1, dtype=np.float32) * DT
     x = time / np.maximum(2 * peak * duration, DT).astype(np.float32)[:, None]
     # The floor keeps the tail's squares clear of denormal numbers, which are slow.
     window = np.exp(np.maximum(power * (np.log(x) + 1 - x), -25))
     noise = np.zeros((len(duration), SAMPLES), np.float32)
-    noise[:, _PAD:-_PAD] = window * random.standard_normal(window.shape, np.float32)
+    noise[:, PAD:-PAD] = window * random.standard_normal(window.shape, np.float32)
     return noise
 
 
@@ -184,4 +183,4 @@ def _minimum_phase(ln_amplitude: np.ndarray) -> np.ndarray:
 @cache
 def _taper() -> np.ndarray:
     steps = np.arange(SAMPLES)
-    return np.asarray((steps >= _PAD) * np.sin(np.pi / 2 * np.clip(steps[::-1] / _PAD - 1, 0, 1)) ** 2, np.float32)
+    return np.asarray((steps >= PAD) * np.sin(np.pi / 2 * np.clip(steps[::-1] / PAD - 1, 0, 1)) ** 2, np.float32)

@@ -10,11 +10,11 @@ from gmgm.datasets.channels import Omission
 from gmgm.datasets.doubts import doubts
 from gmgm.datasets.onsets import rupture_seconds
 from gmgm.datasets.prepare import check_any, picked
-from gmgm.datasets.records import RATE
 from gmgm.datasets.seisbench import COLUMNS, open_dataset
 from gmgm.datasets.split import assign_splits
 from gmgm.datasets.store import LEFT_OUT
 from gmgm.files.tables import read_table
+from gmgm.motions.layout import RATE
 
 _OUTLINE_POINTS = 300
 

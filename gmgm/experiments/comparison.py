@@ -14,9 +14,9 @@ from gmgm.experiments.evaluation import Evaluation, Evaluator
 from gmgm.experiments.scoring import recorded, twelve_indices
 from gmgm.gmm import GMMS, get_gmm
 from gmgm.models.model import Model, like_records, samples_of
-from gmgm.models.networks import DT
 from gmgm.motions import Motions
 from gmgm.motions.filters import integrate
+from gmgm.motions.layout import DT
 
 FOURIER_EDGES_HZ = np.geomspace(0.1, 25, 33)
 REPLAY_LIMIT = 0.9  # a correlation this high with a training trace is a copy

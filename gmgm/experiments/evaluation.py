@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gmgm import progress
-from gmgm.datasets import Prepared
-from gmgm.experiments.scoring import SCENARIO, Score, Scorer, recorded
+from gmgm.datasets import SCENARIO, Prepared
+from gmgm.experiments.scoring import Score, Scorer, recorded
 from gmgm.gmm import get_gmm
 from gmgm.models.model import Model, follows_scenarios, like_records
 from gmgm.motions import Motions

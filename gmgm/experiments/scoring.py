@@ -18,15 +18,14 @@ import torch
 from geomloss import SamplesLoss
 from scipy.spatial.distance import pdist
 
-from gmgm.datasets import Prepared
+from gmgm.datasets import SCENARIO, Prepared
 from gmgm.errors import InputError
 from gmgm.models.model import Model, like_records
-from gmgm.models.networks import DT
 from gmgm.motions import Motions
 from gmgm.motions.filters import PostProcessing
+from gmgm.motions.layout import DT
 from gmgm.motions.measures import TWELVE_INDICES, measure
 
-SCENARIO = ["mw", "rrup", "vs30"]
 _WORST = 50.0  # standard deviations: where an index that is missing or absurd is put
 
 

@@ -16,12 +16,11 @@ from pytorch_lightning.strategies import DDPStrategy
 from pytorch_lightning.utilities.exceptions import SIGTERMException
 
 from gmgm import progress
-from gmgm.datasets import Prepared, prepare
+from gmgm.datasets import SCENARIO, Prepared, prepare
 from gmgm.errors import GmgmError, InputError
 from gmgm.experiments.checkpoints import CheckpointStore
 from gmgm.experiments.config import Config, parse_config
 from gmgm.experiments.monitor import Monitor, OnScore, PlotSamples
-from gmgm.experiments.scoring import SCENARIO
 from gmgm.files.tables import to_csv
 from gmgm.models.architectures import architecture
 from gmgm.models.card import Card, TrainingData

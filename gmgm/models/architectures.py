@@ -15,6 +15,7 @@ from gmgm.models.paper.style import StyleDiscriminator, StyleGenerator
 from gmgm.models.paper.wasserstein import WassersteinCritic, WassersteinGenerator
 from gmgm.models.recipe import Recipe
 from gmgm.motions.filters import PostProcessing
+from gmgm.motions.layout import SAMPLES
 
 
 class Network(Settings):
@@ -39,7 +40,7 @@ class Architecture:
     loss: Literal["logistic", "wasserstein"]
     recipe: Recipe  # the defaults
     weaknesses: tuple[str, ...]  # for the card
-    samples: int = 8192
+    samples: int = SAMPLES
 
 
 def _compact(

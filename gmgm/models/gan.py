@@ -16,7 +16,7 @@ from torch import Tensor
 from torch.nn.functional import softplus
 
 from gmgm.errors import GmgmError
-from gmgm.models.networks import Discriminator, Fake, Generator, Records, normal
+from gmgm.models.networks import Discriminator, Fake, Generator, Records, in_parts, normal
 from gmgm.models.recipe import Recipe
 
 Judged = tuple[Tensor, Tensor]  # views and labels
@@ -46,7 +46,7 @@ class Gan(pl.LightningModule, ABC):
         """Take the training records. Call once, before fitting."""
         waveforms, self.labels = self.generator.fit(records)
         self.discriminator.fit(waveforms)
-        self.views = torch.cat([self.discriminator.view(part) for part in waveforms.split(256)])
+        self.views = in_parts(self.discriminator.view, waveforms)
         self.lengths = records.lengths
         if self.recipe.average_iterations:
             self.average = copy.deepcopy(self.generator).requires_grad_(False).eval()

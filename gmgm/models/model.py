@@ -18,8 +18,9 @@ from gmgm.files.settings import parse_settings
 from gmgm.models import rejection
 from gmgm.models.architectures import Network, architecture
 from gmgm.models.card import CARD, WEIGHTS, Card, Tolerance, read_card
-from gmgm.models.networks import DT, Generator
+from gmgm.models.networks import Generator
 from gmgm.motions import Motions, ValidRange
+from gmgm.motions.layout import DT
 from gmgm.motions.protocol import checked_epsilon, checked_seed, expand_scenarios
 
 # Draws with no hit before a scenario counts as out of reach: about a second of cheap ones, or minutes of syntheses.

@@ -6,6 +6,7 @@ caller seeds, so that a draw does not depend on the device or on what ran before
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +14,6 @@ import torch
 from torch import Tensor, nn
 
 from gmgm.motions.filters import PostProcessing
-
-DT = 0.01  # s
 
 
 @dataclass(frozen=True)
@@ -107,6 +106,11 @@ class Discriminator(nn.Module, ABC):
     @abstractmethod
     def forward(self, views: Tensor, labels: Tensor) -> Tensor:
         """A score for each waveform; higher is more like a record."""
+
+
+def in_parts(function: Callable[[Tensor], Tensor], waveforms: Tensor) -> Tensor:
+    """`function` of a whole dataset, whose spectra would not fit in memory at once."""
+    return torch.cat([function(part) for part in waveforms.split(256)])
 
 
 def normal(rng: np.random.Generator, shape: tuple[int, ...], device: torch.device) -> Tensor:

@@ -17,7 +17,5 @@ class Recipe(Settings):
     path_length_every: int = Field(default=4, ge=1)
     style_mixing: float = Field(default=0, ge=0, le=1)
     label_noise: float = Field(default=0, ge=0)  # in standard deviations of each label
-    obedience: float = Field(
-        default=0, ge=0
-    )  # weight of the mean squared ln misfit of a waveform's traits to its labels
+    obedience: float = Field(default=0, ge=0)  # weight of the mean squared ln misfit of traits to their labels
     average_iterations: int = Field(default=0, ge=0)  # memory of the generator's running average; 0 for none

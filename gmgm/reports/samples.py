@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from gmgm.datasets import Prepared
-from gmgm.experiments.scoring import SCENARIO, recorded
+from gmgm.datasets import SCENARIO, Prepared
+from gmgm.experiments.scoring import recorded
 from gmgm.models.model import Model, like_records
 from gmgm.motions import Motions
 from gmgm.reports.page import style

@@ -10,8 +10,8 @@ from gmgm.datasets.channels import Channel, File, Found, Omission, Sidecar, chec
 from gmgm.datasets.readers.fields import CUT
 from gmgm.errors import InputError
 from gmgm.files.tables import Row, parse_table
+from gmgm.motions.layout import DT, PAD
 
-_DT, _PAD = 0.01, 100
 # The range of each column: PGA in any unit, Vs30 in m/s, and the natural logarithm of Rrup in km.
 _RANGES = {"log10_pga": (-8, 12), "mw": (0, 10), "log10_v30": (1, 4), "log_fault_dist": (-10, 10)}
 _COLUMNS = {"file_name": [], "event": ["event_id", "eq_id"], **{name: [] for name in _RANGES}}
@@ -30,21 +30,21 @@ def read_array(file: File) -> list[Found]:
         raise InputError(f"cannot be read as .npy ({str(error)[:80]}), {CUT}") from None
     if kind.kind != "f" or math.prod(shape) != max(shape, default=0):
         raise InputError(f"holds {kind} in the shape {shape}. Save one trace of floating-point numbers, never objects.")
-    check_size(max(shape), _DT)
+    check_size(max(shape), DT)
     if len(body := stream.read()) != max(shape) * kind.itemsize:
         raise InputError(f"does not hold the {max(shape):,} samples that its header says, {CUT}")
     samples = np.frombuffer(body, kind).astype(np.float64)
     if (peak := np.abs(samples).max()) > 1.001:
         raise InputError(f"peaks at {peak:.4g}. Divide it by its PGA, as this layout asks.")
     # Leading zeros show a trace that is already aligned and cut.
-    aligned = samples.any() and not samples[:_PAD].any()
-    picks = {"onset_s": _PAD * _DT, "end_s": (np.flatnonzero(samples)[-1] + 1) * _DT} if aligned else {}
+    aligned = samples.any() and not samples[:PAD].any()
+    picks = {"onset_s": PAD * DT, "end_s": (np.flatnonzero(samples)[-1] + 1) * DT} if aligned else {}
     channel = Channel(
         file.path,
         file.name.stem,
         "H",
         samples * scale_of(None, file.unit),
-        _DT,
+        DT,
         file.header(**picks),
         place=str(file.name.parent),
         sidecar=file.name.name.lower(),

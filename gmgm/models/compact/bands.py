@@ -10,9 +10,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from gmgm.models.networks import DT
+from gmgm.motions.layout import DT, SAMPLES
 
-SAMPLES = 8192
 BANDS = 16  # centred on 0.1 to 18 Hz
 FRAMES = 96
 _TOP_HZ = 30.0  # the last band reaches to here; post-processing leaves nothing above

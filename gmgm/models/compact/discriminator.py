@@ -3,11 +3,10 @@
 import torch
 from torch import Tensor, nn
 
-from gmgm.models.compact.bands import BANDS, FRAMES, SAMPLES, Bands
+from gmgm.models.compact.bands import BANDS, FRAMES, Bands
 from gmgm.models.layers import Conv, Dense, channels_last, dense_stack, leaky
-from gmgm.models.networks import Discriminator
-
-_TAPER_SAMPLES = 100  # of a prepared record's end
+from gmgm.models.networks import Discriminator, in_parts
+from gmgm.motions.layout import PAD, SAMPLES
 
 
 class CompactDiscriminator(Discriminator):
@@ -28,7 +27,7 @@ class CompactDiscriminator(Discriminator):
 
     @torch.no_grad()
     def fit(self, waveforms: Tensor) -> None:
-        energies = torch.cat([self.bands.energies(part) for part in waveforms.split(256)])
+        energies = in_parts(self.bands.energies, waveforms)
         self.floor.copy_(1e-3 * energies[..., -1:].median(dim=0).values + 1e-20)
         self.mean.copy_(0.5 * torch.log(energies + self.floor).mean(0))
 
@@ -37,7 +36,7 @@ class CompactDiscriminator(Discriminator):
         with torch.autocast(waveforms.device.type, enabled=False):
             if lengths is not None:
                 left = lengths[:, None] - torch.arange(SAMPLES, device=lengths.device)
-                waveforms = waveforms * (left / _TAPER_SAMPLES).clamp(0, 1)
+                waveforms = waveforms * (left / PAD).clamp(0, 1)
             return 0.5 * torch.log(self.bands.energies(waveforms) + self.floor) - self.mean
 
     def forward(self, views: Tensor, labels: Tensor) -> Tensor:

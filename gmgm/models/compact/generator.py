@@ -4,15 +4,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gmgm.models.compact.bands import BANDS, FRAMES, SAMPLES, Bands
+from gmgm.models.compact.bands import BANDS, FRAMES, Bands
 from gmgm.models.compact.envelopes import ConvEnvelopes, StyleEnvelopes
 from gmgm.models.compact.regression import Regression
 from gmgm.models.compact.scenario_head import ScenarioHead
 from gmgm.models.compact.traits import PEAKS, TRAIT_WEIGHTS, TRAITS, Traits
 from gmgm.models.layers import Dense
-from gmgm.models.networks import DT, Fake, Generator, Records
+from gmgm.models.networks import Fake, Generator, Records, in_parts
 from gmgm.motions.filters import PostProcessing, zero_phase_gain
 from gmgm.motions.indices import Indices
+from gmgm.motions.layout import DT, SAMPLES
 
 _PGA = 3  # the place of ln PGA among the labels; the traits of the waveform at a peak of 1 follow it
 _SETTLING_S = 12.0
@@ -73,7 +74,7 @@ class CompactGenerator(Generator):
         peaks = waveforms.abs().amax(dim=1)
         waveforms /= peaks[:, None]
         ln_pga = torch.log(records.pga * peaks)
-        values = torch.column_stack([ln_pga, torch.cat([self.traits(part) for part in waveforms.split(256)])])
+        values = torch.column_stack([ln_pga, in_parts(self.traits, waveforms)])
         values[:, 1 : 1 + PEAKS] += ln_pga[:, None]
         # The smooth duration scatters 5% less than the true one, so records get the true one, moved to the same mean.
         duration = torch.from_numpy(Indices(waveforms.numpy(), DT).duration(95)).log().float()
@@ -81,7 +82,7 @@ class CompactGenerator(Generator):
         self.regression.fit(records.scenarios, values, records.events)
         if self.joint:
             self.head.fit(records.scenarios)
-        energies = torch.cat([self.bands.energies(part) for part in waveforms.split(256)])
+        energies = in_parts(self.bands.energies, waveforms)
         self.mean_envelope.copy_(0.5 * torch.log(energies[..., :-1] + 1e-3 * energies[..., -1:] + 1e-20).mean(0))
         return waveforms, self.fit_label_scale(_labels(records.scenarios, values))
 

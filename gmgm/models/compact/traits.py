@@ -4,10 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from gmgm.models.compact.bands import SAMPLES
-from gmgm.models.networks import DT
 from gmgm.motions.filters import butterworth, zero_phase_gain
 from gmgm.motions.indices import PGV_HIGH_PASS_HZ
+from gmgm.motions.layout import DT, SAMPLES
 
 # In s, one for each band near the spectrum's peak. With PGA fixed, a band left free there takes up the slack of the
 # others and scatters too much.

@@ -4,7 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gmgm.models.networks import DT, Generator, Records
+from gmgm.models.networks import Generator, Records
+from gmgm.motions.layout import DT
 
 LABEL_SD = 0.1  # the published networks take and give labels at this scale
 

@@ -12,6 +12,7 @@ from gmgm.models.layers import Conv, Dense, ModulatedConv, NoiseAndBias, dense_s
 from gmgm.models.networks import Discriminator, Fake
 from gmgm.models.paper.generator import LABEL_SD, PaperGenerator
 from gmgm.motions.filters import PostProcessing
+from gmgm.motions.layout import SAMPLES
 
 _LATENT = 512
 _GENERATOR_CHANNELS = (512, 512, 512, 256, 128, 64, 32, 16, 8, 4)  # at 16, 32, ... 8192 samples
@@ -43,7 +44,7 @@ class Stage(nn.Module):
 
 
 class StyleGenerator(PaperGenerator):
-    samples = 8192
+    samples = SAMPLES
 
     def __init__(self, joint: bool, post_processing: PostProcessing) -> None:
         super().__init__(joint, post_processing)
