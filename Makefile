@@ -40,6 +40,6 @@ $(PEERS)/.installed: $(READY) benchmarks/requirements.txt
 benchmark: $(PEERS)/.installed
 	$(PEERS)/bin/python benchmarks/run.py $(ONLY)
 
-# Read the exports back with SeisBench, OpenSeesPy and pelicun.
+# Read exports and datasets back with SeisBench, OpenSeesPy and pelicun.
 peers: $(PEERS)/.installed
-	$(PEERS)/bin/python -m pytest tests/product/test_exports.py
+	$(PEERS)/bin/python -m pytest tests/product/test_exports.py tests/datasets/test_store.py

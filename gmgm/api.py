@@ -1,5 +1,6 @@
 """Hazard runs from Python. A run here is the whole of `gmgm hazard`: the results, their report and the MLflow run."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,9 @@ from numpy.typing import ArrayLike
 from gmgm.errors import InputError
 from gmgm.files.atomic import write_json
 from gmgm.files.settings import read_toml
+from gmgm.hazard import extend
 from gmgm.hazard import run as running
+from gmgm.hazard.folder import REPORT, holding
 from gmgm.hazard.job import MEAN, parse_job
 from gmgm.hazard.stored import RUN, TABLES, Stored
 from gmgm.hazard.workers import open_workers
@@ -62,9 +65,9 @@ class HazardResult:
         """Add measures (names, or names with levels) or a [building] table, and rewrite the tables and the report."""
         names = [measures] if isinstance(measures, str) else measures
         levels = {name: list(measures[name]) if isinstance(measures, Mapping) else [] for name in names}
-        with running.holding(self.folder), open_workers(scheduler, threads) as workers:
+        with holding(self.folder), open_workers(scheduler, threads) as workers:
             current = Stored.open(self.folder, self._stored.own)
-            self._stored = running.add_measures(current, levels, building, workers)
+            self._stored = extend.add_measures(current, levels, building, workers)
             _publish(self._stored)
 
 
@@ -91,7 +94,7 @@ def run_hazard(
     content, origin = (job, "the job") if isinstance(job, Mapping) else (read_toml(Path(job)), str(job))
     plan, folders = running.plan(parse_job(content, origin, model, seed), origin, file and file.parent, own)
     store.client()  # a store that cannot be reached should stop the run before its work, not after
-    with open_workers(scheduler, threads) as workers, running.holding(out):
+    with open_workers(scheduler, threads) as workers, holding(out):
         _publish(running.execute(plan, folders, out, own, workers, overwrite))
     return HazardResult(out, models)
 
@@ -102,8 +105,8 @@ def _publish(stored: Stored) -> None:
     from gmgm.reports.hazard import write_report
 
     run, job, folder = stored.run, stored.job, stored.folder
-    if not (folder / running.REPORT).exists():
-        write_report(stored, folder / running.REPORT)
+    if not (folder / REPORT).exists():
+        write_report(stored, folder / REPORT)
     if "mlflow_run" not in run:
         versions = {f"{m['name']}/{m['version']}": m["checksum"] for m in run["models"].values() if m.get("name")}
         params = {"title": job.title, "years": job.years, "seed": job.seed, "sampling": run["job"]["sampling"]}
@@ -111,9 +114,8 @@ def _publish(stored: Stored) -> None:
         metrics = {"waveforms": run["waveforms"], "cycles": run["cycles"]}
         levels = stored.table("levels").dropna(subset="level")
         for row in levels[(levels["branch"] == MEAN) & (levels["site"] == job.sites[0].name)].itertuples():
-            metrics[f"{''.join(c if c.isalnum() or c in '.-' else '_' for c in row.measure)} at {row.poe:g}"] = (
-                row.level
-            )
-        files = [folder / name for name in (RUN, running.REPORT, *(f"{table}.csv" for table in TABLES))]
+            name = re.sub(r"[^\w.-]", "_", row.measure)  # MLflow refuses brackets and commas
+            metrics[f"{name} at {row.poe:g}"] = row.level
+        files = [folder / name for name in (RUN, REPORT, *(f"{table}.csv" for table in TABLES))]
         run["mlflow_run"] = record_hazard_run(folder, versions, params, metrics, files)
         write_json(folder / RUN, run)

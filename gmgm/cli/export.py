@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gmgm.cli.options import Format, Out, Overwrite, ResultFolder, WaveformFormat, export_folder
+from gmgm.cli.options import Format, Out, Overwrite, ResultFolder, WaveformFormat
+from gmgm.errors import InputError
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from gmgm.hazard.exports.population import Population
 
 app = typer.Typer(help="Export a run's curves, catalogue, waveforms or demands.", no_args_is_help=True)
@@ -26,6 +25,7 @@ Seed = Annotated[int, typer.Option(min=0, help="Of the resampling.")]
 @app.command()
 def openquake(result: ResultFolder, out: Out, branch: Branch = None, overwrite: Overwrite = False) -> None:
     """Curves and uniform hazard spectra in OpenQuake's CSV layout."""
+    from gmgm.hazard.exports.folder import export_folder
     from gmgm.hazard.exports.openquake import write_openquake
     from gmgm.hazard.stored import Stored
 
@@ -68,18 +68,14 @@ def waveforms(
     overwrite: Overwrite = False,
 ) -> None:
     """Waveforms, generated again exactly, with a manifest of their weights. By default all of them."""
-    from gmgm.errors import InputError
-
+    if events is not None and count is not None:
+        raise InputError("--events and --count are both given. Keep one.")
     with _exporting(result, out, overwrite, branch, site, measure, poe, level) as (chosen, folder):
-        rows = chosen.table if count is None else chosen.resampled(count, seed)
         if events is not None:
-            if count is not None or rows["branch"].nunique() > 1:
-                raise InputError("--events names events of one branch. Give --branch, and leave out --count.")
-            by_number = rows.set_index(rows["event"].astype(str))
-            if absent := [text for text in events.split(",") if text.strip() not in by_number.index]:
-                raise InputError(f"--events: '{absent[0]}' is not among {chosen.description}. See the catalogue.")
-            rows = by_number.loc[[text.strip() for text in events.split(",")]]
-        _write_waveforms(chosen, rows, form, folder)
+            rows = chosen.numbered(events.split(","))
+        else:
+            rows = chosen.table if count is None else chosen.resampled(count, seed)
+        chosen.write_waveforms(rows, form.value, folder)
 
 
 @app.command()
@@ -96,7 +92,6 @@ def suite(
     overwrite: Overwrite = False,
 ) -> None:
     """A few weighted motions that stand for all above a hazard level, and a plot of how well they do."""
-    from gmgm.errors import InputError
     from gmgm.hazard.exports.suite import choose_suite
     from gmgm.reports.suite import plot_suite
 
@@ -104,7 +99,7 @@ def suite(
         raise InputError("A suite stands for a hazard level. Give --poe (such as 0.02) or --level.")
     with _exporting(result, out, overwrite, branch, site, measure, poe, level) as (events, folder):
         rows = choose_suite(events.table, list(events.stored.job.levels), count)
-        _write_waveforms(events, rows, form, folder)
+        events.write_waveforms(rows, form.value, folder)
         plot_suite(events, rows, folder / "suite.png")
 
 
@@ -139,26 +134,10 @@ def _exporting(
     poe: float | None,
     level: float | None,
 ) -> Iterator[tuple["Population", Path]]:
+    from gmgm.hazard.exports.folder import export_folder
     from gmgm.hazard.exports.population import population
     from gmgm.hazard.stored import Stored
 
-    stored = Stored.open(result)
-    events, job = population(stored, branch, site, measure, poe, level), stored.job
-    about = {
-        "stands_for": events.description,
-        "site": job.sites[events.site].name,
-        "years": job.years,
-        "mean_number_of_events": float(events.table["weight"].sum()),
-        "units": {name: job.unit(name) for name in job.levels},
-        "job_checksum": stored.run["job_checksum"],
-        "models": stored.run["models"],
-    }
-    with export_folder(out, overwrite, **about) as folder:
+    events = population(Stored.open(result), branch, site, measure, poe, level)
+    with export_folder(out, overwrite, **events.about) as folder:
         yield events, folder
-
-
-def _write_waveforms(events: "Population", rows: "pd.DataFrame", form: WaveformFormat, folder: Path) -> None:
-    from gmgm.hazard.exports.waveform_files import write_waveforms
-
-    rows = rows.assign(motion=range(len(rows)), vs30_mps=events.stored.job.sites[events.site].vs30)
-    write_waveforms(((row.to_dict(), motion) for row, motion in events.waveforms(rows)), form.value, folder)

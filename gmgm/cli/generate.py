@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from gmgm.cli.options import Format, ModelReference, Out, Overwrite, WaveformFormat, export_folder
+from gmgm.cli.options import Format, ModelReference, Out, Overwrite, WaveformFormat
 
 app = typer.Typer()
 
@@ -22,6 +22,7 @@ def generate(
     overwrite: Overwrite = False,
 ) -> None:
     """Write motions for one scenario, with a manifest."""
+    from gmgm.hazard.exports.folder import export_folder
     from gmgm.hazard.exports.waveform_files import write_waveforms
     from gmgm.motions import Motions
     from gmgm.registry.models import load_model

@@ -1,14 +1,10 @@
 """Arguments that several commands share."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-
-_EXPORT_NOTE = "export.json"
 
 
 class WaveformFormat(StrEnum):
@@ -24,16 +20,3 @@ Unit = Annotated[str | None, typer.Option(help="The unit of files that state non
 ModelReference = Annotated[str, typer.Argument(metavar="MODEL", help="name@alias, name/3 or an exported folder.")]
 ResultFolder = Annotated[Path, typer.Argument(metavar="RESULT", help="The output folder of a hazard run.")]
 Format = Annotated[WaveformFormat, typer.Option("--format", case_sensitive=False)]
-
-
-@contextmanager
-def export_folder(out: Path, overwrite: bool, **about: Any) -> Iterator[Path]:
-    """A folder that appears whole or not at all, with a note of what it holds. Only an export is ever replaced."""
-    from gmgm import __version__, progress
-    from gmgm.files.atomic import refuse_replacing, staged_folder, write_json
-
-    refuse_replacing(out, overwrite, _EXPORT_NOTE, "an earlier export")
-    with staged_folder(out) as draft:
-        yield draft
-        write_json(draft / _EXPORT_NOTE, {"format_version": 1, "gmgm": __version__, **about})
-    progress.note(f"Wrote {out}")

@@ -98,7 +98,7 @@ def tune(
     """Search the configuration's [tune] table with Optuna. Run it again to resume."""
     from gmgm import progress
     from gmgm.experiments import tuning
-    from gmgm.experiments.config import read_config
+    from gmgm.experiments.config import as_toml, read_config
     from gmgm.files.atomic import refuse_existing, write_text
 
     if out is not None:
@@ -106,9 +106,9 @@ def tune(
     best, run, score = tuning.tune(read_config(config), config, data, trials)
     progress.note(f"Best: run {run.id}, with an adjusted divergence of {score:.3f} on the validation earthquakes.")
     if out is None:
-        typer.echo(tuning.as_toml(best), nl=False)
+        typer.echo(as_toml(best), nl=False)
     else:
-        write_text(out, tuning.as_toml(best))
+        write_text(out, as_toml(best))
 
 
 @app.command()

@@ -41,14 +41,6 @@ def ui(port: Annotated[int, typer.Option(min=1, max=65535)] = 5000) -> None:
     typer.echo(f"Open http://127.0.0.1:{port} and choose Model training. Ctrl-C stops it.")
     sys.stdout.flush()
     os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")  # workers for features that gmgm never uses
-    options = [
-        "--backend-store-uri",
-        store.tracking_uri(),
-        "--host",
-        "127.0.0.1",
-        "--port",
-        str(port),
-        "--workers",
-        "1",
-    ]
+    address = ["--host", "127.0.0.1", "--port", str(port)]
+    options = ["--backend-store-uri", store.tracking_uri(), *address, "--workers", "1"]
     os.execv(sys.executable, [sys.executable, "-m", "mlflow", "server", *options])

@@ -11,7 +11,6 @@ from datetime import UTC, datetime
 from pathlib import Path, PurePath
 from typing import Any
 
-import filelock
 import numpy as np
 import pandas as pd
 
@@ -27,6 +26,7 @@ from gmgm.datasets.seisbench import COLUMNS
 from gmgm.datasets.sources import Sidecars, check_exist, items, omit
 from gmgm.datasets.split import stated_split
 from gmgm.errors import InputError
+from gmgm.files.atomic import exclusively
 from gmgm.motions.layout import DT
 from gmgm.progress import note, track
 
@@ -93,11 +93,7 @@ def _workspace(folder: Path, overwrite: bool) -> Iterator[Path]:
     draft, replaced = work / "draft", work / "replaced"
     store.check_replaceable(folder, overwrite)
     work.mkdir(parents=True, exist_ok=True)
-    try:
-        lock = filelock.FileLock(work / "lock").acquire(timeout=0)
-    except filelock.Timeout:
-        raise InputError(f"Another build is writing {folder}. Wait for it, or choose another place.") from None
-    with lock:
+    with exclusively(work / "lock", f"Another build is writing {folder}. Wait for it, or choose another place."):
         if replaced.exists() and not target.exists():  # killed between the two renames below
             replaced.rename(target)
             store.check_replaceable(folder, overwrite)

@@ -1,5 +1,6 @@
 """A training configuration, as in `experiments/*.toml`."""
 
+import json
 from pathlib import Path
 from typing import Any, Literal
 
@@ -57,3 +58,14 @@ def parse_config(content: dict[str, Any], origin: object) -> Config:
 
 def read_config(path: Path) -> Config:
     return parse_config(read_toml(path), path)
+
+
+def as_toml(config: Config) -> str:
+    """The configuration as a file, with its defaults filled in and without `[tune]`."""
+    content = config.model_dump(mode="json", exclude={"tune"})
+    tables = {name: value for name, value in content.items() if isinstance(value, dict)}
+    lines = [f"{key} = {value}" for key, value in content.items() if key not in tables]
+    for name, table in tables.items():
+        lines += ["", f"[{name}]"]
+        lines += [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in table.items()]
+    return "\n".join(lines) + "\n"

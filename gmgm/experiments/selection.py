@@ -27,7 +27,7 @@ RUNGS = (2, 6, 18, 27)  # blocks scored by the end of each; a third of the check
 SEARCH_SEED, FINAL_SEED = 0, 1
 _FINALISTS = 3
 
-Score = Callable[[int, int, int], float]  # of an iteration, on a block, with a seed
+ScoreOf = Callable[[int, int, int], float]  # of an iteration, on a block, with a seed
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def _clearly_worse(scores: Sequence[float], others: Sequence[float]) -> bool:
     return bool(gap.mean() > 2 * gap.std(ddof=1) / np.sqrt(len(gap)))
 
 
-def undertrained(winner: int, last: int, on_training: Score) -> str:
+def undertrained(winner: int, last: int, on_training: ScoreOf) -> str:
     """A caution, if a winner on the validation earthquakes fits the training ones clearly worse than the run's end.
 
     A few held-out earthquakes share an offset, which a half-trained model can match by luck.
@@ -78,7 +78,7 @@ def undertrained(winner: int, last: int, on_training: Score) -> str:
     )
 
 
-def search(study: optuna.Study, iterations: Sequence[int], score: Score, keep: int = 1) -> Selection:
+def search(study: optuna.Study, iterations: Sequence[int], score: ScoreOf, keep: int = 1) -> Selection:
     """Run, or continue, the study. Its pruner comes from `pruner`."""
     # Later checkpoints tend to be better, and a good early trial lets the rest be pruned sooner.
     left = sorted(set(iterations) - {trial.params["iteration"] for trial in study.trials}, reverse=True)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pytorch_lightning as pl
 import torch
-from filelock import FileLock, Timeout
 from pytorch_lightning.plugins.environments import LightningEnvironment
 from pytorch_lightning.strategies import DDPStrategy
 from pytorch_lightning.utilities.exceptions import SIGTERMException
@@ -21,6 +20,7 @@ from gmgm.errors import GmgmError, InputError
 from gmgm.experiments.checkpoints import CheckpointStore
 from gmgm.experiments.config import Config, parse_config
 from gmgm.experiments.monitor import Monitor, OnScore, PlotSamples
+from gmgm.files.atomic import exclusively
 from gmgm.files.tables import to_csv
 from gmgm.models.architectures import architecture
 from gmgm.models.card import Card, TrainingData
@@ -92,7 +92,8 @@ def fit(
     run: Run, config: Config, data: Prepared, plot: PlotSamples | None = None, on_score: OnScore | None = None
 ) -> None:
     """Train from the run's last checkpoint, or from the start, to the configuration's last iteration."""
-    with _alone(run), run.active(), _quiet_lightning():
+    busy = f"Run {run.id} is being trained by another command. Wait for it, or stop it."
+    with exclusively(store.work_folder() / "locks" / run.id, busy), run.active(), _quiet_lightning():
         card = _card(run, config, data)
         monitor = Monitor(run, config, data, card, plot, on_score)
         if monitor.done >= config.training.iterations:
@@ -188,16 +189,6 @@ def _deciding(config: Config) -> dict[str, Any]:
     tables = {"model": config.model.model_dump(), "training": config.training.model_dump(), "compute": compute}
     flat = {f"{table}.{key}": value for table, values in tables.items() for key, value in values.items()}
     return {"seed": config.seed} | {key: value for key, value in flat.items() if key != "training.iterations"}
-
-
-@contextmanager
-def _alone(run: Run) -> Iterator[None]:
-    try:
-        held = FileLock(store.work_folder() / "locks" / run.id).acquire(timeout=0)
-    except Timeout:
-        raise GmgmError(f"Run {run.id} is being trained by another command. Wait for it, or stop it.") from None
-    with held:
-        yield
 
 
 @contextmanager

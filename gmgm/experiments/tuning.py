@@ -1,6 +1,5 @@
 """Optuna over hyperparameters. Each trial is a training run nested under one parent run."""
 
-import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -74,19 +73,6 @@ def tune(config: Config, origin: Path, folder: Path, trials: int) -> tuple[Confi
             parent.set_tag("gmgm.best", study.best_params)
         best = study.best_trial
         return _with(config, best.params, origin), Run(best.user_attrs["run"]), study.best_value
-
-
-def as_toml(config: Config) -> str:
-    content = config.model_dump(mode="json", exclude={"tune"})
-    tables = {name: value for name, value in content.items() if isinstance(value, dict)}
-    lines = [f"{key} = {value}" for key, value in content.items() if key not in tables]
-    for name, table in tables.items():
-        lines += [
-            "",
-            f"[{name}]",
-            *(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in table.items()),
-        ]
-    return "\n".join(lines) + "\n"
 
 
 def _space(config: Config, origin: Path) -> dict[str, BaseDistribution]:

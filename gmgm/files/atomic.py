@@ -10,7 +10,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from gmgm.errors import InputError
+from filelock import FileLock, Timeout
+
+from gmgm.errors import GmgmError, InputError
 
 
 def sha256(path: Path) -> str:
@@ -37,6 +39,17 @@ def refuse_replacing(folder: Path, overwrite: bool, marker: str, kind: str) -> N
     if (folder.is_file() or (folder.is_dir() and any(folder.iterdir()))) and not (folder / marker).is_file():
         raise InputError(f"{folder} exists and is not {kind}, so it is never replaced. Choose another folder.")
     refuse_existing(folder, overwrite)
+
+
+@contextmanager
+def exclusively(lock: Path, refusal: str) -> Iterator[None]:
+    """Hold a lock file, or stop at once if another command holds it. A killed process lets go of it."""
+    try:
+        held = FileLock(lock).acquire(timeout=0)
+    except Timeout:
+        raise GmgmError(refusal) from None
+    with held:
+        yield
 
 
 @contextmanager

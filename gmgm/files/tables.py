@@ -120,6 +120,11 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
     write_text(path, to_csv(table))
 
 
+def unguarded(cell: str) -> str:
+    """A cell without the apostrophe that `to_csv` may have put before it."""
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA) else cell
+
+
 def _readings(content: bytes, origin: str) -> list[_Lines]:
     """The numbered rows of each sheet of a workbook, or of a text as split at each usual separator."""
     if content.startswith(b"PK"):
@@ -167,8 +172,3 @@ def _fold(heading: str) -> str:
 
 def _as_text(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA) else value
-
-
-def unguarded(cell: str) -> str:
-    """A cell without the apostrophe that `to_csv` may have put before it."""
-    return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA) else cell

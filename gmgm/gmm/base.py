@@ -34,8 +34,6 @@ class Gmm(ABC):
 
     def refusal(self, name: str) -> str | None:
         """Why the model cannot give a measure, with the nearest that it can; None if it can."""
-        if name.lower().startswith(("drift", "pfa")):
-            return f"{self.name} gives no waveforms, so no building response. Use a waveform model."
         measure = parse_measure(name)
         period = measure.sa_period
         if measure.name in ("PGA", "PGV"):

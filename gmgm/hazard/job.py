@@ -154,11 +154,10 @@ class Job(Settings):
             content = sources[name].model_dump(exclude_unset=True)
             for part, keys in lower_keys(changes).items():
                 # A new kind starts afresh; otherwise the keys that are not given stay.
-                keys, before = lower_keys(keys), content.get(part, {})
-                same = isinstance(before, dict) and str(keys.get("kind", before.get("kind"))).lower() == before.get(
-                    "kind"
-                )
-                content[part] = before | keys if same else keys
+                keys, before = lower_keys(keys), content.get(part)
+                kind = before.get("kind") if isinstance(before, dict) else None
+                same = kind is not None and str(keys.get("kind", kind)).lower() == kind
+                content[part] = content[part] | keys if same else keys
             sources[name] = parse_settings(Source, content, f"{field}.{name}")
         return tuple(sources.values())
 

@@ -20,8 +20,13 @@ _SPANS = {
 }  # fmt: skip
 
 
+def is_response(name: str) -> bool:
+    """Whether it names a building's response, and not a measure of the ground."""
+    return bool(re.match(r"\s*(drift|pfa)", name, re.IGNORECASE))
+
+
 def standard_name(typed: str, building: ShearBuilding | None) -> str:
-    if not re.match(r"\s*(drift|pfa)", typed, re.IGNORECASE):
+    if not is_response(typed):
         return parse_measure(typed).name
     if building is None:
         raise InputError(f"'{typed}' is a building's response. Add a [building] table.")

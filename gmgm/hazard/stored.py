@@ -35,7 +35,7 @@ class Stored:
         self.folder, self.run, self.own = folder, run, own or {}
         self.job: Job = parse_job(run["job"], folder / RUN)
         self.leaves = tree.leaves(self.job)
-        self._events: dict[str, pd.DataFrame] = {}
+        self._events: dict[tuple[int, str], pd.DataFrame] = {}
         self._integrals: dict[tuple[int, str], tuple[list[Nodes], list[str], list[np.ndarray]]] = {}
         self._models: dict[str, WaveformModel] = {}
         self._verified: set[str] = set()
@@ -87,12 +87,11 @@ class Stored:
 
     def events(self, site: int, leaf: tree.Leaf) -> pd.DataFrame:
         """A catalogue without its measures, and with each source as an index."""
-        if (key := self.key(site, leaf)) not in self._events:
+        if (key := (site, leaf.label)) not in self._events:
             table = self.read(site, leaf, ["cycle", "source", "mw", "rrup_km", "weight"])
             names = [source.name for source in leaf.sources]
             table["source"] = table["source"].astype("category").cat.set_categories(names).cat.codes
-            self._events = {k: v for k, v in self._events.items() if k.split("-")[0] == key.split("-")[0]}  # one site
-            self._events[key] = table
+            self._events = _of_site(self._events, site) | {key: table}
         return self._events[key]
 
     def curves(self, site: int, measure: str) -> dict[str, Curve]:
@@ -142,12 +141,8 @@ class Stored:
         if (site, leaf.label) not in self._integrals:
             nodes = [Nodes.of(source, job.sites[site], job.years) for source in leaf.sources]
             names = [name for name in job.levels if leaf.gives(name)]
-            self._integrals = {key: value for key, value in self._integrals.items() if key[0] == site}
-            self._integrals[site, leaf.label] = (
-                nodes,
-                names,
-                [n.predict(leaf.gmm, names, job.sites[site].vs30) for n in nodes],
-            )
+            predictions = [n.predict(leaf.gmm, names, job.sites[site].vs30) for n in nodes]
+            self._integrals = _of_site(self._integrals, site) | {(site, leaf.label): (nodes, names, predictions)}
         nodes, names, predictions = self._integrals[site, leaf.label]
         return ClassicalCurve(leaf.sources, nodes, [table[names.index(measure)] for table in predictions], job.years)
 
@@ -164,6 +159,11 @@ def check_same(branch: str, again: np.ndarray, stored: np.ndarray) -> None:
             f"{branch} no longer gives the waveforms of this run. Use the library versions in its run.json, and "
             "check that a model of your own draws all its random numbers from its seed."
         )
+
+
+def _of_site(cache: dict[tuple[int, str], Any], site: int) -> dict[tuple[int, str], Any]:
+    """Only one site's tables are held at a time."""
+    return {key: value for key, value in cache.items() if key[0] == site}
 
 
 def _choose(name: str | None, names: Sequence[str], what: str) -> str:

@@ -10,7 +10,7 @@ from gmgm import progress
 from gmgm.files.tables import write_csv
 from gmgm.hazard import tables
 from gmgm.hazard.classical import Nodes
-from gmgm.hazard.curves import SampledCurve
+from gmgm.hazard.curves import FEW, SampledCurve
 from gmgm.hazard.job import ALL, MEAN
 from gmgm.hazard.quantities import sa_period
 from gmgm.hazard.stored import Stored
@@ -101,7 +101,7 @@ def _support_warnings(stored: Stored, written: dict[str, pd.DataFrame]) -> Itera
     for measure, listed in job.listed.items():
         if listed and len(rough := total[total["measure"] == measure]):
             yield (
-                f"{measure} from {rough['level'].min():g} {job.unit(measure)} up rests on fewer than {tables.FEW} "
+                f"{measure} from {rough['level'].min():g} {job.unit(measure)} up rests on fewer than {FEW} "
                 "waveforms in some branch. Where there are none, the probability is left empty."
             )
     for (poe, note), group in levels[levels["note"] != ""].groupby(["poe", "note"]):

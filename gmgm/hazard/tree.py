@@ -8,7 +8,7 @@ from typing import Any
 from gmgm.errors import InputError, suggest
 from gmgm.gmm import GMMS, Gmm, get_gmm
 from gmgm.hazard.job import Branch, Job, weights_of
-from gmgm.hazard.quantities import sa_period
+from gmgm.hazard.quantities import is_response, sa_period
 from gmgm.hazard.sources import Source
 from gmgm.models.card import CARD
 from gmgm.motions import WaveformModel
@@ -27,7 +27,7 @@ class Leaf:
     gmm: Gmm | None  # None for a waveform model
 
     def gives(self, measure: str) -> bool:
-        return self.gmm is None or self.gmm.refusal(measure) is None
+        return self.gmm is None or _refusal(self.gmm, measure) is None
 
 
 def leaves(job: Job) -> list[Leaf]:
@@ -60,13 +60,14 @@ def check_gmms(job: Job, origin: object) -> None:
             gmm = _gmm(branch)
         except InputError as error:
             raise InputError(f"{origin}: {field}.region: {error}") from None
-        if branch.region and gmm is None:
-            raise InputError(f"{origin}: {field}.region: only a conventional model has regions. Remove it.")
-        for name in job.levels if gmm else ():
-            assert gmm is not None
+        if gmm is None:
+            if branch.region:
+                raise InputError(f"{origin}: {field}.region: only a conventional model has regions. Remove it.")
+            continue
+        for name in job.levels:
             spectral, listed = sa_period(name) is not None, name in job.listed
             needed = (spectral and len(gmm.periods) > 0) or (branch in job.branches and (listed or not spectral))
-            if needed and (reason := gmm.refusal(name)):
+            if needed and (reason := _refusal(gmm, name)):
                 table = "measures" if listed else "spectra.periods" if spectral else "building"
                 raise InputError(f"{origin}: {table}: {name} does not suit {field}: {reason}")
 
@@ -139,6 +140,12 @@ def open_waveform_model(
     if model.card.checksum != identity["checksum"]:
         raise InputError(f"{model_copy(out, identity)} is not the model {identity['checksum'][:12]}. Restore it.")
     return model.with_tolerance(**branch.tolerance.model_dump()) if branch.tolerance else model
+
+
+def _refusal(gmm: Gmm, measure: str) -> str | None:
+    if is_response(measure):
+        return f"{gmm.name} gives no waveforms, so no building response. Use a waveform model."
+    return gmm.refusal(measure)
 
 
 def _gmm(branch: Branch) -> Gmm | None:

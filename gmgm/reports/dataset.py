@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from gmgm.datasets.split import SPLITS
 from gmgm.datasets.survey import Survey
-from gmgm.reports.page import plain_log, style, write_page
+from gmgm.reports.page import LABELS, plain_log, style, write_page
 
-_AXES = {"mw": "Mw", "rrup": "Rrup (km)", "vs30": "Vs30 (m/s)", "pga": "PGA (cm/s²)"}
+_AXES = LABELS | {"pga": "PGA (cm/s²)"}
 _MOST_LEFT_OUT = 500
 
 

@@ -13,10 +13,8 @@ from gmgm.gmm import GMMS
 from gmgm.models.model import follows_scenarios
 from gmgm.motions.filters import integrate
 from gmgm.motions.measures import TWELVE_INDICES, parse_measure
-from gmgm.reports.page import plain_log, style, write_page
+from gmgm.reports.page import LABELS, plain_log, style, write_page
 from gmgm.reports.samples import waveform_figure
-
-_LABELS = {"mw": "Mw", "rrup": "Rrup (km)", "vs30": "Vs30 (m/s)"}
 
 
 def write_evaluation(comparison: Comparison, path: Path) -> None:
@@ -100,14 +98,14 @@ def _coverage(comparison: Comparison) -> Figure:
             limits = evaluation.model.valid_range
             x, y = np.maximum(getattr(limits, label), 0.1)[[0, 1, 1, 0, 0]], np.array(limits.mw)[[0, 0, 1, 1, 0]]
             axis.plot(x, y, color=_colour(comparison, name), lw=1, label=f"range of {name}")
-        axis.set(xlabel=_LABELS[label], ylabel="Mw")
+        axis.set(xlabel=LABELS[label], ylabel="Mw")
         plain_log(axis)
     return _legend(figure, axes[0, 0])
 
 
 def _binned(axes: np.ndarray, records: pd.DataFrame, values: np.ndarray, bars: bool, **line: Any) -> None:
     """The median of `values` (..., records), with the 16th and 84th percentiles, in equal bins of each label."""
-    for axis, label in zip(axes, _LABELS, strict=True):
+    for axis, label in zip(axes, LABELS, strict=True):
         x = records[label].to_numpy()
         bins = np.array_split(np.argsort(x), min(7, len(x)))
         low, middle, high = np.transpose([np.percentile(values[..., rows], [16, 50, 84]) for rows in bins])
@@ -119,7 +117,7 @@ def _binned(axes: np.ndarray, records: pd.DataFrame, values: np.ndarray, bars: b
 def _label_residuals(figure: Figure, axes: np.ndarray, names: list[str]) -> Figure:
     for axis, name in zip(axes[:, 0], names, strict=True):
         axis.set_ylabel(name)
-    for axis, label in zip(axes[-1], _LABELS.values(), strict=True):
+    for axis, label in zip(axes[-1], LABELS.values(), strict=True):
         axis.set_xlabel(label)
     return _legend(figure, axes[0, 0])
 

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from gmgm.hazard.job import ALL, MEAN
+from gmgm.hazard.quantities import is_logarithmic
 from gmgm.hazard.stored import Stored
 from gmgm.hazard.tree import Leaf
 from gmgm.reports.page import plain_log
@@ -189,7 +190,7 @@ class SiteFigures:
         top = min(2 * poes.max(), 1.3) if len(poes) else 1.0
         axis.set_ylim(min(max(poes.min() / 3, lowest * top), top / 30) if len(poes) else 1e-5, top)
         levels = self.job.levels[measure]
-        if min(levels) > 0 and not measure.startswith("JMA"):
+        if min(levels) > 0 and not is_logarithmic(measure):
             axis.set_xlim(min(levels) / 1.15, max(levels) * 1.15)
             axis.set_xscale("log")
         axis.set(yscale="log", xlabel=f"{measure} ({self.job.unit(measure)})", ylabel=self._poe_label)

@@ -13,6 +13,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from gmgm import __version__
 from gmgm.files.atomic import write_text
 
+LABELS = {"mw": "Mw", "rrup": "Rrup (km)", "vs30": "Vs30 (m/s)"}
 # Names that users type are text, never TeX.
 STYLE: Any = {
     "text.parse_math": False,

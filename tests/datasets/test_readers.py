@@ -189,6 +189,9 @@ SEEDS = [
     *(write(SMALL).encode() for write in (make.knet, make.at2, make.esm, make.geonet, make.csmip, make.columns)),
     make.search_results(1, 2).encode(),
     make.npy(SMALL / 100),
+    *(make.seed(SMALL.astype(np.float32), form) for form in ("MSEED", "SAC")),
+    make.seed(np.round(SMALL * 2000).astype(np.int32)),
+    make.stationxml().encode(),
     b"file_name,log10_pga,mw,log10_v30,log_fault_dist\na.npy,2.0,6.1,2.5,3.0\n",
 ]
 PIECES = st.sampled_from([b"", b"\n", b"0", b"-", b"nan", b"1e999", b"9" * 30, b'"', b",", b"\0"]) | st.binary(
@@ -197,7 +200,7 @@ PIECES = st.sampled_from([b"", b"\n", b"0", b"-", b"nan", b"1e999", b"9" * 30, b
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:.*not clean UTF-8")
-@settings(max_examples=600, derandomize=True, deadline=None, database=None)
+@settings(max_examples=900, derandomize=True, deadline=None, database=None)
 @given(st.sampled_from(SEEDS), st.lists(st.tuples(st.integers(0, 700), st.integers(0, 12), PIECES), max_size=4))
 def test_damaged_files_give_finite_samples_or_a_reason(content, edits):
     for at, length, piece in edits:

@@ -109,7 +109,7 @@ def test_hdf5_that_points_at_other_files_is_not_followed(tmp_path):
 
 def test_seisbench_opens_what_we_write(tmp_path, monkeypatch):
     monkeypatch.setenv("SEISBENCH_CACHE_ROOT", str(tmp_path / "cache"))
-    seisbench = pytest.importorskip("seisbench.data", reason="SeisBench is for checking, and is not a dependency")
+    seisbench = pytest.importorskip("seisbench.data", reason="SeisBench is a peer, not a dependency: run `make peers`")
     pair = np.float32([make.shaking(1), make.shaking(2)])
     with write_dataset(tmp_path / "out") as dataset:
         dataset.add("007", pair, 0.01, **LABELS)

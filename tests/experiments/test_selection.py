@@ -8,8 +8,7 @@ from scipy.spatial.distance import cdist
 
 import gmgm
 from gmgm.experiments import scoring, selection, training, tuning
-from gmgm.experiments.comparison import REPLAY_LIMIT, nearest_correlation
-from gmgm.experiments.config import parse_config
+from gmgm.experiments.config import as_toml, parse_config
 from gmgm.experiments.scoring import Scorer, sinkhorn
 from gmgm.experiments.studies import open_study
 from gmgm.registry import runs, store
@@ -128,12 +127,4 @@ def test_tuning_nests_its_trials_prunes_and_resumes(simulated, tmp_path):
     ]
     assert len(finished) < len(trials) == 8
     assert score == min(finished)
-    assert parse_config(tomllib.loads(tuning.as_toml(best)), "best") == best == training.configuration(run)
-
-
-def test_the_replay_check_catches_a_shifted_noisy_copy(prepared):
-    library, rows = prepared.waveforms, np.arange(100)
-    copies = -3 * np.roll(library[:5], 137, axis=1)
-    copies += np.random.default_rng(0).normal(0, 0.2 * copies.std(axis=1, keepdims=True), copies.shape)
-    assert (nearest_correlation(copies, library, rows) > REPLAY_LIMIT).all()
-    assert (nearest_correlation(library[150:160], library, rows) < REPLAY_LIMIT).all()
+    assert parse_config(tomllib.loads(as_toml(best)), "best") == best == training.configuration(run)

@@ -14,6 +14,7 @@ from gmgm.hazard.tree import check_gmms, leaves
 
 PLANE = {"kind": "fault", "trace": [[0, 0], [0, 1]], "dip_deg": 60, "top_km": 0, "bottom_km": 15}
 BOW_TIE = {"kind": "polygon", "points": [[0, 0], [1, 1], [1, 0], [0, 1]], "depth_km": 5}
+HUT = {"mass_t": [50], "stiffness_kn_m": [30_000], "height_m": [4]}
 BSSA14 = [{"model": "BSSA14"}]
 
 
@@ -51,6 +52,9 @@ def source(**changes):
         ({"branches": BSSA14, "measures": {"SA(20)": []}}, r"measures: SA\(20\.0\).*'SA\(10\.0\)'"),
         ({"branches": BSSA14, "spectra": {"periods": [12]}}, r"spectra\.periods.*'SA\(10\.0\)'"),
         ({"branches": [{"model": "SM99"}], "measures": {"SA(1)": []}}, "SM99 does not predict"),
+        ({"branches": BSSA14, "building": HUT}, r"building: Drift\(1\).*no waveforms"),
+        ({"site": {"vs30": 356, "lat": 38}}, "site: only one of lon and lat"),
+        (source(geometry=AREA["geometry"] | {"lon": 140}), "geometry: only one of lon and lat"),
         ({"measures": {"PVG": []}}, "measures.*'PGV'"),
         ({"measures": {"PGV": [0, 10]}}, r"measures\.PGV.*above 0"),
         ({"measures": {"Drift(1)": []}}, r"Add a \[building\]"),

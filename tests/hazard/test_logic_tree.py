@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hazard_cases import AREA, FAULT, Lognormal, curve, example, job, run
+from hazard_cases import AREA, FAULT, FAULT_PROBABILITY, Lognormal, curve, example, job, run
 from scipy import stats
 
 from gmgm.gmm import get_gmm
@@ -30,7 +30,7 @@ def test_a_conventional_spectrum_is_the_gmms_quantile(tmp_path):
         job(sources=[FAULT], branches=[{"model": "CY14"}], spectra={"periods": [0.2, 1.1]}, poes=[0.01]), tmp_path
     )
     ln_median, sigma = get_gmm("CY14").predict(["SA(0.2)", "SA(1.1)"], 6.8, 20.1, 356)
-    expected = np.exp(stats.norm.isf(0.01 / 0.0364255849617846, ln_median, sigma))[0]
+    expected = np.exp(stats.norm.isf(0.01 / FAULT_PROBABILITY, ln_median, sigma))[0]
     np.testing.assert_allclose(stored.table("uhs").query("branch == 'mean'").level, expected, rtol=1e-6)
 
 

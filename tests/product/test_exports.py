@@ -38,6 +38,16 @@ def exported(export, result, form):
     return folder, manifest, result.waveforms([700, 5]).acceleration[:, 0]
 
 
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [(["--events", "5,99999"], "'99999' is not among all events"), (["--events", "5", "--count", 2], "Keep one")],
+)
+def test_a_bad_choice_of_events_is_named_and_writes_nothing(options, words, export, tmp_path):
+    with pytest.raises(gmgm.InputError, match=words):
+        export("waveforms", *options)
+    assert not list(tmp_path.iterdir())
+
+
 def test_miniseed_is_read_by_obspy(export, result):
     folder, manifest, expected = exported(export, result, "mseed")
     (trace,) = obspy.read(folder / manifest.file[1])

@@ -8,6 +8,7 @@ import pytest
 from hazard_cases import AREA, FAULT, Lognormal, example, job, run
 
 import gmgm
+from gmgm.hazard.folder import holding
 from gmgm.registry import models, usage
 
 SMALL = {"sampling": {"waveforms": 700}, "branches": [{"model": "cs-gmgm@pretrained"}], "measures": {"PGV": [5, 10]}}
@@ -51,15 +52,7 @@ def test_a_run_records_its_models_and_is_found_from_them(tmp_path):
     }
     assert (run_json["seed"], run_json["waveforms"]) == (7, len(result.catalogue()))
     assert (run_json["mlflow_run"], str(tmp_path)) in [(r[0], r[2]) for r in usage.hazard_runs_using("cs-gmgm", 1)]
-    assert list(pd.read_csv(tmp_path / "curves.csv"))[:7] == [
-        "branch",
-        "source",
-        "measure",
-        "level",
-        "unit",
-        "poe",
-        "cov",
-    ]
+    assert (tmp_path / "curves.csv").read_text().startswith("branch,source,measure,level,unit,poe,cov,")
     page = (tmp_path / "report.html").read_text()
     assert model.card.checksum in page and page.count('src="data:image/png') >= 3
     assert "http" not in page.replace("https://doi", "").split("<body>")[0] and 'src="http' not in page
@@ -104,6 +97,12 @@ def test_nothing_is_overwritten_unasked(tmp_path):
     assert (tmp_path / "curves.csv").read_bytes() == before
     assert run(content, tmp_path, overwrite=True).run["models"]["moving@current"]["version"] == 2
     assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+def test_a_folder_that_another_command_holds_is_refused(tmp_path):
+    with holding(tmp_path), pytest.raises(gmgm.GmgmError, match="Another command is writing"):
+        gmgm.run_hazard(job(), tmp_path, models={"test": Lognormal()})
+    assert not (tmp_path / "unfinished").exists()
 
 
 def test_a_users_own_files_are_never_taken_for_a_run(tmp_path):

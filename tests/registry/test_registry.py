@@ -1,4 +1,3 @@
-import io
 import json
 import shutil
 
@@ -83,15 +82,3 @@ def test_generate_writes_what_python_gives(gmgm_command, tmp_path):
     options = [part for key, value in SCENARIO.items() for part in (f"--{key}", value)]
     gmgm_command("generate", "cs-gmgm@pretrained", *options, "--format", "opensees", "--out", tmp_path)
     np.testing.assert_allclose(np.loadtxt(tmp_path / "motion_00001.txt"), waveforms("cs-gmgm/1")[1, 0], rtol=1e-7)
-
-
-def test_evaluate_gives_numbers_and_a_page(gmgm_command, simulated, tmp_path):
-    names = ["s-gmgm@pretrained", "cw-gmgm/1"]
-    text = gmgm_command("evaluate", *names, "--data", simulated, "--split", "test", "--out", tmp_path)
-    table = pd.read_csv(io.StringIO(text)).set_index(["model", "measure", "statistic"]).value
-    for name in names:
-        assert table[name, "twelve indices", "sinkhorn"] > table[name, "twelve indices", "floor"] > 0
-        assert table[name, "waveform", "highest_correlation_with_training"] < 0.9
-    page = (tmp_path / "report.html").read_text()
-    assert page.count("data:image/png") == 9
-    assert "SIMULATED" in page and "trained on another dataset" in page

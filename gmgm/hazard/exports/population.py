@@ -1,12 +1,15 @@
 """The weighted waveforms that an export draws from: a branch's, or the whole tree's, and perhaps only the strongest."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gmgm.errors import InputError, suggest
+from gmgm.hazard.exports.waveform_files import Described, write_waveforms
 from gmgm.hazard.job import MEAN
 from gmgm.hazard.quantities import standard_name
 from gmgm.hazard.stored import Stored
@@ -23,13 +26,28 @@ class Population:
     table: pd.DataFrame
     description: str
 
-    def waveforms(self, rows: pd.DataFrame) -> Iterator[tuple[pd.Series, Motions]]:
-        """Each of `rows` with its waveform, in the order in which they are cheapest to make."""
-        for branch, chosen in rows.groupby("branch", sort=False):
-            leaf = self.stored.waveform_leaf(str(branch))
-            for places, motions in self.stored.replay(self.site, leaf, chosen["event"].to_numpy()):
-                for place, trace in zip(places, motions.acceleration, strict=True):
-                    yield chosen.iloc[place], Motions(trace[None], motions.dt)
+    @property
+    def about(self) -> dict[str, Any]:
+        """What an export of these events says of itself."""
+        job, run = self.stored.job, self.stored.run
+        return {
+            "stands_for": self.description,
+            "site": job.sites[self.site].name,
+            "years": job.years,
+            "mean_number_of_events": float(self.table["weight"].sum()),
+            "units": {name: job.unit(name) for name in job.levels},
+            "job_checksum": run["job_checksum"],
+            "models": run["models"],
+        }
+
+    def numbered(self, events: Sequence[str]) -> pd.DataFrame:
+        """The rows of these event numbers, as the user typed them."""
+        if self.table["branch"].nunique() > 1:
+            raise InputError("--events names events of one branch. Give --branch.")
+        numbers, by_number = [text.strip() for text in events], self.table.set_index(self.table["event"].astype(str))
+        if absent := [number for number in numbers if number not in by_number.index]:
+            raise InputError(f"--events: '{absent[0]}' is not among {self.description}. See the catalogue.")
+        return by_number.loc[numbers]
 
     def resampled(self, count: int, seed: int) -> pd.DataFrame:
         """Rows of equal weight, by systematic resampling. A heavy row may come more than once."""
@@ -38,6 +56,18 @@ class Population:
         marks = (np.arange(count) + rng.random()) / count * weights.sum()
         rows = order[np.searchsorted(np.cumsum(weights[order]), marks).clip(max=len(order) - 1)]
         return self.table.iloc[rng.permutation(rows)].assign(weight=weights.sum() / count).reset_index(drop=True)
+
+    def write_waveforms(self, rows: pd.DataFrame, form: str, folder: Path) -> None:
+        rows = rows.assign(motion=range(len(rows)), vs30_mps=self.stored.job.sites[self.site].vs30)
+        write_waveforms(self._waveforms(rows), form, folder)
+
+    def _waveforms(self, rows: pd.DataFrame) -> Iterator[Described]:
+        """Each of `rows` with its waveform, in the order in which they are cheapest to make."""
+        for branch, chosen in rows.groupby("branch", sort=False):
+            leaf = self.stored.waveform_leaf(str(branch))
+            for places, motions in self.stored.replay(self.site, leaf, chosen["event"].to_numpy()):
+                for place, trace in zip(places, motions.acceleration, strict=True):
+                    yield chosen.iloc[place].to_dict(), Motions(trace[None], motions.dt)
 
 
 def population(

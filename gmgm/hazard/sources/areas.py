@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from gmgm.hazard.sources.geometry import Geometry
-from gmgm.hazard.sources.site import Latitude, Longitude, Point, Site
+from gmgm.hazard.sources.site import Placed, Point, Site
 
 
 class _Area(Geometry):
@@ -22,19 +22,11 @@ class _Area(Geometry):
         return np.sqrt(np.interp(u, *_share_within(self, site)) + self.depth_km**2)
 
 
-class Disc(_Area):
+class Disc(_Area, Placed):
     """Centred on the site, unless `lon` and `lat` are given."""
 
     kind: Literal["disc"]
     radius_km: float = Field(gt=0, le=2000)
-    lon: Longitude | None = None
-    lat: Latitude | None = None
-
-    @model_validator(mode="after")
-    def _placed(self) -> Self:
-        if (self.lon is None) != (self.lat is None):
-            raise ValueError("only one of lon and lat is given. Give both, or neither to centre it on the site.")
-        return self
 
     @property
     def on_the_map(self) -> bool:

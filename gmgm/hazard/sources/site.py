@@ -13,17 +13,22 @@ Latitude = Annotated[float, Field(ge=-90, le=90)]
 Point = tuple[Longitude, Latitude]
 
 
-class Site(Settings):
-    name: Name = "site"
-    vs30: float = Field(ge=50, le=5000)  # m/s
+class Placed(Settings):
+    """Something that may have a place on the map."""
+
     lon: Longitude | None = None
     lat: Latitude | None = None
 
     @model_validator(mode="after")
     def _placed(self) -> Self:
         if (self.lon is None) != (self.lat is None):
-            raise ValueError("only one of lon and lat is given. Give both, in degrees.")
+            raise ValueError("only one of lon and lat is given. Give both, in degrees, or neither.")
         return self
+
+
+class Site(Placed):
+    name: Name = "site"
+    vs30: float = Field(ge=50, le=5000)  # m/s
 
     def project(self, points: Sequence[Point]) -> np.ndarray:
         """East and north in km, with distances and azimuths from the site kept true on the WGS84 ellipsoid."""

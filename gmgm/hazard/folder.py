@@ -1,0 +1,72 @@
+"""Writing an output folder.
+
+While a run is under way its plan and finished chunks are in `unfinished/`. `run.json` is written last.
+"""
+
+import shutil
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from gmgm.errors import InputError
+from gmgm.files.atomic import exclusively, read_json, sha256, staged_file, write_json
+from gmgm.hazard.stored import FORMAT_VERSION, RUN, TABLES, UNFINISHED, Stored, catalogue_name
+from gmgm.hazard.summary import summarise
+
+REPORT, PLAN = "report.html", f"{UNFINISHED}/plan.json"
+ROW_GROUP = 65_536  # events of a catalogue that are read together
+
+
+def holding(out: Path) -> AbstractContextManager[None]:
+    """Keep other commands out of an output folder."""
+    if out.is_file():
+        raise InputError(f"{out} is a file. Give a folder for the results.")
+    return exclusively(out / ".lock", f"Another command is writing to {out}. Wait for it, or choose another folder.")
+
+
+def write_catalogue(tables: Iterable[pd.DataFrame], out: Path, key: str) -> dict[str, Any]:
+    """Store a catalogue, and return its entry in `run.json`."""
+    parts = (pa.Table.from_pandas(table, preserve_index=False) for table in tables)
+    first, file = next(parts), out / "catalogues" / f"{key}.parquet"
+    with staged_file(file) as draft, pq.ParquetWriter(draft, first.schema, use_dictionary=["source", "seed"]) as writer:
+        writer.write_table(first, ROW_GROUP)
+        for part in parts:
+            writer.write_table(part, ROW_GROUP)
+    checksum, events = sha256(file), pq.read_metadata(file).num_rows
+    file.replace(file.with_name(catalogue_name(key, checksum)))
+    return {"file": f"catalogues/{catalogue_name(key, checksum)}", "events": events, "sha256": checksum}
+
+
+def finish(stored: Stored) -> None:
+    """Write the tables and `run.json`, and drop what they outdate."""
+    run = stored.run
+    run["warnings"] = run["shortfalls"] + summarise(stored)
+    run["finished"] = datetime.now(UTC).isoformat(timespec="seconds")
+    (stored.folder / REPORT).unlink(missing_ok=True)
+    write_json(stored.folder / RUN, run)
+    current = {catalogue_name(key, entry["sha256"]) for key, entry in run["catalogues"].items()}
+    for file in (stored.folder / "catalogues").glob("*.parquet"):
+        if file.name not in current:
+            file.unlink()
+
+
+def outputs(out: Path) -> list[Path]:
+    """All that a run writes, `run.json` first."""
+    return [out / name for name in (RUN, REPORT, *(f"{t}.csv" for t in TABLES), "catalogues", "models", UNFINISHED)]
+
+
+def clear(out: Path) -> None:
+    """Remove an earlier run's files, and nothing else."""
+    if (out / RUN).exists():
+        read_json(out / RUN, "hazard result", FORMAT_VERSION)  # refuses another program's run.json
+    elif not (out / PLAN).exists():
+        return
+    write_json(out / PLAN, {})  # marks the folder as a run's until all is gone, should this be killed
+    for path in outputs(out):
+        shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
