@@ -49,10 +49,10 @@ class Config(Settings):
 def parse_config(content: dict[str, Any], origin: object) -> Config:
     """Check a configuration, filling `[training]` in from its preset."""
     content = lower_keys(content)
-    given = content.get("training", {})
-    if "model" in content and isinstance(given, dict):
-        defaults = architecture(parse_settings(Network, content["model"], f"{origin}, [model]")).recipe
-        content["training"] = defaults.model_dump() | lower_keys(given)
+    # Any preset will do in place of a missing [model], which is then the only error.
+    network = parse_settings(Network, content.get("model", {"gan": "cs-gmgm"}), f"{origin}, [model]")
+    if isinstance(given := content.get("training", {}), dict):
+        content["training"] = architecture(network).recipe.model_dump() | lower_keys(given)
     return parse_settings(Config, content, origin)
 
 

@@ -109,8 +109,8 @@ class SiteFigures:
                 axis.scatter(own["x"], own["y"], 3000 * own["within"], colour, lw=0, label=label)
             for where, share in bins.groupby(["x", "y"])["share"].sum().nlargest(6).items():
                 if share >= 0.03:
-                    lift = (0, 1 + np.sqrt(3000 * share) / 2)
-                    axis.annotate(f"{share:.0%}", where, lift, textcoords="offset points", ha="center", fontsize=8)
+                    beside = (2 + np.sqrt(3000 * share) / 2, 0)  # bins are wider than they are high
+                    axis.annotate(f"{share:.0%}", where, beside, textcoords="offset points", va="center", fontsize=8)
             axis.set_xticks(range(len(edges)), [f"{edge:g}" for edge in edges])
             count = rows["exceedances"].iloc[0]
             title = f"{measure} above {level:.3g} {self.job.unit(measure)}\n(probability {rows['poe'].iloc[0]:.2g}"

@@ -169,6 +169,14 @@ def test_miniseed_with_a_gap_or_a_cut_is_named():
     assert "cut short" in reasons(make.seed(counts)[:-100])
 
 
+@pytest.mark.parametrize("code", [b"T", b"\xff"])
+def test_damaged_miniseed_samples_are_named_whatever_the_station_code(code):
+    content = bytearray(make.seed(np.round(TRACE[:150] * 2000).astype(np.int32)))
+    assert len(content) == 512 and not reasons(content)
+    content[8:9], content[101] = code, content[101] ^ 0x10
+    assert "damaged" in reasons(content)
+
+
 def test_sac_asks_for_its_unit():
     content = make.seed((TRACE / make.G + 0.02).astype(np.float32), "SAC")
     assert "--unit" in reasons(content)

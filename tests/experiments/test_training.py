@@ -139,7 +139,7 @@ def test_a_paper_preset_takes_steps_and_generates(gan, samples, simulated):
         ({"model": {"gan": "cs-gmgn"}}, "'cs-gmgm'"),
         ({"model": {"gan": "cs-gmgm"}, "training": {"learningrate": 1}}, "'learning_rate'"),
         ({"model": {"gan": "cs-gmgm", "preset": "paper", "channels": 8}}, "published sizes"),
-        ({}, "model: is missing"),
+        ({}, r"model: is missing\. Add it\.$"),
     ],
 )
 def test_a_bad_configuration_names_the_file_and_the_remedy(content, words):

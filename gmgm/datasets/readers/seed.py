@@ -2,6 +2,7 @@
 
 import io
 import re
+import sys
 import warnings
 from collections import Counter
 from typing import Any
@@ -106,12 +107,19 @@ def _stream(file: File, form: str) -> Any:
     import obspy
     from obspy.io.mseed import InternalMSEEDWarning
 
+    # ObsPy drops libmseed's report of damage if the record's codes are not text, and only this hook hears of it.
+    dropped: list[object] = []
+    hook, sys.unraisablehook = sys.unraisablehook, dropped.append
     try:
         with warnings.catch_warnings(action="ignore"):
             warnings.simplefilter("error", InternalMSEEDWarning)  # ObsPy would skip the damaged part
             stream = obspy.read(io.BytesIO(file.content), format=form).merge(-1)
     except Exception as error:  # ObsPy raises whatever its parsing meets
         raise InputError(f"cannot be read as {form} ({' '.join(str(error).split())[:80]}), {CUT}") from None
+    finally:
+        sys.unraisablehook = hook
+    if dropped:
+        raise InputError(f"has a broken {form} record, {CUT}")
     if not stream:
         raise InputError(f"holds no samples, {CUT}")
     return stream
