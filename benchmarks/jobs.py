@@ -70,6 +70,7 @@ def joint() -> Iterator[str]:
 
 
 def scaling() -> Iterator[str]:
-    once, tenfold = (example_1(f"cycles = {cycles}", "cs-gmgm", 1) for cycles in (20_000, 200_000))
-    yield f"Ten times Example 1's cycles take {tenfold.seconds / once.seconds:.1f} times as long"
-    yield from (f"  {run}" for run in (once, tenfold))
+    runs = [[example_1(f"cycles = {cycles}", "cs-gmgm", seed) for cycles in (20_000, 200_000)] for seed in SEEDS]
+    ratio = statistics.median(tenfold.seconds / once.seconds for once, tenfold in runs)
+    yield f"Ten times Example 1's cycles take {ratio:.1f} times as long"
+    yield from (f"  {run}" for pair in runs for run in pair)

@@ -6,14 +6,12 @@ import time
 import tomllib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import torch
-from peers import opensees_drifts, textbook_modulated_conv
+from peers import opensees_drifts, textbook_generator
 
 import gmgm
-from gmgm.models import layers
 from gmgm.models.compact.bands import Bands
 from gmgm.models.model import open_model
 from gmgm.models.paper.style import StyleGenerator
@@ -89,16 +87,20 @@ def building() -> Iterator[str]:
 def generator() -> Iterator[str]:
     torch.manual_seed(0)
     network = StyleGenerator(False, PostProcessing()).eval()
+    for added in (added for stage in network.stages for added in stage.noises):  # zero until trained
+        added.bias.normal_(0, 0.3)
+        added.strength.normal_(0, 0.3)
+    labels = torch.randn(network.batch, 4)
 
-    def ours(batch: int) -> torch.Tensor:
-        return network(torch.zeros(batch, 4), np.random.default_rng(0)).waveforms
+    def ours(batch: int) -> tuple[torch.Tensor, torch.Tensor]:
+        fake = network(labels[:batch], np.random.default_rng(0))
+        return fake.waveforms, fake.labels[:, 3]
 
-    def textbook() -> torch.Tensor:
-        with patch.object(layers.ModulatedConv, "forward", textbook_modulated_conv):
-            return ours(25)
+    def textbook() -> tuple[torch.Tensor, torch.Tensor]:
+        return textbook_generator(network, labels[:25], np.random.default_rng(0))
 
-    speed = rates({"gmgm": (lambda: ours(network.batch), network.batch), "peer": (textbook, 25)})
-    gap = float((ours(25) - textbook()).abs().max() / textbook().abs().max())
+    speed = rates({"gmgm": (lambda: ours(network.batch), network.batch), "peer": (textbook, 25)}, repeats=15)
+    gap = max(float((a - b).abs().max() / b.abs().max()) for a, b in zip(ours(25), textbook(), strict=True))
     yield f"The paper's CS generator, waveforms a second: textbook form {speed['peer']:.1f}"
     yield f"  gmgm: {speed['gmgm']:.0f}, {speed['gmgm'] / speed['peer']:.1f} times the peer; outputs within {gap:.0e}"
 

@@ -45,17 +45,33 @@ def opensees_drifts(building: dict[str, Any], file: Path, dt: float, samples: in
         return np.loadtxt(peaks)[2]
 
 
-def textbook_modulated_conv(conv: Any, x: Tensor, w: Tensor) -> Tensor:
-    """`ModulatedConv.forward` as StyleGAN2's paper writes it: a weight for each sample, in a grouped convolution."""
-    batch, inputs, _, samples = x.shape
+def textbook_generator(network: Any, labels: Tensor, rng: np.random.Generator) -> tuple[Tensor, Tensor]:
+    """A CS generator's waveforms and PGA labels, with its synthesis as StyleGAN2's paper writes it."""
+    w = network.style(labels, rng)
+    rng.random()  # the draw that decides on style mixing
+    x = network.constant[:, :, 0].expand(len(w), -1, -1)
+    waveforms = x.new_zeros(len(w), 1, x.shape[-1])
+    for stage in network.stages:
+        noises = network.normal(rng, 2, len(w), 1, 2 * x.shape[-1])
+        for conv, added, noise in zip((stage.up, stage.conv), stage.noises, noises, strict=True):
+            x = _modulated_conv(conv, x, w, up=conv is stage.up) + added.bias[:, :, 0] + added.strength[:, :, 0] * noise
+            x = functional.leaky_relu(x, 0.2) if stage is network.stages[-1] else functional.elu(x)
+        waveforms = functional.interpolate(waveforms, scale_factor=2, mode="linear")
+        waveforms = waveforms + _modulated_conv(stage.output, x, w, demodulate=False) + stage.bias
+    return waveforms[:, 0], network.head(x.flatten(1))[:, 0] / 0.1
+
+
+def _modulated_conv(conv: Any, x: Tensor, w: Tensor, demodulate: bool = True, up: bool = False) -> Tensor:
+    """A weight for each sample, in a grouped convolution."""
+    batch, inputs, samples = x.shape
     weight = conv.scale * conv.weight[None, :, :, 0] * conv.style(w)[:, None, :, None]
-    if conv.demodulate:
+    if demodulate:
         weight = weight * torch.rsqrt(weight.square().sum(dim=(2, 3), keepdim=True) + 1e-8)
     x, kernel = x.reshape(1, batch * inputs, samples), weight.shape[-1]
-    if conv.up:
+    if up:
         x = functional.conv_transpose1d(x, weight.transpose(1, 2).flatten(0, 1), stride=2, groups=batch)
         blur = x.new_tensor([1, 3, 3, 1]).div(4).view(1, 1, 4)
         x = functional.conv1d(x.view(-1, 1, x.shape[-1]), blur, padding=1)
     else:
         x = functional.conv1d(x, weight.flatten(0, 1), padding=kernel // 2, groups=batch)
-    return x.view(batch, -1, 1, x.shape[-1])
+    return x.view(batch, -1, x.shape[-1])

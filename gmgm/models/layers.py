@@ -67,39 +67,46 @@ class Conv(nn.Module):
 
 
 class ModulatedConv(nn.Module):
-    """A convolution whose input channels are scaled by a style.
+    """A convolution whose input channels are scaled by a style, and whose outputs are brought back to unit variance.
 
     The scale goes on the activations. That equals a weight per sample in a grouped convolution, and is far faster.
     """
 
-    def __init__(
-        self, inputs: int, outputs: int, kernel: int, style: int, up: bool = False, demodulate: bool = True
-    ) -> None:
+    def __init__(self, inputs: int, outputs: int, kernel: int, style: int, up: bool = False) -> None:
         super().__init__()
         self.weight = nn.Parameter(torch.randn(outputs, inputs, 1, kernel))
         self.style = Dense(style, inputs, bias=1.0)
-        self.scale, self.up, self.demodulate = 1 / math.sqrt(inputs * kernel), up, demodulate
+        self.scale, self.up = 1 / math.sqrt(inputs * kernel), up
 
     def forward(self, x: Tensor, w: Tensor) -> Tensor:
+        return self.demodulate(*self.convolve(x, w))
+
+    def convolve(self, x: Tensor, w: Tensor) -> tuple[Tensor, Tensor]:
+        """The bare convolution, and the gain (batch, outputs) that demodulates it."""
         style = self.style(w) * self.scale
-        if self.weight.shape[0] == self.weight.shape[-1] == 1 and not self.demodulate:  # a weighted sum of channels
-            return (x[:, :, 0].transpose(1, 2) @ (style * self.weight.flatten())[:, :, None]).view(len(x), 1, 1, -1)
         x = x * style[:, :, None, None]
         if self.up:
-            x = blur(self._transposed(x), padding=1, gain=2)[..., :-1]
+            x = functional.conv_transpose2d(x, self.weight.transpose(0, 1), stride=(1, 2))
         else:
             x = functional.conv2d(x, self.weight, padding=(0, self.weight.shape[-1] // 2))
-        if not self.demodulate:
-            return x
-        variance = style.square() @ self.weight.square().sum(dim=(2, 3)).T
-        return x.mul_(torch.rsqrt(variance + 1e-8)[:, :, None, None])
+        taps = self.weight[:, :, 0].square().unbind(dim=2)  # adding these is far faster than a sum over a short axis
+        return x, torch.rsqrt(style.square() @ sum(taps[1:], taps[0]).T + 1e-8)
 
-    def _transposed(self, x: Tensor) -> Tensor:
-        """The transposed convolution of stride 2, and a zero: as an ordinary one that gives even and odd samples."""
-        first, middle, last = self.weight.unbind(dim=3)
-        even, odd = torch.stack([last, first], dim=3), torch.stack([torch.zeros_like(middle), middle], dim=3)
-        pairs = functional.conv2d(x, torch.cat([even, odd]), padding=(0, 1))
-        return pairs.permute(0, 2, 3, 1).reshape(len(x), 1, -1, len(self.weight)).permute(0, 3, 1, 2)
+    def demodulate(self, x: Tensor, gain: Tensor) -> Tensor:
+        return (blur(x, padding=1, gain=2) if self.up else x).mul_(gain[:, :, None, None])
+
+
+class ModulatedSum(nn.Module):
+    """One channel from many: a modulated convolution of width 1, not demodulated."""
+
+    def __init__(self, inputs: int, style: int) -> None:
+        super().__init__()
+        self.weight = nn.Parameter(torch.randn(1, inputs, 1, 1))
+        self.style = Dense(style, inputs, bias=1.0)
+        self.scale = 1 / math.sqrt(inputs)
+
+    def forward(self, x: Tensor, w: Tensor) -> Tensor:
+        return ((self.style(w) * self.scale * self.weight.flatten())[:, None] @ x[:, :, 0])[:, :, None]
 
 
 class NoiseAndBias(nn.Module):

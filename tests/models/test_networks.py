@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import torch
 from model_cases import networks
+from peers import textbook_generator
 from scipy import signal
 from torch.nn import functional
 
@@ -9,6 +10,7 @@ from gmgm.models import layers
 from gmgm.models.compact.bands import BANDS, FRAMES, Bands
 from gmgm.models.compact.regression import Regression
 from gmgm.models.compact.traits import Traits
+from gmgm.models.paper import fused
 from gmgm.motions import Motions
 from gmgm.motions.measures import measure
 
@@ -30,6 +32,28 @@ def test_a_modulated_convolution_equals_one_with_a_weight_per_sample(up):
         else:
             expected = functional.conv1d(sample, weight, padding=1).detach()
         np.testing.assert_allclose(found[:, 0].detach(), expected, atol=1e-5)
+
+
+def test_the_paper_generator_equals_the_textbook_form_in_training_and_in_inference():
+    generator, labels = networks("cs-gmgm", "paper")[0], torch.randn(3, 4)
+    with torch.no_grad():
+        for stage in generator.stages:  # these are zero until trained
+            for weight in (stage.bias, *stage.noises.parameters()):
+                weight.normal_(0, 0.5)
+        expected = textbook_generator(generator, labels, np.random.default_rng(0))
+    for training in (True, False):
+        with torch.set_grad_enabled(training):
+            fake = generator(labels, np.random.default_rng(0))
+        for found, wanted in zip((fake.waveforms, fake.labels[:, 3]), expected, strict=True):
+            np.testing.assert_allclose(found.detach(), wanted, rtol=0, atol=1e-5 * float(wanted.abs().max()))
+
+
+@torch.no_grad()
+def test_the_compiled_elu_is_true_at_any_size_and_keeps_nan():
+    sizes = np.geomspace(1e-20, 1e6, 5000, dtype=np.float32)
+    x = torch.tensor([*-sizes, *sizes, 0, -np.inf, np.nan], dtype=torch.float32).view(1, 1, 1, -1)
+    found = fused.finish(x.clone(), torch.ones(1, 1), layers.NoiseAndBias(1), torch.zeros_like(x), blur=False, elu=True)
+    np.testing.assert_allclose(found, functional.elu(x.double()), rtol=1e-6)
 
 
 @pytest.mark.parametrize(

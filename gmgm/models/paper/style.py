@@ -8,8 +8,9 @@ import torch
 from torch import Tensor, nn
 
 from gmgm.models import layers
-from gmgm.models.layers import Conv, Dense, ModulatedConv, NoiseAndBias, dense_stack, leaky
+from gmgm.models.layers import Conv, Dense, ModulatedConv, ModulatedSum, NoiseAndBias, dense_stack, leaky
 from gmgm.models.networks import Discriminator, Fake
+from gmgm.models.paper import fused
 from gmgm.models.paper.generator import LABEL_SD, PaperGenerator
 from gmgm.motions.filters import PostProcessing
 from gmgm.motions.layout import SAMPLES
@@ -17,12 +18,6 @@ from gmgm.motions.layout import SAMPLES
 _LATENT = 512
 _GENERATOR_CHANNELS = (512, 512, 512, 256, 128, 64, 32, 16, 8, 4)  # at 16, 32, ... 8192 samples
 _DISCRIMINATOR_CHANNELS = (16, 32, 64, 128, 256, 512, 512, 512, 512, 512)  # at 8192, 4096, ... 16 samples
-
-
-def _elu(x: Tensor) -> Tensor:
-    if x.requires_grad:
-        return nn.functional.elu(x)
-    return torch.maximum(x, x.clamp(max=0).exp_().sub_(1))  # the same to rounding, and faster than its expm1
 
 
 class Stage(nn.Module):
@@ -33,13 +28,19 @@ class Stage(nn.Module):
         self.up = ModulatedConv(inputs, outputs, 3, _LATENT, up=True)
         self.conv = ModulatedConv(outputs, outputs, 3, _LATENT)
         self.noises = nn.ModuleList([NoiseAndBias(outputs), NoiseAndBias(outputs)])
-        self.output = ModulatedConv(outputs, 1, 1, _LATENT, demodulate=False)
+        self.output = ModulatedSum(outputs, _LATENT)
         self.bias = nn.Parameter(torch.zeros(()))
-        self.activation = leaky if last else _elu
+        self.last = last
 
-    def forward(self, x: Tensor, w: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
-        x = self.activation(self.noises[0](self.up(x, w), noise[0]))
-        x = self.activation(self.noises[1](self.conv(x, w), noise[1]))
+    def forward(self, x: Tensor, w: Tensor, noises: Tensor) -> tuple[Tensor, Tensor]:
+        for conv, added, noise in zip((self.up, self.conv), self.noises, noises, strict=True):
+            assert isinstance(added, NoiseAndBias)
+            x, gain = conv.convolve(x, w)
+            if fused.applies(x):
+                x = fused.finish(x, gain, added, noise, blur=conv.up, elu=not self.last)
+            else:
+                x = added(conv.demodulate(x, gain), noise)
+                x = leaky(x) if self.last else nn.functional.elu(x)
         return x, self.output(x, w) + self.bias
 
 
@@ -59,10 +60,10 @@ class StyleGenerator(PaperGenerator):
 
     def forward(self, labels: Tensor, rng: np.random.Generator, mixing: float = 0.0) -> Fake:
         stages = len(self.stages)
-        styles = self._style(labels, rng).expand(stages, -1, -1)
+        styles = self.style(labels, rng).expand(stages, -1, -1)
         if rng.random() < mixing:
             first = int(rng.integers(1, stages))
-            styles = torch.cat([styles[:first], self._style(labels, rng).expand(stages - first, -1, -1)])
+            styles = torch.cat([styles[:first], self.style(labels, rng).expand(stages - first, -1, -1)])
         x = layers.channels_last(self.constant.expand(len(labels), -1, -1, -1))
         waveforms = x.new_zeros(len(labels), 1, 1, x.shape[-1])
         for stage, w in zip(self.stages, styles, strict=True):
@@ -72,7 +73,7 @@ class StyleGenerator(PaperGenerator):
         labels = made if self.joint else torch.cat([labels[:, :3], made], dim=1)
         return Fake(waveforms[:, 0, 0].float(), labels, styles)
 
-    def _style(self, labels: Tensor, rng: np.random.Generator) -> Tensor:
+    def style(self, labels: Tensor, rng: np.random.Generator) -> Tensor:
         latent = layers.unit_variance(self.normal(rng, len(labels), _LATENT))
         if not self.joint:
             latent = torch.cat([latent, layers.unit_variance(self.embed(LABEL_SD * labels[:, :3]))], dim=1)
