@@ -17,6 +17,12 @@ import pandas as pd
 EXAMPLE_1 = (Path(__file__).parents[1] / "hazard/example1.toml").read_text()
 RARE_POE = 0.0036
 SEEDS = range(1, 1 + int(os.environ.get("REPEATS", "3")))
+# A process inherits its parent's peak memory, so a small one starts the command and reports on it.
+LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 @dataclass(frozen=True)
@@ -40,15 +46,14 @@ def example_1(sampling: str, model: str, seed: int) -> Outcome:
         command = [sys.executable, "-m", "gmgm", "hazard", "job.toml", "--out", "out", "--model", f"{model}@pretrained"]
         own = {k: v for k, v in os.environ.items() if k not in ("MLFLOW_TRACKING_URI", "OMP_NUM_THREADS")}
         started = time.perf_counter()
-        process = subprocess.Popen(command, cwd=scratch, env=own, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
+        done = subprocess.run([sys.executable, "-c", LAUNCHER, *command], cwd=scratch, env=own, capture_output=True)
         seconds = time.perf_counter() - started
-        if status:
-            raise RuntimeError(f"{' '.join(command)} failed")
+        if done.returncode:
+            raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr.decode()}")
         levels = pd.read_csv(Path(scratch, "out/levels.csv"))
         row = levels[(levels["branch"] == "mean") & (levels["measure"] == "PGV") & (levels["poe"] == RARE_POE)].iloc[0]
         waveforms = json.loads(Path(scratch, "out/run.json").read_text())["waveforms"]
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    peak = int(done.stdout.split()[-1]) * (1 if sys.platform == "darwin" else 1024) / 1e9
     return Outcome(seconds, peak, waveforms, row["level"], row["cov"])
 
 
