@@ -14,9 +14,9 @@ from gmgm.files.atomic import write_json
 from gmgm.files.settings import read_toml
 from gmgm.hazard import extend
 from gmgm.hazard import run as running
-from gmgm.hazard.folder import REPORT, holding
+from gmgm.hazard.folder import FILES, REPORT, holding
 from gmgm.hazard.job import MEAN, parse_job
-from gmgm.hazard.stored import RUN, TABLES, Stored
+from gmgm.hazard.stored import RUN, Stored
 from gmgm.hazard.workers import open_workers
 from gmgm.motions import Motions, WaveformModel
 
@@ -116,6 +116,5 @@ def _publish(stored: Stored) -> None:
         for row in levels[(levels["branch"] == MEAN) & (levels["site"] == job.sites[0].name)].itertuples():
             name = re.sub(r"[^\w.-]", "_", row.measure)  # MLflow refuses brackets and commas
             metrics[f"{name} at {row.poe:g}"] = row.level
-        files = [folder / name for name in (RUN, REPORT, *(f"{table}.csv" for table in TABLES))]
-        run["mlflow_run"] = record_hazard_run(folder, versions, params, metrics, files)
+        run["mlflow_run"] = record_hazard_run(folder, versions, params, metrics, [folder / name for name in FILES])
         write_json(folder / RUN, run)

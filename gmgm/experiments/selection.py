@@ -50,12 +50,9 @@ class Selection:
     def verdict(self) -> str:
         if len(self.ranking) == 1:
             return f"Iteration {self.ranking[0]} is the only checkpoint."
-        if self.ties:
-            rivals = " and ".join(map(str, self.ties))
-            return f"Iteration {self.ranking[0]} scores best, but is within noise of {rivals}.{self.caution}"
-        return (
-            f"Iteration {self.ranking[0]} scores best, by more than the noise of sampling these records.{self.caution}"
-        )
+        rivals = " and ".join(map(str, self.ties))
+        lead = f"but is within noise of {rivals}" if rivals else "by more than the noise of sampling these records"
+        return f"Iteration {self.ranking[0]} scores best, {lead}.{self.caution}"
 
 
 def _clearly_worse(scores: Sequence[float], others: Sequence[float]) -> bool:

@@ -20,6 +20,7 @@ from gmgm.hazard.stored import FORMAT_VERSION, RUN, TABLES, UNFINISHED, Stored, 
 from gmgm.hazard.summary import summarise
 
 REPORT, PLAN = "report.html", f"{UNFINISHED}/plan.json"
+FILES = (RUN, REPORT, *(f"{table}.csv" for table in TABLES))  # all but the catalogues and the models
 ROW_GROUP = 65_536  # events of a catalogue that are read together
 
 
@@ -58,7 +59,7 @@ def finish(stored: Stored) -> None:
 
 def outputs(out: Path) -> list[Path]:
     """All that a run writes, `run.json` first."""
-    return [out / name for name in (RUN, REPORT, *(f"{t}.csv" for t in TABLES), "catalogues", "models", UNFINISHED)]
+    return [out / name for name in (*FILES, "catalogues", "models", UNFINISHED)]
 
 
 def clear(out: Path) -> None:

@@ -150,7 +150,8 @@ class SiteFigures:
         traces = motions.acceleration[:, 0, : round(_SHOWN_SECONDS / motions.dt)]
         width, height = max(np.ptp(shown["rrup_km"]), 10) / 7, max(np.ptp(shown["mw"]), 0.3) / 7
         for event, trace in zip(shown.itertuples(), traces / abs(traces).max(), strict=True):
-            x, colour = event.rrup_km + np.linspace(0, width, len(trace)), f"C{event.source % 10}"
+            x = event.rrup_km + np.linspace(0, width, len(trace))
+            colour = self._source_colour(self.job.sources[event.source].name)
             axes["waves"].plot(x, event.mw + height * (trace + (0, 0.6, -0.6)[event.repeat]), lw=0.35, color=colour)
         title = f"{len(shown)} waveforms to one scale; the strongest peaks at {abs(traces).max():.0f} cm/s²"
         axes["waves"].set(xlabel="Rrup (km)", ylabel="Mw", title=title)
