@@ -34,11 +34,10 @@ class Bands(nn.Module):
         rates = [min(rate for rate in _RATES if rate >= count) for _, count in self.spans]
         self.groups = [(rate, len(list(members))) for rate, members in groupby(rates)]
 
-        share = np.linspace(0, 1, FRAMES)
-        frame_times = 0.25 * share + 0.75 * share**3  # as shares of the whole duration
+        frame_times = frame_shares()
         self._keep("frame_seconds", frame_times * SAMPLES * DT)
         times = np.arange(SAMPLES) / SAMPLES
-        frame_mean = _hats(times, frame_times)
+        frame_mean = hats(times, frame_times)
         frame_mean /= frame_mean.sum(axis=1, keepdims=True)
         first, all_bins = 0, []
         for rate, count in self.groups:
@@ -49,19 +48,16 @@ class Bands(nn.Module):
             all_bins.append(bins.ravel())
             windows = np.cos(np.pi / 2 * offset)
             unit_power = SAMPLES / np.sqrt(2 * rate * (windows**2).sum(axis=1, keepdims=True))
-            to_frames = np.column_stack([_hats(times, band_times) @ frame_mean.T, np.full(rate, 1 / rate)])
+            to_frames = np.column_stack([hats(times, band_times) @ frame_mean.T, np.full(rate, 1 / rate)])
             self._keep(f"windows{rate}", windows, torch.complex64)
             self._keep(f"gains{rate}", windows * unit_power, torch.complex64)
-            self._keep(f"to_samples{rate}", _hats(band_times, frame_times))
+            self._keep(f"to_samples{rate}", hats(band_times, frame_times))
             # A row each for the real and the imaginary part, doubled for the negative frequencies.
             self._keep(f"to_frames{rate}", 2 * np.repeat(to_frames, 2, axis=0))
             first += count
         self._keep("bins", np.concatenate(all_bins), torch.long)
 
-        # Complex normal numbers come from a table of evenly spread quantiles, ten times faster than fresh ones.
-        index = np.arange(_NOISE_LEVELS) + 0.5
-        levels = np.sqrt(-np.log(index / _NOISE_LEVELS)) * np.exp(1j * np.pi * (1 + np.sqrt(5)) * index)
-        self._keep("levels", levels, torch.complex64)
+        self._keep("levels", noise_levels(), torch.complex64)
 
     def _keep(self, name: str, values: np.ndarray, dtype: torch.dtype = torch.float32) -> None:
         self.register_buffer(name, torch.tensor(values, dtype=dtype), persistent=False)
@@ -97,7 +93,19 @@ class Bands(nn.Module):
         return torch.cat(out, dim=1)
 
 
-def _hats(times: np.ndarray, knots: np.ndarray) -> np.ndarray:
+def frame_shares() -> np.ndarray:
+    """The times of the frames, as shares of the whole duration."""
+    share = np.linspace(0, 1, FRAMES)
+    return 0.25 * share + 0.75 * share**3
+
+
+def noise_levels() -> np.ndarray:
+    """Evenly spread quantiles of a complex normal number. Drawing from them is ten times faster than fresh ones."""
+    index = np.arange(_NOISE_LEVELS) + 0.5
+    return np.sqrt(-np.log(index / _NOISE_LEVELS)) * np.exp(1j * np.pi * (1 + np.sqrt(5)) * index)
+
+
+def hats(times: np.ndarray, knots: np.ndarray) -> np.ndarray:
     """The matrix (knots, times) that interpolates linearly."""
     position = np.interp(times, knots, np.arange(len(knots)))
     lower = np.minimum(position.astype(int), len(knots) - 2)

@@ -1,4 +1,4 @@
-"""Networks from a latent vector and labels to log-amplitudes of shape (batch, bands, frames)."""
+"""Networks from a latent vector and labels to log-amplitudes of shape (batch, outputs, frames)."""
 
 import numpy as np
 import torch
@@ -16,7 +16,7 @@ _OUTPUT_GAIN = 0.2  # training starts near the records' mean
 class StyleEnvelopes(nn.Module):
     """A mapping network, modulated convolutions and skip outputs: the S and CS family."""
 
-    def __init__(self, latent: int, labels: int, channels: int) -> None:
+    def __init__(self, latent: int, labels: int, channels: int, outputs: int = BANDS) -> None:
         super().__init__()
         style = 2 * channels
         self.embed = Dense(labels, latent, gain=2.0)
@@ -24,7 +24,7 @@ class StyleEnvelopes(nn.Module):
         self.start = Dense(style, channels * _FIRST_FRAMES)
         self.convs = nn.ModuleList(ModulatedConv(channels, channels, 3, style) for _ in range(_STAGES))
         self.noises = nn.ModuleList(NoiseAndBias(channels, channels) for _ in range(_STAGES))
-        self.outputs = nn.ModuleList(Conv(channels, BANDS, 1, gain=_OUTPUT_GAIN) for _ in range(_STAGES))
+        self.outputs = nn.ModuleList(Conv(channels, outputs, 1, gain=_OUTPUT_GAIN) for _ in range(_STAGES))
 
     def forward(self, latent: Tensor, labels: Tensor, rng: np.random.Generator) -> Tensor:
         w = self.mapping(torch.cat([unit_variance(latent), self.embed(labels)], dim=1))
@@ -41,12 +41,12 @@ class StyleEnvelopes(nn.Module):
 class ConvEnvelopes(nn.Module):
     """Embedded labels joined to the noise, then plain convolutions and nearest-neighbour doubling: the CW family."""
 
-    def __init__(self, latent: int, labels: int, channels: int) -> None:
+    def __init__(self, latent: int, labels: int, channels: int, outputs: int = BANDS) -> None:
         super().__init__()
         self.embed = dense_stack([labels, channels, channels])
         self.start = dense_stack([latent + channels, 3 * channels, channels * _FIRST_FRAMES])
         self.convs = nn.ModuleList(Conv(channels, channels, 5 if stage < 2 else 3) for stage in range(_STAGES))
-        self.output = Conv(channels, BANDS, 3, gain=2 * _OUTPUT_GAIN)
+        self.output = Conv(channels, outputs, 3, gain=2 * _OUTPUT_GAIN)
 
     def forward(self, latent: Tensor, labels: Tensor, rng: np.random.Generator) -> Tensor:
         x = self.start(torch.cat([latent, self.embed(labels)], dim=1))
