@@ -2,9 +2,9 @@
 
 import json
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from gmgm.files.settings import Settings, lower_keys, parse_settings, read_toml
 from gmgm.models.architectures import Network, architecture
@@ -36,14 +36,23 @@ class Span(Settings):
 
 
 class Config(Settings):
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 2  # version 1 lacks `flatfile` and the triaxial preset
     seed: int = Field(default=1, ge=0, lt=2**63)
+    flatfile: str | None = None  # in a file, relative to it
     model: Network
     training: Recipe
     checkpoints: Checkpoints = Checkpoints()
     compute: Compute = Compute()
     card: CardText = CardText()
     tune: dict[str, Span | list[int | float]] = {}  # noqa: RUF012 (pydantic copies defaults)
+
+    @model_validator(mode="after")
+    def _flatfile_is_used(self) -> Self:
+        if self.flatfile is not None and self.model.preset != "triaxial":
+            raise ValueError(
+                f'the {self.model.preset} preset takes no flatfile. Set preset = "triaxial", or leave it out.'
+            )
+        return self
 
 
 def parse_config(content: dict[str, Any], origin: object) -> Config:
@@ -56,15 +65,21 @@ def parse_config(content: dict[str, Any], origin: object) -> Config:
     return parse_settings(Config, content, origin)
 
 
-def read_config(path: Path) -> Config:
-    return parse_config(read_toml(path), path)
+def read_config(path: Path, flatfile: Path | None = None) -> Config:
+    """`flatfile` overrules the file's own."""
+    content = lower_keys(read_toml(path))
+    if flatfile is not None:
+        content["flatfile"] = str(flatfile.resolve())
+    elif isinstance(named := content.get("flatfile"), str):
+        content["flatfile"] = str((path.parent / Path(named.replace("\\", "/")).expanduser()).resolve())
+    return parse_config(content, path)
 
 
 def as_toml(config: Config) -> str:
     """The configuration as a file, with its defaults filled in and without `[tune]`."""
-    content = config.model_dump(mode="json", exclude={"tune"})
+    content = config.model_dump(mode="json", exclude={"tune"}, exclude_none=True)
     tables = {name: value for name, value in content.items() if isinstance(value, dict)}
-    lines = [f"{key} = {value}" for key, value in content.items() if key not in tables]
+    lines = [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in content.items() if key not in tables]
     for name, table in tables.items():
         lines += ["", f"[{name}]"]
         lines += [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in table.items()]

@@ -14,6 +14,9 @@ from gmgm.models.networks import Discriminator, Generator
 from gmgm.models.paper.style import StyleDiscriminator, StyleGenerator
 from gmgm.models.paper.wasserstein import WassersteinCritic, WassersteinGenerator
 from gmgm.models.recipe import Recipe
+from gmgm.models.triaxial import preset as triaxial
+from gmgm.models.triaxial.discriminator import TriaxialDiscriminator
+from gmgm.models.triaxial.generator import TriaxialGenerator
 from gmgm.motions.filters import PostProcessing
 from gmgm.motions.layout import SAMPLES
 
@@ -22,7 +25,7 @@ class Network(Settings):
     """The `[model]` table of a configuration. The sizes are the compact preset's; the paper's are fixed."""
 
     gan: Literal["s-gmgm", "cs-gmgm", "cw-gmgm"]
-    preset: Literal["compact", "paper"] = "compact"
+    preset: Literal["compact", "triaxial", "paper"] = "compact"
     latent: int = Field(default=32, ge=2, le=1024)
     channels: int = Field(default=48, ge=2, le=1024)
 
@@ -41,6 +44,7 @@ class Architecture:
     recipe: Recipe  # the defaults
     weaknesses: tuple[str, ...]  # for the card
     samples: int = SAMPLES
+    post_processing: PostProcessing = PostProcessing()  # noqa: RUF009 (it is frozen)
 
 
 def _compact(
@@ -49,6 +53,17 @@ def _compact(
     return (
         lambda network, post: CompactGenerator(envelopes, joint, post, network.latent, network.channels),
         lambda network: CompactDiscriminator(CompactGenerator.label_count, network.channels),
+    )
+
+
+def _triaxial(envelopes: type[StyleEnvelopes | ConvEnvelopes], joint: bool) -> Architecture:
+    return Architecture(
+        lambda network, post: TriaxialGenerator(envelopes, joint, post, network.latent, network.channels),
+        lambda network: TriaxialDiscriminator(TriaxialGenerator.label_count, network.channels),
+        "logistic" if envelopes is StyleEnvelopes else "wasserstein",
+        triaxial.STYLE if envelopes is StyleEnvelopes else triaxial.WASSERSTEIN,
+        triaxial.WEAKNESSES,
+        post_processing=triaxial.PASSBAND,
     )
 
 
@@ -97,6 +112,9 @@ _ARCHITECTURES = {
     ("cw-gmgm", "compact"): Architecture(
         *_compact(ConvEnvelopes, False), "wasserstein", _COMPACT_WASSERSTEIN, _COMPACT_WEAKNESSES
     ),
+    ("s-gmgm", "triaxial"): _triaxial(StyleEnvelopes, True),
+    ("cs-gmgm", "triaxial"): _triaxial(StyleEnvelopes, False),
+    ("cw-gmgm", "triaxial"): _triaxial(ConvEnvelopes, False),
     ("s-gmgm", "paper"): Architecture(
         lambda _, post: StyleGenerator(True, post),
         lambda _: StyleDiscriminator(),

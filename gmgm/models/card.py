@@ -14,7 +14,7 @@ from gmgm.files.settings import Settings, parse_settings
 from gmgm.motions import ValidRange
 from gmgm.motions.filters import PostProcessing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 lacks `components` and `amplitudes`, and takes their defaults
 CARD, WEIGHTS = "model.json", "weights.safetensors"
 
 
@@ -41,10 +41,12 @@ class Card(BaseModel):
 
     format_version: int = FORMAT_VERSION
     network: dict[str, Any]
+    components: int = 1
     post_processing: PostProcessing = PostProcessing()
     valid_range: ValidRange
     data: TrainingData
     training: dict[str, Any]  # configuration, iteration, run and, once selected, how
+    amplitudes: dict[str, Any] = {}  # a triaxial regression's data, its error, and its ensemble's coverage
     scores: dict[str, Any] = {}
     weaknesses: tuple[str, ...] = ()
     weights_sha256: str = ""

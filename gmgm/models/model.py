@@ -18,7 +18,10 @@ from gmgm.files.settings import parse_settings
 from gmgm.models import rejection
 from gmgm.models.architectures import Network, architecture
 from gmgm.models.card import CARD, WEIGHTS, Card, Tolerance, read_card
+from gmgm.models.devices import exact_device
 from gmgm.models.networks import Generator
+from gmgm.models.triaxial.amplitudes.regression import MEMBERS
+from gmgm.models.triaxial.generator import TriaxialGenerator
 from gmgm.motions import Motions, ValidRange
 from gmgm.motions.layout import DT
 from gmgm.motions.protocol import checked_epsilon, checked_seed, expand_scenarios
@@ -44,6 +47,27 @@ class Model:
     def epsilons(self) -> int:
         """How many standard normal numbers `generate` takes as `epsilon`. The first is the residual of ln PGA."""
         return self._generator.epsilons
+
+    @property
+    def components(self) -> int:
+        """1 for one horizontal, 2 for a pair, 3 for a pair and the vertical."""
+        return self._generator.components
+
+    @property
+    def members(self) -> int:
+        """The size of the largest `ensemble` that the model stores; 0 if it stores none."""
+        return MEMBERS if isinstance(self._generator, TriaxialGenerator) else 0
+
+    def ensemble(self, members: int) -> list["Model"]:
+        """Equally weighted models: the same network under other regressions, centred on this model's own."""
+        if not isinstance(self._generator, TriaxialGenerator):
+            raise InputError(f"{self.name} stores no ensemble. Use a triaxial model, such as cs-gmgm-3c@pretrained.")
+        if not isinstance(members, int | np.integer) or not 2 <= members <= self.members:
+            raise InputError(f"members is {members!r}. Give a whole number from 2 to {self.members} for {self.name}.")
+        return [
+            replace(self, _generator=generator, name=f"{self.name}, member {number} of {members}")
+            for number, generator in enumerate(self._generator.ensemble(members), start=1)
+        ]
 
     def with_tolerance(self, mw: float = 0.05, rrup: float = 5.0, vs30: float = 5.0) -> "Model":
         """The same model with other tolerances (Mw, km, m/s) for rejection sampling. Only a joint model uses them."""
@@ -77,12 +101,12 @@ class Model:
 
     def _finish(self, inputs: np.ndarray, epsilon: np.ndarray, rng: np.random.Generator) -> Motions:
         generator = self._generator
-        out = np.empty((len(inputs), 1, generator.samples), np.float32)
+        out = np.empty((len(inputs), self.components, generator.samples), np.float32)
         batches = [slice(start, start + generator.batch) for start in range(0, len(out), generator.batch)]
 
         def fill(rows: slice, stream: np.random.Generator) -> None:
             with _one_thread():
-                out[rows, 0] = generator.accelerograms(inputs[rows], stream, epsilon[rows])
+                out[rows] = generator.accelerograms(inputs[rows], stream, epsilon[rows]).reshape(out[rows].shape)
             if not np.isfinite(out[rows].sum()):
                 raise GmgmError(f"{self.name} gave waveforms that are not finite. Keep within {self.valid_range}.")
 
@@ -153,7 +177,7 @@ def open_model(folder: Path, name: str | None = None, device: str | None = None)
         generator.load_state_dict(safetensors.torch.load_file(folder / WEIGHTS))
     except (RuntimeError, safetensors.SafetensorError) as error:
         raise InputError(f"{folder / WEIGHTS} does not hold a {card.title} ({error}). Export it again.") from None
-    generator.to(device or ("cuda" if torch.cuda.is_available() else "cpu"))
+    generator.to(exact_device(device))
     return Model(card, generator.eval().requires_grad_(False), name or str(folder))
 
 

@@ -44,6 +44,7 @@ class Generator(nn.Module, ABC):
     label_count: int
     batch: int  # motions at a time when generating
     epsilons = 0  # standard normal numbers through which a caller can steer the scatter
+    components = 1  # with more, `accelerograms` gives (motions, components, samples)
     narrows = False  # whether `propose` can skip draws outside its window at no cost
     label_mean: Tensor
     label_sd: Tensor

@@ -99,9 +99,7 @@ class CompactGenerator(Generator):
         return ((self.traits(fake.waveforms) - asked).square() * asked.new_tensor(TRAIT_WEIGHTS)).mean()
 
     def propose(self, count: int, rng: np.random.Generator, window: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        low, high = self.head.latent_window(window)
-        scenarios = self.head(self._tensor(rng.uniform(low, high, (count, 3)))).double().cpu().numpy()
-        return scenarios, scenarios
+        return self.head.propose(count, rng, window)
 
     def accelerograms(self, inputs: np.ndarray, rng: np.random.Generator, epsilon: np.ndarray) -> np.ndarray:
         scenarios = self._tensor(inputs)

@@ -40,6 +40,12 @@ class ScenarioHead(nn.Module):
         values = torch.lerp(self.bounds[0], self.bounds[1], torch.column_stack([mw, rrup, vs30]))
         return torch.column_stack([values[:, 0], values[:, 1].square(), values[:, 2].exp()])
 
+    def propose(self, count: int, rng: np.random.Generator, window: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As `Generator.propose`. A scenario is all that is needed to finish a draw."""
+        low, high = self.latent_window(window)
+        scenarios = self(self.bounds.new_tensor(rng.uniform(low, high, (count, 3)))).double().cpu().numpy()
+        return scenarios, scenarios
+
     def latent_window(self, window: np.ndarray) -> np.ndarray:
         """The range of uniform numbers outside which Mw and Vs30 fall outside `window`. Rrup is left free."""
         shares = self._shares(_even(self.bounds.new_tensor(window).clamp(min=1e-6))).cpu().numpy()

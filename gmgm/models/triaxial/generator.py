@@ -1,0 +1,171 @@
+"""The triaxial generator: traits from the regression, envelopes from a network, and a spectrum held to those traits."""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from gmgm.models.compact.bands import FRAMES, hats
+from gmgm.models.compact.envelopes import ConvEnvelopes, StyleEnvelopes
+from gmgm.models.compact.scenario_head import ScenarioHead
+from gmgm.models.layers import Dense, dense_stack
+from gmgm.models.networks import Fake, Generator, Records
+from gmgm.models.triaxial import traits
+from gmgm.models.triaxial.amplitudes.regression import Regression
+from gmgm.models.triaxial.synthesis import BANDS, IMPULSES, KNOTS, KNOTS_HZ, Excitation, Synthesis
+from gmgm.models.triaxial.traits import DURATION, KURTOSIS, PEAKS, PERIODS, PULSE, SHAPES, SPECTRUM, TRAITS, VERTICAL
+from gmgm.motions.filters import PostProcessing
+from gmgm.motions.layout import DT, PAD, SAMPLES
+
+SCENARIO_LABELS = 3  # the traits follow them, ln PGA first
+_HELD = PEAKS.stop + len(PERIODS)  # peaks of the horizontals, and SA of the vertical
+_MOST_CORRECTION = 0.8  # in ln
+# In the loss on misfit: PGA, PGV, then the shapes. Highest for those that vary least and that chance disturbs least.
+_PEAK_WEIGHTS = (6.0, 6.0)
+_SHAPE_WEIGHTS = (12.0, 2.0, 2.0, 3.0)
+_UNCORRECTED_WEIGHT = 0.25
+
+
+@dataclass(frozen=True)
+class Corrected(Fake):
+    """A training batch, with the misfit of its peaks before the correction."""
+
+    first_misfit: Tensor | None = None
+
+
+class TriaxialGenerator(Generator):
+    """Motions are made for a PGA of 1 and scaled last. Three components are always made, and those that the records
+    had are given out."""
+
+    samples = SAMPLES
+    label_count = SCENARIO_LABELS + TRAITS
+    batch = 16
+    narrows = True
+    component_count: Tensor
+    level_slopes: Tensor
+    to_knots: Tensor
+    scales: Tensor
+    share_prior: Tensor
+
+    def __init__(
+        self,
+        envelopes: type[StyleEnvelopes | ConvEnvelopes],
+        joint: bool,
+        post_processing: PostProcessing,
+        latent: int,
+        channels: int,
+    ) -> None:
+        super().__init__(joint, post_processing)
+        self.latent = latent
+        self.regression, self.synthesis = Regression(), Synthesis(post_processing)
+        if joint:
+            self.head = ScenarioHead()
+        self.envelopes = envelopes(latent, self.label_count, channels, 3 * BANDS)
+        self.mean_envelope = nn.Parameter(torch.zeros(BANDS, 3, FRAMES))
+        self.controls = dense_stack([latent + self.label_count, 2 * channels, 2 * channels])
+        self.shares = Dense(2 * channels, BANDS * 2 * IMPULSES, gain=0.5)
+        self.axes = Dense(2 * channels, BANDS, gain=0.1)
+        self.levels = dense_stack([self.label_count, 2 * channels, 2 * KNOTS], activate_last=False)
+        self.correction = nn.Parameter(torch.zeros(_HELD, 2 * KNOTS))
+        self.register_buffer("component_count", torch.tensor(3))
+        self.register_buffer("level_slopes", torch.zeros(1 + self.label_count, 2 * KNOTS))
+
+        # At first, the misfit at a period corrects the level at that period and no other.
+        by_period = hats(-np.log(KNOTS_HZ), np.log(PERIODS))
+        to_knots = torch.block_diag(torch.zeros(SPECTRUM.start, 0), *[torch.from_numpy(by_period)] * 2)
+        # Logits of the impulses' shares: the first starts as a horizontal pulse, the second as a spike.
+        share_prior = torch.full((3, BANDS, 2, IMPULSES), -4.0)
+        share_prior[1:] = 0
+        share_prior[0, :4, 0, 0], share_prior[1, :4, 0, 0] = -2.0, 1.2
+        share_prior[0, 3:, 0, 1], share_prior[2, 3:, 0, 1] = -3.5, 0.7
+        constants = {"to_knots": to_knots, "scales": traits.scales_with_pga(), "share_prior": share_prior}
+        for name, values in constants.items():
+            self.register_buffer(name, values, persistent=False)
+
+    @property
+    def components(self) -> int:  # type: ignore[override]
+        return int(self.component_count)
+
+    @property
+    def epsilons(self) -> int:  # type: ignore[override]
+        return TRAITS if self.components == 3 else VERTICAL.start
+
+    def fit(self, records: Records) -> tuple[Tensor, Tensor]:
+        raise TypeError("A triaxial generator learns from whole motions, through `triaxial.learning`.")
+
+    def labels(self, scenarios: Tensor, values: Tensor) -> Tensor:
+        """Scenarios joined to traits in their normal form, with amplitudes relative to PGA. Not yet standardised."""
+        mw, rrup, vs30 = scenarios.unbind(dim=1)
+        return torch.column_stack([mw, torch.log(rrup + 5), vs30.log(), values - values[:, :1] * self.scales])
+
+    def forward(self, labels: Tensor, rng: np.random.Generator, mixing: float = 0.0) -> Corrected:
+        """Motions for standardised labels: a first synthesis is measured, and its misfit corrects its levels."""
+        latent = self.normal(rng, len(labels), self.latent)
+        shape = self.envelopes(latent, labels, rng).float().view(len(labels), BANDS, 3, FRAMES)
+        controls = self.controls(torch.cat([latent, labels], dim=1))
+        shares, axes, levels = self.shares(controls).float(), self.axes(controls).float(), self.levels(labels).float()
+        with torch.autocast(self.device.type, enabled=False):
+            asked = self.asked(labels)
+            shape = shape + axes[:, :, None, None] * shape.new_tensor([[1.0], [-1.0], [0.0]])
+            excitation = Excitation(self._envelopes(shape, asked[:, DURATION].exp()), self._shares(shares, labels))
+            white = self.synthesis.white_spectrum(excitation, rng)
+            levels = self.level_slopes[0] + labels @ self.level_slopes[1:] + 0.1 * levels
+            levels = levels.view(-1, 2, KNOTS) - self.synthesis.ln_levels(white)
+            first = self.synthesis.accelerations(white, levels)
+            misfit = _held(asked) - torch.cat(traits.ln_peaks(traits.directions(first), self.components > 1), dim=1)
+            correction = misfit.clamp(-_MOST_CORRECTION, _MOST_CORRECTION) @ (self.to_knots + self.correction)
+            motions = self.synthesis.accelerations(white, levels + correction.view(-1, 2, KNOTS))
+        return Corrected(motions, labels, first_misfit=misfit)
+
+    def asked(self, labels: Tensor) -> Tensor:
+        """The traits that standardised labels ask of a motion with a PGA of 1."""
+        values = (labels * self.label_sd + self.label_mean)[:, SCENARIO_LABELS:]
+        return traits.from_normal(torch.column_stack([0 * values[:, 0], values[:, 1:]]))
+
+    def disobedience(self, fake: Fake) -> Tensor:
+        assert isinstance(fake, Corrected) and fake.first_misfit is not None
+        with torch.autocast(self.device.type, enabled=False):
+            asked, made = self.asked(fake.labels.detach()), traits.measure_traits(fake.waveforms, self.components > 1)
+            weights = asked.new_tensor([*_PEAK_WEIGHTS, *[1.0] * (_HELD - len(_PEAK_WEIGHTS))])
+            peaks = (_held(made) - _held(asked)).square() * weights + _UNCORRECTED_WEIGHT * fake.first_misfit.square()
+            shapes = (made - asked)[:, SHAPES].square() * asked.new_tensor(_SHAPE_WEIGHTS)
+            return torch.cat([peaks, shapes], dim=1).sum(dim=1).mean() / 10
+
+    def propose(self, count: int, rng: np.random.Generator, window: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.head.propose(count, rng, window)
+
+    def accelerograms(self, inputs: np.ndarray, rng: np.random.Generator, epsilon: np.ndarray) -> np.ndarray:
+        scenarios = self.scales.new_tensor(inputs)
+        values = self.regression(scenarios, self.scales.new_tensor(epsilon))
+        motions = self(self.standardise(self.labels(scenarios, values)), rng).waveforms
+        return np.asarray((motions[:, : self.components] * values[:, :1, None].exp()).cpu().numpy())
+
+    def ensemble(self, members: int) -> list["TriaxialGenerator"]:
+        """Copies under other regressions, whose mean is this one's."""
+        copies = [copy.deepcopy(self) for _ in range(members)]
+        for member, slopes in zip(copies, self.regression.ensemble_slopes(members), strict=True):
+            member.regression.slopes = slopes
+        return copies
+
+    def _envelopes(self, shape: Tensor, duration: Tensor) -> Tensor:
+        """The network's `shape` on top of a rise and fall that lasts about D5-95."""
+        seconds, duration = self.synthesis.frame_seconds, duration[:, None, None, None]
+        since_onset = (seconds - PAD * DT).clamp(min=0.0) / duration + 0.01
+        rise = torch.log(since_onset / (since_onset + shape.new_tensor([[0.6], [0.6], [0.15]])))
+        fall = -0.8 * torch.log1p((since_onset / 0.8) ** 3)
+        ln_amplitude = shape + 2 * self.mean_envelope + rise + fall - 4 * (seconds < 0.9 * PAD * DT)
+        # Long after the strong shaking, no band may grow again. Most records end too soon to teach that.
+        late = seconds > 15 + 2.5 * duration
+        return torch.where(late, torch.where(late, ln_amplitude, torch.inf).cummin(dim=3).values, ln_amplitude)
+
+    def _shares(self, logits: Tensor, labels: Tensor) -> Tensor:
+        pulse, kurtosis = (labels[:, SCENARIO_LABELS + trait, None, None, None] for trait in (PULSE, KURTOSIS))
+        prior = self.share_prior[0] + pulse * self.share_prior[1] + kurtosis * self.share_prior[2]
+        return nn.functional.pad(logits.view(prior.shape) + prior, (1, 0)).softmax(dim=3)
+
+
+def _held(values: Tensor) -> Tensor:
+    """Of the traits, the ln peaks of the horizontals and ln SA of the vertical."""
+    return torch.cat([values[:, PEAKS], values[:, VERTICAL] + values[:, SPECTRUM]], dim=1)

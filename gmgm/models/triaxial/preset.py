@@ -1,0 +1,26 @@
+"""The preset's defaults: its passband, its recipes, and the weaknesses on every card."""
+
+from gmgm.models.recipe import Recipe
+from gmgm.motions.filters import PostProcessing
+
+PASSBAND = PostProcessing(low_hz=0.05, high_hz=30.0, taper_end_samples=1000)
+
+STYLE = Recipe(
+    iterations=2000,
+    batch=32,
+    learning_rate=0.003,
+    gradient_penalty=10,
+    r1_every=4,
+    label_noise=0.25,
+    obedience=20,
+    average_iterations=200,
+)
+WASSERSTEIN = STYLE.model_copy(update={"discriminator_steps": 2, "obedience": 700})
+
+WEAKNESSES = (
+    "It knows Mw, Rrup and Vs30 alone: no basin, mechanism, hanging wall or direction of rupture. Pulses come at "
+    "their average rate for the scenario, and the horizontals lie at a random azimuth, not along the fault.",
+    "No permanent displacement: a motion passes 0.05 to 30 Hz, and ends at rest within 82 s.",
+    "Amplitudes and durations are lognormal and untruncated.",
+    "Triaxial models of one dataset share a regression. Take epistemic spread from `members`, not from the three GANs.",
+)
