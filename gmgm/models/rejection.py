@@ -9,10 +9,10 @@ if it had been sampled alone.
 
 from collections.abc import Callable
 
-import numba
 import numpy as np
 
 from gmgm.errors import InputError
+from gmgm.motions.compiled import compiled
 
 Propose = Callable[[int, np.random.Generator, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
@@ -49,7 +49,7 @@ def serve(
     return np.array([served[event] for event in range(len(scenarios))])
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _match(wanted: np.ndarray, drawn: np.ndarray, luck: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The draw that each event takes (-1 for none), and whether any fell in its box.
 

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from functools import lru_cache
 
-import numba
 import numpy as np
+
+from gmgm.motions.compiled import compiled
 
 
 @lru_cache(maxsize=32)
@@ -22,7 +23,7 @@ def zero_phase_gain(sections: np.ndarray, samples: int) -> np.ndarray:
     return np.abs(np.prod((sections[:, :3] @ delays) / (sections[:, 3:] @ delays), axis=0)) ** 2
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def zero_phase(trace: np.ndarray, sections: np.ndarray) -> np.ndarray:
     """Filter forward, then backward, from rest and with no padding. `sections` come in pairs."""
     out = trace.astype(np.float64)
@@ -32,7 +33,7 @@ def zero_phase(trace: np.ndarray, sections: np.ndarray) -> np.ndarray:
     return out
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def _two_sections(x: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
     # Two sections in one pass, so that neither waits on its own previous output.
     b0, b1, b2, _, a1, a2 = first

@@ -2,10 +2,10 @@
 
 from functools import cached_property
 
-import numba
 import numpy as np
 from scipy import fft
 
+from gmgm.motions.compiled import compiled
 from gmgm.motions.filters import butterworth, zero_phase
 from gmgm.motions.motions import G
 from gmgm.motions.spectra import peak_response
@@ -97,7 +97,7 @@ class Indices:
         return fft.rfftfreq(self.traces.shape[1], self.dt)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _peak_integral(traces: np.ndarray, sections: np.ndarray) -> np.ndarray:
     peaks = np.zeros(len(traces))
     for index in range(len(traces)):
@@ -110,7 +110,7 @@ def _peak_integral(traces: np.ndarray, sections: np.ndarray) -> np.ndarray:
     return peaks
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _energy_times(traces: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """For each trace its energy, then the fractional sample at which each share of it is reached."""
     out = np.full((len(traces), 1 + len(shares)), np.nan)
@@ -128,7 +128,7 @@ def _energy_times(traces: np.ndarray, shares: np.ndarray) -> np.ndarray:
     return out
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _count_turns(traces: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
     counts = np.zeros((len(traces), 2))
     for index in range(len(traces)):

@@ -6,9 +6,10 @@ samples, with no free vibration after the record.
 
 from functools import lru_cache
 
-import numba
 import numpy as np
 from scipy.linalg import expm
+
+from gmgm.motions.compiled import compiled
 
 _LANES = 16  # single-precision numbers in the widest vector registers
 _UNROLL = 8  # samples per visit to an oscillator's state
@@ -45,7 +46,7 @@ def _filters(oscillators: tuple[Oscillator, ...], dt: float) -> np.ndarray:
     return table
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract", "nnan", "nsz"})
+@compiled(fastmath={"contract", "nnan", "nsz"})
 def _run(traces: np.ndarray, table: np.ndarray) -> np.ndarray:
     b0, b1, b2, a1, a2 = table[0], table[1], table[2], table[3], table[4]
     count = table.shape[1]
@@ -70,7 +71,7 @@ def _run(traces: np.ndarray, table: np.ndarray) -> np.ndarray:
     return peaks
 
 
-@numba.njit(inline="always")
+@compiled(inline="always")
 def _step(
     x: float, s1: float, s2: float, top: float, b0: float, b1: float, b2: float, a1: float, a2: float
 ) -> tuple[float, float, float]:

@@ -3,7 +3,6 @@
 import math
 from typing import Annotated, Self
 
-import numba
 import numpy as np
 import pandas as pd
 from pydantic import Field, PositiveFloat, model_validator
@@ -11,6 +10,7 @@ from pydantic import Field, PositiveFloat, model_validator
 from gmgm.errors import InputError
 from gmgm.files.settings import Settings
 from gmgm.motions import Motions
+from gmgm.motions.compiled import compiled
 
 _LANES = 64  # motions stepped together, in vector registers
 _RADIANS_PER_STEP = 0.16  # of the highest mode; keeps peak drifts within 0.2% of a converged solution
@@ -82,7 +82,7 @@ class ShearBuilding(Settings):
 _DRIFT, _ELASTIC, _VELOCITY, _SHEAR, _SHEAR_ABOVE, _PEAK_DRIFT, _PEAK_ACCELERATION = range(0, 7 * _LANES, _LANES)
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract", "nnan", "nsz"})
+@compiled(fastmath={"contract", "nnan", "nsz"})
 def _integrate(traces: np.ndarray, storeys: np.ndarray, h: float, substeps: int) -> np.ndarray:
     """Central differences in storey drifts, on input that is linear between samples.
 

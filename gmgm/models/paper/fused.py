@@ -3,12 +3,12 @@
 In torch these steps each go through memory and, with few channels, are not vectorised.
 """
 
-import numba
 import numpy as np
 import torch
 from torch import Tensor
 
 from gmgm.models.layers import NoiseAndBias
+from gmgm.motions.compiled import compiled
 
 _F = np.float32  # a Python number would carry a loop into double precision
 
@@ -26,7 +26,7 @@ def finish(x: Tensor, gain: Tensor, added: NoiseAndBias, noise: Tensor, blur: bo
     return out[:, None].permute(0, 3, 1, 2)
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def _finish(
     maps: np.ndarray, gain: np.ndarray, bias: np.ndarray, noise: np.ndarray, out: np.ndarray, blur: bool, elu: bool
 ) -> None:
@@ -48,7 +48,7 @@ def _finish(
                 flat[i] = flat[i] if flat[i] > 0 else _F(0.2) * flat[i]
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def _blur(x: np.ndarray, step: int, out: np.ndarray) -> None:
     """[1, 3, 3, 1] / 4 over samples that lie `step` apart, with a zero beyond each end."""
     after, later = x[step:], x[2 * step :]
@@ -61,7 +61,7 @@ def _blur(x: np.ndarray, step: int, out: np.ndarray) -> None:
         out[i] += _F(0.25) * later[i]
 
 
-@numba.njit(inline="always")
+@compiled(inline="always")
 def _elu(x: np.float32) -> np.float32:
     """expm1 as a series at a 64th of the argument, doubled six times: unlike the library's, it is vectorised."""
     y = (_F(-17) if x < _F(-17) else x) * _F(1 / 64)  # below -17 it rounds to -1
