@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 from gmgm.errors import InputError
 from gmgm.files.atomic import write_json
 from gmgm.files.settings import read_toml
-from gmgm.hazard import extend
 from gmgm.hazard import run as running
-from gmgm.hazard.folder import FILES, REPORT, holding
-from gmgm.hazard.job import MEAN, parse_job
-from gmgm.hazard.stored import RUN, Stored
-from gmgm.hazard.workers import open_workers
+from gmgm.hazard.job.settings import MEAN, parse_job
+from gmgm.hazard.results import extend
+from gmgm.hazard.results.folder import FILES, REPORT, holding
+from gmgm.hazard.results.stored import RUN, Stored
+from gmgm.hazard.sampling.workers import open_workers
 from gmgm.motions import Motions, WaveformModel
 
 

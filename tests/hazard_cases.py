@@ -8,8 +8,8 @@ import numpy as np
 from scipy import integrate, stats
 
 from gmgm.hazard import run as running
-from gmgm.hazard.job import parse_job
-from gmgm.hazard.workers import open_workers
+from gmgm.hazard.job.settings import parse_job
+from gmgm.hazard.sampling.workers import open_workers
 from gmgm.motions import G, Motions, ValidRange
 
 ROOT = Path(__file__).parents[1]

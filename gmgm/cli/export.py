@@ -27,7 +27,7 @@ def openquake(result: ResultFolder, out: Out, branch: Branch = None, overwrite: 
     """Curves and uniform hazard spectra in OpenQuake's CSV layout."""
     from gmgm.hazard.exports.folder import export_folder
     from gmgm.hazard.exports.openquake import write_openquake
-    from gmgm.hazard.stored import Stored
+    from gmgm.hazard.results.stored import Stored
 
     stored = Stored.open(result)
     with export_folder(out, overwrite, job_checksum=stored.run["job_checksum"], branch=branch or "mean") as folder:
@@ -136,7 +136,7 @@ def _exporting(
 ) -> Iterator[tuple["Population", Path]]:
     from gmgm.hazard.exports.folder import export_folder
     from gmgm.hazard.exports.population import population
-    from gmgm.hazard.stored import Stored
+    from gmgm.hazard.results.stored import Stored
 
     events = population(Stored.open(result), branch, site, measure, poe, level)
     with export_folder(out, overwrite, **events.about) as folder:

@@ -16,11 +16,12 @@ import pyarrow as pa
 from gmgm import __version__, progress
 from gmgm.errors import InputError
 from gmgm.files.atomic import read_json, staged_folder, write_json
-from gmgm.hazard import sampling, tree
-from gmgm.hazard.folder import PLAN, clear, finish, outputs, write_catalogue
-from gmgm.hazard.job import Job
-from gmgm.hazard.stored import FORMAT_VERSION, RUN, UNFINISHED, Stored
-from gmgm.hazard.workers import Map
+from gmgm.hazard.job import tree
+from gmgm.hazard.job.settings import Job
+from gmgm.hazard.results.folder import PLAN, clear, finish, outputs, write_catalogue
+from gmgm.hazard.results.stored import FORMAT_VERSION, RUN, UNFINISHED, Stored
+from gmgm.hazard.sampling import loop
+from gmgm.hazard.sampling.workers import Map
 from gmgm.models.card import CARD, WEIGHTS
 from gmgm.motions import WaveformModel
 
@@ -32,7 +33,7 @@ def plan(
 ) -> tuple[dict[str, Any], dict[str, Path]]:
     """Check the job and resolve its models, before any work. Returns the start of `run.json`, and the model folders."""
     tree.check_gmms(job, origin)
-    sampling.check_sampling(job, tree.leaves(job), origin)
+    loop.check_sampling(job, tree.leaves(job), origin)
     models, folders = tree.resolve_models(job, own, origin, beside)
     content = job.model_dump(mode="json", exclude_none=True)
     return {
@@ -83,7 +84,7 @@ def execute(
     stored = Stored(out, run, own)
     job, leaves = stored.job, stored.leaves
     models = {leaf.branch.label: stored.measurer(0, leaf).model for leaf in leaves if leaf.gmm is None}
-    streams, cycles, shortfalls = sampling.sample(job, leaves, models, out / UNFINISHED, workers)
+    streams, cycles, shortfalls = loop.sample(job, leaves, models, out / UNFINISHED, workers)
     run["catalogues"] = {}
     for stream in streams:
         chunks = _numbered(stream.files(out / UNFINISHED, cycles), [source.name for source in job.sources], cycles)

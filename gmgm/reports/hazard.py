@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from gmgm.hazard.job import ALL
-from gmgm.hazard.stored import TABLES, Stored
+from gmgm.hazard.job.settings import ALL
+from gmgm.hazard.results.stored import TABLES, Stored
 from gmgm.reports.hazard_figures import SiteFigures
 from gmgm.reports.page import embed, style, write_page
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gmgm.hazard.job import ALL, MEAN
-from gmgm.hazard.quantities import is_logarithmic
-from gmgm.hazard.stored import Stored
-from gmgm.hazard.tree import Leaf
+from gmgm.hazard.job.quantities import is_logarithmic
+from gmgm.hazard.job.settings import ALL, MEAN
+from gmgm.hazard.job.tree import Leaf
+from gmgm.hazard.results.stored import Stored
 from gmgm.reports.page import plain_log
 
 _MOST_SOURCES = 10  # curves in one figure

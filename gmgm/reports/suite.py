@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from gmgm.hazard.exports.population import Population
-from gmgm.hazard.quantities import sa_period
+from gmgm.hazard.job.quantities import sa_period
 from gmgm.reports.page import plain_log, style
 
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from hazard_cases import AREA, FAULT, FAULT_PROBABILITY, Lognormal, curve, example, job, run
 
-from gmgm.hazard.curves import SampledCurve
-from gmgm.hazard.importance import Cells, fit_sampler, pilot_events
-from gmgm.hazard.job import parse_job
-from gmgm.hazard.waveforms import Measurer, with_seeds
+from gmgm.hazard.curves.sampled import SampledCurve
+from gmgm.hazard.job.settings import parse_job
+from gmgm.hazard.sampling.importance import Cells, fit_sampler, pilot_events
+from gmgm.hazard.sampling.waveforms import Measurer, with_seeds
 
 STEERED = Lognormal(epsilons=2)
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from gmgm.errors import InputError
 from gmgm.files.settings import read_toml
-from gmgm.hazard.job import parse_job
-from gmgm.hazard.sampling import check_sampling
-from gmgm.hazard.tree import check_gmms, leaves
+from gmgm.hazard.job.settings import parse_job
+from gmgm.hazard.job.tree import check_gmms, leaves
+from gmgm.hazard.sampling.loop import check_sampling
 
 PLANE = {"kind": "fault", "trace": [[0, 0], [0, 1]], "dip_deg": 60, "top_km": 0, "bottom_km": 15}
 BOW_TIE = {"kind": "polygon", "points": [[0, 0], [1, 1], [1, 0], [0, 1]], "depth_km": 5}

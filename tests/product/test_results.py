@@ -8,7 +8,7 @@ import pytest
 from hazard_cases import AREA, FAULT, Lognormal, example, job, run
 
 import gmgm
-from gmgm.hazard.folder import holding
+from gmgm.hazard.results.folder import holding
 from gmgm.registry import models, usage
 
 SMALL = {"sampling": {"waveforms": 700}, "branches": [{"model": "cs-gmgm@pretrained"}], "measures": {"PGV": [5, 10]}}

@@ -6,9 +6,9 @@ import pandas as pd
 
 from gmgm import __version__, progress
 from gmgm.errors import InputError, suggest
-from gmgm.hazard.job import ALL, MEAN
-from gmgm.hazard.quantities import sa_period
-from gmgm.hazard.stored import Stored
+from gmgm.hazard.job.quantities import sa_period
+from gmgm.hazard.job.settings import ALL, MEAN
+from gmgm.hazard.results.stored import Stored
 from gmgm.motions import G
 
 

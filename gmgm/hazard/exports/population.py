@@ -10,10 +10,10 @@ import pandas as pd
 
 from gmgm.errors import InputError, suggest
 from gmgm.hazard.exports.waveform_files import Described, write_waveforms
-from gmgm.hazard.job import MEAN
-from gmgm.hazard.quantities import standard_name
-from gmgm.hazard.stored import Stored
-from gmgm.hazard.tables import level_row
+from gmgm.hazard.job.quantities import standard_name
+from gmgm.hazard.job.settings import MEAN
+from gmgm.hazard.results.stored import Stored
+from gmgm.hazard.results.tables import level_row
 from gmgm.motions import Motions
 
 

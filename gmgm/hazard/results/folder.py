@@ -16,8 +16,8 @@ import pyarrow.parquet as pq
 
 from gmgm.errors import InputError
 from gmgm.files.atomic import exclusively, read_json, sha256, staged_file, write_json
-from gmgm.hazard.stored import FORMAT_VERSION, RUN, TABLES, UNFINISHED, Stored, catalogue_name
-from gmgm.hazard.summary import summarise
+from gmgm.hazard.results.stored import FORMAT_VERSION, RUN, TABLES, UNFINISHED, Stored, catalogue_name
+from gmgm.hazard.results.summary import summarise
 
 REPORT, PLAN = "report.html", f"{UNFINISHED}/plan.json"
 FILES = (RUN, REPORT, *(f"{table}.csv" for table in TABLES))  # all but the catalogues and the models

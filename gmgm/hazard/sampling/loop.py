@@ -11,14 +11,15 @@ import pandas as pd
 from gmgm import progress
 from gmgm.errors import InputError
 from gmgm.files.atomic import staged_file
-from gmgm.hazard import importance
-from gmgm.hazard.catalogue import CHUNK_EVENTS, PILOT, WAVEFORMS, PlainSampler, cycles_per_chunk
-from gmgm.hazard.curves import FEW, SampledCurve, union
-from gmgm.hazard.job import MOST_CYCLES, MOST_WAVEFORMS, Job
+from gmgm.hazard.curves.curve import FEW, union
+from gmgm.hazard.curves.sampled import SampledCurve
+from gmgm.hazard.job.settings import MOST_CYCLES, MOST_WAVEFORMS, Job
+from gmgm.hazard.job.tree import Leaf
+from gmgm.hazard.sampling import importance
+from gmgm.hazard.sampling.plain import CHUNK_EVENTS, PILOT, WAVEFORMS, PlainSampler, cycles_per_chunk
+from gmgm.hazard.sampling.waveforms import Measurer, with_seeds
+from gmgm.hazard.sampling.workers import Map
 from gmgm.hazard.sources import Source
-from gmgm.hazard.tree import Leaf
-from gmgm.hazard.waveforms import Measurer, with_seeds
-from gmgm.hazard.workers import Map
 from gmgm.motions import WaveformModel
 
 _TARGET_BUDGET = 2_000_000  # waveforms for each branch, when a target is the only way to stop

@@ -15,9 +15,9 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from gmgm.hazard.catalogue import CHUNK_EVENTS, IMPORTANCE, PILOT
-from gmgm.hazard.job import Job
-from gmgm.hazard.quantities import is_logarithmic
+from gmgm.hazard.job.quantities import is_logarithmic
+from gmgm.hazard.job.settings import Job
+from gmgm.hazard.sampling.plain import CHUNK_EVENTS, IMPORTANCE, PILOT
 from gmgm.hazard.sources import Site, Source
 
 _PRIOR_SHARE = 0.05

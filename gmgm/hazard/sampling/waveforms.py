@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gmgm.errors import GmgmError, RangeWarning
-from gmgm.hazard.quantities import measure_all
+from gmgm.hazard.job.quantities import measure_all
 from gmgm.motions import Motions, WaveformModel
 from gmgm.structures import ShearBuilding
 

@@ -9,12 +9,12 @@ import pandas as pd
 
 from gmgm import progress
 from gmgm.errors import InputError
-from gmgm.hazard.folder import ROW_GROUP, finish, write_catalogue
-from gmgm.hazard.job import parse_job
-from gmgm.hazard.stored import Stored, check_same
-from gmgm.hazard.tree import Leaf
-from gmgm.hazard.waveforms import BLOCK, Measurer
-from gmgm.hazard.workers import Map
+from gmgm.hazard.job.settings import parse_job
+from gmgm.hazard.job.tree import Leaf
+from gmgm.hazard.results.folder import ROW_GROUP, finish, write_catalogue
+from gmgm.hazard.results.stored import Stored, check_same
+from gmgm.hazard.sampling.waveforms import BLOCK, Measurer
+from gmgm.hazard.sampling.workers import Map
 
 
 def add_measures(

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from gmgm.gmm import Gmm
-from gmgm.hazard.curves import Contributions, Curve, union
+from gmgm.hazard.curves.curve import Contributions, Curve, union
 from gmgm.hazard.sources import Site, Source
 from gmgm.hazard.sources.magnitudes import gauss_nodes
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gmgm.hazard.curves import FEW, Curve, Estimate, SampledCurve
-from gmgm.hazard.job import ALL, MEAN
+from gmgm.hazard.curves.curve import FEW, Curve, Estimate
+from gmgm.hazard.curves.sampled import SampledCurve
+from gmgm.hazard.job.settings import ALL, MEAN
 
 Row = dict[str, Any]
 

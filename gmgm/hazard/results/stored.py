@@ -13,13 +13,14 @@ from gmgm import progress
 from gmgm.errors import GmgmError, InputError, suggest
 from gmgm.files.atomic import read_json, verify
 from gmgm.files.tables import unguarded
-from gmgm.hazard import tree
-from gmgm.hazard.classical import ClassicalCurve, Nodes
-from gmgm.hazard.curves import Curve, MeanCurve, SampledCurve
-from gmgm.hazard.job import MEAN, Job, parse_job
-from gmgm.hazard.quantities import measure_all
-from gmgm.hazard.sampling import stream_key
-from gmgm.hazard.waveforms import Measurer
+from gmgm.hazard.curves.classical import ClassicalCurve, Nodes
+from gmgm.hazard.curves.curve import Curve, MeanCurve
+from gmgm.hazard.curves.sampled import SampledCurve
+from gmgm.hazard.job import tree
+from gmgm.hazard.job.quantities import measure_all
+from gmgm.hazard.job.settings import MEAN, Job, parse_job
+from gmgm.hazard.sampling.loop import stream_key
+from gmgm.hazard.sampling.waveforms import Measurer
 from gmgm.models.card import Card, read_card
 from gmgm.motions import Motions, WaveformModel
 

@@ -8,7 +8,7 @@ from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from gmgm.errors import InputError, suggest
 from gmgm.files.settings import Name, Settings, lower_keys, normalised, parse_settings
-from gmgm.hazard.quantities import default_levels, is_logarithmic, standard_name, unit_of
+from gmgm.hazard.job.quantities import default_levels, is_logarithmic, standard_name, unit_of
 from gmgm.hazard.sources import Site, Source
 from gmgm.models.card import Tolerance
 from gmgm.structures import ShearBuilding

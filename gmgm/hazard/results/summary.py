@@ -8,14 +8,15 @@ import pandas as pd
 
 from gmgm import progress
 from gmgm.files.tables import write_csv
-from gmgm.hazard import tables
-from gmgm.hazard.classical import Nodes
-from gmgm.hazard.curves import FEW, SampledCurve
-from gmgm.hazard.job import ALL, MEAN
-from gmgm.hazard.quantities import sa_period
-from gmgm.hazard.stored import Stored
-from gmgm.hazard.tables import Row
-from gmgm.hazard.tree import SIMULATOR
+from gmgm.hazard.curves.classical import Nodes
+from gmgm.hazard.curves.curve import FEW
+from gmgm.hazard.curves.sampled import SampledCurve
+from gmgm.hazard.job.quantities import sa_period
+from gmgm.hazard.job.settings import ALL, MEAN
+from gmgm.hazard.job.tree import SIMULATOR
+from gmgm.hazard.results import tables
+from gmgm.hazard.results.stored import Stored
+from gmgm.hazard.results.tables import Row
 
 
 def summarise(stored: Stored) -> list[str]:

@@ -7,8 +7,8 @@ from typing import Any
 
 from gmgm.errors import InputError, suggest
 from gmgm.gmm import GMMS, Gmm, get_gmm
-from gmgm.hazard.job import Branch, Job, weights_of
-from gmgm.hazard.quantities import is_response, sa_period
+from gmgm.hazard.job.quantities import is_response, sa_period
+from gmgm.hazard.job.settings import Branch, Job, weights_of
 from gmgm.hazard.sources import Source
 from gmgm.models.card import CARD
 from gmgm.motions import WaveformModel

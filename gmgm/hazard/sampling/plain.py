@@ -10,7 +10,7 @@ from itertools import count
 import numpy as np
 import pandas as pd
 
-from gmgm.hazard.job import MOST_CYCLES
+from gmgm.hazard.job.settings import MOST_CYCLES
 from gmgm.hazard.sources import Site, Source
 
 CHUNK_EVENTS = 2048

@@ -12,7 +12,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from gmgm.errors import GmgmError
-from gmgm.hazard.waveforms import Measurer
+from gmgm.hazard.sampling.waveforms import Measurer
 
 Tasks = Iterable[tuple[Any, pd.DataFrame]]
 Map = Callable[[Measurer, Tasks], Iterator[tuple[Any, pd.DataFrame]]]  # yields each task as it finishes

@@ -1,0 +1,1 @@
+"""Hazard curves: estimated from measured waveforms, or integrated from a conventional model."""

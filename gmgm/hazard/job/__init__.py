@@ -1,0 +1,1 @@
+"""What is asked: the settings of a job, what it measures, and its logic tree."""
