@@ -25,7 +25,7 @@ def build(
 ) -> None:
     """Build a labelled dataset from record files. An interrupted build resumes."""
     from gmgm.datasets import Recipe, build
-    from gmgm.datasets.build import summarise
+    from gmgm.datasets.building.build import summarise
     from gmgm.datasets.store import LEFT_OUT
 
     is_recipe = [source.suffix.lower() == ".toml" for source in sources]
@@ -67,7 +67,7 @@ def info(
     overwrite: Overwrite = False,
 ) -> None:
     """Summarise a dataset, and write a page of its coverage and picked onsets."""
-    from gmgm.datasets.survey import survey
+    from gmgm.datasets.preparation.survey import survey
     from gmgm.files.atomic import refuse_existing
     from gmgm.reports.dataset import summary, write_dataset_page
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from gmgm.datasets.channels import Channel, Omission, Sidecar
-from gmgm.datasets.sources import Sidecars, items, omit
+from gmgm.datasets.building.inputs import Sidecars, items, omit
+from gmgm.datasets.readers.channels import Channel, Omission, Sidecar
 from gmgm.errors import InputError
 from gmgm.motions.measures import measure, parse_measure
 from gmgm.motions.motions import Motions

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gmgm.datasets.split import SPLITS
-from gmgm.datasets.survey import Survey
+from gmgm.datasets.building.stated_split import SPLITS
+from gmgm.datasets.preparation.survey import Survey
 from gmgm.reports.page import LABELS, plain_log, style, write_page
 
 _AXES = LABELS | {"pga": "PGA (cm/s²)"}

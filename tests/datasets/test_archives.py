@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gmgm.datasets import archives
+from gmgm.datasets.readers import archives
 from gmgm.errors import InputError
 
 from . import synthetic as make

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from gmgm.datasets import Recipe, build, prepare, readers
-from gmgm.datasets.channels import Channel
-from gmgm.datasets.records import resample
+from gmgm.datasets.building.pairing import resample
+from gmgm.datasets.readers.channels import Channel
 from gmgm.errors import InputError
 
 from . import synthetic as make
@@ -165,7 +165,7 @@ def test_nothing_is_replaced_unasked_or_by_a_failed_build(built, tmp_path):
 KILL = "import os, {0} as m; real = m.{1}; m.{1} = lambda *a: os.kill(os.getpid(), 9) if {2} else real(*a)"
 STOPS = {
     "killed while reading": (KILL.format("gmgm.datasets.readers", "read", "'RSN3' in a[0].path"), 3),
-    "killed while writing": (KILL.format("gmgm.datasets.store", "sha256", "True"), 1),
+    "killed while writing": (KILL.format("gmgm.datasets.store.writing", "sha256", "True"), 1),
     "killed while swapping": (KILL.format("pathlib", "Path.rename", "a[0].name == 'draft'"), 1),
     "disk full": ("import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (90_000, 90_000))", 5),
 }

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from gmgm.datasets.catalogue import origin_time
-from gmgm.datasets.geometry import Plane, vs30_of
+from gmgm.datasets.building.derived import Plane, vs30_of
+from gmgm.datasets.building.label_tables import origin_time
 from gmgm.errors import InputError
 from gmgm.files.tables import Row
 

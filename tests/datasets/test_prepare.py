@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from gmgm.datasets import prepare, write_dataset
-from gmgm.datasets.onsets import pick_end, pick_onset
-from gmgm.datasets.split import split_by_event
+from gmgm.datasets.preparation.onsets import pick_end, pick_onset
+from gmgm.datasets.preparation.split import split_by_event
 from gmgm.errors import InputError
 
 from . import synthetic as make

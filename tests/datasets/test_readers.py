@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gmgm.datasets import readers
-from gmgm.datasets.channels import Channel, File, Omission
+from gmgm.datasets.building.inputs import Item
 from gmgm.datasets.measured import measure_files
+from gmgm.datasets.readers.channels import Channel, File, Omission
 from gmgm.datasets.readers.fields import azimuth_of
-from gmgm.datasets.sources import Item
 
 from . import synthetic as make
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmgm.datasets.channels import File, Found
 from gmgm.datasets.readers import authors, columns, csmip, esm, geonet, knet, peer, seed
+from gmgm.datasets.readers.channels import File, Found
 from gmgm.errors import InputError
 
 

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from gmgm.datasets.channels import Channel, File, Found, Omission, Sidecar, check_size, scale_of
+from gmgm.datasets.readers.channels import Channel, File, Found, Omission, Sidecar, check_size, scale_of
 from gmgm.datasets.readers.fields import CUT
 from gmgm.errors import InputError
 from gmgm.files.tables import Row, parse_table

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from gmgm.datasets.channels import VERTICAL, Channel, File, Found, scale_of, scaled, unit_name
+from gmgm.datasets.readers.channels import VERTICAL, Channel, File, Found, scale_of, scaled, unit_name
 from gmgm.datasets.readers.fields import azimuth_of, check_last_number, is_vertical
 from gmgm.errors import InputError
 

@@ -2,7 +2,7 @@
 
 import re
 
-from gmgm.datasets.channels import VERTICAL, Channel, File, Found, Omission, scale_of, scaled
+from gmgm.datasets.readers.channels import VERTICAL, Channel, File, Found, Omission, scale_of, scaled
 from gmgm.datasets.readers.fields import (
     CUT,
     azimuth_of,

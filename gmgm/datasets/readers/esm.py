@@ -2,7 +2,7 @@
 
 import re
 
-from gmgm.datasets.channels import (
+from gmgm.datasets.readers.channels import (
     BOREHOLE,
     DEEPEST_SURFACE_M,
     VERTICAL,

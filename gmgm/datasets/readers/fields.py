@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from gmgm.datasets.channels import Channel, File, Found, Omission
+from gmgm.datasets.readers.channels import Channel, File, Found, Omission
 from gmgm.errors import InputError
 
 CUT = "so it is cut short or damaged. Fetch it again."

@@ -3,7 +3,7 @@
 import io
 import re
 
-from gmgm.datasets.channels import BOREHOLE, VERTICAL, Channel, File, Found, scaled
+from gmgm.datasets.readers.channels import BOREHOLE, VERTICAL, Channel, File, Found, scaled
 from gmgm.datasets.readers.fields import CUT, azimuth_of, check_peak
 from gmgm.errors import InputError
 

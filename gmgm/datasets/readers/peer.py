@@ -2,7 +2,7 @@
 
 import re
 
-from gmgm.datasets.channels import VERTICAL, Channel, File, Found, Omission, Sidecar, scale_of, scaled
+from gmgm.datasets.readers.channels import VERTICAL, Channel, File, Found, Omission, Sidecar, scale_of, scaled
 from gmgm.datasets.readers.fields import azimuth_of, free_numbers, is_vertical, number
 from gmgm.files.tables import Row, parse_table
 

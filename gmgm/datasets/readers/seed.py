@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gmgm.datasets.channels import (
+from gmgm.datasets.readers.channels import (
     BOREHOLE,
     COUNTS,
     DEEPEST_SURFACE_M,

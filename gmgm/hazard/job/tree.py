@@ -131,7 +131,7 @@ def open_waveform_model(
             )
         return own[branch.model]
     if identity["kind"] == SIMULATOR:
-        from gmgm.datasets import Simulator
+        from gmgm.models.simulator import Simulator
 
         return Simulator()
     from gmgm.models.model import open_model

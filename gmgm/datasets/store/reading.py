@@ -11,8 +11,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from gmgm.datasets.channels import MAX_SAMPLES, VERTICAL, Channel, Found, Omission, check_size, scale_of, scaled
-from gmgm.datasets.store import Manifest, read_manifest
+from gmgm.datasets.readers.channels import MAX_SAMPLES, VERTICAL, Channel, Found, Omission, check_size, scale_of, scaled
+from gmgm.datasets.store.writing import Manifest, read_manifest
 from gmgm.errors import InputError
 from gmgm.files.atomic import sha256
 from gmgm.files.tables import Row, read_table

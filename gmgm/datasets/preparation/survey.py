@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gmgm.datasets.channels import Omission
-from gmgm.datasets.doubts import doubts
-from gmgm.datasets.onsets import rupture_seconds
-from gmgm.datasets.prepare import check_any, picked
-from gmgm.datasets.seisbench import COLUMNS, open_dataset
-from gmgm.datasets.split import assign_splits
+from gmgm.datasets.building.doubts import doubts
+from gmgm.datasets.preparation.onsets import rupture_seconds
+from gmgm.datasets.preparation.prepare import check_any, picked
+from gmgm.datasets.preparation.split import assign_splits
+from gmgm.datasets.readers.channels import Omission
 from gmgm.datasets.store import LEFT_OUT
+from gmgm.datasets.store.reading import COLUMNS, open_dataset
 from gmgm.files.tables import read_table
 from gmgm.motions.layout import RATE
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gmgm import __version__
-from gmgm.datasets.channels import Channel
+from gmgm.datasets.readers.channels import Channel
 from gmgm.errors import InputError
 from gmgm.files.tables import Row
 

@@ -15,16 +15,16 @@ import numpy as np
 import pandas as pd
 
 from gmgm.datasets import store
-from gmgm.datasets.catalogue import Table, fold
-from gmgm.datasets.channels import Channel, Omission, Sidecar
-from gmgm.datasets.doubts import doubts
-from gmgm.datasets.journal import Journal, open_journal
-from gmgm.datasets.labels import Labeller, Labels
-from gmgm.datasets.recipe import Recipe
-from gmgm.datasets.records import Record, pair, resample
-from gmgm.datasets.seisbench import COLUMNS
-from gmgm.datasets.sources import Sidecars, check_exist, items, omit
-from gmgm.datasets.split import stated_split
+from gmgm.datasets.building.doubts import doubts
+from gmgm.datasets.building.inputs import Sidecars, check_exist, items, omit
+from gmgm.datasets.building.journal import Journal, open_journal
+from gmgm.datasets.building.label_tables import Table, fold
+from gmgm.datasets.building.labels import Labeller, Labels
+from gmgm.datasets.building.pairing import Record, pair, resample
+from gmgm.datasets.building.recipe import Recipe
+from gmgm.datasets.building.stated_split import stated_split
+from gmgm.datasets.readers.channels import Channel, Omission, Sidecar
+from gmgm.datasets.store.reading import COLUMNS
 from gmgm.errors import InputError
 from gmgm.files.atomic import exclusively
 from gmgm.motions.layout import DT

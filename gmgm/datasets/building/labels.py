@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from gmgm.datasets.catalogue import Table, fold, origin_time
-from gmgm.datasets.geometry import Plane, vs30_of
-from gmgm.datasets.records import Record
+from gmgm.datasets.building.derived import Plane, vs30_of
+from gmgm.datasets.building.label_tables import Table, fold, origin_time
+from gmgm.datasets.building.pairing import Record
 from gmgm.errors import InputError
 from gmgm.files.tables import Row
 from gmgm.motions.layout import RATE

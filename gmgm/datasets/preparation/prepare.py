@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gmgm.datasets.channels import Channel, Omission
-from gmgm.datasets.labels import Labeller, Labels
-from gmgm.datasets.onsets import pick_end, pick_onset
-from gmgm.datasets.records import Record, pair, resample
-from gmgm.datasets.seisbench import Dataset, open_dataset
-from gmgm.datasets.sources import Item, Sidecars
-from gmgm.datasets.split import assign_splits
+from gmgm.datasets.building.inputs import Item, Sidecars
+from gmgm.datasets.building.labels import Labeller, Labels
+from gmgm.datasets.building.pairing import Record, pair, resample
+from gmgm.datasets.preparation.onsets import pick_end, pick_onset
+from gmgm.datasets.preparation.split import assign_splits
+from gmgm.datasets.readers.channels import Channel, Omission
+from gmgm.datasets.store.reading import Dataset, open_dataset
 from gmgm.errors import InputError
 from gmgm.motions.layout import PAD, SAMPLES
 from gmgm.progress import track

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator
 
-from gmgm.datasets.catalogue import COLUMNS
-from gmgm.datasets.channels import check_unit
+from gmgm.datasets.building.label_tables import COLUMNS
+from gmgm.datasets.readers.channels import check_unit
 from gmgm.files.settings import Settings, read_settings
 
 FORMAT_VERSION = 1

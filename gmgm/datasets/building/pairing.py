@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from gmgm.datasets.channels import Channel, Omission
-from gmgm.datasets.sources import omit
+from gmgm.datasets.building.inputs import omit
+from gmgm.datasets.readers.channels import Channel, Omission
 from gmgm.errors import InputError
 from gmgm.motions.layout import DT, RATE
 

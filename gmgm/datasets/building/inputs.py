@@ -8,9 +8,19 @@ from functools import partial
 from itertools import takewhile
 from pathlib import Path, PurePath
 
-from gmgm.datasets import archives, readers
-from gmgm.datasets.channels import Channel, File, Found, Omission, Sidecar, check_amplitude, check_samples, check_unit
-from gmgm.datasets.seisbench import is_dataset, open_dataset
+from gmgm.datasets import readers
+from gmgm.datasets.readers import archives
+from gmgm.datasets.readers.channels import (
+    Channel,
+    File,
+    Found,
+    Omission,
+    Sidecar,
+    check_amplitude,
+    check_samples,
+    check_unit,
+)
+from gmgm.datasets.store.reading import is_dataset, open_dataset
 from gmgm.errors import InputError
 from gmgm.files.tables import Row
 from gmgm.progress import track
