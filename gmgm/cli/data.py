@@ -39,7 +39,10 @@ def build(
     metadata = built.metadata
     kind = "records, some or all simulated," if built.simulated else "records"
     typer.echo(f"{out}: {len(metadata):,} {kind} of {metadata['source_id'].nunique():,} earthquakes.")
-    if single := (metadata["trace_component_order"] == "N").sum():
+    orders = metadata["trace_component_order"]
+    if verticals := orders.str.contains("Z").sum():
+        typer.echo(f"With a vertical: {verticals:,}.")
+    if single := (~orders.str.contains("E")).sum():
         typer.echo(f"With one horizontal only: {single:,}.")
     if built.left_out:
         typer.echo(f"Left out, as listed in {out / LEFT_OUT}:\n{summarise(built.left_out)}")

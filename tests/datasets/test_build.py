@@ -39,13 +39,13 @@ def test_the_real_peer_download(shared, tmp_path):
     assert table.query("record == 'RSN57'")[["mw", "rrup", "vs30"]].values.tolist() == [[6.61, 22.63, 450.28]] * 4
 
 
-def test_a_kiknet_archive_gives_its_surface_horizontals(built, tmp_path):
+def test_a_kiknet_archive_gives_its_surface_components(built, tmp_path):
     station = {f"TST001.{n}": make.knet(make.shaking(n), str(n)) for n in range(1, 7)} | {"wave.ps.gz": "a plot"}
     files = {"event.tar": make.tar({"station.tar.gz": make.tar(station)}, "w")}
     metadata, faults = built(files, events="event,mw\n20200304195100,6\n", stations="station,vs30\nTST001,400\n")
     assert (len(metadata), faults) == (1, {})
     np.testing.assert_allclose(
-        stored(tmp_path / "out", metadata.index[0]), [make.shaking(4), make.shaking(5)], atol=1e-3
+        stored(tmp_path / "out", metadata.index[0]), [make.shaking(n) for n in (4, 5, 6)], atol=1e-3
     )
 
 
@@ -87,7 +87,7 @@ def test_files_of_one_name_in_two_folders_are_never_mixed(built):
     files = {f"{event}/S_{c}.txt": make.columns(make.shaking(ord(event) * ord(c))) for event in "ab" for c in "NEZ"}
     with pytest.warns(UserWarning, match="match no record: 1, first 'S_N.txt'"):
         metadata, faults = built(files, records=LABELS + "a_S,A,6,20,400\nS_N.txt,B,6,20,400\n")
-    assert metadata["trace_component_order"].to_dict() == {"a_S": "NE"}
+    assert metadata["trace_component_order"].to_dict() == {"a_S": "NEZ"}
     assert list(faults) == ["b_S"]
 
 

@@ -41,7 +41,7 @@ def test_the_first_stored_format_still_opens():
     [
         ("metadata.csv", b"6.1", b"7.1", "metadata.csv is damaged.*checksum"),
         ("waveforms.hdf5", b"cmps2", b"mmps2", "waveforms.hdf5 is damaged.*checksum"),
-        ("dataset.json", b'"format_version": 1', b'"format_version": 2', "Upgrade"),
+        ("dataset.json", b'"format_version": 1', b'"format_version": 3', "Upgrade"),
     ],
 )
 def test_a_damaged_or_newer_dataset_is_named(tmp_path, name, old, new, reason):

@@ -20,7 +20,7 @@ from gmgm.datasets.building.inputs import Sidecars, check_exist, items, omit
 from gmgm.datasets.building.journal import Journal, open_journal
 from gmgm.datasets.building.label_tables import Table, fold
 from gmgm.datasets.building.labels import Labeller, Labels
-from gmgm.datasets.building.pairing import Record, pair, resample
+from gmgm.datasets.building.pairing import LONE_VERTICAL, Record, pair, resample
 from gmgm.datasets.building.recipe import Recipe
 from gmgm.datasets.building.stated_split import stated_split
 from gmgm.datasets.readers.channels import Channel, Omission, Sidecar
@@ -57,7 +57,7 @@ def build(recipe: Recipe, folder: Path, overwrite: bool = False) -> Built:
                 header = record.channels[0].header.cells
                 credits[header.get("credit") or header.get("provider")] = None
                 dataset.simulated |= "simulated" in header
-                dataset.add(record.name, record.horizontals, DT, **_columns(record, labels))
+                dataset.add(record.name, record.horizontals, DT, record.vertical, **_columns(record, labels))
             if not dataset.rows:
                 raise InputError("No record could be used.\n" + summarise(left_out))
             dataset.credit = recipe.credit or "; ".join(filter(None, credits))
@@ -152,7 +152,7 @@ def _records(
     entries: _Entries, journal: Journal, sidecars: Sidecars, left_out: list[Omission]
 ) -> Iterator[tuple[Record, bool]]:
     """Each record, and whether the names of its files are its alone."""
-    groups = _group(entries)
+    groups = _group(entries, left_out)
     files = Counter(name for group in groups.values() for name in {PurePath(c.file).stem for _, c in group})
     with track("Writing records", len(groups)) as advance:
         for name, group in groups.items():
@@ -170,11 +170,11 @@ def _records(
             record, omissions = pair(name, channels)
             left_out += omissions
             if record:
-                yield record, all(files[PurePath(channel.file).stem] == 1 for channel in channels)
+                yield record, all(files[PurePath(channel.file).stem] == 1 for channel in record.channels)
             advance(1)
 
 
-def _group(entries: _Entries) -> dict[str, _Entries]:
+def _group(entries: _Entries, left_out: list[Omission]) -> dict[str, _Entries]:
     """The channels of each recording, under a name that is its alone."""
     triggers: dict[tuple[str, str], list[_Entries]] = {}
     for entry in sorted(entries, key=lambda entry: entry[1].start or 0):
@@ -183,11 +183,15 @@ def _group(entries: _Entries) -> dict[str, _Entries]:
         if not groups or (channel.start or 0) - (groups[-1][0][1].start or 0) > _SAME_TRIGGER_S:
             groups.append([])
         groups[-1].append(entry)
-    places = Counter(record for record, _ in triggers)
+    for groups in triggers.values():
+        for group in [group for group in groups if all(channel.vertical for _, channel in group)]:
+            left_out += [omit(channel, LONE_VERTICAL, routine=True) for _, channel in group]
+        groups[:] = [group for group in groups if not all(channel.vertical for _, channel in group)]
+    places = Counter(record for (record, _), groups in triggers.items() if groups)
     named: dict[str, _Entries] = {}
     for (record, place), groups in sorted(triggers.items()):
         for group in groups:
-            first = group[0][1]
+            first = next(channel for _, channel in group if not channel.vertical)
             name = f"{PurePath(place).name}_{record}" if places[record] > 1 and place else record
             # A SEED channel's name is the same in every earthquake.
             if first.start is not None and (len(groups) > 1 or not first.counted):
@@ -226,6 +230,7 @@ def _labelled(
 
 def _columns(record: Record, labels: Labels) -> dict[str, Any]:
     header = record.channels[0].header.cells
+    channels = [*record.channels, *filter(None, [record.vertical_channel])]
     known = vars(labels) | labels.places | {"magnitude": labels.mw, "magnitude_type": "Mw"}
     columns = {column: known.get(label) for label, column in COLUMNS.items()} | {
         "trace_provider": header.get("provider"),
@@ -235,6 +240,6 @@ def _columns(record: Record, labels: Labels) -> dict[str, Any]:
         "trace_original_dt_s": float(header["original_dt"]),
         "trace_pga_cmps2": float(f"{np.abs(record.horizontals).max():.6g}"),
         **{f"trace_{letter}_azimuth_deg": each.azimuth for letter, each in zip("NE", record.channels, strict=False)},
-        "trace_files": " ".join(dict.fromkeys(PurePath(channel.file).name for channel in record.channels)),
+        "trace_files": " ".join(dict.fromkeys(PurePath(channel.file).name for channel in channels)),
     }
     return {column: value for column, value in columns.items() if value is not None}

@@ -13,6 +13,7 @@ import numpy as np
 
 from gmgm import __version__
 from gmgm.datasets.readers.channels import Channel
+from gmgm.datasets.store.writing import FORMAT_VERSION
 from gmgm.errors import InputError
 from gmgm.files.tables import Row
 
@@ -50,7 +51,7 @@ class Journal:
 @contextmanager
 def open_journal(folder: Path) -> Iterator[Journal]:
     # Another release may read the same file differently, so it starts its own journal.
-    path = folder / f"journal-{__version__}.sqlite"
+    path = folder / f"journal-{__version__}-{FORMAT_VERSION}.sqlite"
     try:
         with closing(sqlite3.connect(path)) as database:
             yield Journal(database)

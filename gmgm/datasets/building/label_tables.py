@@ -58,6 +58,7 @@ COLUMNS: dict[str, dict[str, list[str]]] = {
         **_MAGNITUDE,
         "rrup": ["Rrup (km)", "path_rup_distance_km"],
         **_VS30,
+        "lowest_usable_hz": ["trace_lowest_usable_hz", "Lowest Usable Freq - Ave. Component (Hz)"],
         "onset_s": ["onset"],
         "end_s": ["end"],
         "split": [],

@@ -1,6 +1,7 @@
 """A record's event, Mw, Rrup and Vs30: from the user's tables first, and then from its header."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from itertools import accumulate
@@ -37,6 +38,7 @@ _RANGES = {
     "width_km": (0, 400),
     "thickness_m": (0.01, 1e4),
     "bottom_m": (0.01, 1e4),
+    "lowest_usable_hz": (0, 25),
     "onset_s": (0, 3600),
     "end_s": (0, 3600),
 }
@@ -59,6 +61,7 @@ class Labels:
     end: int | None
     split: str | None
     places: dict[str, Any]  # the coordinates that Rrup was computed from
+    lowest_usable_hz: float | None  # of the horizontals
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,9 @@ class Labeller:
         files = [PurePath(channel.file) for channel in record.channels if by_file]
         names = [record.name, *(name for file in files for name in (file.name, file.stem))]
         own = [row for name in dict.fromkeys(names) for row in self.records.find([name])]
+        if record.vertical_channel:  # a table may list it too, and its row is no stray
+            vertical = PurePath(record.vertical_channel.file)
+            self.records.find([vertical.name, vertical.stem])
         station = _text("station", own, header)
         codes = [station, station and station.partition(".")[2]]
         site, event = self.stations.find(codes), self._event_rows(record, own, header)
@@ -92,6 +98,7 @@ class Labeller:
             ("mw", lambda: _mw(name, own, event, header)),
             ("rrup", lambda: _rrup(own, event, site, header)),
             ("vs30", lambda: _vs30(station, own, site, self.profiles.find(codes), header)),
+            ("lowest", lambda: _lowest_usable_hz(own, [channel.header for channel in record.channels])),
             ("picks", lambda: _picks(record, own, header)),
         ):
             try:
@@ -103,7 +110,9 @@ class Labeller:
         (rrup, method, places), (onset, end) = values["rrup"], values["picks"]
         name = self._spellings.setdefault(fold(name), name)
         split = _text("split", own, event, header)
-        return Labels(name, values["mw"], rrup, method, values["vs30"], station, onset, end, split, places)
+        return Labels(
+            name, values["mw"], rrup, method, values["vs30"], station, onset, end, split, places, values["lowest"]
+        )
 
     def _event_rows(self, record: Record, own: list[Row], header: list[Row]) -> list[Row]:
         if named := _text("event", own):
@@ -179,6 +188,16 @@ def _profile_vs30(layers: list[Row]) -> float:
     if (vs30 := vs30_of(bottoms, [velocity or 0 for velocity in velocities])) is None:
         raise InputError(f"{problem} that ends at {bottoms[-1]:g} m. Leave the last layer open to carry it to 20 m.")
     return round(vs30, 2)
+
+
+def _lowest_usable_hz(own: list[Row], headers: list[Row]) -> float | None:
+    """The higher of the two horizontals'. A header's is only a help, so one that cannot be used loses no record."""
+    if stated := [hz for row in own if (hz := _number("lowest_usable_hz", [row]))]:
+        return max(stated)
+    for row in headers:
+        with suppress(InputError):
+            stated += filter(None, [_number("lowest_usable_hz", [row])])
+    return max(stated, default=None)
 
 
 def _picks(record: Record, *tables: list[Row]) -> tuple[int | None, int | None]:

@@ -1,4 +1,4 @@
-"""From channels to records: two horizontals at 100 Hz, over the span that they share."""
+"""From channels to records: two horizontals at 100 Hz over the span that they share, and their vertical."""
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -11,17 +11,23 @@ from gmgm.datasets.readers.channels import Channel, Omission
 from gmgm.errors import InputError
 from gmgm.motions.layout import DT, RATE
 
+LONE_VERTICAL = "is a vertical with no usable horizontal"
 _LEAST_SECONDS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """One or two horizontals in cm/s^2 at 100 Hz, of shape (components, samples), and the channels they came from."""
+    """One or two horizontals in cm/s^2 at 100 Hz, of shape (components, samples), and the channels they came from.
+
+    The `vertical` is up positive, and as long as they are.
+    """
 
     name: str
     horizontals: np.ndarray
     channels: list[Channel]
     start: float | None  # s since 1970
+    vertical: np.ndarray | None = None
+    vertical_channel: Channel | None = None
 
 
 def resample(channel: Channel) -> Channel:
@@ -37,7 +43,21 @@ def resample(channel: Channel) -> Channel:
 
 
 def pair(name: str, channels: list[Channel]) -> tuple[Record | None, list[Omission]]:
-    """Join the horizontals, at 100 Hz, of one recording. One whose partner is lost makes a record alone."""
+    """Join the channels, at 100 Hz, of one recording. A bad vertical never costs a record its horizontals."""
+    record, left_out = _pair_horizontals(name, [channel for channel in channels if not channel.vertical])
+    for channel in (channel for channel in channels if channel.vertical):
+        if record is None:
+            left_out.append(omit(channel, LONE_VERTICAL, routine=True))
+            continue
+        try:
+            record = _with_vertical(record, channel)
+        except InputError as error:
+            left_out.append(omit(channel, error))
+    return record, left_out
+
+
+def _pair_horizontals(name: str, channels: list[Channel]) -> tuple[Record | None, list[Omission]]:
+    """One whose partner is lost makes a record alone."""
     kept: dict[str, Channel] = {}
     left_out = []
     for channel in channels:
@@ -97,6 +117,25 @@ def _join(name: str, channels: list[Channel]) -> Record:
     if len(traces) == 2 and np.array_equal(traces[0], traces[1]):
         raise InputError(f"has the same samples in both horizontals ({files}), so one is a duplicate. Remove it.")
     return Record(name, np.array(traces), channels, start)
+
+
+def _with_vertical(record: Record, channel: Channel) -> Record:
+    if record.vertical_channel:
+        raise InputError(f"is a second vertical, beside that of {record.vertical_channel.file}. Remove one.")
+    samples = record.horizontals.shape[1]
+    late = 0 if record.start is None or channel.start is None else round((channel.start - record.start) * RATE)
+    first, last = np.clip([late, late + len(channel.samples)], 0, samples)
+    power = record.horizontals - record.horizontals.mean(axis=1, keepdims=True)
+    power = np.square(power).sum(axis=0)
+    if power[first:last].sum() < 0.98 * power.sum():
+        raise InputError("covers less of the shaking than the horizontals do, so it is cut. Fetch it again.")
+    kept = channel.samples[first - late : last - late]
+    vertical = channel.vertical * np.pad(kept, (first, samples - last), "mean")
+    if not 1 / 30 < (ratio := vertical.std() / record.horizontals.std(axis=1).max()) < 30:
+        raise InputError(f"is {ratio:.2g} times as strong as the horizontals, so it is dead or in another unit.")
+    if any(np.array_equal(channel.samples, other.samples) for other in record.channels):
+        raise InputError("has the same samples as a horizontal, so it is a duplicate. Remove it.")
+    return replace(record, vertical=vertical, vertical_channel=channel)
 
 
 @lru_cache(maxsize=16)

@@ -20,6 +20,7 @@ from gmgm.motions.layout import PAD, SAMPLES
 from gmgm.progress import track
 
 SCENARIO = ["mw", "rrup", "vs30"]  # columns of `Prepared.table`
+_TRACE_COLUMNS = ["record", "event", "angle", "split", *SCENARIO, "pga", "length", "motion"]
 _TAPER = 0.5 + 0.5 * np.cos(np.pi * np.arange(1, PAD + 1) / PAD)
 _ANGLES = (0, 45, 90, 135)  # degrees from the first component; the other half turn only changes the sign
 
@@ -29,7 +30,11 @@ class Prepared:
     """Traces at 100 Hz with a peak of 1 and the P onset at sample 100, and what is known of them.
 
     `table` has a row per trace: record, event, angle (degrees), split, mw, rrup (km), vs30 (m/s), pga (cm/s^2) and
-    length (the index at which padding begins). `left_out` has the columns record and reason.
+    length (the index at which padding begins), and motion, its row in `motions` and `records`.
+
+    `motions` is (records, 3, samples) in cm/s^2: H1, H2 and the vertical, cut and tapered as the traces are, with zeros
+    for a missing component. `records` has record, event, split, mw, rrup, vs30, length, horizontals (1 or 2), vertical
+    (whether it has one) and lowest_usable_hz (NaN if unknown). `left_out` has the columns record and reason.
     """
 
     waveforms: np.ndarray
@@ -39,6 +44,8 @@ class Prepared:
     credit: str
     simulated: bool
     name: str
+    motions: np.ndarray
+    records: pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +65,15 @@ def prepare(folder: Path, samples: int = SAMPLES) -> Prepared:
     dataset = open_dataset(Path(folder))
     # Rows that are never filled take no memory.
     waveforms = np.zeros((len(_ANGLES) * len(dataset), samples), np.float32)
-    rows: list[tuple[object, ...]] = []
+    motions = np.zeros((len(dataset), 3, samples), np.float32)
+    traces: list[tuple[int, int, float]] = []
+    rows: list[dict[str, object]] = []
     left_out: list[Omission] = []
     late = []
     for each in picked(dataset, left_out):
-        record, labels = each.record, each.labels
-        horizontals = record.horizontals[:, each.onset : min(each.end, each.onset + samples - 2 * PAD)]
+        record, before = each.record, len(traces)
+        kept = slice(each.onset, min(each.end, each.onset + samples - 2 * PAD))
+        horizontals, length = record.horizontals[:, kept], PAD + kept.stop - kept.start
         if np.abs(horizontals).max() < np.abs(record.horizontals[:, each.onset : each.end]).max():
             late.append(record.name)
         for angle, trace in _rotations(horizontals):
@@ -71,21 +81,36 @@ def prepare(folder: Path, samples: int = SAMPLES) -> Prepared:
             if (pga := np.abs(trace).max()) <= 1e-6 * np.abs(record.horizontals).max():
                 left_out.append(Omission(record.name, f"has no motion at {angle} degrees between its onset and end."))
                 continue
-            length = PAD + len(trace)
-            waveforms[len(rows), PAD:length] = trace / pga
-            rows.append(
-                (record.name, labels.event, angle, labels.split, labels.mw, labels.rrup, labels.vs30, pga, length)
-            )
+            waveforms[len(traces), PAD:length] = trace / pga
+            traces.append((len(rows), angle, pga))
+        if len(traces) > before:
+            motion = motions[len(rows), :, PAD:length]
+            motion[: len(horizontals)] = horizontals
+            if record.vertical is not None:
+                motion[2] = record.vertical[kept]
+            motion[:, -PAD:] *= _TAPER
+            rows.append(_row(each, length))
     check_any(dataset, len(rows), left_out)
     if late:
         message = f"Records that peak after the {samples} samples kept, and so lose their PGA: {len(late)}"
         warnings.warn(f"{message}, first {late[0]}.", stacklevel=2)
-    table = pd.DataFrame(rows, columns=["record", "event", "angle", "split", "mw", "rrup", "vs30", "pga", "length"])
-    table["split"] = assign_splits(table, folder)
+    records = pd.DataFrame(rows)
+    records["split"] = assign_splits(records, folder)
+    table = pd.DataFrame(traces, columns=["motion", "angle", "pga"]).join(records, on="motion")[_TRACE_COLUMNS]
     omitted = pd.DataFrame([(each.name, each.reason) for each in left_out], columns=["record", "reason"])
-    return Prepared(
-        waveforms[: len(rows)], table, omitted, dataset.checksum(), dataset.credit, dataset.simulated, dataset.name
-    )
+    about = dataset.checksum(), dataset.credit, dataset.simulated, dataset.name
+    return Prepared(waveforms[: len(traces)], table, omitted, *about, motions[: len(rows)], records)
+
+
+def _row(each: Picked, length: int) -> dict[str, object]:
+    return {
+        "record": each.record.name,
+        **{name: getattr(each.labels, name) for name in ("event", "split", *SCENARIO)},
+        "length": length,
+        "horizontals": len(each.record.horizontals),
+        "vertical": each.record.vertical is not None,
+        "lowest_usable_hz": each.labels.lowest_usable_hz or np.nan,
+    }
 
 
 def picked(dataset: Dataset, left_out: list[Omission]) -> Iterator[Picked]:
@@ -103,10 +128,10 @@ def picked(dataset: Dataset, left_out: list[Omission]) -> Iterator[Picked]:
                     sidecars.complete(each) for each in found if isinstance(each, Channel) and not each.unwanted
                 ]
                 faults = [each for each in found if isinstance(each, Omission)]
-                if not channels and not faults:
+                if all(channel.vertical for channel in channels) and not faults:
                     raise InputError("has no horizontal component.")
                 record, omissions = pair(name, [resample(channel) for channel in channels])
-                left_out += faults + omissions
+                left_out += faults + [each for each in omissions if not each.routine]
                 if record:
                     yield _pick(record, labeller.label(record))
             except InputError as error:
@@ -125,7 +150,8 @@ def _pick(record: Record, labels: Labels) -> Picked:
     end = pick_end(horizontals, onset, labels.mw, labels.rrup) if labels.end is None else labels.end
     if end - onset < 2 * PAD:
         raise InputError("ends within 2 s of its onset, so it is cut short. Fetch the whole of it, or give onset_s.")
-    return Picked(replace(record, horizontals=horizontals), labels, onset, end)
+    vertical = None if record.vertical is None else record.vertical - record.vertical.mean()
+    return Picked(replace(record, horizontals=horizontals, vertical=vertical), labels, onset, end)
 
 
 def _rotations(horizontals: np.ndarray) -> list[tuple[int, np.ndarray]]:

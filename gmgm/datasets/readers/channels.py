@@ -15,7 +15,8 @@ from gmgm.motions.motions import G
 
 MAX_SECONDS, MAX_SAMPLES = 3600, 2_000_000
 DEEPEST_SURFACE_M = 5.0  # a sensor in a vault is not in a borehole
-VERTICAL, BOREHOLE = "is a vertical component", "is from a borehole"
+BOREHOLE = "is from a borehole"
+UP, DOWN = 1, -1
 COUNTS = "counts"
 UNITS = {"g": G, "%g": G / 100, "mg": G / 1e3, "gal": 1.0, "m/s2": 100.0, "cm/s2": 1.0, "mm/s2": 0.1, "nm/s2": 1e-7}
 _PLACEHOLDERS = (-999, -9999, -99999, -12345)
@@ -59,11 +60,12 @@ class Channel:
     header: Row
     azimuth: float | None = None  # degrees east of north
     start: float | None = None  # s since 1970, UTC
-    unwanted: str = ""  # why it is not a horizontal at the surface
+    unwanted: str = ""  # why it is not of the ground's surface
     place: str = ""  # where a record's name comes from a file's, the folder within which that name is unique
     counted: bool = True  # whether the header vouches that no samples are missing
     sidecar: str = ""  # the key under which another file may say more
     unscaled: str = ""  # what to tell the user if no sidecar brings its scale
+    vertical: int = 0  # of a vertical, the way in which it is positive: UP or DOWN
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ class Sidecar:
 
 @dataclass(frozen=True)
 class Omission:
-    """Something left out. A `routine` one, such as a vertical, is no fault of the file."""
+    """Something left out. A `routine` one, such as a borehole's channel, is no fault of the file."""
 
     name: str
     reason: str

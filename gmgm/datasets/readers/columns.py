@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from gmgm.datasets.readers.channels import VERTICAL, Channel, File, Found, scale_of, scaled, unit_name
-from gmgm.datasets.readers.fields import azimuth_of, check_last_number, is_vertical
+from gmgm.datasets.readers.channels import Channel, File, Found, scale_of, scaled, unit_name
+from gmgm.datasets.readers.fields import azimuth_of, check_last_number, vertical_of
 from gmgm.errors import InputError
 
 _POINT, _COMMA = (
@@ -59,7 +59,7 @@ def read(file: File) -> list[Found]:
         dt,
         file.header(),
         azimuth_of(component),
-        unwanted=VERTICAL if is_vertical(component) else "",
+        vertical=vertical_of(component),
         place=str(file.name.parent),
         counted=False,
     )

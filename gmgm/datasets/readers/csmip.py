@@ -2,17 +2,18 @@
 
 import re
 
-from gmgm.datasets.readers.channels import VERTICAL, Channel, File, Found, Omission, scale_of, scaled
+from gmgm.datasets.readers.channels import Channel, File, Found, Omission, scale_of, scaled
 from gmgm.datasets.readers.fields import (
     CUT,
     azimuth_of,
     check_peak,
     find,
     fixed_numbers,
-    is_vertical,
     number,
     read_blocks,
+    usable_above,
     utc,
+    vertical_of,
 )
 
 _DATA = r"^ *(\d{1,9}) points of accel data equally spaced at +(\S+) +sec[.,] +(?:in|\(units:) +([a-z/2]+)(.*)\n"
@@ -47,6 +48,7 @@ def _channel(file: File, block: str) -> Channel:
     start = when and utc(f"{when[1]},{when[2]}.{when[3]}".replace(" ", ""), "%m/%d/%y,%H:%M:%S.%f")
     channels = re.search(r"Chns of +(\d{1,3})", head, re.I)
     in_array = channels and int(channels[1]) > 3
+    corner = re.search(r"filtered with 3 dB pts at +([\d.]+)", head, re.I)
     return Channel(
         file.path,
         find(r"\S+", head, "the record's name")[0],
@@ -54,8 +56,14 @@ def _channel(file: File, block: str) -> Channel:
         acceleration,
         number(data[2], "the time step"),
         # The header's hypocentre and magnitude are preliminary, where they are filled in at all.
-        file.header(**position, station=station[1], provider="California Geological Survey (CSMIP)"),
+        file.header(
+            **position,
+            station=station[1],
+            lowest_usable_hz=usable_above(corner and corner[1]),
+            provider="California Geological Survey (CSMIP)",
+        ),
         azimuth_of(component),
         start.timestamp() if start else None,
-        VERTICAL if is_vertical(component) else "is from a structure or a downhole array" if in_array else "",
+        "is from a structure or a downhole array" if in_array else "",
+        vertical=vertical_of(component),
     )

@@ -5,7 +5,6 @@ import re
 from gmgm.datasets.readers.channels import (
     BOREHOLE,
     DEEPEST_SURFACE_M,
-    VERTICAL,
     Channel,
     File,
     Found,
@@ -13,7 +12,16 @@ from gmgm.datasets.readers.channels import (
     scale_of,
     scaled,
 )
-from gmgm.datasets.readers.fields import CUT, azimuth_of, check_peak, free_numbers, is_vertical, number, utc
+from gmgm.datasets.readers.fields import (
+    CUT,
+    azimuth_of,
+    check_peak,
+    free_numbers,
+    number,
+    usable_above,
+    utc,
+    vertical_of,
+)
 from gmgm.errors import InputError
 
 _FIELD = re.compile(r"^([A-Z][\w/^]*):(.*)\n?", re.I | re.M)
@@ -57,6 +65,7 @@ def read(file: File) -> list[Found]:
     labels = file.header(
         **{label: header.get(name) for label, name in _LABELS.items()},
         magnitude_type="ML",
+        lowest_usable_hz=usable_above(header.get("LOW_CUT_FREQUENCY_HZ")),
         event=event,
         time=origin,
         station=station,
@@ -74,6 +83,7 @@ def read(file: File) -> list[Found]:
         labels,
         azimuth_of(stream),
         start.timestamp() if start else None,
-        BOREHOLE if buried else VERTICAL if is_vertical(stream) else "",
+        BOREHOLE if buried else "",
+        vertical=vertical_of(stream),
     )
     return [channel]

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from gmgm.datasets.readers.channels import Channel, File, Found, Omission
+from gmgm.datasets.readers.channels import DOWN, UP, Channel, File, Found, Omission
 from gmgm.errors import InputError
 
 CUT = "so it is cut short or damaged. Fetch it again."
@@ -88,8 +88,18 @@ def utc(text: str, form: str) -> datetime | None:
         return None
 
 
-def is_vertical(component: str) -> bool:
-    return bool(re.fullmatch(r"U|UP|U-?D\d?|DN|DWN|DOWN|V|VRT|VER|VERT|VERTICAL|(\w\w)?Z", component.upper()))
+def vertical_of(component: str) -> int:
+    """`UP` or `DOWN` for the name of a vertical, such as `UD2`, `DWN` or `HNZ.00`; else 0."""
+    name = component.upper()
+    if re.fullmatch(r"DN|DWN|DOWN", name):
+        return DOWN
+    return UP if re.fullmatch(r"U|UP|U-?D\d?|V|VRT|VER|VERT|VERTICAL|Z|\w\wZ([._-]?(\w\w|--))?", name) else 0
+
+
+def usable_above(corner_hz: str | None) -> str | None:
+    """The lowest usable frequency of a record with this high-pass corner, by the rule of Ancheta et al. (2014)."""
+    corner = re.fullmatch(r"\d*[.,]?\d+", corner_hz or "") and float((corner_hz or "").replace(",", "."))
+    return f"{1.25 * corner:.6g}" if corner else None
 
 
 def azimuth_of(component: str) -> float | None:

@@ -2,17 +2,17 @@
 
 import re
 
-from gmgm.datasets.readers.channels import VERTICAL, Channel, File, Found, Omission, scale_of, scaled
+from gmgm.datasets.readers.channels import Channel, File, Found, Omission, scale_of, scaled
 from gmgm.datasets.readers.fields import (
     CUT,
     azimuth_of,
     check_peak,
     find,
     fixed_numbers,
-    is_vertical,
     number,
     read_blocks,
     utc,
+    vertical_of,
 )
 from gmgm.errors import InputError
 
@@ -52,10 +52,13 @@ def _component(file: File, block: str) -> Channel:
     if source := re.search(rf"^Epicentre +{_POSITION}.*Depth *([\d.]+) *km *(M\w*)? *([\d.]*)", head, re.I | re.M):
         labels["latitude"], labels["longitude"] = _degrees(source.groups()[:8])
         labels |= {"depth_km": source[9], "magnitude_type": source[10], "magnitude": source[11]}
+    if band := re.search(r"transition bands are +[\d.]+ *- *(\d*\.\d+)", head, re.I):
+        labels["lowest_usable_hz"] = band[1]
     header = file.header(**labels, event=event, time=origin, station=site[1], provider="GeoNet (CC BY 3.0 NZ)")
-    unwanted = VERTICAL if is_vertical(component) else ""
     record = f"{event}_{site[1]}"
-    return Channel(file.path, record, component, acceleration, dt, header, azimuth_of(component), unwanted=unwanted)
+    return Channel(
+        file.path, record, component, acceleration, dt, header, azimuth_of(component), vertical=vertical_of(component)
+    )
 
 
 def _degrees(parts: tuple[str, ...]) -> list[float]:

@@ -3,8 +3,8 @@
 import io
 import re
 
-from gmgm.datasets.readers.channels import BOREHOLE, VERTICAL, Channel, File, Found, scaled
-from gmgm.datasets.readers.fields import CUT, azimuth_of, check_peak
+from gmgm.datasets.readers.channels import BOREHOLE, Channel, File, Found, scaled
+from gmgm.datasets.readers.fields import CUT, azimuth_of, check_peak, vertical_of
 from gmgm.errors import InputError
 
 _JST_S = 9 * 3600
@@ -45,7 +45,9 @@ def read(file: File) -> list[Found]:
         provider="NIED K-NET and KiK-net (doi:10.17598/NIED.0004)",
     )
     component = stats.channel
-    unwanted = BOREHOLE if component.endswith("1") else VERTICAL if component.startswith("UD") else ""
+    unwanted = BOREHOLE if component.endswith("1") else ""
     record, azimuth = f"{stats.station}{event[2:12]}", azimuth_of(component[:2])
-    start = stats.starttime.timestamp
-    return [Channel(file.path, record, component, acceleration, stats.delta, labels, azimuth, start, unwanted)]
+    dt, start, vertical = stats.delta, stats.starttime.timestamp, vertical_of(component)
+    return [
+        Channel(file.path, record, component, acceleration, dt, labels, azimuth, start, unwanted, vertical=vertical)
+    ]

@@ -2,8 +2,8 @@
 
 import re
 
-from gmgm.datasets.readers.channels import VERTICAL, Channel, File, Found, Omission, Sidecar, scale_of, scaled
-from gmgm.datasets.readers.fields import azimuth_of, free_numbers, is_vertical, number
+from gmgm.datasets.readers.channels import DOWN, UP, Channel, File, Found, Omission, Sidecar, scale_of, scaled
+from gmgm.datasets.readers.fields import azimuth_of, free_numbers, number, usable_above, vertical_of
 from gmgm.files.tables import Row, parse_table
 
 _DT = r"(\d*[.,]?\d+(?:E[+-]?\d+)?)"
@@ -16,6 +16,7 @@ _LABELS = {
     "mw": ["Magnitude"],  # NGA-West2 lists moment magnitudes
     "rrup": ["Rrup (km)"],
     "vs30": ["Vs30 (m/sec)"],
+    "lowest_usable_hz": ["Lowest Useable Frequency (Hz)", "Lowest Usable Frequency (Hz)"],
 }
 _FILES = {
     "first": ["Horizontal-1 Acc. Filename"],
@@ -37,13 +38,19 @@ def read(file: File) -> list[Found]:
     acceleration = scaled(free_numbers(body, int(count or old_count)), scale_of(unit[1] if unit else None, file.unit))
     component = re.sub(r"\(.*", "", title.rpartition(",")[2]).strip() if "," in title else ""
     named = re.fullmatch(r"(.+), *\d+/\d+/\d{4} *,(.+),[^,]*", title)
-    labels = file.header(event=named and named[1].strip(), station=named and named[2].strip())
+    corner = re.search(r"\bHP *= *([\d.]+) *Hz", above, re.I)
+    labels = file.header(
+        event=named and named[1].strip(),
+        station=named and named[2].strip(),
+        lowest_usable_hz=usable_above(corner and corner[1]),
+    )
     stem = file.name.stem
     if sequence := re.match(r"RSN\d+(?=_)", stem, re.I):
         record, place = sequence[0].upper(), ""
     else:
-        ending = rf"[-_.]*(0{{0,2}}{re.escape(component.lstrip('0'))}|UP|DWN)$" if component else "$"
-        record, place = re.sub(ending, "", stem, flags=re.I) or stem, str(file.name.parent)
+        tail = rf"[-_.]*(0{{0,2}}{re.escape(component.lstrip('0'))}|UP|DWN)$" if component else "$"
+        record, place = re.sub(tail, "", stem, flags=re.I) or stem, str(file.name.parent)
+    ending = re.search(r"[-_](UP|V)$|(DWN)$", stem, re.I)
     channel = Channel(
         file.path,
         record,
@@ -52,7 +59,7 @@ def read(file: File) -> list[Found]:
         number(dt or old_dt, "DT"),
         labels,
         azimuth_of(component),
-        unwanted=VERTICAL if is_vertical(component) or re.search(r"[-_](UP|V)$|DWN$", stem, re.I) else "",
+        vertical=vertical_of(component) or (vertical_of(ending[1] or ending[2]) if ending else 0),
         place=place,
         sidecar=file.name.name.lower(),
     )
@@ -71,6 +78,7 @@ def read_results(file: File) -> list[Found]:
         cells = {name: row.cells[name] for name in _LABELS if name in row.cells}
         labels = Row(cells | {"provider": "PEER NGA-West2 (Ancheta et al., 2014)"}, row.origin, row.marks)
         for column in (column for column in _FILES if column in row.cells):
-            changes = {"unwanted": VERTICAL if column == "vertical" else ""}
-            sidecars.append(Sidecar(re.split(r"[/\\]", row.cells[column])[-1].lower(), labels, changes=changes))
+            name = re.split(r"[/\\]", row.cells[column])[-1].lower()
+            way = DOWN if re.search(r"(dwn|down)\.\w+$", name) else UP
+            sidecars.append(Sidecar(name, labels, changes={"vertical": way if column == "vertical" else 0}))
     return sidecars

@@ -13,8 +13,9 @@ from gmgm.datasets.readers.channels import (
     BOREHOLE,
     COUNTS,
     DEEPEST_SURFACE_M,
+    DOWN,
     UNITS,
-    VERTICAL,
+    UP,
     Channel,
     File,
     Found,
@@ -24,9 +25,10 @@ from gmgm.datasets.readers.channels import (
     scaled,
     unit_name,
 )
-from gmgm.datasets.readers.fields import CUT, azimuth_of, is_vertical
+from gmgm.datasets.readers.fields import CUT, azimuth_of, vertical_of
 from gmgm.errors import InputError
 
+_TILTED = "is neither horizontal nor vertical"
 _SAC_VERSION = slice(304, 308)
 _SAC_DISPLACEMENT, _SAC_VELOCITY, _SAC_MW = 6, 7, 55
 
@@ -94,7 +96,9 @@ def _calibration(file: File, name: str, channel: Any) -> Sidecar:
         problem = f"records {sensitivity.input_units} by {file.path}, not acceleration. Give accelerometer channels."
     changes: dict[str, Any] = {} if channel.azimuth is None else {"azimuth": float(channel.azimuth)}
     if abs(channel.dip or 0) > 5:
-        changes["unwanted"] = VERTICAL
+        changes["vertical"] = UP if channel.dip < 0 else DOWN  # SEED's dip is downwards
+        if abs(channel.dip) < 85:
+            changes["unwanted"] = _TILTED
     if (channel.depth or 0) > DEEPEST_SURFACE_M:
         changes["unwanted"] = BOREHOLE
     start, end = channel.start_date, channel.end_date
@@ -133,7 +137,8 @@ def _channel(file: File, trace: Any, sac: Any) -> Found:
     samples = scaled(trace.data, 1.0 if in_counts else scale_of(None, file.unit))
     # Some programs write SEED's dip, 0 for a horizontal, as SAC's inclination: the channel's name has the last word.
     upright = abs(sac.get("cmpinc", 90) - 90) > 5 and azimuth_of(stats.channel) is None
-    unwanted = VERTICAL if upright or is_vertical(stats.channel) else ""
+    vertical = DOWN if upright and sac["cmpinc"] > 175 else UP if upright else vertical_of(stats.channel)
+    tilted = upright and not vertical_of(stats.channel) and 5 < abs(sac["cmpinc"]) % 90 < 85
     labels = file.header(
         station=f"{stats.network}.{stats.station}".strip("."),
         station_latitude=sac.get("stla"),
@@ -154,7 +159,8 @@ def _channel(file: File, trace: Any, sac: Any) -> Found:
         labels,
         float(sac["cmpaz"]) if "cmpaz" in sac else azimuth_of(stats.channel),
         stats.starttime.timestamp,
-        BOREHOLE if sac.get("stdp", 0) > DEEPEST_SURFACE_M else unwanted,
+        BOREHOLE if sac.get("stdp", 0) > DEEPEST_SURFACE_M else _TILTED if tilted else "",
+        vertical=vertical,
         counted=False,
         sidecar=trace.id,
         unscaled=f"is in counts. Add the StationXML of {trace.id} for its date to the sources." if in_counts else "",

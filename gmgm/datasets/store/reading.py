@@ -11,7 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from gmgm.datasets.readers.channels import MAX_SAMPLES, VERTICAL, Channel, Found, Omission, check_size, scale_of, scaled
+from gmgm.datasets.readers.channels import MAX_SAMPLES, UP, Channel, Found, Omission, check_size, scale_of, scaled
 from gmgm.datasets.store.writing import Manifest, read_manifest
 from gmgm.errors import InputError
 from gmgm.files.atomic import sha256
@@ -32,11 +32,13 @@ COLUMNS = {
     "station_latitude": "station_latitude_deg",
     "station_longitude": "station_longitude_deg",
     "vs30": "station_vs30_mps",
+    "lowest_usable_hz": "trace_lowest_usable_hz",
     "provider": "trace_provider",
     "split": "split",
 }
 _TRACE = ("name", "sampling_rate_hz", "dt_s", "component_order", "unit", "p_arrival_sample", "end_sample", "simulated")
 _HEADINGS = dict.fromkeys([*COLUMNS.values(), *(f"trace_{name}" for name in _TRACE)], ())
+_PLACES = dict.fromkeys("E2T", 1) | dict.fromkeys("ZU", 2)  # north first, and the vertical last
 _HDF5_ERRORS = (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError, OverflowError)
 
 
@@ -115,15 +117,21 @@ class Dataset:
             cells["credit"] = self.manifest.credit
         header = Row(cells, row.origin, row.marks)
         found: list[Found] = []
-        for component, trace in sorted(zip(components, traces, strict=True), key=lambda pair: pair[0][0] in "E2T"):
+        for component, trace in sorted(
+            zip(components, traces, strict=True), key=lambda pair: _PLACES.get(pair[0][0], 0)
+        ):
+            vertical = UP if component in ("Z", "U", "UD") else 0
+            if vertical and not trace.any():  # as SeisBench fills a missing component
+                continue
             try:
                 samples = scaled(trace, scale)
             except InputError as error:
                 found.append(Omission(f"{name}, {component}", str(error)))
                 continue
             azimuth = row.number(f"trace_{component}_azimuth_deg", -360, 360)
-            unwanted = VERTICAL if component in ("Z", "U", "UD") else ""
-            found.append(Channel(name, name, component, samples, dt, header, azimuth, None, unwanted, str(self.folder)))
+            found.append(
+                Channel(name, name, component, samples, dt, header, azimuth, place=str(self.folder), vertical=vertical)
+            )
         return found
 
 

@@ -17,7 +17,8 @@ from gmgm.errors import InputError
 from gmgm.files.atomic import read_json, refuse_existing, sha256, staged_folder, verify, write_json
 from gmgm.files.tables import write_csv
 
-FORMAT_VERSION = 1
+# Version 1 had no verticals, usable frequencies or screens. Each is optional, so it is read as it stands.
+FORMAT_VERSION = 2
 MANIFEST, METADATA, WAVEFORMS, LEFT_OUT = "dataset.json", "metadata.csv", "waveforms.hdf5", "left_out.csv"
 
 
@@ -38,12 +39,20 @@ class DatasetWriter:
         self.rows: dict[str, dict[str, Any]] = {}
         self.left_out: list[tuple[str, str]] = []
 
-    def add(self, name: str, acceleration: np.ndarray, dt: float, **columns: Any) -> None:
-        """Store one or two horizontals, of shape (samples,) or (components, samples), in cm/s^2."""
+    def add(
+        self, name: str, acceleration: np.ndarray, dt: float, vertical: np.ndarray | None = None, **columns: Any
+    ) -> None:
+        """Store one or two horizontals, of shape (samples,) or (components, samples), in cm/s^2.
+
+        A vertical, up positive, comes as `vertical` or as a third component.
+        """
         traces = np.atleast_2d(acceleration).astype(np.float32)
         name = trace_name(name)
-        if traces.ndim != 2 or len(traces) > 2:
-            raise InputError(f"{name} has the shape {traces.shape}. Give one or two horizontal components.")
+        if traces.ndim != 2 or len(traces) > 2 + (vertical is None):
+            raise InputError(f"{name} has the shape {traces.shape}. Give two horizontals and a vertical at most.")
+        order = "NEZ"[: len(traces)]
+        if vertical is not None:
+            traces, order = np.vstack([traces, vertical], dtype=np.float32), f"{order}Z"
         if name in self.rows:
             raise InputError(f"Two records are named {name}. Give each its own name.")
         self._traces.create_dataset(name, data=traces, track_times=False)
@@ -51,7 +60,7 @@ class DatasetWriter:
             "trace_name": name,
             **columns,
             # SeisBench gives zeros for any components but Z, N and E, unless it is asked for them by name.
-            "trace_component_order": "NE"[: len(traces)],
+            "trace_component_order": order,
             "trace_sampling_rate_hz": 1 / dt,
             "trace_npts": traces.shape[1],
         }
@@ -76,9 +85,9 @@ def fill(folder: Path, credit: str = "", simulated: bool = False) -> Iterator[Da
         try:
             writer = DatasetWriter(file, credit, simulated)
             yield writer
-            orders = [row["trace_component_order"] for row in writer.rows.values()]
+            letters = {letter for row in writer.rows.values() for letter in row["trace_component_order"]}
             file.create_group("data_format").update(
-                component_order=max(orders, default="N"),
+                component_order="".join(letter for letter in "NEZ" if letter in letters) or "N",
                 dimension_order="CW",
                 measurement="acceleration",
                 unit="cmps2",
