@@ -74,6 +74,11 @@ class Curve(ABC):
         return low - 2e-7 * abs(low)
 
 
+def exceeds(values: np.ndarray, level: float) -> np.ndarray:
+    """Strictly above. Catalogues are in single precision, so the level is too: a JMA of 5.9 does not exceed 5.9."""
+    return np.asarray(np.asarray(values, np.float32) > np.float32(level))
+
+
 def union(poes: np.ndarray) -> float:
     """The chance that at least one independent source exceeds, accurate for tiny ones too."""
     with np.errstate(divide="ignore"):
