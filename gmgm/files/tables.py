@@ -1,11 +1,13 @@
 """Tables as users save them, and CSV that is safe to open in a spreadsheet."""
 
 import csv
+import gzip
 import io
 import math
 import re
 import warnings
 import zipfile
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -17,6 +19,7 @@ from gmgm.errors import InputError
 from gmgm.files.atomic import write_text
 from gmgm.files.text import MAX_FILE_BYTES, decode, plain, read_bytes
 
+ALTERNATIVE = "~"  # starts the name of a column that stands in for another, and that no message offers
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 _HEADER_WITHIN = 200  # rows
 _BLANKS = {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
@@ -25,6 +28,7 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand times 1.234, or the same
 
 Columns = Mapping[str, Sequence[str]]
+Key = str | tuple[str, ...]  # a column that a table must have, or several of which it must have one
 _Lines = Iterator[tuple[int, list[str]]]
 
 
@@ -62,28 +66,30 @@ class Row:
         return value
 
 
-def read_table(path: Path, columns: Columns, key: str) -> list[Row]:
-    """The rows of a CSV or xlsx file. See `parse_table`."""
+def read_table(path: Path, columns: Columns, key: Key) -> list[Row]:
+    """The rows of a CSV or xlsx file, gzipped or not. See `parse_table`."""
     return parse_table(read_bytes(path), str(path), columns, key)
 
 
-def parse_table(content: bytes, origin: str, columns: Columns, key: str, until: str | None = None) -> list[Row]:
+def parse_table(content: bytes, origin: str, columns: Columns, key: Key, until: str | None = None) -> list[Row]:
     """The rows below the header, which is the row that names `key` and most of the other `columns`.
 
     `columns` gives the other spellings of each name. A heading is matched without its case, spaces and punctuation;
     one that matches nothing is kept as it is. A row that starts with `until` ends the table.
     """
     names = {_fold(spelling): name for name, spellings in columns.items() for spelling in (name, *spellings)}
+    keys = (key,) if isinstance(key, str) else key
     best: tuple[int, list[str], _Lines] | None = None
     for lines in _readings(content, origin):
         top = list(islice(lines, _HEADER_WITHIN))
         for index, (_, cells) in enumerate(top):
             header = [names.get(_fold(cell), cell.strip()) for cell in cells]
             score = len(columns.keys() & header)
-            if key in header and (best is None or score > best[0]):
+            if set(keys) & set(header) and (best is None or score > best[0]):
                 best = score, header, chain(top[index + 1 :], lines)
     if best is None:
-        raise InputError(f"{origin} has no column '{key}'. Give it a header row that names: {', '.join(columns)}.")
+        ours = ", ".join(name for name in columns if not name.startswith(ALTERNATIVE))
+        raise InputError(f"{origin} has no column '{keys[0]}'. Give it a header row that names: {ours}.")
     _, header, lines = best
     if twice := [name for name in columns if header.count(name) > 1]:
         raise InputError(f"{origin} has two columns that mean '{twice[0]}'. Remove or rename one.")
@@ -127,11 +133,23 @@ def unguarded(cell: str) -> str:
 
 def _readings(content: bytes, origin: str) -> list[_Lines]:
     """The numbered rows of each sheet of a workbook, or of a text as split at each usual separator."""
+    if content.startswith(b"\x1f\x8b"):
+        content = _gunzipped(content, origin)
     if content.startswith(b"PK"):
         return _sheets(content, origin)
     if content.startswith(b"\xd0\xcf\x11\xe0") or "\0" in (text := decode(content, origin)):
         raise InputError(f"{origin} is neither CSV nor xlsx. Save it as one of those.")
     return [_split(text, separator, origin) for separator in ",;\t|"]
+
+
+def _gunzipped(content: bytes, origin: str) -> bytes:
+    try:
+        content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_FILE_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{origin} is a damaged gzip file ({error}). Fetch it again.") from None
+    if len(content) > MAX_FILE_BYTES:
+        raise InputError(f"{origin} expands to over {MAX_FILE_BYTES >> 20} MB. Split it.")
+    return content
 
 
 def _split(text: str, separator: str, origin: str) -> _Lines:

@@ -18,7 +18,7 @@ from gmgm.files.tables import Row
 from gmgm.motions.layout import RATE
 
 _LATITUDE, _LONGITUDE = (-90, 90), (-180, 360)
-_RANGES = {
+RANGES: dict[str, tuple[float, float]] = {
     "mw": (1, 10),
     "magnitude": (1, 10),
     "rrup": (0, 2000),
@@ -157,7 +157,7 @@ def _rrup(own: list[Row], event: list[Row], site: list[Row], header: list[Row]) 
     else:
         places |= (hypocentre := _numbers(_HYPOCENTRE, "the events table", event, header))
         planes = [Plane(*hypocentre.values())]
-    if (rrup := min(plane.distance(*position) for plane in planes)) > _RANGES["rrup"][1]:
+    if (rrup := min(plane.distance(*position) for plane in planes)) > RANGES["rrup"][1]:
         raise InputError(f"lies {rrup:,.0f} km from its earthquake. Check the signs and the order of the coordinates.")
     return round(rrup, 3), "fault plane" if segments else "hypocentre", places
 
@@ -220,7 +220,7 @@ def _number(name: str, *tables: list[Row]) -> float | None:
     """The value in the first table that has one. Two rows for one thing must agree."""
     for rows in tables:
         try:
-            found = {value: row for row in rows if (value := row.number(name, *_RANGES[name])) is not None}
+            found = {value: row for row in rows if (value := row.number(name, *RANGES[name])) is not None}
         except InputError as error:
             raise InputError(f"has a bad label: {error}") from None
         if found:
