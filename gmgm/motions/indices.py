@@ -8,10 +8,13 @@ from scipy import fft
 from gmgm.motions.compiled import compiled
 from gmgm.motions.filters import butterworth, zero_phase
 from gmgm.motions.motions import G
+from gmgm.motions.pulses import high_passed, strongest_cycle
 from gmgm.motions.spectra import peak_response
 
 PGV_HIGH_PASS_HZ = 0.2
+HUSID_PERCENTS = (5, 45, 75, 95)
 _SI_PERIODS = np.linspace(0.1, 2.5, 241)
+SI_OSCILLATORS = tuple(("SV", float(period), 0.05) for period in _SI_PERIODS)
 _PARZEN_BANDWIDTH_HZ = 0.5
 
 
@@ -43,7 +46,7 @@ class Indices:
 
     def duration(self, percent: int) -> np.ndarray:
         """Time from 5% to 45%, 75% or 95% of the energy."""
-        return self.dt * (self._husid[:, {45: 2, 75: 3, 95: 4}[percent]] - self._husid[:, 1])
+        return self.dt * (self._husid[:, 1 + HUSID_PERCENTS.index(percent)] - self._husid[:, 1])
 
     @cached_property
     def rates(self) -> np.ndarray:
@@ -52,8 +55,11 @@ class Indices:
 
     @property
     def spectrum_intensity(self) -> np.ndarray:
-        velocity = peak_response(self.traces, self.dt, tuple(("SV", float(t), 0.05) for t in _SI_PERIODS))
-        return np.trapezoid(velocity, _SI_PERIODS) / 2.4
+        return mean_over_si_periods(peak_response(self.traces, self.dt, SI_OSCILLATORS))
+
+    @property
+    def pulse(self) -> np.ndarray:
+        return strongest_cycle(high_passed(self.traces, self.dt))
 
     @property
     def jma_unrounded(self) -> np.ndarray:
@@ -66,8 +72,7 @@ class Indices:
 
     @property
     def jma(self) -> np.ndarray:
-        """Rounded to two decimals, then cut to one."""
-        return np.trunc(np.floor(self.jma_unrounded * 100 + 0.5) / 10) / 10
+        return rounded_jma(self.jma_unrounded)
 
     @property
     def mean_period(self) -> np.ndarray:
@@ -86,7 +91,7 @@ class Indices:
 
     @cached_property
     def _husid(self) -> np.ndarray:
-        return _energy_times(self.traces, np.array([0.05, 0.45, 0.75, 0.95]))
+        return _energy_times(self.traces, np.array(HUSID_PERCENTS) / 100)
 
     @cached_property
     def _spectrum(self) -> np.ndarray:
@@ -95,6 +100,15 @@ class Indices:
     @cached_property
     def _frequencies(self) -> np.ndarray:
         return fft.rfftfreq(self.traces.shape[1], self.dt)
+
+
+def mean_over_si_periods(velocity: np.ndarray) -> np.ndarray:
+    return np.trapezoid(velocity, _SI_PERIODS) / 2.4
+
+
+def rounded_jma(intensity: np.ndarray) -> np.ndarray:
+    """Rounded to two decimals, then cut to one."""
+    return np.trunc(np.floor(intensity * 100 + 0.5) / 10) / 10
 
 
 @compiled()

@@ -2,20 +2,26 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from gmgm.errors import InputError, suggest
+from gmgm.motions.components import ROTATED, TRACES, parse_component, require_component
 from gmgm.motions.indices import Indices
 from gmgm.motions.motions import Motions
-from gmgm.motions.spectra import Oscillator, peak_response
+from gmgm.motions.pairs import PairIndices
+from gmgm.motions.spectra import Oscillator, peak_response, rotated_response
+from gmgm.motions.upsampling import FACTOR, interpolated, needs_upsampling, resampled
+from gmgm.motions.yielding import displacement_ratio
 
 _BATCH = 64  # traces at a time, so that their spectra stay in the cache
+_UPSAMPLED_BATCH = 4
 
-# name: (unit, how to compute it)
-_SCALARS: dict[str, tuple[str, Callable[[Indices], np.ndarray]]] = {
+# name: (unit, how to get it from `Indices` or `PairIndices`)
+_SCALARS: dict[str, tuple[str, Callable[[Any], np.ndarray]]] = {
     "PGA": ("cm/s^2", lambda x: x.pga),
     "PGV": ("cm/s", lambda x: x.pgv),
     "PGV_raw": ("cm/s", lambda x: x.pgv_unfiltered),
@@ -33,10 +39,14 @@ _SCALARS: dict[str, tuple[str, Callable[[Indices], np.ndarray]]] = {
     "SI": ("cm/s", lambda x: x.spectrum_intensity),
     "Tm": ("s", lambda x: x.mean_period),
     "CAV": ("cm/s", lambda x: x.cav),
+    "Pulse": ("-", lambda x: x.pulse),
 }
+# `PairIndices` gives RotD50 and RotD100 of the others itself. These are measured on each turned trace.
+_OF_TURNED_TRACES = ("JMA_raw", "Fp", "ZCR", "NMPM", "Tm")
 _SPECTRAL_UNITS = {"SA": "cm/s^2", "SAA": "cm/s^2", "SV": "cm/s", "SD": "cm"}
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?)"
 _SPECTRAL = re.compile(rf"(PSA|SAA|SA|SV|SD)\({_NUMBER}S?(?:,{_NUMBER})?\)")
+_YIELDING = re.compile(rf"CR\({_NUMBER}S?,{_NUMBER}\)")
 
 # The paper's Table 1, each with whether it is compared as a base-10 logarithm.
 TWELVE_INDICES = {
@@ -52,24 +62,51 @@ class Measure:
     name: str
     unit: str
     oscillator: Oscillator | None = None
+    yielding: tuple[float, float] | None = None  # period in s, and elastic peak force over yield force
+    component: str | None = None  # where the name carries one
+
+    @property
+    def bare(self) -> "Measure":
+        """The same measure with no component."""
+        return replace(self, name=self.name.partition(":")[0], component=None)
 
     @property
     def sa_period(self) -> float | None:
-        """The period in s, if this is the 5%-damped pseudo-acceleration that GMMs and hazard spectra use."""
-        if self.oscillator is None:
+        """The period in s, if this is the 5%-damped pseudo-acceleration that GMMs and hazard spectra use.
+
+        A measure that names its own component has none, so that it is never taken for the horizontal one.
+        """
+        if self.oscillator is None or self.component:
             return None
         response, period, damping = self.oscillator
         return period if (response, damping) == ("SA", 0.05) else None
 
 
 def parse_measure(text: str) -> Measure:
-    """Read a name such as `PGV`, `SA(1.0)` or `SD(2, 0.02)`, in any letter case."""
-    typed = "".join(str(text).split()).upper()
+    """Read a name such as `PGV`, `SA(1.0)`, `SD(2, 0.02)`, `CR(1.0, 4)` or `SA(0.1):V`, in any letter case."""
+    bare, colon, suffix = str(text).partition(":")
+    parsed = _parse_bare(bare)
+    if not colon:
+        return parsed
+    component = parse_component(suffix)
+    return replace(parsed, name=f"{parsed.name}:{component}", component=component)
+
+
+def _parse_bare(text: str) -> Measure:
+    typed = "".join(text.split()).upper()
     for name, (unit, _) in _SCALARS.items():
         if typed == name.upper():
             return Measure(name, unit)
+    if match := _YIELDING.fullmatch(typed):
+        period, ratio = float(match[1]), float(match[2])
+        if not (0.05 <= period <= 100 and 1 <= ratio <= 100):
+            raise InputError(
+                f"'{text}' needs a period from 0.05 to 100 s, then the elastic force over the yield force, "
+                "from 1 to 100, as in CR(1.0,4)."
+            )
+        return Measure(f"CR({period},{ratio:g})", "-", yielding=(period, ratio))
     if not (match := _SPECTRAL.fullmatch(typed)):
-        choices = [*_SCALARS, *(f"{kind}(1.0)" for kind in _SPECTRAL_UNITS)]
+        choices = [*_SCALARS, *(f"{kind}(1.0)" for kind in _SPECTRAL_UNITS), "CR(1.0,4)"]
         raise InputError(f"'{text}' is not a measure. {suggest(typed, choices)}")
     kind, period, damping = match[1].removeprefix("P"), float(match[2]), float(match[3] or 0.05)
     if not 0.001 <= period <= 100:
@@ -88,41 +125,105 @@ def split_names(text: str) -> list[str]:
     return [name.strip() for name in re.split(r",(?![^()]*\))", text) if name.strip()]
 
 
-def measure(motions: Motions, measures: Sequence[str] | str, *, upsample: int = 1) -> pd.DataFrame:
-    """Intensity measures of `motions` as they are: a row per trace (a motion's components in turn), a column each.
+def measure(
+    motions: Motions,
+    measures: Sequence[str] | str,
+    *,
+    component: str | None = None,
+    upsample: int | Literal["auto"] = "auto",
+) -> pd.DataFrame:
+    """Intensity measures of `motions` as they are, a column each. Units are in `attrs["units"]`.
 
-    `upsample` raises the sampling rate by that factor, band-limited, for the spectra alone. Without it, periods of
-    ten samples or fewer read up to 15% low. Units are in `attrs["units"]`.
+    With `component` (RotD50, RotD100, H1, H2 or V), or with names that carry their own as `SA(0.1):V` does, there is
+    a row per motion. Otherwise there is a row per trace, a motion's components in turn.
+
+    Spectra at periods under 40 samples are taken at 8 times the sampling rate, band-limited. A whole number for
+    `upsample` sets the factor for every period; with 1, periods of ten samples or fewer can read 20% low.
     """
     names = split_names(measures) if isinstance(measures, str) else list(measures)
     parsed = [parse_measure(name) for name in names]
-    if not isinstance(upsample, int) or not 1 <= upsample <= 32:
-        raise InputError(f"upsample is {upsample!r}. Give a whole number from 1 to 32.")
-    if motions.acceleration.shape[-1] < 2:
+    if upsample != "auto" and (not isinstance(upsample, int) or not 1 <= upsample <= 32):
+        raise InputError(f'upsample is {upsample!r}. Give "auto", or a whole number from 1 to 32.')
+    acceleration = motions.acceleration
+    if acceleration.shape[-1] < 2:
         raise InputError("The motions have fewer than two samples. Give them as (motions, components, samples).")
-    traces = motions.acceleration.reshape(-1, motions.acceleration.shape[-1])
-    oscillators = {column: m.oscillator for column, m in enumerate(parsed) if m.oscillator}
-    values = np.empty((len(traces), len(parsed)))
-    for start in range(0, len(traces), _BATCH):
-        batch, out = np.ascontiguousarray(traces[start : start + _BATCH]), values[start : start + _BATCH]
-        indices = Indices(batch, motions.dt)
-        if not (finite := np.isfinite(indices.pga)).all():
-            raise InputError(f"Trace {start + finite.argmin()} holds NaN or infinity. Mend it or leave it out.")
+    by_trace = component is None and not any(m.component for m in parsed)
+    if by_trace:
+        acceleration = acceleration.reshape(-1, 1, acceleration.shape[-1])
+    components = np.array([_component_of(m, component, acceleration.shape[1]) for m in parsed], dtype=str)
+    values = np.empty((len(acceleration), len(parsed)))
+    for start in range(0, len(acceleration), _BATCH):
+        batch, out = acceleration[start : start + _BATCH], values[start : start + _BATCH]
+        if not (finite := np.isfinite(batch).all(axis=(1, 2))).all():
+            which = f"{'Trace' if by_trace else 'Motion'} {start + finite.argmin()}"
+            raise InputError(f"{which} holds NaN or infinity. Mend it or leave it out.")
         with np.errstate(divide="ignore", invalid="ignore"):  # a trace of zeros has no duration or period: NaN
-            for column, m in enumerate(parsed):
-                if m.oscillator is None:
-                    out[:, column] = _SCALARS[m.name][1](indices)
-        if oscillators:
-            fine = _upsampled(batch, upsample)
-            out[:, list(oscillators)] = peak_response(fine, motions.dt / upsample, tuple(oscillators.values()))
+            for place, trace in enumerate(TRACES):
+                if len(columns := np.flatnonzero(components == trace)):
+                    traces = np.ascontiguousarray(batch[:, place])
+                    out[:, columns] = _of_traces(traces, motions.dt, [parsed[c].bare for c in columns], upsample)
+            if len(columns := np.flatnonzero(np.isin(components, ROTATED))):
+                pairs = np.ascontiguousarray(batch[:, :2])
+                both = _of_pairs(pairs, motions.dt, [parsed[c].bare for c in columns], upsample)
+                out[:, columns] = np.where(components[columns] == "RotD50", both[..., 0], both[..., 1])
     table = pd.DataFrame(values, columns=names)
     table.attrs["units"] = {name: m.unit for name, m in zip(names, parsed, strict=True)}
     return table
 
 
-def _upsampled(traces: np.ndarray, factor: int) -> np.ndarray:
-    if factor == 1:
-        return traces
-    from scipy.signal import resample
+def _component_of(measure: Measure, default: str | None, count: int) -> str:
+    named = parse_component(default) if default is not None else None
+    if not (component := measure.component or named) and count > 1:
+        raise InputError(
+            f"'{measure.name}' names no component, where other measures do. "
+            f"Write '{measure.name}:RotD50', or give `component` for all such names."
+        )
+    require_component(component or "H1", count)
+    return component or "H1"
 
-    return np.ascontiguousarray(resample(traces, factor * traces.shape[1], axis=1), dtype=traces.dtype)
+
+def _of_traces(traces: np.ndarray, dt: float, measures: list[Measure], upsample: int | str) -> np.ndarray:
+    """(traces, measures)"""
+    indices, spectra = Indices(traces, dt), _spectra(peak_response, traces, dt, measures, upsample)
+    return np.stack([spectra[m.oscillator] if m.oscillator else _index(m)(indices) for m in measures], axis=1)
+
+
+def _of_pairs(pairs: np.ndarray, dt: float, measures: list[Measure], upsample: int | str) -> np.ndarray:
+    """(motions, measures, 2): RotD50, then RotD100."""
+    indices, spectra = PairIndices(pairs, dt), _spectra(rotated_response, pairs, dt, measures, upsample)
+    found = {}
+    for m in dict.fromkeys(measures):
+        if m.oscillator:
+            found[m] = spectra[m.oscillator]
+        elif m.yielding or m.name in _OF_TURNED_TRACES:
+            found[m] = indices.of_turned(_index(m))
+        else:
+            found[m] = _SCALARS[m.name][1](indices)
+    return np.stack([found[m] for m in measures], axis=1)
+
+
+def _index(measure: Measure) -> Callable[[Indices], np.ndarray]:
+    if yielding := measure.yielding:
+        return lambda x: displacement_ratio(x.traces, x.dt, *yielding)
+    return _SCALARS[measure.name][1]
+
+
+def _spectra(
+    respond: Callable[[np.ndarray, float, tuple[Oscillator, ...]], np.ndarray],
+    batch: np.ndarray,
+    dt: float,
+    measures: list[Measure],
+    upsample: int | str,
+) -> dict[Oscillator, np.ndarray]:
+    """Each oscillator's peaks. Its rate depends on its period alone, never on what else is asked for."""
+    oscillators = tuple(dict.fromkeys(m.oscillator for m in measures if m.oscillator))
+    short = tuple(each for each in oscillators if upsample == "auto" and needs_upsampling(each[1], dt))
+    found: dict[Oscillator, np.ndarray] = {}
+    if short:
+        parts = np.array_split(batch, -(-len(batch) // _UPSAMPLED_BATCH))
+        peaks = np.concatenate([respond(interpolated(part), dt / FACTOR, short) for part in parts])
+        found.update(zip(short, peaks.swapaxes(0, 1), strict=True))
+    if others := tuple(each for each in oscillators if each not in found):
+        factor = upsample if isinstance(upsample, int) else 1
+        found.update(zip(others, respond(resampled(batch, factor), dt / factor, others).swapaxes(0, 1), strict=True))
+    return found

@@ -11,7 +11,10 @@ G = 980.665  # cm/s^2
 
 @dataclass(frozen=True, eq=False)
 class Motions:
-    """`acceleration` in cm/s^2, of shape (motions, components, samples), every `dt` seconds."""
+    """`acceleration` in cm/s^2, of shape (motions, components, samples), every `dt` seconds.
+
+    The components are H1, then H2 at right angles to it, then the vertical V, as far as there are any.
+    """
 
     acceleration: np.ndarray
     dt: float

@@ -11,10 +11,13 @@ from gmgm.errors import InputError
 from gmgm.files.settings import Settings
 from gmgm.motions import Motions
 from gmgm.motions.compiled import compiled
+from gmgm.motions.components import ROTATED, TRACES, parse_component, require_component
+from gmgm.motions.rotation import over_azimuths, turned
 
 _LANES = 64  # motions stepped together, in vector registers
 _RADIANS_PER_STEP = 0.16  # of the highest mode; keeps peak drifts within 0.2% of a converged solution
 _MOST_SUBSTEPS = 2000
+_AZIMUTHS = 8  # of the building, for RotD50 and RotD100
 PerStorey = Annotated[tuple[PositiveFloat, ...], Field(min_length=1, max_length=300)]
 
 
@@ -51,18 +54,39 @@ class ShearBuilding(Settings):
         storeys = range(1, len(self.mass_t) + 1)
         return {f"Drift({s})": "cm" for s in storeys} | {f"PFA({s})": "cm/s^2" for s in storeys}
 
-    def respond(self, motions: Motions) -> pd.DataFrame:
-        """Peak drift of each storey and peak absolute acceleration of the floor above it, a row per trace."""
+    def respond(self, motions: Motions, component: str | None = None) -> pd.DataFrame:
+        """Peak drift of each storey and peak absolute acceleration of the floor above it.
+
+        With `component` there is a row per motion: the building stands along H1 or H2, or RotD50 and RotD100 give
+        the median and the largest response over eight azimuths. Without it there is a row per horizontal trace.
+        """
+        horizontals = motions.acceleration[:, :2] if motions.acceleration.shape[1] == 3 else motions.acceleration
+        if component is None:
+            peaks = self._peaks(horizontals.reshape(-1, horizontals.shape[-1]), motions.dt)
+            return pd.DataFrame(peaks, columns=list(self.measures))
+        if (component := parse_component(component)) == "V":
+            raise InputError("A shear building does not respond to the vertical. Ask for H1, H2, RotD50 or RotD100.")
+        require_component(component, motions.acceleration.shape[1])
+        if component in TRACES:
+            peaks = self._peaks(horizontals[:, TRACES.index(component)], motions.dt)
+        else:
+            peaks = np.empty((len(motions), len(self.measures)))
+            for start in range(0, len(motions), _LANES):
+                each = self._peaks(turned(horizontals[start : start + _LANES], _AZIMUTHS), motions.dt)
+                both = over_azimuths(each.reshape(-1, _AZIMUTHS, len(self.measures)).swapaxes(1, 2))
+                peaks[start : start + _LANES] = both[..., ROTATED.index(component)]
+        return pd.DataFrame(peaks, columns=list(self.measures))
+
+    def _peaks(self, traces: np.ndarray, dt: float) -> np.ndarray:
         omega = 2 * np.pi / self.periods
         viscosity = 2 * self.damping_ratio / omega[0]  # s
         # The second bound keeps the explicit damping force stable in tall, heavily damped buildings.
-        substeps = math.ceil(motions.dt * max(omega[-1] / _RADIANS_PER_STEP, 2.5 * viscosity * omega[-1] ** 2))
+        substeps = math.ceil(dt * max(omega[-1] / _RADIANS_PER_STEP, 2.5 * viscosity * omega[-1] ** 2))
         if substeps > _MOST_SUBSTEPS:
             raise InputError(
                 f"The building's shortest period, {self.periods[-1]:.2g} s, is too short to integrate. "
                 "Merge very stiff or very light storeys into their neighbours."
             )
-        traces = np.ascontiguousarray(motions.acceleration.reshape(-1, motions.acceleration.shape[-1]))
         if not np.isfinite(traces).all():
             raise InputError("The motions hold NaN or infinity. Mend those traces or leave them out.")
         stiffness = np.array(self.stiffness_kn_m)
@@ -75,7 +99,7 @@ class ShearBuilding(Settings):
                 100 * self.yield_drift_ratio * np.array(self.height_m),
             ]
         )
-        return pd.DataFrame(_integrate(traces, storeys, motions.dt / substeps, substeps), columns=list(self.measures))
+        return _integrate(np.ascontiguousarray(traces), storeys, dt / substeps, substeps)
 
 
 # Rows of a storey's state. Velocities stand half a step behind displacements.

@@ -42,7 +42,7 @@ def test_measures_match_the_reference(name, reference, reference_motion):
     assert len(rows) == 60
     for row in rows.itertuples():
         column, tolerance = SCALARS.get(row.im) or (f"{SPECTRA[row.im]}({row.period_s})", {"rel": 1e-6})
-        assert measure(motion, [column]).iloc[0, 0] == pytest.approx(row.value, **tolerance), column
+        assert measure(motion, [column], upsample=1).iloc[0, 0] == pytest.approx(row.value, **tolerance), column
 
 
 @pytest.mark.parametrize(("period", "damping"), [(0.01, 0.05), (0.02, 0.0), (0.37, 0.02), (2.0, 0.3), (15.0, 0.05)])
@@ -50,7 +50,8 @@ def test_spectra_match_scipy_at_any_period_and_damping(period, damping):
     trace = noise(1)[0, 0] + 20  # does not start from zero
     omega = 2 * np.pi / period
     expected = signal.lsim(([-1], [1, 2 * damping * omega, omega**2]), trace, TIME[: len(trace)])[1]
-    assert measure(one(trace), [f"SD({period},{damping})"]).iloc[0, 0] == pytest.approx(abs(expected).max(), rel=1e-7)
+    found = measure(one(trace), [f"SD({period},{damping})"], upsample=1)
+    assert found.iloc[0, 0] == pytest.approx(abs(expected).max(), rel=1e-7)
 
 
 def test_single_precision_agrees_with_double():
@@ -83,7 +84,8 @@ def test_smoothing_prefers_a_broad_peak_to_a_spike():
 
 def test_upsampling_recovers_resonance_at_short_periods():
     sine = one(np.sin(2 * np.pi * 20 * TIME) * signal.windows.tukey(4000))
-    assert measure(sine, ["SA(0.05)"]).iloc[0, 0] < 9
+    assert measure(sine, ["SA(0.05)"], upsample=1).iloc[0, 0] < 9
+    assert measure(sine, ["SA(0.05)"]).iloc[0, 0] == pytest.approx(10, rel=0.005)
     assert measure(sine, ["SA(0.05)"], upsample=8).iloc[0, 0] == pytest.approx(10, rel=0.005)
 
 

@@ -22,7 +22,7 @@ STORED = Path(__file__).parent / "version_1"
 
 SIGNATURES = {
     gmgm.load_model: "(reference, *, device=None)",
-    gmgm.measure: "(motions, measures, *, upsample=1)",
+    gmgm.measure: "(motions, measures, *, component=None, upsample='auto')",
     gmgm.run_hazard: "(job, out, *, model=None, seed=None, models=None, scheduler=None, threads=None, overwrite=False)",
     gmgm.Motions: "(acceleration, dt)",
     gmgm.ValidRange: "(mw, rrup, vs30)",
