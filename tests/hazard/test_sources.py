@@ -3,7 +3,7 @@ import pytest
 from hazard_cases import AREA, Sadigh, curve, job, run
 
 from gmgm.hazard.sources import Site, Source
-from gmgm.hazard.sources.occurrence import Bpt, Poisson
+from gmgm.hazard.sources.typed.occurrence import Bpt, Poisson
 from gmgm.motions import G
 
 EAST, NORTH = 1 / 111.3195, 1 / 110.5743  # degrees to a km at the equator

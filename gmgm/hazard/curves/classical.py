@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from gmgm.gmm import Gmm
 from gmgm.hazard.curves.curve import Contributions, Curve, union
 from gmgm.hazard.sources import Site, Source
-from gmgm.hazard.sources.magnitudes import gauss_nodes
+from gmgm.hazard.sources.typed.magnitudes import gauss_nodes
 
 _DISTANCE_CELLS = 120
 _KNOT_STEP = 0.08  # in ln distance: the GMM is evaluated this often, and interpolated between

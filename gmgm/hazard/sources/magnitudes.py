@@ -1,91 +1,41 @@
-"""Magnitude distributions. Each gives its quantiles for sampling, and nodes for integration."""
+"""Magnitudes in bins, as every kind of source hands them to its shape."""
 
-from abc import abstractmethod
-from typing import Annotated, Literal, Self
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field, model_validator
-
-from gmgm.files.settings import Settings, normalised
-
-Mw = Annotated[float, Field(ge=3, le=10)]
+import pandas as pd
 
 
-class Magnitudes(Settings):
-    @abstractmethod
-    def quantile(self, u: np.ndarray) -> np.ndarray:
-        """Mw for uniform numbers."""
+class Bins(NamedTuple):
+    """Each stands for magnitudes from `low` to `high`, by events of magnitude `mw`."""
 
-    @abstractmethod
-    def edges(self) -> np.ndarray:
-        """Cumulative probabilities from 0 to 1 that cut the distribution into cells of about one magnitude each."""
+    mw: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    rate: np.ndarray
+    point: np.ndarray  # whose they are, where a source has several epicentres
 
-    def nodes(self) -> tuple[np.ndarray, np.ndarray]:
-        """Magnitudes, and probabilities that sum to one."""
-        edges = self.edges()
-        return self.quantile((edges[1:] + edges[:-1]) / 2), np.diff(edges)
+    @classmethod
+    def exact(cls, mw: np.ndarray, rate: np.ndarray) -> "Bins":
+        return cls(mw, mw, mw, rate, np.zeros(len(mw), int))
 
+    def take(self, rows: np.ndarray) -> "Bins":
+        return Bins(*(column[rows] for column in self))
 
-class Fixed(Magnitudes):
-    kind: Literal["fixed"]
-    mw: Mw
-
-    def quantile(self, u: np.ndarray) -> np.ndarray:
-        return np.full(np.shape(u), self.mw)
-
-    def edges(self) -> np.ndarray:
-        return np.array([0.0, 1.0])
+    def at_least(self, min_mw: float) -> "Bins":
+        return self.take((self.mw > min_mw - 1e-6) & (self.rate > 0))
 
 
-class GutenbergRichter(Magnitudes):
-    """The exponential distribution, truncated at both ends."""
-
-    kind: Literal["gutenberg-richter"]
-    min: Mw
-    max: Mw
-    b: float = Field(gt=0, le=3)
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.max <= self.min:
-            raise ValueError(f"max is {self.max:g}. Give more than min, {self.min:g}, or use kind = 'fixed'.")
-        return self
-
-    def quantile(self, u: np.ndarray) -> np.ndarray:
-        beta = self.b * np.log(10)
-        return np.asarray(self.min - np.log1p(u * np.expm1(-beta * (self.max - self.min))) / beta)
-
-    def edges(self) -> np.ndarray:
-        steps = np.arange(np.floor(self.min * 10) + 1, self.max * 10 - 1e-6) / 10  # multiples of 0.1
-        cumulative = -np.expm1(-self.b * np.log(10) * (np.r_[self.min, steps, self.max] - self.min))
-        return np.unique(cumulative / cumulative[-1])
-
-    def nodes(self) -> tuple[np.ndarray, np.ndarray]:
-        u, weights = gauss_nodes(self.edges())
-        return self.quantile(u), weights
-
-
-class Tabulated(Magnitudes):
-    kind: Literal["table"]
-    mw: tuple[Mw, ...] = Field(min_length=1, max_length=1000)
-    probabilities: tuple[Annotated[float, Field(gt=0)], ...]
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if len(self.mw) != len(self.probabilities):
-            raise ValueError("mw and probabilities differ in length. Give a probability for each magnitude.")
-        normalised(self.probabilities, "probabilities")
-        return self
-
-    def quantile(self, u: np.ndarray) -> np.ndarray:
-        return np.array(self.mw)[np.searchsorted(self.edges()[1:-1], u, side="right")]
-
-    def edges(self) -> np.ndarray:
-        cumulative = np.cumsum([0, *self.probabilities])
-        return np.asarray(cumulative / cumulative[-1])
-
-
-def gauss_nodes(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Two Gauss-Legendre points in each interval, and their weights."""
-    widths = np.diff(edges)[:, None]
-    return (edges[:-1, None] + widths * (0.5 + np.array([-1, 1]) / np.sqrt(12))).ravel(), np.repeat(widths / 2, 2)
+def united(variants: Sequence[Bins]) -> tuple[Bins, np.ndarray]:
+    """The bins that occur in any variant of a source, and their rates as (variants, bins)."""
+    if len(variants) == 1:
+        return variants[0], variants[0].rate[None]
+    every = Bins(*map(np.concatenate, zip(*variants, strict=True)))
+    low, high = np.round(1e4 * every.low).astype(np.int64), np.round(1e4 * every.high).astype(np.int64)
+    place, distinct = pd.factorize(every.point.astype(np.int64) << 36 | low << 18 | high)
+    one_of_each = np.empty(len(distinct), int)
+    one_of_each[place] = np.arange(len(place))
+    ends = np.cumsum([len(variant.mw) for variant in variants])[:-1]
+    pieces = zip(np.split(place, ends), variants, strict=True)
+    return every.take(one_of_each), np.array([np.bincount(at, one.rate, len(distinct)) for at, one in pieces], float)

@@ -23,6 +23,10 @@ class Occurrence(Settings):
     def poe(self, exceedances: np.ndarray, years: float) -> tuple[np.ndarray, np.ndarray]:
         """The probability of at least one exceedance, from their mean number; and its slope by that number."""
 
+    def counts(self, years: float) -> np.ndarray | None:
+        """The probabilities of 0, 1, 2 ... events, as one row; None if they are Poisson's."""
+        return None
+
     def caution(self, years: float) -> str | None:
         """Why the model may not suit so many years, if so."""
         return None
@@ -60,6 +64,9 @@ class Bpt(Occurrence):
 
     def poe(self, exceedances: np.ndarray, years: float) -> tuple[np.ndarray, np.ndarray]:
         return np.minimum(exceedances, self.expected(years)), np.ones_like(exceedances)
+
+    def counts(self, years: float) -> np.ndarray:
+        return np.array([[1 - self.expected(years), self.expected(years)]])
 
     def caution(self, years: float) -> str | None:
         again = _renewal_probability(self.mean_years, self.alpha, 0.0, years)

@@ -1,13 +1,16 @@
 """A planar fault."""
 
 from functools import lru_cache
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from gmgm.hazard.sources.geometry import Geometry
+from gmgm.hazard.sources.shapes.scaling import Scaling
+from gmgm.hazard.sources.shapes.simple_fault import SimpleFault
+from gmgm.hazard.sources.shapes.view import View
 from gmgm.hazard.sources.site import Point, Site
+from gmgm.hazard.sources.typed.geometry import Geometry
 
 _POSITIONS = (200, 20)  # of a floating rupture, along strike and down dip
 
@@ -18,6 +21,8 @@ class Fault(Geometry):
     A `whole` rupture fills the plane. A `floating` one lies anywhere on it, with an area of 10^(Mw - 4) km^2 and twice
     as long as wide where it fits, as in the PEER verification tests.
     """
+
+    drawn_as: ClassVar[str] = "fault"
 
     kind: Literal["fault"]
     trace: tuple[Point, Point]
@@ -33,6 +38,14 @@ class Fault(Geometry):
         if self.trace[0] == self.trace[1]:
             raise ValueError("the two points of trace are the same. Give the two ends of the top edge.")
         return self
+
+    def locate(self, site: Site) -> SimpleFault:
+        scaling = Scaling("PeerMSR", 2.0) if self.ruptures == "floating" else None
+        trace = site.project(self.trace)
+        return SimpleFault(trace, self.top_km, self.dip_deg, self.top_km, self.bottom_km, 0.0, scaling)
+
+    def outlines(self, site: Site) -> tuple[np.ndarray, ...]:
+        return self.locate(site).outlines(View(site, np.inf, sphere=False))
 
     def quantile(self, u: np.ndarray, mw: np.ndarray, site: Site) -> np.ndarray:
         sizes = np.round(mw, 2) if self.ruptures == "floating" else np.full(np.shape(u), 20.0)

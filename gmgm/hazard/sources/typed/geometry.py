@@ -1,16 +1,47 @@
 """What a source's geometry must give: the distribution of Rrup at a site. The simplest is a given distance."""
 
 from abc import abstractmethod
-from typing import Literal
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from gmgm.files.settings import Settings
+from gmgm.hazard.sources.shapes.shape import Shape
 from gmgm.hazard.sources.site import Site
 
 
+class Distances(NamedTuple):
+    """A distribution of Rrup that holds for every magnitude: nodes, the range that each stands for, and its share."""
+
+    rrup: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    share: np.ndarray
+
+    def within(self, reach_km: float) -> "Distances":
+        rrup, low, high, share = (column[(self.low < reach_km) | (self.high <= reach_km)] for column in self)
+        cut = high > reach_km
+        share[cut] *= (reach_km - low[cut]) / (high[cut] - low[cut])
+        rrup[cut], high[cut] = (low[cut] + reach_km) / 2, reach_km
+        return Distances(rrup, low, high, share)
+
+
 class Geometry(Settings):
+    drawn_as: ClassVar[str] = "points"
+
+    @abstractmethod
+    def locate(self, site: Site) -> Shape | Distances:
+        """A shape is in km east and north of the site."""
+
+    def outlines(self, site: Site) -> tuple[np.ndarray, ...]:
+        return ()
+
+    @property
+    def reduced(self) -> bool:
+        """Whether conventional models know its ruptures by Mw and Rrup alone, as in the paper's Appendix B."""
+        return True
+
     @abstractmethod
     def quantile(self, u: np.ndarray, mw: np.ndarray, site: Site) -> np.ndarray:
         """Rrup in km for uniform numbers, growing with them, for events of magnitude `mw`."""
@@ -28,6 +59,10 @@ class Geometry(Settings):
 class Distance(Geometry):
     kind: Literal["distance"]
     rrup_km: float = Field(ge=0, le=2000)
+
+    def locate(self, site: Site) -> Distances:
+        rrup = np.array([self.rrup_km])
+        return Distances(rrup, rrup, rrup, np.ones(1))
 
     @property
     def on_the_map(self) -> bool:

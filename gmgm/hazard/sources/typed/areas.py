@@ -2,21 +2,39 @@
 
 from abc import abstractmethod
 from functools import lru_cache
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from gmgm.hazard.sources.geometry import Geometry
 from gmgm.hazard.sources.site import Placed, Point, Site
+from gmgm.hazard.sources.typed.geometry import Distances, Geometry
+from gmgm.hazard.sources.typed.magnitudes import gauss_nodes
+
+# Shares of the area that cut it into rings about the site, finest at the near end.
+_RINGS = np.unique(np.r_[0, np.geomspace(1e-6, 0.1, 80), np.linspace(0, 1, 41)].round(12))
+_LEAST_STEP = 0.004  # in ln(Rrup + 5 km): nodes closer than this are one
 
 
 class _Area(Geometry):
+    drawn_as: ClassVar[str] = "zone"
+
     depth_km: float = Field(ge=0, le=700)
 
     @abstractmethod
     def outline(self, site: Site) -> np.ndarray:
         """Corners, in km east and north of the site."""
+
+    def outlines(self, site: Site) -> tuple[np.ndarray, ...]:
+        return (self.outline(site),) if self.on_the_map else ()
+
+    def locate(self, site: Site) -> Distances:
+        u, share = gauss_nodes(_RINGS)
+        halves = np.interp(np.arange(len(u) + 1) / 2, np.arange(len(_RINGS)), _RINGS)
+        rrup, bounds = self.quantile(u, u, site), self.quantile(halves, halves, site)
+        first = np.unique(np.log(rrup + 5) // _LEAST_STEP, return_index=True)[1]
+        total, bounds = np.add.reduceat(share, first), bounds[[*first, -1]]
+        return Distances(np.add.reduceat(share * rrup, first) / total, bounds[:-1], bounds[1:], total)
 
     def quantile(self, u: np.ndarray, mw: np.ndarray, site: Site) -> np.ndarray:
         return np.sqrt(np.interp(u, *_share_within(self, site)) + self.depth_km**2)

@@ -1,0 +1,1 @@
+"""Where ruptures of a given magnitude lie, and their distances from a site. Typed and NRML sources share these."""

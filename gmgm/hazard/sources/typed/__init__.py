@@ -1,0 +1,1 @@
+"""Sources that a job types: a geometry, magnitudes and an occurrence model."""
