@@ -109,11 +109,24 @@ def test_openquake_files_are_in_g_and_hold_only_what_is_supported(export, result
     table = pd.read_csv(file, skiprows=1)
     ours = result.table().query("branch == 'mean' and source == 'all' and measure == 'SA(1.0)'").dropna(subset="poe")
     assert list(table)[:4] == ["lon", "lat", "depth", "poe-0.0050986"]
-    np.testing.assert_allclose(table.iloc[0], [140.3, 38.25, 0, *ours.poe])
+    columns = ["lon", "lat", "depth", *(f"poe-{level / G:.7f}" for level in ours.level)]
+    np.testing.assert_allclose(table[columns].iloc[0], [140.3, 38.25, 0, *ours.poe])
     spectra = pd.read_csv(folder / "hazard_uhs-mean.csv", skiprows=1)
     assert list(spectra)[:4] == ["lon", "lat", "0.020000~PGA", "0.020000~SA(0.1)"]  # nothing has 10% here
     level = result.table("uhs").query("branch == 'mean' and poe == 0.02 and period_s == 0.2").level.item()
     assert spectra["0.020000~SA(0.2)"].item() == pytest.approx(level / G)
+
+
+def test_openquake_gets_as_many_levels_of_each_measure(export, result):
+    given = result.table().query("branch == 'mean' and source == 'all'").groupby("measure").poe.count()
+    assert given["PGV"] != given["PGA"]
+    curves = {file.name: pd.read_csv(file, skiprows=1).iloc[0, 3:] for file in export("openquake").glob("*curve*")}
+    assert len(curves) == 12
+    assert len({len(curve) for curve in curves.values()}) == 1
+    for curve in curves.values():
+        assert (np.diff([float(name[4:]) for name in curve.index]) > 0).all()
+        assert (np.diff(curve) <= 1e-12).all()
+        assert curve.min() > 0
 
 
 def test_a_suite_reproduces_the_full_set_better_than_a_random_draw(export, result):

@@ -1,5 +1,6 @@
 """Curves and spectra in the CSV layout of the OpenQuake engine. Accelerations are in g."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
@@ -27,11 +28,14 @@ def write_openquake(stored: Stored, branch: str, folder: Path) -> None:
         comment = "#" + "," * (table.shape[1] - 1) + f'"{settings}"\n'
         (folder / name).write_text(comment + table.to_csv(index=False, lineterminator="\n"), encoding="utf-8")
 
-    for measure, rows in curves[(curves["branch"] == branch) & (curves["source"] == ALL)].groupby("measure"):
-        if measure in ("PGA", "PGV") or sa_period(measure):
-            poes = _complete(rows.pivot(index="site", columns="level", values="poe"), measure)
-            poes.columns = [f"poe-{level / (1 if measure == 'PGV' else G):.7f}" for level in poes]
-            write(f"hazard_curve-{kind}-{measure}.csv", place.assign(depth=0.0).join(poes), f", imt='{measure}'")
+    supported = {
+        measure: _complete(rows.pivot(index="site", columns="level", values="poe"), measure)
+        for measure, rows in curves[(curves["branch"] == branch) & (curves["source"] == ALL)].groupby("measure")
+        if measure in ("PGA", "PGV") or sa_period(measure)
+    }
+    for measure, poes in _equally_long(stored, branch, supported).items():
+        poes.columns = [f"poe-{level / (1 if measure == 'PGV' else G):.7f}" for level in poes]
+        write(f"hazard_curve-{kind}-{measure}.csv", place.assign(depth=0.0).join(poes), f", imt='{measure}'")
     levels = stored.table("levels")
     levels = levels[(levels["branch"] == branch) & ((levels["measure"] == "PGA") | levels["period_s"].notna())]
     levels = levels.sort_values(["poe", "period_s"], ascending=[False, True], na_position="first")
@@ -39,6 +43,29 @@ def write_openquake(stored: Stored, branch: str, folder: Path) -> None:
     spectra = levels.pivot(index="site", columns="column", values="level")[levels["column"].unique()]
     if (spectra := _complete(spectra, "The spectra")).shape[1]:
         write(f"hazard_uhs-{kind}.csv", place.join(spectra / G))
+
+
+def _equally_long(stored: Stored, branch: str, curves: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """OpenQuake wants as many levels of each measure. The shorter curves are computed at further levels."""
+    curves = {measure: poes.copy() for measure, poes in curves.items() if poes.shape[1]}
+    count = max((poes.shape[1] for poes in curves.values()), default=0)
+    further = {measure: _between(list(poes), count - poes.shape[1]) for measure, poes in curves.items()}
+    for number, site in enumerate(stored.job.sites):
+        for measure, levels in further.items():
+            if levels:
+                curve = stored.curves(number, measure)[branch]
+                for level in levels:
+                    curves[measure].loc[site.name, level] = curve.poe(level)
+    return {measure: poes.sort_index(axis="columns") for measure, poes in curves.items()}
+
+
+def _between(levels: list[float], count: int) -> list[float]:
+    """`count` new levels, each halving the widest gap in the logarithm. A lone level gets them below itself."""
+    new = [levels[0] / 2] if count and len(levels) == 1 else []
+    while len(new) < count:
+        low, high = max(pairwise(sorted(levels + new)), key=lambda gap: gap[1] / gap[0])
+        new.append((low * high) ** 0.5)
+    return new
 
 
 def _complete(table: pd.DataFrame, what: str) -> pd.DataFrame:

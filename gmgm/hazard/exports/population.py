@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from gmgm.errors import InputError, suggest
+from gmgm.hazard.curves.curve import exceeds
 from gmgm.hazard.exports.waveform_files import Described, write_waveforms
 from gmgm.hazard.job.quantities import standard_name
 from gmgm.hazard.job.settings import MEAN
+from gmgm.hazard.results.events import WeightedEvents, weighted_events
 from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.results.tables import level_row
 from gmgm.motions import Motions
@@ -21,10 +23,13 @@ from gmgm.motions import Motions
 class Population:
     """`table` has catalogue rows, and a `branch` column. A weight is a mean number of events in the job's years."""
 
-    stored: Stored
-    site: int
+    events: WeightedEvents
     table: pd.DataFrame
     description: str
+
+    @property
+    def stored(self) -> Stored:
+        return self.events.stored
 
     @property
     def about(self) -> dict[str, Any]:
@@ -32,10 +37,11 @@ class Population:
         job, run = self.stored.job, self.stored.run
         return {
             "stands_for": self.description,
-            "site": job.sites[self.site].name,
+            "site": job.sites[self.events.site].name,
             "years": job.years,
             "mean_number_of_events": float(self.table["weight"].sum()),
             "units": {name: job.unit(name) for name in job.levels},
+            "component": catalogue_component(self.stored),
             "job_checksum": run["job_checksum"],
             "models": run["models"],
         }
@@ -51,23 +57,32 @@ class Population:
 
     def resampled(self, count: int, seed: int) -> pd.DataFrame:
         """Rows of equal weight, by systematic resampling. A heavy row may come more than once."""
-        rng, weights = np.random.default_rng(seed), self.table["weight"].to_numpy()
-        order = rng.permutation(len(weights))
-        marks = (np.arange(count) + rng.random()) / count * weights.sum()
-        rows = order[np.searchsorted(np.cumsum(weights[order]), marks).clip(max=len(order) - 1)]
-        return self.table.iloc[rng.permutation(rows)].assign(weight=weights.sum() / count).reset_index(drop=True)
+        weights = self.table["weight"].to_numpy()
+        rows = self.table.iloc[equally_likely(weights, count, seed)]
+        return rows.assign(weight=weights.sum() / count).reset_index(drop=True)
 
     def write_waveforms(self, rows: pd.DataFrame, form: str, folder: Path) -> None:
-        rows = rows.assign(motion=range(len(rows)), vs30_mps=self.stored.job.sites[self.site].vs30)
-        write_waveforms(self._waveforms(rows), form, folder)
+        write_waveforms(self.waveforms(rows.assign(motion=range(len(rows)))), form, folder)
 
-    def _waveforms(self, rows: pd.DataFrame) -> Iterator[Described]:
+    def waveforms(self, rows: pd.DataFrame) -> Iterator[Described]:
         """Each of `rows` with its waveform, in the order in which they are cheapest to make."""
-        for branch, chosen in rows.groupby("branch", sort=False):
-            leaf = self.stored.waveform_leaf(str(branch))
-            for places, motions in self.stored.replay(self.site, leaf, chosen["event"].to_numpy()):
-                for place, trace in zip(places, motions.acceleration, strict=True):
-                    yield chosen.iloc[place].to_dict(), Motions(trace[None], motions.dt)
+        rows = rows.assign(vs30_mps=self.stored.job.sites[self.events.site].vs30)
+        for places, motions in self.events.replay(rows):
+            for place, traces in zip(places, motions.acceleration, strict=True):
+                yield rows.iloc[place].to_dict(), Motions(traces[None], motions.dt)
+
+
+def equally_likely(weights: np.ndarray, count: int, seed: int) -> np.ndarray:
+    """`count` places in random order, each as often as its weight calls for (systematic resampling)."""
+    rng = np.random.default_rng(seed)
+    order = rng.permutation(len(weights))
+    marks = (np.arange(count) + rng.random()) / count * weights.sum()
+    return rng.permutation(order[np.searchsorted(np.cumsum(weights[order]), marks).clip(max=len(order) - 1)])
+
+
+def catalogue_component(stored: Stored) -> str | None:
+    """The component of the measures whose names carry none. None stands for one arbitrary horizontal."""
+    return getattr(stored, "component", None)
 
 
 def population(
@@ -79,13 +94,7 @@ def population(
     level: float | None = None,
 ) -> Population:
     """With `poe` or `level`, only the waveforms that exceed it in `measure` (by default the job's first)."""
-    job, number = stored.job, stored.site_number(site)
-    if branch not in (None, MEAN):
-        shares = {stored.waveform_leaf(branch).label: 1.0}
-    elif any(leaf.gmm and leaf.weight for leaf in stored.leaves):
-        raise InputError("This tree has conventional branches, which have no waveforms. Name a waveform --branch.")
-    else:
-        shares = stored.weights
+    job, events = stored.job, weighted_events(stored, branch, site)
     if poe is not None and level is not None:
         raise InputError("--poe and --level are both given. Keep one.")
     if measure is not None and poe is None and level is None:
@@ -94,22 +103,15 @@ def population(
     if name not in job.levels:
         raise InputError(f"This run did not measure {name}. Add it with `gmgm extend`. {suggest(name, job.levels)}")
     if poe is not None:
-        if (row := level_row(stored.curves(number, name)[branch or MEAN], poe))["note"]:
+        if (row := level_row(stored.curves(events.site, name)[branch or MEAN], poe))["note"]:
             raise InputError(f"This run gives no {name} at a probability of {poe:g} ({row['note']}). Choose another.")
         level = row["level"]
-    tables = []
-    for label, share in shares.items():
-        table = stored.read(
-            number, stored.waveform_leaf(label), filters=None if level is None else [(name, ">", level)]
-        )
-        table = table.drop(columns=table.filter(regex=r"^(seed|epsilon_\d+)$").columns)
-        tables.append(table.assign(weight=share * table["weight"], source=table["source"].astype(str)))
-        tables[-1].insert(0, "branch", label)
+    table = events.table if level is None else events.table[exceeds(events.table[name].to_numpy(), level)]
     description = "all events" if level is None else f"events with {name} above {level:.4g} {job.unit(name)}"
-    if (table := pd.concat(tables, ignore_index=True)).empty:
+    if table.empty:
         raise InputError(
             f"The catalogue has no {description.removeprefix('all ')}. Choose a lower level, or sample more."
         )
     if poe is not None:
         description += f", which has a probability of {poe:g} in {job.years:g} years"
-    return Population(stored, number, table, description)
+    return Population(events, table.reset_index(drop=True), description)
