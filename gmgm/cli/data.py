@@ -21,11 +21,15 @@ def build(
     records: Annotated[Path | None, typer.Option(help="A table of record and its own labels or onset_s.")] = None,
     unit: Unit = None,
     credit: Annotated[str | None, typer.Option(help="Whom a model trained on the dataset credits.")] = None,
+    keep_flagged: Annotated[
+        bool, typer.Option("--keep-flagged", help="Train on records with spikes, clipping or filled gaps too.")
+    ] = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Build a labelled dataset from record files. An interrupted build resumes."""
     from gmgm.datasets import Recipe, build
     from gmgm.datasets.building.build import summarise
+    from gmgm.datasets.building.pairing import OVERRULE
     from gmgm.datasets.store import LEFT_OUT
 
     is_recipe = [source.suffix.lower() == ".toml" for source in sources]
@@ -35,6 +39,7 @@ def build(
     options = {"events": events, "stations": stations, "profiles": profiles, "records": records, "credit": credit}
     changes: dict[str, object] = {name: value for name, value in options.items() if value is not None}
     changes["sources"] = [source.model_copy(update={"unit": source.unit or unit}) for source in recipe.sources]
+    changes["keep_flagged"] = keep_flagged or recipe.keep_flagged
     built = build(recipe.model_copy(update=changes), out, overwrite)
     metadata = built.metadata
     kind = "records, some or all simulated," if built.simulated else "records"
@@ -44,6 +49,8 @@ def build(
         typer.echo(f"With a vertical: {verticals:,}.")
     if single := (~orders.str.contains("E")).sum():
         typer.echo(f"With one horizontal only: {single:,}.")
+    if built.flagged:
+        typer.echo(f"Stored, but flagged and so kept out of training:\n{summarise(built.flagged)}\n  {OVERRULE}")
     if built.left_out:
         typer.echo(f"Left out, as listed in {out / LEFT_OUT}:\n{summarise(built.left_out)}")
 
@@ -83,4 +90,8 @@ def info(
     typer.echo(f"{found.name}{' (simulated)' if found.simulated else ''}\n{summary(found).to_string(index=False)}")
     for doubt in found.doubts:
         typer.echo(f"warning: {doubt}", err=True)
+    flagged = found.records[found.records["flaws"] != ""]
+    typer.echo(f"Flagged by the screens: {len(flagged):,}, of which kept as asked: {flagged['kept'].sum():,}.")
+    for record in flagged.head(10).itertuples():
+        typer.echo(f"  {record.record} {record.flaws}")
     typer.echo(f"Left out: {len(found.left_out):,}. Coverage, picks and reasons: {out}")

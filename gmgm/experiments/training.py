@@ -33,8 +33,8 @@ from gmgm.registry.runs import Run
 _FEWEST_RECORDS = 30  # below this the regression's scatter means nothing
 
 
-def load_data(config: Config, folder: Path) -> Prepared:
-    data = prepare(folder, architecture(config.model).samples)
+def load_data(config: Config, folder: Path, screens: bool = True) -> Prepared:
+    data = prepare(folder, architecture(config.model).samples, screens)
     if len(data.left_out):
         progress.note(
             f"{len(data.left_out)} records were left out; `gmgm data info` and the run's left_out.csv say why."
@@ -52,6 +52,7 @@ def start(config: Config, data: Prepared, folder: Path, name: str, parent: Run |
         "checksum": data.checksum,
         "folder": str(folder.resolve()),
         "simulated": data.simulated,
+        "screened": data.screened,
     }
     run.log_params(config.model_dump(exclude={"card", "tune"}) | {"dataset": dataset})
     store.client().log_text(run.id, to_csv(data.left_out), "left_out.csv")
@@ -69,7 +70,8 @@ def data_of(run: Run, folder: Path | None = None) -> Prepared:
     dataset = run.json_tag("gmgm.dataset")
     if folder is None and not Path(dataset["folder"]).is_dir():
         raise InputError(f"The run's dataset is no longer at {dataset['folder']}. Say where it is with --data.")
-    data = load_data(configuration(run), folder or Path(dataset["folder"]))
+    # A run that does not say was started before there were screens, and goes on with the records that it had.
+    data = load_data(configuration(run), folder or Path(dataset["folder"]), dataset.get("screened", False))
     if data.checksum != dataset["checksum"]:
         raise InputError(
             f"{folder or dataset['folder']} has the checksum {data.checksum[:12]}, but run {run.id} was trained on "

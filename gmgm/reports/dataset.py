@@ -16,14 +16,24 @@ _MOST_LEFT_OUT = 500
 
 
 def summary(survey: Survey) -> pd.DataFrame:
-    """The size and the ranges of each split."""
-    parts = {name: survey.records[survey.records["split"] == name] for name in SPLITS} | {"all": survey.records}
+    """The size and the ranges of each split, less what the screens keep out."""
+    records = survey.records[survey.records["trains"]]
+    parts = {name: records[records["split"] == name] for name in SPLITS} | {"all": records}
     return pd.DataFrame(
-        {"split": name, "records": len(part), "earthquakes": part["event"].nunique()}
+        {
+            "split": name,
+            "records": len(part),
+            "verticals": int(_has_vertical(part).sum()),
+            "earthquakes": part["event"].nunique(),
+        }
         | {_AXES[label]: f"{part[label].min():.4g} to {part[label].max():.4g}" for label in ("mw", "rrup", "vs30")}
         for name, part in parts.items()
         if len(part)
     )
+
+
+def _has_vertical(records: pd.DataFrame) -> pd.Series:
+    return records["vertical"] & (records["kept"] | ~records["flaws"].str.contains("its vertical"))
 
 
 def write_dataset_page(path: Path, survey: Survey, picks: int) -> None:
@@ -38,6 +48,7 @@ def write_dataset_page(path: Path, survey: Survey, picks: int) -> None:
             summary=summary(survey),
             coverage=_coverage(survey),
             picks=[_pick(survey, index) for index in np.argsort(doubt.to_numpy(), kind="stable")[:picks]],
+            flagged=[_pick(survey, index) for index in np.flatnonzero(records["flaws"])[:_MOST_LEFT_OUT]],
             left_out=survey.left_out.head(_MOST_LEFT_OUT),
         )
 

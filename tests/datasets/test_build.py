@@ -205,7 +205,7 @@ def test_recipes(tmp_path):
     assert [(each.path, each.unit) for each in recipe.sources] == [(tmp_path / "in/k", None), (tmp_path / "b", "gal")]
     assert recipe.tables == {"events": tmp_path / "e.csv"}
     for text, reason in (
-        ("format_version = 2\nsources = ['a']", "Upgrade"),
+        ("format_version = 3\nsources = ['a']", "Upgrade"),
         ("sources = [{path='a', unit='cm/s'}]", "'cm/s2'"),
     ):
         with pytest.raises(InputError, match=reason):

@@ -20,7 +20,7 @@ from gmgm.datasets.building.inputs import Sidecars, check_exist, items, omit
 from gmgm.datasets.building.journal import Journal, open_journal
 from gmgm.datasets.building.label_tables import Table, fold
 from gmgm.datasets.building.labels import Labeller, Labels
-from gmgm.datasets.building.pairing import LONE_VERTICAL, Record, pair, resample
+from gmgm.datasets.building.pairing import LONE_VERTICAL, Record, flaws, pair, resample
 from gmgm.datasets.building.recipe import Recipe
 from gmgm.datasets.building.stated_split import stated_split
 from gmgm.datasets.readers.channels import Channel, Omission, Sidecar
@@ -41,6 +41,7 @@ class Built:
     metadata: pd.DataFrame
     left_out: list[Omission]
     simulated: bool
+    flagged: list[Omission]  # stored, but kept out of training
 
 
 def build(recipe: Recipe, folder: Path, overwrite: bool = False) -> Built:
@@ -48,6 +49,7 @@ def build(recipe: Recipe, folder: Path, overwrite: bool = False) -> Built:
     check_exist(source.path for source in recipe.sources)
     labeller = Labeller(**{kind: Table(kind, path) for kind, path in recipe.tables.items()})  # type: ignore[arg-type]
     left_out: list[Omission] = []
+    flagged: list[Omission] = []
     with _workspace(folder, overwrite) as draft, open_journal(draft.parent) as journal:
         entries, sidecars = _read(recipe, folder, journal, left_out)
         with store.fill(draft, recipe.credit) as dataset:
@@ -57,6 +59,7 @@ def build(recipe: Recipe, folder: Path, overwrite: bool = False) -> Built:
                 header = record.channels[0].header.cells
                 credits[header.get("credit") or header.get("provider")] = None
                 dataset.simulated |= "simulated" in header
+                flagged += [] if labels.keep_flagged else flaws(record)
                 dataset.add(record.name, record.horizontals, DT, record.vertical, **_columns(record, labels))
             if not dataset.rows:
                 raise InputError("No record could be used.\n" + summarise(left_out))
@@ -74,7 +77,7 @@ def build(recipe: Recipe, folder: Path, overwrite: bool = False) -> Built:
         warnings.warn(f"A lone layer matches no station: {where}. If mistyped, a Vs30 is wrong.", stacklevel=2)
     for doubt in doubts(metadata):
         warnings.warn(doubt, stacklevel=2)
-    return Built(metadata, left_out, dataset.simulated)
+    return Built(metadata, left_out, dataset.simulated, flagged)
 
 
 def summarise(left_out: list[Omission], most: int = 10) -> str:
@@ -225,12 +228,13 @@ def _labelled(
             left_out.append(Omission(record.name, reason))
             continue
         seen |= dict.fromkeys(marks, record.name)
+        if recipe.keep_flagged and labels.keep_flagged is None:
+            labels = replace(labels, keep_flagged=True)
         yield record, labels
 
 
 def _columns(record: Record, labels: Labels) -> dict[str, Any]:
     header = record.channels[0].header.cells
-    channels = [*record.channels, *filter(None, [record.vertical_channel])]
     known = vars(labels) | labels.places | {"magnitude": labels.mw, "magnitude_type": "Mw"}
     columns = {column: known.get(label) for label, column in COLUMNS.items()} | {
         "trace_provider": header.get("provider"),
@@ -240,6 +244,8 @@ def _columns(record: Record, labels: Labels) -> dict[str, Any]:
         "trace_original_dt_s": float(header["original_dt"]),
         "trace_pga_cmps2": float(f"{np.abs(record.horizontals).max():.6g}"),
         **{f"trace_{letter}_azimuth_deg": each.azimuth for letter, each in zip("NE", record.channels, strict=False)},
-        "trace_files": " ".join(dict.fromkeys(PurePath(channel.file).name for channel in channels)),
+        "trace_files": " ".join(dict.fromkeys(PurePath(channel.file).name for channel in record.lettered.values())),
+        "trace_screened": True,
+        **{f"trace_{letter}_flaw": each.flaw or None for letter, each in record.lettered.items()},
     }
     return {column: value for column, value in columns.items() if value is not None}

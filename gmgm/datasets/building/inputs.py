@@ -20,6 +20,7 @@ from gmgm.datasets.readers.channels import (
     check_samples,
     check_unit,
 )
+from gmgm.datasets.readers.screens import find_flaw
 from gmgm.datasets.store.reading import is_dataset, open_dataset
 from gmgm.errors import InputError
 from gmgm.files.tables import Row
@@ -44,8 +45,8 @@ class Item:
     name: str
     load: Callable[[], list[Found]]
 
-    def read(self) -> list[Found]:
-        """What it holds, with each channel that fails its checks turned into an omission."""
+    def read(self, screens: bool = True) -> list[Found]:
+        """What it holds, screened, with each channel that fails its checks turned into an omission."""
         try:
             found = self.load()
         except InputError as error:
@@ -56,6 +57,9 @@ class Item:
                     check_samples(channel)
                 except InputError as error:
                     found[index] = omit(channel, error)
+                    continue
+                if screens and channel.flaw is None:
+                    found[index] = replace(channel, flaw=find_flaw(channel.samples, channel.dt))
         return found
 
 

@@ -61,6 +61,7 @@ COLUMNS: dict[str, dict[str, list[str]]] = {
         "lowest_usable_hz": ["trace_lowest_usable_hz", "Lowest Usable Freq - Ave. Component (Hz)"],
         "onset_s": ["onset"],
         "end_s": ["end"],
+        "keep_flagged": ["trace_keep_flagged"],
         "split": [],
     },
 }

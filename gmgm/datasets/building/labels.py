@@ -62,6 +62,7 @@ class Labels:
     split: str | None
     places: dict[str, Any]  # the coordinates that Rrup was computed from
     lowest_usable_hz: float | None  # of the horizontals
+    keep_flagged: bool | None  # the user's word on a record that a screen has flagged
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,7 @@ class Labeller:
             ("rrup", lambda: _rrup(own, event, site, header)),
             ("vs30", lambda: _vs30(station, own, site, self.profiles.find(codes), header)),
             ("lowest", lambda: _lowest_usable_hz(own, [channel.header for channel in record.channels])),
+            ("keep", lambda: _yes_or_no("keep_flagged", own, header)),
             ("picks", lambda: _picks(record, own, header)),
         ):
             try:
@@ -111,7 +113,18 @@ class Labeller:
         name = self._spellings.setdefault(fold(name), name)
         split = _text("split", own, event, header)
         return Labels(
-            name, values["mw"], rrup, method, values["vs30"], station, onset, end, split, places, values["lowest"]
+            name,
+            values["mw"],
+            rrup,
+            method,
+            values["vs30"],
+            station,
+            onset,
+            end,
+            split,
+            places,
+            values["lowest"],
+            values["keep"],
         )
 
     def _event_rows(self, record: Record, own: list[Row], header: list[Row]) -> list[Row]:
@@ -233,6 +246,14 @@ def _text(name: str, *tables: list[Row]) -> str | None:
         if found := {fold(row.cells[name]): row for row in rows if name in row.cells}:
             return found[_only(name, found)].cells[name]
     return None
+
+
+def _yes_or_no(name: str, *tables: list[Row]) -> bool | None:
+    if (text := _text(name, *tables)) is None:
+        return None
+    if fold(text) not in ("yes", "y", "true", "1", "no", "n", "false", "0"):
+        raise InputError(f"has a bad label: {name} is '{text}'. Write yes or no.")
+    return fold(text)[0] in "yt1"
 
 
 def _only(name: str, found: dict[Any, Row]) -> Any:

@@ -12,6 +12,7 @@ from gmgm.errors import InputError
 from gmgm.motions.layout import DT, RATE
 
 LONE_VERTICAL = "is a vertical with no usable horizontal"
+OVERRULE = "If it is sound, build again with keep_flagged in the records table, or with --keep-flagged."
 _LEAST_SECONDS = 3
 
 
@@ -28,6 +29,12 @@ class Record:
     start: float | None  # s since 1970
     vertical: np.ndarray | None = None
     vertical_channel: Channel | None = None
+
+    @property
+    def lettered(self) -> dict[str, Channel]:
+        """Its channels, by their letters in a dataset."""
+        vertical = {"Z": self.vertical_channel} if self.vertical_channel else {}
+        return dict(zip("NE", self.channels, strict=False)) | vertical
 
 
 def resample(channel: Channel) -> Channel:
@@ -54,6 +61,18 @@ def pair(name: str, channels: list[Channel]) -> tuple[Record | None, list[Omissi
         except InputError as error:
             left_out.append(omit(channel, error))
     return record, left_out
+
+
+def flaws(record: Record) -> list[Omission]:
+    """What the screens found in a record."""
+    return [
+        Omission(
+            record.name,
+            f"has {each.flaw} in {'its vertical' if each.vertical else f'the horizontal {each.component}'}.",
+        )
+        for each in record.lettered.values()
+        if each.flaw
+    ]
 
 
 def _pair_horizontals(name: str, channels: list[Channel]) -> tuple[Record | None, list[Omission]]:

@@ -9,7 +9,7 @@ from gmgm.datasets.building.label_tables import COLUMNS
 from gmgm.datasets.readers.channels import check_unit
 from gmgm.files.settings import Settings, read_settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 lacks the optional `dt` and `keep_flagged`, so it is read as it stands
 
 
 class Source(Settings):
@@ -36,6 +36,7 @@ class Recipe(Settings):
     credit: str = ""
     min_mw: float = Field(0, ge=0, le=10)
     max_rrup_km: float = Field(2000, gt=0)
+    keep_flagged: bool = False
 
     @field_validator("format_version")
     @classmethod

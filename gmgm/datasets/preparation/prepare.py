@@ -10,7 +10,7 @@ import pandas as pd
 
 from gmgm.datasets.building.inputs import Item, Sidecars
 from gmgm.datasets.building.labels import Labeller, Labels
-from gmgm.datasets.building.pairing import Record, pair, resample
+from gmgm.datasets.building.pairing import OVERRULE, Record, flaws, pair, resample
 from gmgm.datasets.preparation.onsets import pick_end, pick_onset
 from gmgm.datasets.preparation.split import assign_splits
 from gmgm.datasets.readers.channels import Channel, Omission
@@ -46,6 +46,7 @@ class Prepared:
     name: str
     motions: np.ndarray
     records: pd.DataFrame
+    screened: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +59,12 @@ class Picked:
     end: int
 
 
-def prepare(folder: Path, samples: int = SAMPLES) -> Prepared:
-    """Align, cut, rotate, taper, pad and normalise every usable record of a labelled SeisBench folder."""
+def prepare(folder: Path, samples: int = SAMPLES, screens: bool = True) -> Prepared:
+    """Align, cut, rotate, taper, pad and normalise every usable record of a labelled SeisBench folder.
+
+    The `screens` leave out a record with a flagged horizontal, and a flagged vertical alone. They never move an
+    earthquake to another split. A run that was started without them must go on without them.
+    """
     if samples < 4 * PAD:
         raise InputError(f"samples is {samples}. Give {4 * PAD} or more: the padding and the taper take {3 * PAD}.")
     dataset = open_dataset(Path(folder))
@@ -69,8 +74,15 @@ def prepare(folder: Path, samples: int = SAMPLES) -> Prepared:
     traces: list[tuple[int, int, float]] = []
     rows: list[dict[str, object]] = []
     left_out: list[Omission] = []
-    late = []
-    for each in picked(dataset, left_out):
+    flagged, late = [], []
+    for each in picked(dataset, left_out, screens):
+        if screens and not each.labels.keep_flagged:
+            left_out += [Omission(found.name, f"{found.reason} {OVERRULE}") for found in flaws(each.record)]
+            if any(channel.flaw for channel in each.record.channels):
+                flagged.append(_row(each, 0))
+                continue
+            if each.record.vertical_channel and each.record.vertical_channel.flaw:
+                each = replace(each, record=replace(each.record, vertical=None))
         record, before = each.record, len(traces)
         kept = slice(each.onset, min(each.end, each.onset + samples - 2 * PAD))
         horizontals, length = record.horizontals[:, kept], PAD + kept.stop - kept.start
@@ -95,11 +107,11 @@ def prepare(folder: Path, samples: int = SAMPLES) -> Prepared:
         message = f"Records that peak after the {samples} samples kept, and so lose their PGA: {len(late)}"
         warnings.warn(f"{message}, first {late[0]}.", stacklevel=2)
     records = pd.DataFrame(rows)
-    records["split"] = assign_splits(records, folder)
+    records["split"] = assign_splits(pd.DataFrame([*rows, *flagged]), folder)
     table = pd.DataFrame(traces, columns=["motion", "angle", "pga"]).join(records, on="motion")[_TRACE_COLUMNS]
     omitted = pd.DataFrame([(each.name, each.reason) for each in left_out], columns=["record", "reason"])
     about = dataset.checksum(), dataset.credit, dataset.simulated, dataset.name
-    return Prepared(waveforms[: len(traces)], table, omitted, *about, motions[: len(rows)], records)
+    return Prepared(waveforms[: len(traces)], table, omitted, *about, motions[: len(rows)], records, screens)
 
 
 def _row(each: Picked, length: int) -> dict[str, object]:
@@ -113,7 +125,7 @@ def _row(each: Picked, length: int) -> dict[str, object]:
     }
 
 
-def picked(dataset: Dataset, left_out: list[Omission]) -> Iterator[Picked]:
+def picked(dataset: Dataset, left_out: list[Omission], screens: bool = True) -> Iterator[Picked]:
     """Each usable record with its picks. The others are added to `left_out`."""
     labeller, sidecars, names = Labeller(), Sidecars(), set()
     with track("Preparing records", len(dataset)) as advance:
@@ -123,7 +135,7 @@ def picked(dataset: Dataset, left_out: list[Omission]) -> Iterator[Picked]:
                 if name in names:
                     raise InputError("is a duplicate: an earlier row has the same trace_name. Remove one.")
                 names.add(name)
-                found = Item("", name, load).read()
+                found = Item("", name, load).read(screens)
                 channels = [
                     sidecars.complete(each) for each in found if isinstance(each, Channel) and not each.unwanted
                 ]

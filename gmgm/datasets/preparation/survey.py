@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gmgm.datasets.building.doubts import doubts
+from gmgm.datasets.building.pairing import flaws
 from gmgm.datasets.preparation.onsets import rupture_seconds
 from gmgm.datasets.preparation.prepare import check_any, picked
 from gmgm.datasets.preparation.split import assign_splits
@@ -21,7 +22,8 @@ _OUTLINE_POINTS = 300
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`records` has a row for each of the `outlines`, which hold the lowest and highest samples over equal spans."""
+    """`records` has a row for each of the `outlines`, which hold the lowest and highest samples over equal spans:
+    of the first flagged component, or else of the first horizontal."""
 
     name: str
     credit: str
@@ -51,6 +53,11 @@ def survey(folder: Path) -> Survey:
                 "seconds": samples / RATE,
                 "onset_s": each.onset / RATE,
                 "end_s": each.end / RATE,
+                "vertical": each.record.vertical is not None,
+                "lowest_usable_hz": labels.lowest_usable_hz or np.nan,
+                "flaws": " It ".join(found.reason for found in flaws(each.record)),
+                "trains": bool(labels.keep_flagged) or not any(channel.flaw for channel in each.record.channels),
+                "kept": bool(labels.keep_flagged),
                 "stored_pick": labels.onset is not None,
                 # A late pick loses energy; after an early one, the shaking comes later than S waves would.
                 "lost": energy[each.onset] + 1 - energy[each.end - 1],
@@ -58,9 +65,10 @@ def survey(folder: Path) -> Survey:
             }
         )
         spans = np.linspace(0, samples, _OUTLINE_POINTS, endpoint=False).astype(int)
-        outlines.append(
-            np.array([edge.reduceat(horizontals[0] / pga, spans) for edge in (np.minimum, np.maximum)], np.float32)
-        )
+        traces = horizontals if each.record.vertical is None else np.vstack([horizontals, each.record.vertical])
+        flawed = [at for at, channel in enumerate(each.record.lettered.values()) if channel.flaw]
+        drawn = traces[flawed[0]] / np.abs(traces[flawed[0]]).max() if flawed else horizontals[0] / pga
+        outlines.append(np.array([edge.reduceat(drawn, spans) for edge in (np.minimum, np.maximum)], np.float32))
     check_any(dataset, len(rows), omissions)
     records = pd.DataFrame(rows)
     records["split"] = assign_splits(records, folder)

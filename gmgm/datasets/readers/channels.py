@@ -66,6 +66,7 @@ class Channel:
     sidecar: str = ""  # the key under which another file may say more
     unscaled: str = ""  # what to tell the user if no sidecar brings its scale
     vertical: int = 0  # of a vertical, the way in which it is positive: UP or DOWN
+    flaw: str | None = None  # what the screens found: "" if nothing, and None until they have run
 
 
 @dataclass(frozen=True)

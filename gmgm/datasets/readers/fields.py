@@ -81,6 +81,15 @@ def check_peak(values: np.ndarray, stated: float, resolution: float) -> None:
         raise InputError(f"peaks at {peaks[1]:.6g} where its header says {abs(stated):g}, {CUT}")
 
 
+def without_offset(samples: np.ndarray) -> np.ndarray:
+    """Samples less their mean. Zeros that pad either end of a trace with an offset stay zero, and are no part of it."""
+    filled = np.flatnonzero(samples)
+    inner = slice(filled[0], filled[-1] + 1) if len(filled) else slice(None)
+    centred = np.zeros_like(samples)
+    centred[inner] = samples[inner] - samples[inner].mean()
+    return centred
+
+
 def utc(text: str, form: str) -> datetime | None:
     try:
         return datetime.strptime(text, form).replace(tzinfo=UTC)

@@ -25,7 +25,7 @@ from gmgm.datasets.readers.channels import (
     scaled,
     unit_name,
 )
-from gmgm.datasets.readers.fields import CUT, azimuth_of, vertical_of
+from gmgm.datasets.readers.fields import CUT, azimuth_of, vertical_of, without_offset
 from gmgm.errors import InputError
 
 _TILTED = "is neither horizontal nor vertical"
@@ -154,7 +154,7 @@ def _channel(file: File, trace: Any, sac: Any) -> Found:
         file.path,
         trace.id[:-1] if stats.station else file.name.stem,
         stats.channel,
-        samples - samples.mean(),
+        without_offset(samples),
         stats.delta,
         labels,
         float(sac["cmpaz"]) if "cmpaz" in sac else azimuth_of(stats.channel),

@@ -33,6 +33,7 @@ COLUMNS = {
     "station_longitude": "station_longitude_deg",
     "vs30": "station_vs30_mps",
     "lowest_usable_hz": "trace_lowest_usable_hz",
+    "keep_flagged": "trace_keep_flagged",
     "provider": "trace_provider",
     "split": "split",
 }
@@ -116,6 +117,7 @@ class Dataset:
         if self.manifest.credit:
             cells["credit"] = self.manifest.credit
         header = Row(cells, row.origin, row.marks)
+        screened = "simulated" in cells or row.cells.get("trace_screened", "").lower() == "true"
         found: list[Found] = []
         for component, trace in sorted(
             zip(components, traces, strict=True), key=lambda pair: _PLACES.get(pair[0][0], 0)
@@ -129,8 +131,21 @@ class Dataset:
                 found.append(Omission(f"{name}, {component}", str(error)))
                 continue
             azimuth = row.number(f"trace_{component}_azimuth_deg", -360, 360)
+            # A build screens at the original time step, where more can be seen.
+            flaw = row.cells.get(f"trace_{component}_flaw", "" if screened else None)
             found.append(
-                Channel(name, name, component, samples, dt, header, azimuth, place=str(self.folder), vertical=vertical)
+                Channel(
+                    name,
+                    name,
+                    component,
+                    samples,
+                    dt,
+                    header,
+                    azimuth,
+                    place=str(self.folder),
+                    vertical=vertical,
+                    flaw=flaw,
+                )
             )
         return found
 
