@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,33 @@ from gmgm.errors import InputError, suggest
 from gmgm.motions import ValidRange
 from gmgm.motions.measures import parse_measure
 from gmgm.motions.protocol import expand_scenarios
+
+_CHUNK = 4096  # scenarios at once, which keeps the arrays in the processor's cache
+
+
+class Scenarios(NamedTuple):
+    """Ruptures and sites, in km, degrees and m/s. Where `rake` is NaN, only Mw, Rrup and Vs30 count."""
+
+    mw: np.ndarray
+    rrup: np.ndarray
+    vs30: np.ndarray  # one for each, or one for all
+    rjb: np.ndarray
+    rx: np.ndarray
+    ztor: np.ndarray
+    dip: np.ndarray
+    rake: np.ndarray
+    width: np.ndarray
+    zhyp: np.ndarray
+
+    @property
+    def reduced(self) -> np.ndarray:
+        return np.asarray(np.isnan(self.rake))
+
+    def chunk(self, rows: slice) -> "Scenarios":
+        """Some of them, with the geometry of Appendix B where they are reduced: vertical, and Rjb equal to Rrup."""
+        s = Scenarios(*(column[rows] if len(column) > 1 else column for column in self))
+        stand_ins = {"rjb": s.rrup, "rx": -1.0, "ztor": 0.0, "dip": 90.0, "width": 0.0, "zhyp": 0.0}
+        return s._replace(**{name: np.where(s.reduced, value, getattr(s, name)) for name, value in stand_ins.items()})
 
 
 class Gmm(ABC):
@@ -29,8 +57,8 @@ class Gmm(ABC):
         """The periods, in s, at which it gives 5%-damped SA."""
 
     @abstractmethod
-    def _tabulate(self, mw: np.ndarray, rrup: np.ndarray, vs30: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """ln median and total sigma, a row for each scenario: PGA, PGV, then SA at `periods`, in cm and s."""
+    def _evaluate(self, columns: np.ndarray, s: Scenarios) -> tuple[np.ndarray, np.ndarray]:
+        """ln median in cm and s, and total sigma, each (columns, scenarios). Columns count PGA, PGV, then `periods`."""
 
     def refusal(self, name: str) -> str | None:
         """Why the model cannot give a measure, with the nearest that it can; None if it can."""
@@ -50,10 +78,20 @@ class Gmm(ABC):
     def predict(
         self, measures: Sequence[str], mw: ArrayLike, rrup: ArrayLike, vs30: ArrayLike
     ) -> tuple[np.ndarray, np.ndarray]:
-        """ln median and total sigma, each (scenarios, measures). Both are linear in ln period between periods."""
-        weights = np.column_stack([self._weights(name) for name in measures])
-        ln_median, sigma = self._tabulate(*expand_scenarios(mw, rrup, vs30, 1).T)
-        return ln_median @ weights, sigma @ weights
+        """ln median and total sigma, each (scenarios, measures), of the model reduced to these three inputs."""
+        mw, rrup, vs30 = expand_scenarios(mw, rrup, vs30, 1).T
+        return self.predict_ruptures(measures, Scenarios(mw, rrup, vs30, *np.full((7, 1), np.nan)))
+
+    def predict_ruptures(self, measures: Sequence[str], scenarios: Scenarios) -> tuple[np.ndarray, np.ndarray]:
+        """The same, with each rupture's geometry. Both are linear in ln period between the model's periods."""
+        weights = np.array([self._weights(name) for name in measures])
+        columns = np.flatnonzero(weights.any(axis=0))
+        found = np.empty((2, len(measures), len(scenarios.mw)))
+        for start in range(0, len(scenarios.mw), _CHUNK):
+            rows = slice(start, start + _CHUNK)
+            for out, values in zip(found, self._evaluate(columns, scenarios.chunk(rows)), strict=True):
+                out[:, rows] = weights[:, columns] @ values
+        return found[0].T, found[1].T
 
     def _weights(self, name: str) -> np.ndarray:
         if reason := self.refusal(name):

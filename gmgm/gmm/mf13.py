@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gmgm.gmm.base import Gmm
+from gmgm.gmm.base import Gmm, Scenarios
 from gmgm.gmm.sm99 import national_map_sigma
 from gmgm.motions import ValidRange
 
@@ -26,11 +26,11 @@ class MF13(Gmm):
     def periods(self) -> np.ndarray:
         return _coefficients()["period_s"][2:]
 
-    def _tabulate(self, mw: np.ndarray, rrup: np.ndarray, vs30: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        c, r = _coefficients(), rrup[:, None]
-        m = np.minimum(mw[:, None], c["mw0"])
+    def _evaluate(self, columns: np.ndarray, s: Scenarios) -> tuple[np.ndarray, np.ndarray]:
+        c, r = {name: values[columns, None] for name, values in _coefficients().items()}, s.rrup
+        m = np.minimum(s.mw, c["mw0"])
         base = c["a"] * (m - c["mw1"]) ** 2 + c["b"] * r + c["c"] - np.log10(r + c["d"] * 10 ** (c["e"] * m))
-        soil = c["ps"] * np.log10(np.minimum(vs30[:, None], c["vsmax_mps"]) / c["v0_mps"])
+        soil = c["ps"] * np.log10(np.minimum(s.vs30, c["vsmax_mps"]) / c["v0_mps"])
         return np.log(10) * (base + soil), np.broadcast_to(national_map_sigma(r), base.shape)
 
 

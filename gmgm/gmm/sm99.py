@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gmgm.gmm.base import Gmm
+from gmgm.gmm.base import Gmm, Scenarios
 from gmgm.motions import ValidRange
 
 _DEPTH_KM = 10.0
@@ -20,12 +20,12 @@ class SM99(Gmm):
     def periods(self) -> np.ndarray:
         return np.empty(0)
 
-    def _tabulate(self, mw: np.ndarray, rrup: np.ndarray, vs30: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        mw = np.minimum(mw, _LARGEST_MW)
+    def _evaluate(self, columns: np.ndarray, s: Scenarios) -> tuple[np.ndarray, np.ndarray]:
+        mw, rrup = np.minimum(s.mw, _LARGEST_MW), s.rrup
         pga = 0.50 * mw + 0.0043 * _DEPTH_KM + 0.61 - np.log10(rrup + 0.0055 * 10 ** (0.5 * mw)) - 0.003 * rrup
         pgv = 0.58 * mw + 0.0038 * _DEPTH_KM - 1.29 - np.log10(rrup + 0.0028 * 10 ** (0.5 * mw)) - 0.002 * rrup
-        pgv += 0.66 * np.log10(600 / vs30)
-        return np.log(10) * np.column_stack([pga, pgv]), np.repeat(national_map_sigma(rrup)[:, None], 2, axis=1)
+        pgv += 0.66 * np.log10(600 / s.vs30)
+        return np.log(10) * np.array([pga, pgv])[columns], np.tile(national_map_sigma(rrup), (len(columns), 1))
 
 
 def national_map_sigma(rrup: np.ndarray) -> np.ndarray:

@@ -32,7 +32,7 @@ class LeftOut:
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """A block in its place in the model. A source has several if its geometry differs between paths."""
+    """A block in its place in the model. A source has several if it is in several files, or in pieces."""
 
     source: SiteSource
     block: Block
@@ -57,15 +57,11 @@ class Part:
 
 class SiteSources:
     def __init__(
-        self,
-        parts: Sequence[Part],
-        weights: Sequence[float],
-        years: float,
-        left_out: Sequence[LeftOut] = (),
-        cautions: Sequence[str] = (),
+        self, parts: Sequence[Part], weights: Sequence[float], years: float, left_out: Sequence[LeftOut] = ()
     ) -> None:
         self.parts, self.weights, self.years = tuple(parts), tuple(weights), years
-        self.left_out, self.cautions = tuple(left_out), tuple(cautions)
+        self.left_out = tuple(left_out)
+        self.cautions: tuple[str, ...] = ()
         self.sources = tuple(dict.fromkeys(part.source for part in parts))
         number = {source: k for k, source in enumerate(self.sources)}
         counts = np.array([part.processes for part in parts], int)

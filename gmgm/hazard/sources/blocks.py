@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from gmgm.hazard.sources.magnitudes import Bins, united
 from gmgm.hazard.sources.ruptures import RRUP_STEP, Merger, Ruptures
@@ -23,6 +24,17 @@ class Block:
     events: np.ndarray
     group: np.ndarray
     share: np.ndarray
+
+    @classmethod
+    def joined(cls, blocks: Sequence["Block"]) -> "Block":
+        """The variants of all of them, one after another. Each has no events on the others' rows."""
+        first = np.cumsum([0, *(block.events.shape[1] for block in blocks[:-1])])
+        return cls(
+            Ruptures.joined([block.ruptures for block in blocks]),
+            block_diag(*(block.events for block in blocks)),
+            np.concatenate([start + block.group for start, block in zip(first, blocks, strict=True)]),
+            np.concatenate([block.share for block in blocks]),
+        )
 
     def expected(self, variant: int) -> np.ndarray:
         return np.asarray(self.events[variant, self.group] * self.share)

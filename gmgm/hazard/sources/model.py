@@ -12,7 +12,8 @@ from gmgm.errors import InputError
 from gmgm.files.settings import Name, Settings
 from gmgm.hazard.sources.at_site import SiteSources
 from gmgm.hazard.sources.site import Site
-from gmgm.hazard.sources.typed.parts import renewal_cautions, typed_parts
+from gmgm.hazard.sources.typed.cautions import cautions
+from gmgm.hazard.sources.typed.parts import typed_parts
 from gmgm.hazard.sources.typed.source import Source
 
 
@@ -27,11 +28,11 @@ class SourceFile(Settings):
 class SourcePath:
     name: str
     weight: float
+    typed: tuple[Source, ...]
 
 
 @dataclass(frozen=True)
 class SourceModel:
-    typed: tuple[tuple[Source, ...], ...]  # on each source branch of the job
     paths: tuple[SourcePath, ...]
     years: float
     min_mw: float | None
@@ -53,8 +54,8 @@ class SourceModel:
         """`typed` has the name, the weight and the sources of each branch. `file` is looked for from `folder`."""
         if file is not None:
             raise InputError("source_model: NRML files are not read yet.")
-        paths = tuple(SourcePath(name, weight) for name, weight, _ in typed)
-        return cls(tuple(tuple(sources) for *_, sources in typed), paths, years, min_mw, max_distance_km)
+        paths = tuple(SourcePath(name, weight, tuple(sources)) for name, weight, sources in typed)
+        return cls(paths, years, min_mw, max_distance_km)
 
     def at(self, site: Site) -> SiteSources:
         return _at(self, site)
@@ -62,6 +63,8 @@ class SourceModel:
 
 @lru_cache(maxsize=2)
 def _at(model: SourceModel, site: Site) -> SiteSources:
-    parts = typed_parts(model.typed, site, model.years, model.min_mw or 0, model.max_distance_km or float("inf"))
-    weights = [path.weight for path in model.paths]
-    return SiteSources(parts, weights, model.years, cautions=renewal_cautions(model.typed, model.years))
+    typed, weights = [path.typed for path in model.paths], [path.weight for path in model.paths]
+    limits = model.years, model.min_mw or 0, model.max_distance_km or float("inf")
+    at = SiteSources(typed_parts(typed, site, *limits), weights, model.years)
+    at.cautions = cautions(at, typed, site, *limits)
+    return at

@@ -32,19 +32,25 @@ class Processes:
         return np.asarray(~self.counted & (self.alternative == 0))
 
     def poe(self, exceedances: np.ndarray) -> tuple[float, np.ndarray]:
-        """The probability of at least one exceedance, from each process's mean number; and its slope by each."""
+        """The probability of at least one exceedance, from each process's mean number; and its slope by each.
+
+        A sampled number may be more than its process can give. The formulas then go on, so as not to bias a mean.
+        """
         weight = self.weight[self.alternative]
         x = exceedances / np.where(weight > 0, weight, 1)  # given that its alternative holds
         ln_none, ln_slope = -x, np.ones(len(x))  # ln P(no exceedance), and minus its slope by x
-        if self.counted.any():
-            some, slope = _at_least_one(self.counts[self.counted], x[self.counted])
-            ln_none[self.counted] = _ln_one_minus(some)
-            ln_slope[self.counted] = slope * np.exp(-ln_none[self.counted])
-        of_alternative = np.bincount(self.alternative, ln_none, len(self.group))
-        of_group = _ln_one_minus(np.bincount(self.group, -self.weight * np.expm1(of_alternative)))
+        if self.poisson.all():
+            return -float(np.expm1(ln_none.sum())) + 0.0, np.exp(ln_none.sum()) * ln_slope
+        ln_none, ln_slope = ln_none.astype(complex), ln_slope.astype(complex)
+        some, slope = _at_least_one(self.counts[self.counted], x[self.counted])
+        ln_none[self.counted] = _ln_one_minus(some)
+        ln_slope[self.counted] = slope * np.exp(-ln_none[self.counted])
+        of_alternative = np.zeros(len(self.group), complex)
+        np.add.at(of_alternative, self.alternative, ln_none)
+        of_group = _ln_one_minus(np.bincount(self.group, -self.weight * np.expm1(of_alternative).real))
         of_group[0] = of_alternative[0]
         others = of_group.sum() - of_group[self.group] + of_alternative
-        return abs(float(np.expm1(of_group.sum()))), np.exp(others)[self.alternative] * ln_slope
+        return -float(np.expm1(of_group.sum()).real) + 0.0, (np.exp(others)[self.alternative] * ln_slope).real
 
     def simulate(self, cycles: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """The cycle and the process of every event within range, in `cycles` periods."""
@@ -90,5 +96,6 @@ def _at_least_one(counts: np.ndarray, exceedances: np.ndarray) -> tuple[np.ndarr
     return q * (n_or_more * all_below).sum(axis=1), (numbers * counts[:, 1:] * all_below).sum(axis=1) / mean
 
 
-def _ln_one_minus(probability: np.ndarray) -> np.ndarray:
-    return np.asarray(np.log1p(-np.minimum(probability, 1 - 1e-16)))
+def _ln_one_minus(p: np.ndarray) -> np.ndarray:
+    """As a complex number, so that sums of these still give the product if some factors are negative."""
+    return np.asarray(np.log1p(np.maximum(np.where(p > 1, p - 2, -p), 2e-16 - 1)) + 1j * np.pi * (p > 1))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
+from gmgm.gmm import Scenarios
 from gmgm.hazard.sources.shapes.shape import Batch, Measured
 
 RRUP_STEP = 0.03  # ruptures are alike within this, in ln(Rrup + _OFFSET_KM); and within the steps below
@@ -60,6 +61,10 @@ class Ruptures:
     def hanging_wall(self) -> np.ndarray:
         """Whether the site is on the side to which a rupture dips, and near enough for that to matter."""
         return np.asarray((self.rx >= 0) & (self.dip < 85) & (self.rjb < 30))
+
+    def scenarios(self, vs30: float) -> Scenarios:
+        geometry = self.rjb, self.rx, self.ztor, self.dip, self.rake, self.width, self.zhyp
+        return Scenarios(self.mw, self.rrup, np.array([vs30]), *geometry)
 
     def draw(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Mw and Rrup of an event of each of these rows."""

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gmgm.errors import suggest
+
 # log10 of the area in km^2 is a + b Mw. (a, b) for strike-slip, reverse and normal faulting.
 RELATIONS = {
     "WC1994": ((-3.42, 0.90), (-3.99, 0.98), (-2.87, 0.82)),  # Wells and Coppersmith (1994)
@@ -14,6 +16,13 @@ RELATIONS = {
     "StrasserIntraslab": ((-3.225, 0.89),) * 3,  # Strasser et al. (2010)
     "PointMSR": ((-4.0, 0.0),) * 3,
 }
+
+
+def relation_named(name: str) -> str:
+    for known in RELATIONS:
+        if known.lower() == name.strip().lower():
+            return known
+    raise ValueError(f"the scaling relation '{name.strip()[:60]}' is not supported. {suggest(name[:60], RELATIONS)}")
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from gmgm.hazard.sources.shapes.planes import rrup_and_rjb
 from gmgm.hazard.sources.shapes.scaling import Scaling, dimensions
 from gmgm.hazard.sources.shapes.shape import Batch, Measured, Shape
-from gmgm.hazard.sources.shapes.view import View, cross, distance_to_ring, ragged
+from gmgm.hazard.sources.shapes.view import View, cross, crosses_itself, distance_to_ring, ragged
 
 _STEP = 0.04  # between floating ruptures, as a share of the fault's distance plus _STEP_OFFSET_KM
 _STEP_OFFSET_KM = 3.0
@@ -38,6 +38,8 @@ class SimpleFault(Shape):
         nearest = distance_to_ring(np.r_[edge, edge[::-1] + fault_width * down][:, :2])
         if nearest > view.reach_km + 1:
             return
+        if problem := trace_problem(edge[:, :2]):
+            raise ValueError(problem)
         lengths = np.linalg.norm(np.diff(edge, axis=0), axis=1)
         if self.scaling is None:
             whole = np.zeros(1), np.array([lengths.sum()]), np.zeros(1), np.array([fault_width])
@@ -100,6 +102,13 @@ class SimpleFault(Shape):
             passed += length
         ztor, middle = self.top + upper * down[2], self.top + (upper + lower) / 2 * down[2]
         return Measured(rrup, rjb, rx, ztor, dip_by_area / area, self.rake, lower - upper, middle)
+
+
+def trace_problem(trace: np.ndarray) -> str | None:
+    """Why a line on the map cannot be a fault's, if so."""
+    if crosses_itself(trace[:-1], np.diff(trace, axis=0)):
+        return "the trace crosses itself. List its points in order from one end to the other."
+    return None
 
 
 def lattice(wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

@@ -83,13 +83,18 @@ def distance_to_ring(ring: np.ndarray) -> float:
     return float(np.hypot(*(ring + foot[:, None] * sides).T).min())
 
 
+def crosses_itself(starts: np.ndarray, sides: np.ndarray) -> bool:
+    straddles = np.empty((len(starts), len(starts)), bool)  # whether the ends of side j lie either side of side i
+    for first in range(0, len(starts), 256):
+        side, offsets = sides[first : first + 256, None], starts - starts[first : first + 256, None]
+        straddles[first : first + 256] = cross(side, offsets) * cross(side, offsets + sides) < -1e-9
+    return bool((straddles & straddles.T).any())
+
+
 def ring_problem(ring: np.ndarray) -> str | None:
     """Why an outline bounds no one area, if so."""
     sides = np.roll(ring, -1, axis=0) - ring
-    straddles = np.empty((len(ring), len(ring)), bool)  # whether the ends of side j lie either side of side i
-    for i, side in enumerate(sides):
-        straddles[i] = cross(side, ring - ring[i]) * cross(side, ring + sides - ring[i]) < -1e-9
-    if (straddles & straddles.T).any():
+    if crosses_itself(ring, sides):
         return "the outline crosses itself. List the points in order around it."
     if abs(cross(ring - ring[0], sides).sum()) < 1e-3:
         return "the points enclose no area. Give at least three that are not in a line."

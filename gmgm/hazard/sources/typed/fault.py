@@ -1,4 +1,4 @@
-"""A planar fault."""
+"""A fault, straight or bent."""
 
 from functools import lru_cache
 from typing import ClassVar, Literal, Self
@@ -6,26 +6,24 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from gmgm.hazard.sources.shapes.scaling import Scaling
-from gmgm.hazard.sources.shapes.simple_fault import SimpleFault
+from gmgm.hazard.sources.shapes.simple_fault import SimpleFault, trace_problem
 from gmgm.hazard.sources.shapes.view import View
 from gmgm.hazard.sources.site import Point, Site
-from gmgm.hazard.sources.typed.geometry import Geometry
+from gmgm.hazard.sources.typed.geometry import Faulting
 
 _POSITIONS = (200, 20)  # of a floating rupture, along strike and down dip
 
 
-class Fault(Geometry):
-    """`trace` is the top edge in plan, and the plane dips to its right.
+class Fault(Faulting):
+    """`trace` is the top edge in plan. The fault dips to the right of the line from its first point to its last.
 
-    A `whole` rupture fills the plane. A `floating` one lies anywhere on it, with an area of 10^(Mw - 4) km^2 and twice
-    as long as wide where it fits, as in the PEER verification tests.
+    A `whole` rupture fills the fault. A `floating` one lies anywhere on it.
     """
 
     drawn_as: ClassVar[str] = "fault"
 
     kind: Literal["fault"]
-    trace: tuple[Point, Point]
+    trace: tuple[Point, ...] = Field(min_length=2, max_length=2000)
     dip_deg: float = Field(gt=0, le=90)
     top_km: float = Field(ge=0, le=700)
     bottom_km: float = Field(gt=0, le=700)
@@ -35,14 +33,30 @@ class Fault(Geometry):
     def _has_area(self) -> Self:
         if self.bottom_km <= self.top_km:
             raise ValueError(f"bottom_km is {self.bottom_km:g}. Give a depth below top_km, {self.top_km:g}.")
-        if self.trace[0] == self.trace[1]:
-            raise ValueError("the two points of trace are the same. Give the two ends of the top edge.")
+        if self.trace[0] == self.trace[-1]:
+            raise ValueError("the two ends of trace are the same. Give the top edge from one end to the other.")
+        if (problem := trace_problem(_roughly_in_km(self.trace))) is not None:
+            raise ValueError(problem)
+        if self.ruptures == "whole" and (self.scaling or self.aspect_ratio):
+            raise ValueError(
+                "scaling and aspect_ratio size floating ruptures. Add ruptures = 'floating', or remove them."
+            )
+        if self.scaling and self.reduced:
+            raise ValueError("scaling needs rake_deg, since a rupture's size depends on it. Add it.")
         return self
 
     def locate(self, site: Site) -> SimpleFault:
-        scaling = Scaling("PeerMSR", 2.0) if self.ruptures == "floating" else None
-        trace = site.project(self.trace)
-        return SimpleFault(trace, self.top_km, self.dip_deg, self.top_km, self.bottom_km, 0.0, scaling)
+        sizes, rake = self.sizes if self.ruptures == "floating" else None, self.rake_deg or 0.0
+        return SimpleFault(
+            site.project(self.trace), self.top_km, self.dip_deg, self.top_km, self.bottom_km, rake, sizes
+        )
+
+    def with_rake(self) -> Self:
+        return self.model_copy(update={"rake_deg": 0.0 if self.dip_deg > 70 else 90.0})
+
+    @property
+    def by_quantiles(self) -> bool:
+        return self.reduced and len(self.trace) == 2 and self.aspect_ratio is None
 
     def outlines(self, site: Site) -> tuple[np.ndarray, ...]:
         return self.locate(site).outlines(View(site, np.inf, sphere=False))
@@ -58,6 +72,10 @@ class Fault(Geometry):
 
     def edges(self, cells: int) -> np.ndarray:
         return np.linspace(0, 1, cells + 1 if self.ruptures == "floating" else 2)
+
+
+def _roughly_in_km(points: tuple[Point, ...]) -> np.ndarray:
+    return View(Site(vs30=760, lon=points[0][0], lat=points[0][1]), np.inf, sphere=True).project(np.array(points))
 
 
 @lru_cache(maxsize=4096)

@@ -1,12 +1,13 @@
 """What a source's geometry must give: the distribution of Rrup at a site. The simplest is a given distance."""
 
 from abc import abstractmethod
-from typing import ClassVar, Literal, NamedTuple
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from gmgm.files.settings import Settings
+from gmgm.hazard.sources.shapes.scaling import Scaling, relation_named
 from gmgm.hazard.sources.shapes.shape import Shape
 from gmgm.hazard.sources.site import Site
 
@@ -42,6 +43,10 @@ class Geometry(Settings):
         """Whether conventional models know its ruptures by Mw and Rrup alone, as in the paper's Appendix B."""
         return True
 
+    @property
+    def by_quantiles(self) -> bool:
+        return self.reduced
+
     @abstractmethod
     def quantile(self, u: np.ndarray, mw: np.ndarray, site: Site) -> np.ndarray:
         """Rrup in km for uniform numbers, growing with them, for events of magnitude `mw`."""
@@ -54,6 +59,27 @@ class Geometry(Settings):
     def edges(self, cells: int) -> np.ndarray:
         """Cumulative probabilities from 0 to 1 that cut distances into about so many cells, finest at the near end."""
         return np.unique(np.r_[np.geomspace(1e-6, 0.1, cells * 2 // 3), np.linspace(0, 1, cells // 3 + 1)].round(12))
+
+
+class Faulting(Geometry):
+    """A geometry that may say how it breaks. With a rake, conventional models get its ruptures' true geometry."""
+
+    rake_deg: float | None = Field(default=None, ge=-180, le=180)
+    scaling: Annotated[str, AfterValidator(relation_named)] | None = None
+    aspect_ratio: float | None = Field(default=None, ge=0.1, le=100)
+
+    @property
+    def reduced(self) -> bool:
+        return self.rake_deg is None
+
+    @property
+    def sizes(self) -> Scaling:
+        """By default as in the PEER verification tests: 10^(Mw - 4) km^2, and twice as long as wide."""
+        return Scaling(self.scaling or "PeerMSR", self.aspect_ratio or 2.0)
+
+    @abstractmethod
+    def with_rake(self) -> "Faulting":
+        """A likely way for it to break, to tell how much the lack of a rake matters."""
 
 
 class Distance(Geometry):

@@ -17,6 +17,11 @@ class Magnitudes(Settings):
     def bins(self, min_mw: float) -> Bins:
         """With probabilities as their rates. None reaches across `min_mw`."""
 
+    @property
+    def annual_rate(self) -> float | None:
+        """Of all its events, if it says."""
+        return None
+
     @abstractmethod
     def quantile(self, u: np.ndarray) -> np.ndarray:
         """Mw for uniform numbers."""
@@ -52,6 +57,11 @@ class GutenbergRichter(Magnitudes):
     min: Mw
     max: Mw
     b: float = Field(gt=0, le=3)
+    a: float | None = Field(default=None, ge=-20, le=20)  # log10 of the annual rate above Mw 0, were there no `max`
+
+    @property
+    def annual_rate(self) -> float | None:
+        return None if self.a is None else 10 ** (self.a - self.b * self.min) - 10 ** (self.a - self.b * self.max)
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

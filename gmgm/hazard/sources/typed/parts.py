@@ -20,21 +20,21 @@ from gmgm.hazard.sources.typed.source import Source
 def typed_parts(
     branches: Sequence[Sequence[Source]], site: Site, years: float, min_mw: float, reach_km: float
 ) -> list[Part]:
-    """Every branch has the same sources in the same order. Those that differ only in their rates share ruptures."""
+    """A part for each source, in order. Branches that differ only in its rates share its ruptures."""
     view, parts = View(site, reach_km, sphere=False), []
     for on_branches in zip(*branches, strict=True):
         first = on_branches[0]
         geometries = list(dict.fromkeys(source.geometry for source in on_branches))
         outlines = tuple(ring for geometry in geometries for ring in geometry.outlines(site))
         about = SiteSource(first.name, first.name, "", first.geometry.drawn_as, False, outlines)
-        for geometry in geometries:
-            variants = list(dict.fromkeys(source for source in on_branches if source.geometry == geometry))
-            try:
-                block = typed_block(geometry, view, [source.bins(years, min_mw) for source in variants])
-            except ValueError as error:
-                raise InputError(f"source '{first.name}': {error}") from None
-            variant = np.array([variants.index(source) if source in variants else -1 for source in on_branches])
-            parts.append(Part(about, block, variant, [source.recurrence.counts(years) for source in variants]))
+        alike = [list(dict.fromkeys(s for s in on_branches if s.geometry == geometry)) for geometry in geometries]
+        try:
+            blocks = [typed_block(same[0].geometry, view, [s.bins(years, min_mw) for s in same]) for same in alike]
+        except ValueError as error:
+            raise InputError(f"source '{first.name}': {error}") from None
+        variants = [source for same in alike for source in same]
+        counts = [source.recurrence.counts(years) for source in variants]
+        parts.append(Part(about, Block.joined(blocks), np.array([variants.index(s) for s in on_branches]), counts))
     return parts
 
 
@@ -46,11 +46,6 @@ def typed_block(geometry: Geometry, view: View, variants: Sequence[Bins]) -> Blo
     if geometry.reduced:
         return replace(block, ruptures=replace(block.ruptures, rake=np.full(len(block.ruptures), np.nan)))
     return block
-
-
-def renewal_cautions(branches: Sequence[Sequence[Source]], years: float) -> list[str]:
-    reasons = ((source.name, source.recurrence.caution(years)) for sources in branches for source in sources)
-    return list(dict.fromkeys(f"Source '{name}': {reason}" for name, reason in reasons if reason))
 
 
 def _block_of_distances(distances: Distances, variants: Sequence[Bins]) -> Block:

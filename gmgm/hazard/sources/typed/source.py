@@ -23,7 +23,7 @@ class Source(Settings):
     name: Name
     geometry: Annotated[SerializeAsAny[Geometry], by_kind(GEOMETRIES)]
     magnitudes: Annotated[SerializeAsAny[Magnitudes], by_kind(MAGNITUDES)]
-    occurrence: Annotated[SerializeAsAny[Occurrence], by_kind(OCCURRENCES)]
+    occurrence: Annotated[SerializeAsAny[Occurrence], by_kind(OCCURRENCES)] | None = None  # unless there is an a-value
 
     @model_validator(mode="after")
     def _ruptures_are_chosen(self) -> Self:
@@ -35,9 +35,27 @@ class Source(Settings):
             )
         return self
 
+    @model_validator(mode="after")
+    def _one_rate(self) -> Self:
+        rate = self.magnitudes.annual_rate
+        if rate is None and self.occurrence is None:
+            raise ValueError("occurrence is missing. Add it, or give Gutenberg-Richter magnitudes an a-value, `a`.")
+        if rate is not None and self.occurrence is not None:
+            raise ValueError(
+                f"magnitudes.a and occurrence are both given. The a-value alone means an annual_rate of {rate:.4g}: "
+                "10^(a - b min) - 10^(a - b max). Keep one."
+            )
+        return self
+
     @property
     def recurrence(self) -> Occurrence:
-        return self.occurrence
+        """`occurrence`, or the Poisson model that the a-value means."""
+        return self.occurrence or Poisson(kind="poisson", annual_rate=self.magnitudes.annual_rate or 0)
+
+    @property
+    def by_quantiles(self) -> bool:
+        """Whether `events` holds for it, as it does for points and for straight faults with no rake."""
+        return self.geometry.by_quantiles and self.occurrence is not None
 
     def bins(self, years: float, min_mw: float) -> Bins:
         """Its magnitudes from `min_mw` up, and the mean number of events of each in `years`."""
@@ -45,6 +63,6 @@ class Source(Settings):
         return bins._replace(rate=bins.rate * self.recurrence.expected(years))
 
     def events(self, u: np.ndarray, site: Site) -> tuple[np.ndarray, np.ndarray]:
-        """Mw and Rrup by inverse transform of (events, 2) uniform numbers, in plain and importance sampling alike."""
+        """Mw and Rrup by inverse transform of (events, 2) uniform numbers."""
         mw = self.magnitudes.quantile(u[:, 0])
         return mw, self.geometry.quantile(u[:, 1], mw, site)
