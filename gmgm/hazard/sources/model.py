@@ -1,20 +1,27 @@
 """A job's sources and the paths of their logic tree, before any site."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
-from gmgm.errors import InputError
+from gmgm.errors import InputError, suggest
 from gmgm.files.settings import Name, Settings
-from gmgm.hazard.sources.at_site import SiteSources
+from gmgm.hazard.sources.at_site import LeftOut, SiteSources
+from gmgm.hazard.sources.nrml.parts import Request, nrml_parts
+from gmgm.hazard.sources.nrml.tree import MOST_PATHS, Tree, read_tree
+from gmgm.hazard.sources.shapes.view import View
 from gmgm.hazard.sources.site import Site
 from gmgm.hazard.sources.typed.cautions import cautions
 from gmgm.hazard.sources.typed.parts import typed_parts
 from gmgm.hazard.sources.typed.source import Source
+
+# The limits for the sources of a file, where a job gives none. Typed sources then have none.
+MIN_MW, MAX_DISTANCE_KM = 5.0, 200.0
 
 
 class SourceFile(Settings):
@@ -33,13 +40,12 @@ class SourcePath:
 
 @dataclass(frozen=True)
 class SourceModel:
-    paths: tuple[SourcePath, ...]
+    paths: tuple[SourcePath, ...]  # for each typed branch in turn, every path of the file's tree
     years: float
     min_mw: float | None
     max_distance_km: float | None
-    regions: tuple[str, ...] = ()
-    checksum: str | None = None
-    files: dict[str, Path] = field(default_factory=dict, compare=False)
+    tree: Tree | None = None
+    regions: tuple[str, ...] = ()  # those of the file that are kept, as it spells them
 
     @classmethod
     def load(
@@ -52,19 +58,64 @@ class SourceModel:
         max_distance_km: float | None = None,
     ) -> "SourceModel":
         """`typed` has the name, the weight and the sources of each branch. `file` is looked for from `folder`."""
-        if file is not None:
-            raise InputError("source_model: NRML files are not read yet.")
-        paths = tuple(SourcePath(name, weight, tuple(sources)) for name, weight, sources in typed)
-        return cls(paths, years, min_mw, max_distance_km)
+        paths = [SourcePath(name, weight, tuple(sources)) for name, weight, sources in typed or [("", 1.0, ())]]
+        if file is None:
+            return cls(tuple(paths), years, min_mw, max_distance_km)
+        tree = read_tree(entry := folder / file.file)
+        if len(paths) * len(tree.paths) > MOST_PATHS:
+            raise InputError(
+                f"{entry}: its {len(tree.paths)} paths on {len(paths)} source_branches are more than {MOST_PATHS:,}. "
+                "Keep fewer."
+            )
+        if len(tree.paths) > 1:
+            paths = [
+                SourcePath("+".join(filter(None, [own.name, *path.branches])), own.weight * path.weight, own.typed)
+                for own in paths
+                for path in tree.paths
+            ]
+        return cls(tuple(paths), years, min_mw, max_distance_km, tree, _kept(tree.regions, file.regions, entry))
+
+    @property
+    def files(self) -> dict[str, Path]:
+        """What a result must copy to stand alone, by name from the folder of the first."""
+        return self.tree.files if self.tree else {}
+
+    @property
+    def checksum(self) -> str | None:
+        return self.tree.checksum if self.tree else None
 
     def at(self, site: Site) -> SiteSources:
         return _at(self, site)
 
 
+def _kept(regions: list[str], wanted: Sequence[str] | None, entry: Path) -> tuple[str, ...]:
+    """Region names are free text, so only the user can tell which are meant for the job's models."""
+    if wanted is None:
+        if len(regions) > 1:
+            listing = ", ".join(f'"{name}"' for name in regions[:40])
+            raise InputError(f"source_model.regions is missing, and {entry} has several. Keep some of: [{listing}].")
+        return tuple(regions)
+    spelling = {name.casefold(): name for name in regions}
+    folded = [" ".join(name.split()).casefold() for name in wanted]
+    for name, key in zip(wanted, folded, strict=True):
+        if key not in spelling:
+            raise InputError(f"source_model.regions: {entry} has no region '{name}'. {suggest(name, regions)}")
+    return tuple(dict.fromkeys(spelling[key] for key in folded))
+
+
 @lru_cache(maxsize=2)
 def _at(model: SourceModel, site: Site) -> SiteSources:
     typed, weights = [path.typed for path in model.paths], [path.weight for path in model.paths]
-    limits = model.years, model.min_mw or 0, model.max_distance_km or float("inf")
-    at = SiteSources(typed_parts(typed, site, *limits), weights, model.years)
+    limits = model.years, model.min_mw or 0, model.max_distance_km or np.inf
+    parts = typed_parts(typed, site, *limits)
+    left_out: list[LeftOut] = []
+    if model.tree:
+        if site.lon is None:
+            raise InputError(f"site '{site.name}': a source model is on the map. Give each site a lon and a lat.")
+        view = View(site, model.max_distance_km or MAX_DISTANCE_KM, sphere=True)
+        request = Request(view, model.years, MIN_MW if model.min_mw is None else model.min_mw)
+        read, left_out = nrml_parts(model.tree, model.regions, request, ["all", *(s.name for s in typed[0])])
+        parts += [replace(part, variant=np.resize(part.variant, len(model.paths))) for part in read]
+    at = SiteSources(parts, weights, model.years, left_out)
     at.cautions = cautions(at, typed, site, *limits)
     return at

@@ -66,8 +66,8 @@ class Style:
     top: float
     bottom: float
     scaling: Scaling
-    planes: tuple[tuple[float, float, float, float], ...]  # probability, strike, dip, rake
-    depths: tuple[tuple[float, float], ...]  # probability, km
+    planes: tuple[tuple[float, ...], ...]  # probability, strike, dip, rake
+    depths: tuple[tuple[float, ...], ...]  # probability, km
 
     def rows(self) -> list[tuple[float, ...]]:
         """Of its `Rectangles`."""
