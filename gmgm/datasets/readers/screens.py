@@ -77,8 +77,9 @@ def _filled_gap(motion: np.ndarray, dt: float, step: float) -> str:
             if amid and order == 1 and (stop - first) * dt < 0.5:  # motion leaves a true plateau gently
                 jump = np.abs(motion[[first - 1, stop]] - motion[first]).max()
                 amid = jump > max(0.05 * peak, *(1.5 * np.median(np.abs(np.diff(side))) for side in sides))
+            swings = 0.5 if len(sides) == 2 else 3  # a record may well start on one side of its padding
             apart = order == 1 and all(
-                np.abs(side - motion[first]).min() > max(3 * np.ptp(side), 10 * step, 0.1 * peak) for side in sides
+                np.abs(side - motion[first]).min() > max(swings * np.ptp(side), 10 * step, 0.1 * peak) for side in sides
             )
             if sides and (amid or apart):
                 return f"{GAP} from {first * dt:.2f} to {(stop - 1) * dt:.2f} s"
