@@ -14,6 +14,7 @@ from peers import opensees_drifts, textbook_generator
 import gmgm
 from gmgm.models.compact.bands import Bands
 from gmgm.models.model import open_model
+from gmgm.models.paper.design import STYLE_SIZES, Design
 from gmgm.models.paper.style import StyleGenerator
 from gmgm.motions.filters import PostProcessing
 from gmgm.registry.models import SHIPPED_FOLDER
@@ -86,10 +87,10 @@ def building() -> Iterator[str]:
 @torch.inference_mode()
 def generator() -> Iterator[str]:
     torch.manual_seed(0)
-    network = StyleGenerator(False, PostProcessing()).eval()
-    for added in (added for stage in network.stages for added in stage.noises):  # zero until trained
-        added.bias.normal_(0, 0.3)
-        added.strength.normal_(0, 0.3)
+    network = StyleGenerator(False, PostProcessing(), Design(**STYLE_SIZES)).eval()
+    for layer in network.layers:  # zero until trained
+        layer.bias.normal_(0, 0.3)
+        layer.strength.normal_(0, 0.3)
     labels = torch.randn(network.batch, 4)
 
     def ours(batch: int) -> tuple[torch.Tensor, torch.Tensor]:
@@ -101,7 +102,8 @@ def generator() -> Iterator[str]:
 
     speed = rates({"gmgm": (lambda: ours(network.batch), network.batch), "peer": (textbook, 25)}, repeats=15)
     gap = max(float((a - b).abs().max() / b.abs().max()) for a, b in zip(ours(25), textbook(), strict=True))
-    yield f"The paper's CS generator, waveforms a second: textbook form {speed['peer']:.1f}"
+    yield "The paper's CS generator, waveforms a second"
+    yield f"  peer, our writing of the authors' form (a weight for each sample, 25 to a batch): {speed['peer']:.1f}"
     yield f"  gmgm: {speed['gmgm']:.0f}, {speed['gmgm'] / speed['peer']:.1f} times the peer; outputs within {gap:.0e}"
 
 

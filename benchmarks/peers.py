@@ -46,19 +46,23 @@ def opensees_drifts(building: dict[str, Any], file: Path, dt: float, samples: in
 
 
 def textbook_generator(network: Any, labels: Tensor, rng: np.random.Generator) -> tuple[Tensor, Tensor]:
-    """A CS generator's waveforms and PGA labels, with its synthesis as StyleGAN2's paper writes it."""
+    """A published CS generator's waveforms and PGA labels, with its synthesis as StyleGAN2's paper writes it.
+
+    The authors' code computes it so too. This is our own writing of that form, not their code.
+    """
     w = network.style(labels, rng)
-    rng.random()  # the draw that decides on style mixing
     x = network.constant[:, :, 0].expand(len(w), -1, -1)
-    waveforms = x.new_zeros(len(w), 1, x.shape[-1])
-    for stage in network.stages:
-        noises = network.normal(rng, 2, len(w), 1, 2 * x.shape[-1])
-        for conv, added, noise in zip((stage.up, stage.conv), stage.noises, noises, strict=True):
-            x = _modulated_conv(conv, x, w, up=conv is stage.up) + added.bias[:, :, 0] + added.strength[:, :, 0] * noise
-            x = functional.leaky_relu(x, 0.2) if stage is network.stages[-1] else functional.elu(x)
-        waveforms = functional.interpolate(waveforms, scale_factor=2, mode="linear")
-        waveforms = waveforms + _modulated_conv(stage.output, x, w, demodulate=False) + stage.bias
-    return waveforms[:, 0], network.head(x.flatten(1))[:, 0] / 0.1
+    waveforms = x.new_zeros(len(w), 1, x.shape[-1] // 2)
+    blur = x.new_tensor([1, 3, 3, 1]).div(8).view(1, 1, 4)
+    for k, layer in enumerate(network.layers):
+        x = _modulated_conv(layer.conv, x, w, up=k % 2 == 1)
+        x = (x + layer.strength * layer.noise[:, :, 0] + layer.bias[:, None]) * 2**0.5
+        x = functional.leaky_relu(x, 0.2) if x.shape[-1] == network.samples else functional.elu(x)
+        if k % 2 == 0:
+            output = network.outputs[k // 2]
+            waveforms = functional.conv_transpose1d(waveforms, blur, stride=2, padding=1)
+            waveforms = waveforms + _modulated_conv(output.conv, x, w, demodulate=False) + output.bias
+    return waveforms[:, 0], functional.leaky_relu(network.head(x.flatten(1)), 0.2)[:, 0] / 0.1
 
 
 def _modulated_conv(conv: Any, x: Tensor, w: Tensor, demodulate: bool = True, up: bool = False) -> Tensor:
@@ -70,7 +74,7 @@ def _modulated_conv(conv: Any, x: Tensor, w: Tensor, demodulate: bool = True, up
     x, kernel = x.reshape(1, batch * inputs, samples), weight.shape[-1]
     if up:
         x = functional.conv_transpose1d(x, weight.transpose(1, 2).flatten(0, 1), stride=2, groups=batch)
-        blur = x.new_tensor([1, 3, 3, 1]).div(4).view(1, 1, 4)
+        blur = x.new_tensor([1, 3, 3, 1]).div(8).view(1, 1, 4)
         x = functional.conv1d(x.view(-1, 1, x.shape[-1]), blur, padding=1)
     else:
         x = functional.conv1d(x, weight.flatten(0, 1), padding=kernel // 2, groups=batch)

@@ -11,11 +11,13 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from gmgm.api import HazardResult, run_hazard
     from gmgm.errors import GmgmError, InputError, RangeWarning
+    from gmgm.models.plugins import Architecture
     from gmgm.motions import Motions, ValidRange, WaveformModel
     from gmgm.motions.measures import measure
     from gmgm.registry.models import load_model
 
 __all__ = [
+    "Architecture",
     "GmgmError",
     "HazardResult",
     "InputError",
@@ -32,6 +34,7 @@ __all__ = [
 _HOMES = {
     "api": ("HazardResult", "run_hazard"),
     "errors": ("GmgmError", "InputError", "RangeWarning"),
+    "models.plugins": ("Architecture",),
     "motions": ("Motions", "ValidRange", "WaveformModel"),
     "motions.measures": ("measure",),
     "registry.models": ("load_model",),

@@ -1,10 +1,6 @@
 """Small models and training set-ups for tests."""
 
-import torch
-
 from gmgm.experiments.config import parse_config
-from gmgm.models.architectures import Network, architecture
-from gmgm.motions.filters import PostProcessing
 
 
 def tiny_config(gan="cs-gmgm", iterations=4, every=2, **tables):
@@ -14,9 +10,3 @@ def tiny_config(gan="cs-gmgm", iterations=4, every=2, **tables):
         "checkpoints": {"every": every, "score_size": 8} | tables.pop("checkpoints", {}),
     }
     return parse_config(content | tables, "test.toml")
-
-
-def networks(gan, preset):
-    network = Network(gan=gan, preset=preset)
-    torch.manual_seed(0)
-    return architecture(network).generator(network, PostProcessing()), architecture(network).discriminator(network)

@@ -75,11 +75,37 @@ def export(
 
 @app.command("import")
 def import_model(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="An exported model.")],
-    name: Annotated[str | None, typer.Option(help="The model's name; by default the folder's.")] = None,
+    folder: Annotated[Path, typer.Argument(metavar="DIR|FILE.pth", help="An exported model, or a checkpoint.")],
+    name: Annotated[str | None, typer.Option(help="The model's name; by default the folder's or file's.")] = None,
     alias: Alias = None,
+    gan: Annotated[str | None, typer.Option(help="The checkpoint's kind: s-gmgm, cs-gmgm or cw-gmgm.")] = None,
+    labels: Annotated[Path | None, typer.Option(metavar="CSV", help="The table that it was trained on.")] = None,
+    order: Annotated[
+        str | None,
+        typer.Option(help="Its labels' order. By default mw,rrup,pga,vs30 for s-gmgm, and else mw,rrup,vs30,pga."),
+    ] = None,
 ) -> None:
-    """Register an exported model."""
+    """Register an exported model, or a generator's checkpoint from the code of the paper's authors."""
+    from tempfile import TemporaryDirectory
+
+    from gmgm.errors import InputError
     from gmgm.registry import models
 
-    typer.echo(models.register(folder, name or folder.resolve().name, alias))
+    if not folder.is_file() and folder.suffix.lower() not in (".pth", ".pt"):
+        if (gan, labels, order) != (None, None, None):
+            raise InputError(f"--gan, --labels and --order are for a checkpoint, and {folder} is no file. Remove them.")
+        typer.echo(models.register(folder, name or folder.resolve().name, alias))
+        return
+    if labels is None:
+        raise InputError(
+            f"{folder} is not the folder of an exported model. If it is a checkpoint, give its training table with "
+            "--labels: it holds no scaling of its own."
+        )
+    models.check_names(name := name or folder.stem, alias)
+
+    from gmgm.models.model import save_model
+    from gmgm.models.paper.importing import import_generator
+
+    with TemporaryDirectory(prefix="gmgm-") as scratch:
+        save_model(import_generator(folder, labels, gan, order), Path(scratch))
+        typer.echo(models.register(Path(scratch), name, alias))

@@ -65,9 +65,11 @@ def parse_config(content: dict[str, Any], origin: object) -> Config:
     return parse_settings(Config, content, origin)
 
 
-def read_config(path: Path, flatfile: Path | None = None) -> Config:
-    """`flatfile` overrules the file's own."""
+def read_config(path: Path, flatfile: Path | None = None, resumed: Config | None = None) -> Config:
+    """`flatfile` overrules the file's own. A `resumed` run keeps its revision of the paper preset."""
     content = lower_keys(read_toml(path))
+    if resumed is not None and resumed.model.revision and isinstance(model := content.get("model"), dict):
+        content["model"] = {"revision": resumed.model.revision} | lower_keys(model)
     if flatfile is not None:
         content["flatfile"] = str(flatfile.resolve())
     elif isinstance(named := content.get("flatfile"), str):

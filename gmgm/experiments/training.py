@@ -26,6 +26,7 @@ from gmgm.models.architectures import architecture
 from gmgm.models.card import Card, TrainingData
 from gmgm.models.gan import DivergedError, Gan, StyleGan, WassersteinGan
 from gmgm.models.networks import Records
+from gmgm.models.paper.schedule import PaperStyleGan, PaperWassersteinGan
 from gmgm.motions import ValidRange
 from gmgm.registry import runs, store
 from gmgm.registry.runs import Run
@@ -137,7 +138,10 @@ def _module(config: Config, card: Card, data: Prepared) -> Gan:
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(config.seed)
         networks = chosen.generator(config.model, card.post_processing), chosen.discriminator(config.model)
-    gan = {"logistic": StyleGan, "wasserstein": WassersteinGan}[chosen.loss](*networks, config.training, config.seed)
+    loops: dict[str, type[Gan]] = {"logistic": StyleGan, "wasserstein": WassersteinGan}
+    if config.model.revision == 2:
+        loops = {"logistic": PaperStyleGan, "wasserstein": PaperWassersteinGan}
+    gan = loops[chosen.loss](*networks, config.training, config.seed)
     rows = np.flatnonzero(data.table["split"] == "train")
     table = data.table.iloc[rows]
     records = Records(

@@ -1,16 +1,21 @@
 """The table of GANs and presets. A new one is a file of networks and a line here."""
 
+import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal, Self
+from dataclasses import dataclass, replace
+from typing import Literal
 
-from pydantic import Field, model_validator
-
-from gmgm.files.settings import Settings
+from gmgm.files.settings import parse_settings
+from gmgm.models import plugins
+from gmgm.models.choice import Network
 from gmgm.models.compact.discriminator import CompactDiscriminator
 from gmgm.models.compact.envelopes import ConvEnvelopes, StyleEnvelopes
 from gmgm.models.compact.generator import CompactGenerator
 from gmgm.models.networks import Discriminator, Generator
+from gmgm.models.paper import preset as paper
+from gmgm.models.paper.design import Design
+from gmgm.models.paper.revision_1 import style as first_style
+from gmgm.models.paper.revision_1 import wasserstein as first_wasserstein
 from gmgm.models.paper.style import StyleDiscriminator, StyleGenerator
 from gmgm.models.paper.wasserstein import WassersteinCritic, WassersteinGenerator
 from gmgm.models.recipe import Recipe
@@ -20,20 +25,7 @@ from gmgm.models.triaxial.generator import TriaxialGenerator
 from gmgm.motions.filters import PostProcessing
 from gmgm.motions.layout import SAMPLES
 
-
-class Network(Settings):
-    """The `[model]` table of a configuration. The sizes are the compact preset's; the paper's are fixed."""
-
-    gan: Literal["s-gmgm", "cs-gmgm", "cw-gmgm"]
-    preset: Literal["compact", "triaxial", "paper"] = "compact"
-    latent: int = Field(default=32, ge=2, le=1024)
-    channels: int = Field(default=48, ge=2, le=1024)
-
-    @model_validator(mode="after")
-    def _paper_is_fixed(self) -> Self:
-        if self.preset == "paper" and (self.latent, self.channels) != (32, 48):
-            raise ValueError("the paper preset has the published sizes. Remove latent and channels.")
-        return self
+__all__ = ["Architecture", "Network", "architecture"]
 
 
 @dataclass(frozen=True)
@@ -67,6 +59,20 @@ def _triaxial(envelopes: type[StyleEnvelopes | ConvEnvelopes], joint: bool) -> A
     )
 
 
+def _design(network: Network) -> Design:
+    return Design(**network.model_dump(exclude={"gan", "preset", "revision"}))
+
+
+def _paper_style(joint: bool) -> Architecture:
+    return Architecture(
+        lambda network, post: StyleGenerator(joint, post, _design(network)),
+        lambda network: StyleDiscriminator(_design(network)),
+        "logistic",
+        paper.STYLE,
+        (_ONE_COMPONENT, *paper.WEAKNESSES),
+    )
+
+
 _ONE_COMPONENT = "One arbitrary horizontal component, from Mw, Rrup and Vs30 alone: no basin, mechanism or directivity."
 _COMPACT_WEAKNESSES = (
     _ONE_COMPONENT,
@@ -74,7 +80,6 @@ _COMPACT_WEAKNESSES = (
     "Amplitude and duration are lognormal and untruncated, with one scatter for all scenarios.",
     "Compact models of one dataset share a regression, so their spread understates epistemic uncertainty.",
 )
-_PAPER_WEAKNESSES = (_ONE_COMPONENT, "It needs days on a GPU, and tends to understate scatter where records are few.")
 
 _COMPACT_STYLE = Recipe(
     iterations=4000,
@@ -87,20 +92,7 @@ _COMPACT_STYLE = Recipe(
     average_iterations=300,
 )
 _COMPACT_WASSERSTEIN = _COMPACT_STYLE.model_copy(update={"discriminator_steps": 2, "obedience": 700})
-_PAPER_STYLE = Recipe(
-    iterations=100_000,
-    batch=64,
-    learning_rate=0.002,
-    discriminator_steps=4,
-    generator_steps=4,
-    gradient_penalty=10,
-    path_length=2,
-    style_mixing=0.9,
-)
-# 1,000 epochs of the paper's 21,696 waveforms.
-_PAPER_WASSERSTEIN = Recipe(
-    iterations=28_250, batch=64, learning_rate=1e-4, discriminator_steps=12, gradient_penalty=10
-)
+_PLUGIN = Recipe(iterations=4000, batch=32, learning_rate=0.001, gradient_penalty=10, r1_every=4)
 
 _ARCHITECTURES = {
     ("s-gmgm", "compact"): Architecture(
@@ -115,30 +107,58 @@ _ARCHITECTURES = {
     ("s-gmgm", "triaxial"): _triaxial(StyleEnvelopes, True),
     ("cs-gmgm", "triaxial"): _triaxial(StyleEnvelopes, False),
     ("cw-gmgm", "triaxial"): _triaxial(ConvEnvelopes, False),
-    ("s-gmgm", "paper"): Architecture(
-        lambda _, post: StyleGenerator(True, post),
-        lambda _: StyleDiscriminator(),
-        "logistic",
-        _PAPER_STYLE,
-        _PAPER_WEAKNESSES,
-    ),
-    ("cs-gmgm", "paper"): Architecture(
-        lambda _, post: StyleGenerator(False, post),
-        lambda _: StyleDiscriminator(),
-        "logistic",
-        _PAPER_STYLE,
-        _PAPER_WEAKNESSES,
-    ),
+    ("s-gmgm", "paper"): _paper_style(True),
+    ("cs-gmgm", "paper"): _paper_style(False),
     ("cw-gmgm", "paper"): Architecture(
-        lambda _, post: WassersteinGenerator(post),
-        lambda _: WassersteinCritic(),
+        lambda network, post: WassersteinGenerator(post, _design(network)),
+        lambda network: WassersteinCritic(_design(network)),
         "wasserstein",
-        _PAPER_WASSERSTEIN,
-        _PAPER_WEAKNESSES,
+        paper.WASSERSTEIN,
+        (_ONE_COMPONENT, *paper.WEAKNESSES),
         WassersteinGenerator.samples,
     ),
 }
 
 
 def architecture(network: Network) -> Architecture:
-    return _ARCHITECTURES[network.gan, network.preset]
+    if network.preset == "plugin":
+        return _plugin(network)
+    found = _ARCHITECTURES[network.gan, network.preset]
+    return _revision_1(found, network.gan) if network.revision == 1 else found
+
+
+def _revision_1(current: Architecture, gan: str) -> Architecture:
+    current = replace(current, weaknesses=(*current.weaknesses, paper.REVISION_1))
+    if gan == "cw-gmgm":
+        return replace(
+            current,
+            generator=lambda _, post: first_wasserstein.WassersteinGenerator(post),
+            discriminator=lambda _: first_wasserstein.WassersteinCritic(),
+            recipe=current.recipe.model_copy(update={"iterations": 28_250}),
+        )
+    return replace(
+        current,
+        generator=lambda _, post: first_style.StyleGenerator(gan == "s-gmgm", post),
+        discriminator=lambda _: first_style.StyleDiscriminator(),
+    )
+
+
+def _plugin(network: Network) -> Architecture:
+    offer = plugins.find(network.gan, network.package, network.package_version)
+    assert offer is not None
+    if offer.version != network.package_version:
+        warnings.warn(
+            f"'{network.gan}' was built with {offer.package} {network.package_version}, and {offer.version} is "
+            "installed. If its networks have changed, the same weights now give other waveforms.",
+            stacklevel=1,
+        )
+    chosen = offer.load()
+    origin = f"{offer.entry.value}, training"
+    return Architecture(
+        lambda network, post: plugins.PluginGenerator(chosen, post, network.latent, network.channels),
+        lambda network: plugins.PluginDiscriminator(chosen, network.latent, network.channels),
+        chosen.loss,
+        parse_settings(Recipe, _PLUGIN.model_dump() | dict(chosen.training), origin),
+        (_ONE_COMPONENT, *chosen.weaknesses),
+        chosen.samples,
+    )

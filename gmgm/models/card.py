@@ -60,7 +60,8 @@ class Card(BaseModel):
     @property
     def title(self) -> str:
         simulated = ", trained on SIMULATED records" if self.data.simulated else ""
-        return f"{self.network['gan'].upper()}, {self.network['preset']} preset{simulated}"
+        kind = f"from {package}" if (package := self.network.get("package")) else f"{self.network['preset']} preset"
+        return f"{self.network['gan'].upper()}, {kind}{simulated}"
 
     def write(self, folder: Path) -> None:
         write_json(folder / CARD, self.model_dump(mode="json") | {"checksum": self.checksum})

@@ -15,7 +15,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import softplus
 
-from gmgm.errors import GmgmError
+from gmgm.errors import GmgmError, InputError
 from gmgm.models.networks import Discriminator, Fake, Generator, Records, in_parts, normal
 from gmgm.models.recipe import Recipe
 
@@ -74,8 +74,11 @@ class Gan(pl.LightningModule, ABC):
 
     def training_step(self, iteration: int, _: int) -> None:
         self.iteration = iteration
+        self.iterate(np.random.default_rng([self.seed, iteration, self.global_rank]))
+        self._update_average()
+
+    def iterate(self, rng: np.random.Generator) -> None:
         recipe = self.recipe
-        rng = np.random.default_rng([self.seed, iteration, self.global_rank])
         # The last batch that the discriminator trains on is the generator's first, which saves one synthesis.
         for step in range(recipe.discriminator_steps):
             with torch.set_grad_enabled(step == recipe.discriminator_steps - 1):
@@ -87,7 +90,6 @@ class Gan(pl.LightningModule, ABC):
                 _real, judged, fake = self._batch(rng)
             self.step("generator", lambda: self._generator_objective(judged, fake), 0)  # noqa: B023
         self.regularise(rng)
-        self._update_average()
 
     def step(self, name: str, loss_of: Callable[[], Tensor], network: int) -> None:
         """One update of the generator (0) or the discriminator (1)."""
@@ -172,7 +174,8 @@ class StyleGan(Gan):
 
     def _path_penalty(self, rng: np.random.Generator) -> Tensor:
         fake = self.generator(self.records(rng)[1][: self.recipe.batch // 2], rng, self.recipe.style_mixing)
-        assert fake.styles is not None
+        if fake.styles is None:
+            raise InputError("training.path_length needs a generator with styles, and this has none. Remove it.")
         probe = normal(rng, tuple(fake.waveforms.shape), self.device) / np.sqrt(fake.waveforms.shape[1])
         (slope,) = torch.autograd.grad((fake.waveforms * probe).sum(), fake.styles, create_graph=True)
         lengths = slope.square().sum(dim=2).mean(dim=0).sqrt()

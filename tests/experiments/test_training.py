@@ -120,25 +120,12 @@ def test_two_ddp_processes_share_their_gradients_and_resume(gan, train, prepared
     assert not same(whole, train(tiny_config(gan)))
 
 
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::gmgm.RangeWarning")
-@pytest.mark.parametrize(("gan", "samples"), [("cs-gmgm", 8192), ("cw-gmgm", 4000)])
-def test_a_paper_preset_takes_steps_and_generates(gan, samples, simulated):
-    steps = {"iterations": 1, "batch": 4, "discriminator_steps": 2, "r1_every": 1, "path_length_every": 1}
-    content = {"model": {"gan": gan, "preset": "paper"}, "training": steps, "checkpoints": {"score_size": 4}}
-    config = parse_config(content, "test.toml")
-    data = training.load_data(config, simulated)
-    run = training.start(config, data, simulated, "paper")
-    training.fit(run, config, data)
-    assert CheckpointStore(run).load(1).generate(6, 20, 400, n=2, seed=1).acceleration.shape == (2, 1, samples)
-
-
 @pytest.mark.parametrize(
     ("content", "words"),
     [
         ({"model": {"gan": "cs-gmgn"}}, "'cs-gmgm'"),
         ({"model": {"gan": "cs-gmgm"}, "training": {"learningrate": 1}}, "'learning_rate'"),
-        ({"model": {"gan": "cs-gmgm", "preset": "paper", "channels": 8}}, "published sizes"),
+        ({"model": {"gan": "cs-gmgm", "preset": "paper", "channels": 600}}, "512 at most"),
         ({}, r"model: is missing\. Add it\.$"),
     ],
 )

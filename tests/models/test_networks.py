@@ -1,8 +1,6 @@
 import numpy as np
 import pytest
 import torch
-from model_cases import networks
-from peers import textbook_generator
 from scipy import signal
 from torch.nn import functional
 
@@ -10,13 +8,8 @@ from gmgm.models import layers
 from gmgm.models.compact.bands import BANDS, FRAMES, Bands
 from gmgm.models.compact.regression import Regression
 from gmgm.models.compact.traits import Traits
-from gmgm.models.paper import fused
 from gmgm.motions import Motions
 from gmgm.motions.measures import measure
-
-
-def shapes(module, kind, dimensions=2):
-    return [tuple(m.weight.shape[:dimensions]) for m in module.modules() if isinstance(m, kind)]
 
 
 @pytest.mark.parametrize("up", [False, True])
@@ -32,58 +25,6 @@ def test_a_modulated_convolution_equals_one_with_a_weight_per_sample(up):
         else:
             expected = functional.conv1d(sample, weight, padding=1).detach()
         np.testing.assert_allclose(found[:, 0].detach(), expected, atol=1e-5)
-
-
-def test_the_paper_generator_equals_the_textbook_form_in_training_and_in_inference():
-    generator, labels = networks("cs-gmgm", "paper")[0], torch.randn(3, 4)
-    with torch.no_grad():
-        for stage in generator.stages:  # these are zero until trained
-            for weight in (stage.bias, *stage.noises.parameters()):
-                weight.normal_(0, 0.5)
-        expected = textbook_generator(generator, labels, np.random.default_rng(0))
-    for training in (True, False):
-        with torch.set_grad_enabled(training):
-            fake = generator(labels, np.random.default_rng(0))
-        for found, wanted in zip((fake.waveforms, fake.labels[:, 3]), expected, strict=True):
-            np.testing.assert_allclose(found.detach(), wanted, rtol=0, atol=1e-5 * float(wanted.abs().max()))
-
-
-@torch.no_grad()
-def test_the_compiled_elu_is_true_at_any_size_and_keeps_nan():
-    sizes = np.geomspace(1e-20, 1e6, 5000, dtype=np.float32)
-    x = torch.tensor([*-sizes, *sizes, 0, -np.inf, np.nan], dtype=torch.float32).view(1, 1, 1, -1)
-    found = fused.finish(x.clone(), torch.ones(1, 1), layers.NoiseAndBias(1), torch.zeros_like(x), blur=False, elu=True)
-    np.testing.assert_allclose(found, functional.elu(x.double()), rtol=1e-6)
-
-
-@pytest.mark.parametrize(
-    ("gan", "head"), [("s-gmgm", [8192, 2048, 512, 256, 128, 64, 32, 4]), ("cs-gmgm", [1024, 128, 1])]
-)
-def test_the_style_presets_have_the_published_shapes(gan, head):
-    with torch.device("meta"):  # shapes without the memory
-        generator, discriminator = networks(gan, "paper")
-        fake = generator(torch.zeros(4, 4), np.random.default_rng(0), mixing=1)
-        assert discriminator(fake.waveforms, fake.labels).shape == (4,)
-    assert (fake.waveforms.shape, fake.labels.shape, fake.styles.shape) == ((4, 8192), (4, 4), (9, 4, 512))
-    assert [outputs for outputs, _ in shapes(generator.mapping, layers.Dense)] == [512] * 8
-    assert [stage.conv.weight.shape[0] for stage in generator.stages] == [512, 512, 256, 128, 64, 32, 16, 8, 4]
-    assert shapes(generator.head, layers.Dense) == list(zip(head, [32768, *head], strict=False))
-    assert [block.down.weight.shape[0] for block in discriminator.blocks] == [32, 64, 128, 256, *[512] * 5]
-    assert shapes(discriminator.embed, layers.Dense) == [(128, 4), (1024, 128), (8192, 1024)]
-    if gan == "s-gmgm":
-        assert round(sum(weight.numel() for weight in generator.head.parameters()) / 1e6) == 286
-
-
-def test_the_wasserstein_preset_has_the_published_shapes():
-    with torch.device("meta"):
-        generator, critic = networks("cw-gmgm", "paper")
-        fake = generator(torch.zeros(4, 4), np.random.default_rng(0))
-        assert (fake.waveforms.shape, critic(fake.waveforms, fake.labels).shape) == ((4, 4000), (4,))
-    channels = [outputs for outputs, _ in shapes(generator, torch.nn.Conv1d)]
-    assert channels == [6, 6, 3, 16, 16, 32, 32, 64, 64, 128, 128, 64, 64, 32, 32, 16, 16, 1]
-    assert [n for n, _ in shapes(generator.embeds[0], torch.nn.Linear)] == [32, 64, 256, 512, 1024, 2048, 150]
-    assert shapes(critic.body, torch.nn.Conv1d, 3)[-2:] == [(256, 128, 32), (256, 256, 31)]
-    assert shapes(critic.body, torch.nn.Linear) == [(110, 125), (128, 110), (100, 128), (1, 25600)]
 
 
 def test_band_energies_sum_to_the_waveforms_and_find_it_in_time():

@@ -24,6 +24,10 @@ SIGNATURES = {
     gmgm.load_model: "(reference, *, device=None)",
     gmgm.measure: "(motions, measures, *, component=None, upsample='auto')",
     gmgm.run_hazard: "(job, out, *, model=None, seed=None, models=None, scheduler=None, threads=None, overwrite=False)",
+    gmgm.Architecture: (
+        "(*, generator, discriminator, loss='logistic', joint=False, samples=8192, latent=32, channels=48, "
+        "training=<factory>, weaknesses=())"
+    ),
     gmgm.Motions: "(acceleration, dt)",
     gmgm.ValidRange: "(mw, rrup, vs30)",
     gmgm.WaveformModel.generate: "(self, mw, rrup, vs30, n=1, seed=None)",
@@ -50,7 +54,7 @@ def test_the_public_names():
     names = (
         "GmgmError HazardResult InputError Motions RangeWarning ValidRange WaveformModel load_model measure run_hazard"
     )
-    assert gmgm.__all__ == names.split()
+    assert gmgm.__all__ == ["Architecture", *names.split()]
     assert all(getattr(gmgm, name).__name__ == name for name in gmgm.__all__)
 
 

@@ -1,1 +1,1 @@
-"""The `paper` preset: the published networks, on raw samples. None has been trained to the end here."""
+"""The `paper` preset: the published networks, on raw samples, at their own width or narrowed."""

@@ -7,21 +7,20 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gmgm.models.layers import NoiseAndBias
 from gmgm.motions.compiled import compiled
 
 _F = np.float32  # a Python number would carry a loop into double precision
 
 
 def applies(x: Tensor) -> bool:
-    return x.is_cpu and x.dtype == torch.float32 and not torch.is_grad_enabled()
+    return x.is_cpu and x.dtype == torch.float32 and not (torch.is_grad_enabled() or torch.is_autocast_enabled("cpu"))
 
 
-def finish(x: Tensor, gain: Tensor, added: NoiseAndBias, noise: Tensor, blur: bool, elu: bool) -> Tensor:
+def finish(x: Tensor, gain: Tensor, bias: Tensor, noise: Tensor, blur: bool, elu: bool) -> Tensor:
     """Blur if asked, scale by `gain` (batch, channels), add bias and noise, and apply ELU or else leaky ReLU."""
     maps = x[:, :, 0].transpose(1, 2).contiguous()
     out = maps.new_empty(len(x), noise.shape[-1], x.shape[1]) if blur else maps
-    bias, shifts = added.bias.detach().flatten(), (added.strength * noise).flatten(1)
+    bias, shifts = bias.detach().flatten(), noise.flatten(1).expand(len(x), -1).contiguous()
     _finish(maps.numpy(), gain.numpy(), bias.numpy(), shifts.numpy(), out.numpy(), blur, elu)
     return out[:, None].permute(0, 3, 1, 2)
 

@@ -1,4 +1,7 @@
-"""The networks of the CW-GMGM (Florez et al. 2022), for one component."""
+"""The networks of the CW-GMGM (Florez et al. 2022), for one component.
+
+Feature maps are (batch, channels, 1, time) and channels-last, the fastest form on a CPU.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -7,58 +10,69 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from gmgm.models.layers import channels_last
 from gmgm.models.networks import Discriminator, Fake
+from gmgm.models.paper.design import Design
 from gmgm.models.paper.generator import LABEL_SD, PaperGenerator
 from gmgm.motions.filters import PostProcessing
 
-_EMBEDDING = (1, 32, 64, 256, 512, 1024, 2048)
+_EMBEDDING, _PGA_HEAD = (32, 64, 256, 512, 1024, 2048), (256, 512, 512, 256)
+_DOUBLING_CHANNELS, _LAST_CHANNELS = (16, 32, 64, 128, 64), (32, 32, 16, 16)
+_CRITIC_CHANNELS = (16, 32, 64, 128, 256)
 
 
 class WassersteinGenerator(PaperGenerator):
     samples = 4000
 
-    def __init__(self, post_processing: PostProcessing) -> None:
+    def __init__(self, post_processing: PostProcessing, design: Design) -> None:
         super().__init__(False, post_processing)
-        self.noise = nn.Linear(100, 150)
-        self.embeds = nn.ModuleList(_dense([*_EMBEDDING, 150]) for _ in range(3))
-        self.mix = nn.Sequential(_convs([4, 6, 6, 3]), nn.Flatten(), nn.Linear(450, 900), nn.Unflatten(1, (3, 300)))
-        # Linear at the end: tanh there would bend the distribution of PGA.
-        self.head = _dense([150, 256, 512, 512, 256, 1])[:-1]
-        doublings = (
-            nn.Sequential(nn.Upsample(scale_factor=2), _convs([a, b, b])) for a, b in pairwise([6, 16, 32, 64, 128, 64])
-        )
-        self.synthesis = nn.Sequential(*doublings, _convs([64, 32, 32, 16, 16]), nn.Conv1d(16, 1, 5, padding=2))
+        self.design = design
+        self.noise = nn.Sequential(nn.Linear(design.latent, 150, bias=False), nn.BatchNorm1d(1))
+        self.embeds = nn.ModuleList(_dense([1, *design.units(_EMBEDDING), 150]) for _ in range(3))
+        self.mix = nn.Sequential(*_convs([4, 6, 6, 3]), nn.Linear(150, 300, bias=False), nn.BatchNorm2d(3), nn.ReLU())
+        channels = design.generator_channels(_DOUBLING_CHANNELS)
+        self.synthesis = nn.Sequential()
+        for inputs, outputs in pairwise([6, *channels]):
+            self.synthesis.extend([nn.Upsample(scale_factor=(1, 2)), *_convs([inputs, outputs, outputs])])
+        last = design.generator_channels(_LAST_CHANNELS)
+        self.synthesis.extend([*_convs([channels[-1], *last]), nn.Conv2d(last[-1], 1, (1, 5), padding=(0, 2))])
+        self.head = _dense([150, *design.units(_PGA_HEAD), 1])[:-1]
 
     def forward(self, labels: Tensor, rng: np.random.Generator, mixing: float = 0.0) -> Fake:
-        embedded = [embed(LABEL_SD * labels[:, [k]]) for k, embed in enumerate(self.embeds)]
-        x = self.mix(torch.stack([self.noise(self.normal(rng, len(labels), 100)), *embedded], dim=1))
-        pga = self.head(x[:, :, :50].flatten(1)).float() / LABEL_SD
-        waveforms = self.synthesis(x[:, :, 50:].reshape(-1, 6, 125))[:, 0].float().tanh()
-        return Fake(waveforms, torch.cat([labels[:, :3], pga], dim=1))
+        noise = self.noise(self.normal(rng, len(labels), 1, self.design.latent))
+        embedded = [embed(LABEL_SD * labels[:, None, [k]]) for k, embed in enumerate(self.embeds)]
+        x = self.mix(torch.stack([noise, *embedded], dim=1))  # (batch, 3, 1, 300)
+        waveforms = self.synthesis(channels_last(x[..., :250].reshape(-1, 6, 1, 125)))[:, 0, 0].float().tanh()
+        made = self.head(x[..., 250:].flatten(1)).float()
+        pga = made if self.design.linear_head else made.tanh()
+        return Fake(waveforms, torch.cat([labels[:, :3], pga / LABEL_SD], dim=1))
 
 
 class WassersteinCritic(Discriminator):
     label_scale = LABEL_SD
 
-    def __init__(self) -> None:
+    def __init__(self, design: Design) -> None:
         super().__init__()
-        self.embeds = nn.ModuleList(_dense([*_EMBEDDING, WassersteinGenerator.samples]) for _ in range(4))
-        body: list[nn.Module] = []
-        for a, b in pairwise([5, 16, 32, 64, 128, 256]):
-            body += [nn.Conv1d(a, b, 32, 2, 15), nn.LeakyReLU(0.2), nn.Conv1d(b, b, 31, 1, 15), nn.LeakyReLU(0.2)]
-        for a, b in pairwise([125, 110, 128, 100]):
-            body += [nn.Linear(a, b), nn.LeakyReLU(0.2)]
-        self.body = nn.Sequential(*body, nn.Flatten(), nn.Linear(256 * 100, 1))
+        sizes = [1, *design.units(_EMBEDDING), WassersteinGenerator.samples]
+        self.embeds = nn.ModuleList(_dense(sizes) for _ in range(4))
+        channels = design.discriminator_channels(_CRITIC_CHANNELS)
+        self.body = nn.Sequential()
+        for inputs, outputs in pairwise([5, *channels]):
+            self.body.extend([nn.Conv2d(inputs, outputs, (1, 32), (1, 2), (0, 15)), nn.LeakyReLU(0.2)])
+            self.body.extend([nn.Conv2d(outputs, outputs, (1, 31), 1, (0, 15)), nn.LeakyReLU(0.2)])
+        for inputs, outputs in pairwise([125, 110, 128, 100]):  # along time
+            self.body.extend([nn.Linear(inputs, outputs), nn.LeakyReLU(0.2)])
+        self.body.extend([nn.Flatten(), nn.Linear(channels[-1] * 100, 1)])
 
     def forward(self, views: Tensor, labels: Tensor) -> Tensor:
-        embedded = [embed(LABEL_SD * labels[:, [k]]) for k, embed in enumerate(self.embeds)]
-        return self.body(torch.stack([views, *embedded], dim=1))[:, 0]
+        mw, rrup, vs30, pga = (embed(LABEL_SD * labels[:, [k]]) for k, embed in enumerate(self.embeds))
+        return self.body(channels_last(torch.stack([views, pga, mw, rrup, vs30], dim=1)[:, :, None]))[:, 0]
 
 
 def _dense(sizes: Sequence[int]) -> nn.Sequential:
     return nn.Sequential(*(layer for a, b in pairwise(sizes) for layer in (nn.Linear(a, b), nn.ReLU())))
 
 
-def _convs(channels: Sequence[int]) -> nn.Sequential:
-    blocks = ((nn.Conv1d(a, b, 5, padding=2), nn.BatchNorm1d(b), nn.ReLU()) for a, b in pairwise(channels))
-    return nn.Sequential(*(layer for block in blocks for layer in block))
+def _convs(channels: Sequence[int]) -> list[nn.Module]:
+    blocks = ((nn.Conv2d(a, b, (1, 5), padding=(0, 2)), nn.BatchNorm2d(b), nn.ReLU()) for a, b in pairwise(channels))
+    return [layer for block in blocks for layer in block]

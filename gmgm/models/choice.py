@@ -1,0 +1,96 @@
+"""Which networks to build: the `[model]` table of a configuration, and `network` in a model's card."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
+
+from gmgm.errors import suggest
+from gmgm.files.settings import Settings, lower_keys
+from gmgm.files.text import plain
+from gmgm.models import plugins
+from gmgm.models.paper.design import STYLE_SIZES, WASSERSTEIN_SIZES
+
+GANS = ("s-gmgm", "cs-gmgm", "cw-gmgm")
+_DEFAULT_SIZES = {"latent": 32, "channels": 48}
+
+
+class Network(Settings):
+    """A key that does not apply is None, and is not stored."""
+
+    gan: str
+    preset: Literal["compact", "triaxial", "paper", "plugin"] = "compact"
+    latent: int = Field(default=32, ge=2, le=1024)
+    channels: int = Field(default=48, ge=2, le=1024)
+    # The paper preset's. See `Design`.
+    revision: int | None = Field(default=None, ge=1, le=2, strict=True)
+    linear_head: bool | None = None
+    fresh_noise: bool | None = None
+    centred_weights: bool | None = None
+    # A plug-in's.
+    package: str | None = None
+    package_version: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in(cls, table: Any) -> Any:
+        if not isinstance(table, Mapping) or not isinstance((given := lower_keys(table)).get("gan"), str):
+            return table
+        gan = _word(given["gan"])
+        if gan not in GANS:
+            defaults = _plugin_defaults(gan, given)
+        else:
+            defaults = _paper_defaults(gan, given) if _word(given.get("preset")) == "paper" else {}
+        typed = {key: gan if _word(key) == "gan" else value for key, value in table.items()}
+        return typed | {key: value for key, value in defaults.items() if key not in given}
+
+    @model_validator(mode="after")
+    def _keys_apply(self) -> Self:
+        if (self.preset == "plugin") == (self.gan in GANS):
+            raise ValueError(f"{self.gan} has no {self.preset} preset. Remove preset.")
+        known = {"gan", "preset", *_DEFAULT_SIZES}
+        if self.preset == "plugin":
+            known |= {"package", "package_version"}
+        elif self.preset == "paper":
+            known |= set(_paper_defaults(self.gan, {"revision": self.revision}))
+        if extra := [key for key in self.model_dump() if key not in known]:
+            revision = " at revision 1" if self.revision == 1 else ""
+            raise ValueError(f"{extra[0]} does not apply to {self.gan}, {self.preset} preset{revision}. Remove it.")
+        if self.revision == 1 and {"latent": self.latent, "channels": self.channels} != _DEFAULT_SIZES:
+            raise ValueError("revision 1 of the paper preset has fixed sizes. Remove latent and channels.")
+        if self.revision == 2 and self.channels > (widest := _published(self.gan)["channels"]):
+            raise ValueError(f"the paper's {self.gan} can only be narrowed. Give channels of {widest} at most.")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _without_blanks(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if value is not None}
+
+
+def _paper_defaults(gan: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    # Release 1 stored no revision. It always stored the compact preset's sizes, which its networks ignored.
+    stored = given.keys() == {"gan", "preset", *_DEFAULT_SIZES} and all(
+        given[k] == v for k, v in _DEFAULT_SIZES.items()
+    )
+    if stored or given.get("revision") == 1:
+        return {"revision": 1}
+    options = ["linear_head"] if gan == "cw-gmgm" else ["linear_head", "fresh_noise", "centred_weights"]
+    return {"revision": 2} | _published(gan) | dict.fromkeys(options, False)
+
+
+def _published(gan: str) -> dict[str, int]:
+    return WASSERSTEIN_SIZES if gan == "cw-gmgm" else STYLE_SIZES
+
+
+def _plugin_defaults(gan: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    package, version = (None if given.get(key) is None else str(given[key]) for key in ("package", "package_version"))
+    if (offer := plugins.find(gan, package, version)) is None:
+        choices = [*GANS, *(offer.name for offer in plugins.offers())]
+        raise ValueError(f"gan = '{gan}' is not known. {suggest(gan, choices)} Or install the package that offers it.")
+    chosen = offer.load()
+    sizes = {"latent": chosen.latent, "channels": chosen.channels}
+    return {"preset": "plugin", "package": offer.package, "package_version": offer.version} | sizes
+
+
+def _word(value: object) -> str:
+    return plain(str(value)).strip().lower()
