@@ -33,9 +33,9 @@ def selector() -> Iterator[str]:
         data = training.load_data(config, folder)
         run = training.start(config, data, folder, "small")
         training.fit(run, config, data)
-        checkpoints, scorer = CheckpointStore(run), Scorer(data, "validation", config.checkpoints.score_size)
+        checkpoints, scorer = CheckpointStore(run), Scorer(data, "train", config.checkpoints.score_size)
         iterations, load = checkpoints.ledger()["iterations"], cache(checkpoints.load)
-        score = cache(lambda iteration, block, seed: scorer.score(load(iteration), block, seed).adjusted)
+        score = cache(lambda iteration, block, seed: scorer.score(load(iteration), block, seed).total)
         with open_study("benchmark", pruner=selection.pruner()) as study:
             chosen = selection.search(study, iterations, score)
         means = {k: np.mean([score(k, block, selection.SEARCH_SEED) for block in range(blocks)]) for k in iterations}

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from gmgm.motions import Motions, ValidRange, WaveformModel
     from gmgm.motions.measures import measure
     from gmgm.registry.models import load_model
+    from gmgm.yardstick import evaluate
 
 __all__ = [
     "Architecture",
@@ -25,6 +26,7 @@ __all__ = [
     "RangeWarning",
     "ValidRange",
     "WaveformModel",
+    "evaluate",
     "load_model",
     "measure",
     "run_hazard",
@@ -38,6 +40,7 @@ _HOMES = {
     "motions": ("Motions", "ValidRange", "WaveformModel"),
     "motions.measures": ("measure",),
     "registry.models": ("load_model",),
+    "yardstick": ("evaluate",),
 }
 
 

@@ -20,6 +20,7 @@ from gmgm.registry import models
 from gmgm.registry.runs import Run
 
 _LEDGER, _STATE = "gmgm.checkpoints", "state.safetensors"
+_VERSION = 2  # version 1 judged `best` by another score, which cannot be compared with today's
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,15 @@ class CheckpointStore:
 
     def ledger(self) -> dict[str, Any]:
         """`iterations` kept, the `best` of them with its score, and the checksum of the last one's `state`."""
-        return self.run.json_tag(_LEDGER) or {"format_version": 1, "iterations": [], "best": None, "state": None}
+        ledger = self.run.json_tag(_LEDGER) or {
+            "format_version": _VERSION,
+            "iterations": [],
+            "best": None,
+            "state": None,
+        }
+        if ledger["format_version"] > _VERSION:
+            raise InputError(f"Run {self.run.id} was trained by a later release. Upgrade gmgm.")
+        return ledger if ledger["format_version"] == _VERSION else ledger | {"format_version": _VERSION, "best": None}
 
     def load(self, iteration: int) -> Model:
         with self.run.download(_model_path(iteration)) as folder:

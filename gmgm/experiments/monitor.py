@@ -15,7 +15,7 @@ from gmgm import progress
 from gmgm.datasets import Prepared
 from gmgm.experiments.checkpoints import CheckpointStore
 from gmgm.experiments.config import Config
-from gmgm.experiments.scoring import Scorer
+from gmgm.experiments.scoring import Reference, Scorer
 from gmgm.models.card import Card
 from gmgm.models.gan import DivergedError
 from gmgm.models.model import Model
@@ -35,7 +35,8 @@ class Monitor(pl.Callback):
     ) -> None:
         self.checkpoints, self.config, self.data, self.card = CheckpointStore(run), config, data, card
         self.plot, self.on_score = plot, on_score
-        self.scorers = {split: Scorer(data, split, config.checkpoints.score_size) for split in _BLOCKS}
+        reference = Reference(data)
+        self.scorers = {split: Scorer(reference, split, config.checkpoints.score_size) for split in _BLOCKS}
         self.done = max(self.checkpoints.ledger()["iterations"], default=0)
         self.show_progress = progress.shown()
         self.losses: dict[str, list[float]] = defaultdict(list)
@@ -78,18 +79,22 @@ class Monitor(pl.Callback):
         for split, scorer in self.scorers.items():
             score = scorer.mean_score(model, _BLOCKS[split])
             metrics |= {
-                f"sinkhorn/{split}{tail}": v for tail, v in zip(("", "_floor", "_adjusted"), score, strict=True)
+                f"sinkhorn/{split}": score.divergence,
+                f"sinkhorn/{split}_floor": score.floor,
+                f"sinkhorn/{split}_adjusted": score.adjusted,
+                f"misfit/{split}": score.misfit,
+                f"score/{split}": score.total,
             }
         run.log_metrics(metrics, iteration)
-        adjusted = metrics["sinkhorn/validation_adjusted"]
+        total = metrics["score/train"]  # a few held-out earthquakes share an offset, which luck can match
         if self.plot is not None:
             with tempfile.TemporaryDirectory(prefix="gmgm-") as scratch:
                 self.plot(model, self.data, Path(scratch, f"{iteration:07d}.png"))
                 run.upload(Path(scratch), "samples")
-        self.checkpoints.add(iteration, model, adjusted, state, self.config.checkpoints.keep)
+        self.checkpoints.add(iteration, model, total, state, self.config.checkpoints.keep)
         gan.generator.train()
         if self.on_score is not None:
-            self.on_score(iteration, adjusted)
+            self.on_score(iteration, total)
 
 
 def _state(gan: torch.nn.Module, optimizers: list[torch.optim.Optimizer]) -> dict[str, torch.Tensor]:

@@ -5,27 +5,30 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import optuna
 from optuna.trial import TrialState
 
 from gmgm import progress
-from gmgm.datasets import Prepared
+from gmgm.datasets import SCENARIO, Prepared
 from gmgm.errors import InputError
 from gmgm.experiments.checkpoints import CheckpointStore
 from gmgm.experiments.evaluation import Evaluator
-from gmgm.experiments.scoring import Scorer
-from gmgm.experiments.studies import open_study
+from gmgm.experiments.evaluation.replay import REPLAY_LIMIT, SUSPECTS, nearest_correlation
+from gmgm.experiments.scoring import Reference, Scorer
+from gmgm.experiments.studies import open_study, run_of
 from gmgm.experiments.training import configuration
-from gmgm.models.model import Model, save_model
+from gmgm.models.model import Model, like_records, save_model
 from gmgm.registry import runs
 from gmgm.registry.models import Resolved, register
 from gmgm.registry.runs import Run
 
-RUNGS = (2, 6, 18, 27)  # blocks scored by the end of each; a third of the checkpoints go on to the next
+RUNGS = (2, 6, 12)  # blocks scored by the end of each; a third of the checkpoints go on to the next
 SEARCH_SEED, FINAL_SEED = 0, 1
 _FINALISTS = 3
+_SCORE_VERSION = 2  # a study that was begun under another score is not continued
 
 ScoreOf = Callable[[int, int, int], float]  # of an iteration, on a block, with a seed
 
@@ -38,7 +41,6 @@ class Selection:
     scores: dict[int, list[float]]
     searched: dict[int, float]  # every checkpoint's mean score, over the blocks that it reached
     blocks_scored: int
-    floor: float = 0.0  # records against records on the fresh blocks, once `select` has measured it
     caution: str = ""
 
     @property
@@ -116,10 +118,20 @@ def pruner() -> optuna.pruners.BasePruner:
     return optuna.pruners.SuccessiveHalvingPruner(min_resource=RUNGS[0], reduction_factor=3)
 
 
+def replaying(model: Model, data: Prepared) -> str:
+    """A caution, if the model copies its records, which a score on the training earthquakes would reward."""
+    trained = np.flatnonzero(data.table["split"] == "train")
+    scenarios = data.table[SCENARIO].to_numpy()[np.random.default_rng(0).permutation(trained)[:SUSPECTS]]
+    highest = nearest_correlation(like_records(model, scenarios, 0).acceleration[:, 0], data.waveforms, trained).max()
+    if highest <= REPLAY_LIMIT:
+        return ""
+    return f" It replays training records, with a correlation of {highest:.2f}. Try --split validation."
+
+
 def select(
     run: Run,
     data: Prepared,
-    split: str = "validation",
+    split: str = "train",
     keep: int = 1,
     name: str | None = None,
     alias: str | None = None,
@@ -129,47 +141,58 @@ def select(
     iterations = checkpoints.ledger()["iterations"]
     if len(iterations) < keep:
         raise InputError(f"Run {run.id} has {len(iterations)} checkpoints, and {keep} are wanted. Train it further.")
-    scorer = Scorer(data, split, configuration(run).checkpoints.score_size)
-    load = lru_cache(maxsize=1)(checkpoints.load)
-    with open_study(["select", run.id, iterations, split, data.checksum], pruner=pruner()) as study:
-        if "run" not in study.user_attrs:
-            study.set_user_attr("run", Run.start(runs.SELECTION, f"select {run.id[:8]}").id)
-        with Run(study.user_attrs["run"]).active() as log:
-            log.log_params({"training_run": run.id, "split": split, "checkpoints": len(iterations)})
-            chosen = search(study, iterations, lambda k, block, seed: scorer.score(load(k), block, seed).adjusted, keep)
-            for iteration, value in chosen.searched.items():
-                log.log_metrics({"sinkhorn/search": value}, iteration)
-            for iteration, values in chosen.scores.items():
-                log.log_metrics({"sinkhorn/final": float(np.mean(values))}, iteration)
-            chosen = replace(chosen, floor=float(np.mean([scorer.floor(b, FINAL_SEED) for b in range(RUNGS[-1])])))
-            if split != "train":
-                trained = Scorer(data, "train", scorer.size)
-                caution = undertrained(
-                    chosen.ranking[0], iterations[-1], lambda k, *block: trained.score(load(k), *block).adjusted
-                )
-                chosen = replace(chosen, caution=caution)
-            totals = {
-                "sinkhorn/floor": chosen.floor,
-                "winner": chosen.ranking[0],
-                "waveforms": chosen.blocks_scored * 2 * scorer.size,
-                "waveforms_if_exhaustive": len(iterations) * RUNGS[-1] * 2 * scorer.size,
-            }
-            log.log_metrics(totals)
-            log.set_tag("mlflow.note.content", chosen.verdict)
+    reference, size = Reference(data), configuration(run).checkpoints.score_size
+    scorer, load = Scorer(reference, split, size), lru_cache(maxsize=1)(checkpoints.load)
+
+    def scores_by(judge: Scorer) -> ScoreOf:
+        return lambda iteration, block, seed: judge.score(load(iteration), block, seed).total
+
+    question = ["select", _SCORE_VERSION, run.id, iterations, split, data.checksum]
+    with (
+        open_study(question, pruner=pruner()) as study,
+        run_of(study, runs.SELECTION, f"select {run.id[:8]}").active() as log,
+    ):
+        log.log_params({"training_run": run.id, "split": split, "checkpoints": len(iterations)})
+        log.log_dataset(data.name, data.checksum, "selection")
+        chosen = search(study, iterations, scores_by(scorer), keep)
+        caution = replaying(load(chosen.ranking[0]), data)
+        if split != "train":
+            trained = Scorer(reference, "train", scorer.size)
+            caution += undertrained(chosen.ranking[0], iterations[-1], scores_by(trained))
+        chosen = replace(chosen, caution=caution)
+        _log(log, chosen, 2 * scorer.size)
     registered = []
     for rank, iteration in enumerate(chosen.ranking[: keep if name else 0], start=1):
         model = load(iteration)
         how = {"split": split, "rank": rank, "verdict": chosen.verdict, "run": log.id}
         card = model.card.model_copy(update={"training": model.card.training | {"selection": how}})
         ranked = alias if alias is None or rank == 1 else f"{alias}-{rank}"
-        registered.append(_register_scored(replace(model, card=card), data, run, str(name), ranked))
+        registered.append(_register_scored(replace(model, card=card), reference, run, str(name), ranked))
     return chosen, registered
 
 
-def _register_scored(model: Model, data: Prepared, run: Run, name: str, alias: str | None) -> Resolved:
-    """Register a checkpoint with the scores of its card."""
-    tested = data.table.loc[data.table["split"] == "test", "record"].nunique() >= 4
-    scores = {split: Evaluator(data, split).evaluate(model).scores() for split in ("all", "test")[: 1 + tested]}
+def _log(log: Run, chosen: Selection, waveforms_in_a_block: int) -> None:
+    for iteration, value in chosen.searched.items():
+        log.log_metrics({"score/search": value}, iteration)
+    for iteration, values in chosen.scores.items():
+        log.log_metrics({"score/final": float(np.mean(values))}, iteration)
+    totals = {
+        "winner": chosen.ranking[0],
+        "waveforms": chosen.blocks_scored * waveforms_in_a_block,
+        "waveforms_if_exhaustive": len(chosen.searched) * RUNGS[-1] * waveforms_in_a_block,
+    }
+    log.log_metrics(totals)
+    log.set_tag("mlflow.note.content", chosen.verdict)
+
+
+def card_scores(model: Model, reference: Reference) -> dict[str, Any]:
+    """On all earthquakes, and on the test earthquakes if they have records enough."""
+    tested = (reference.records["split"] == "test").sum() >= 4
+    return {split: Evaluator(reference, split).evaluate(model).scores() for split in ("all", "test")[: 1 + tested]}
+
+
+def _register_scored(model: Model, reference: Reference, run: Run, name: str, alias: str | None) -> Resolved:
+    card = model.card.model_copy(update={"scores": card_scores(model, reference)})
     with tempfile.TemporaryDirectory(prefix="gmgm-") as scratch:
-        save_model(replace(model, card=model.card.model_copy(update={"scores": scores})), Path(scratch))
+        save_model(replace(model, card=card), Path(scratch))
         return register(Path(scratch), name, alias, run)

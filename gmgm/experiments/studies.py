@@ -14,6 +14,7 @@ from optuna.trial import TrialState
 
 from gmgm.files.atomic import staged_file
 from gmgm.registry import store
+from gmgm.registry.runs import Run
 
 
 class _Held:
@@ -49,6 +50,13 @@ def open_study(question: Any, **options: Any) -> Iterator[optuna.Study]:
                     clean.set_user_attr(key, value)
             study = _load(journal, name, options)
         yield study
+
+
+def run_of(study: optuna.Study, experiment: str, name: str) -> Run:
+    """The MLflow run that logs a study; a new one if it has none, or if the user has deleted it."""
+    if "run" not in study.user_attrs or not Run(study.user_attrs["run"]).exists:
+        study.set_user_attr("run", Run.start(experiment, name).id)
+    return Run(study.user_attrs["run"])
 
 
 def _load(journal: Path, name: str, options: dict[str, Any]) -> optuna.Study:

@@ -12,7 +12,7 @@ from gmgm import progress
 from gmgm.errors import GmgmError, InputError, suggest
 from gmgm.experiments import training
 from gmgm.experiments.config import Config, Span, parse_config
-from gmgm.experiments.studies import open_study
+from gmgm.experiments.studies import open_study, run_of
 from gmgm.models.gan import DivergedError
 from gmgm.models.recipe import Recipe
 from gmgm.registry import runs
@@ -26,15 +26,14 @@ _DEFAULT_SPACE: dict[str, Span | list[int | float]] = {
 
 
 def tune(config: Config, origin: Path, folder: Path, trials: int) -> tuple[Config, Run, float]:
-    """Go on until the study has `trials` trials; return the best configuration, its run and its validation score."""
+    """Go on until the study has `trials` trials; return the best configuration, its run and its score."""
     if config.compute.processes > 1:
         raise InputError(f"{origin}: compute.processes: trials are pruned from one process. Set it to 1 to tune.")
     space = _space(config, origin)
     data = training.load_data(config, folder)
     question = ["tune", config.model_dump(mode="json"), data.checksum]
     with open_study(question, pruner=optuna.pruners.MedianPruner(n_startup_trials=3)) as study:
-        if "run" not in study.user_attrs:
-            study.set_user_attr("run", Run.start(runs.TRAINING, f"tune {origin.stem}").id)
+        parent = run_of(study, runs.TRAINING, f"tune {origin.stem}")
 
         def objective(trial: optuna.Trial) -> float:
             candidate = _with(config, trial.params, origin)
@@ -58,13 +57,13 @@ def tune(config: Config, origin: Path, folder: Path, trials: int) -> tuple[Confi
                 raise optuna.TrialPruned from None
             return scores[-1]
 
-        with Run(study.user_attrs["run"]).active() as parent:
+        with parent.active():
             for done in range(len(study.trials), trials):
                 study.sampler = optuna.samplers.TPESampler(n_startup_trials=5, seed=(config.seed + done) % 2**32)
                 trial = study.ask(space)
                 progress.note(f"Trial {done + 1} of {trials}: {trial.params}")
                 try:
-                    parent.log_metrics({"sinkhorn/validation_adjusted": (value := objective(trial))}, done)
+                    parent.log_metrics({"score/train": (value := objective(trial))}, done)
                     study.tell(trial, value)
                 except optuna.TrialPruned:
                     study.tell(trial, state=TrialState.PRUNED)

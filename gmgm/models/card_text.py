@@ -5,7 +5,13 @@ from typing import Any
 
 from gmgm.models.card import Card
 
+_COMPONENTS = {
+    1: "One horizontal component",
+    2: "Two horizontal components, at a random azimuth,",
+    3: "Two horizontal components, at a random azimuth, and the vertical,",
+}
 _SPLITS = {"all": "All earthquakes", "test": "Test earthquakes, used neither to train nor to select"}
+_PLACES = {"near": "Within 10 km of Mw 6.3 or more", "elsewhere": "Elsewhere"}
 
 
 def card_text(card: Card) -> str:
@@ -13,7 +19,8 @@ def card_text(card: Card) -> str:
     lines = [
         f"# {card.title}",
         "",
-        f"One horizontal component at 100 Hz. Iteration {card.training['iteration']:,}; checksum {card.checksum[:12]}.",
+        f"{_COMPONENTS[card.components]} at 100 Hz. "
+        f"Iteration {card.training['iteration']:,}; checksum {card.checksum[:12]}.",
         f"Valid range: {card.valid_range}. Its corners may hold few records or none.",
         "",
         "## Data and credit",
@@ -30,7 +37,9 @@ def card_text(card: Card) -> str:
     if any(split in card.scores for split in _SPLITS):
         lines += [
             "Mean: ln(record) less the model's median for its scenario. Scatter: the model's standard deviation about "
-            "its median, over the records'. A record is one component; BSSA14 predicts RotD50.",
+            "its median, over the records'. Peaks, spectra and durations are of one horizontal; BSSA14 predicts "
+            "RotD50. CR(T,4) is the peak displacement of an oscillator of period T s that yields at a quarter of its "
+            "elastic force, over its elastic one.",
             "",
         ]
     else:
@@ -43,17 +52,26 @@ def card_text(card: Card) -> str:
 
 
 def _scores(scores: dict[str, Any]) -> list[str]:
+    lines = [
+        f"{scores['records']:,} records of {scores['earthquakes']} earthquakes. Sinkhorn divergence "
+        f"{scores['sinkhorn']:.2f}, which is {scores['sinkhorn'] / scores['floor']:.2f} times its floor "
+        f"({scores['adjusted'] / scores['floor']:.2f} when adjusted for narrowness)."
+    ]
+    if "auc" in scores:
+        lines.append(
+            f"A classifier tells its motions from these with an AUC of {scores['auc']:.2f}, where 0.5 is chance."
+        )
+    for place, shares in scores.get("pulses", {}).items():
+        lines.append(
+            f"{_PLACES[place]}, {shares['model']:.0%} of its motions are pulses, and {shares['records']:.0%} of the "
+            f"{shares['count']:,.0f} records."
+        )
     rows = [
         [name, *(_figure(values.get(key)) for key in ("mean", "scatter", "bssa14_mean", "bssa14_scatter"))]
         for name, values in scores["residuals"].items()
     ]
-    return [
-        f"{scores['records']:,} records of {scores['earthquakes']} earthquakes. Sinkhorn divergence "
-        f"{scores['sinkhorn']:.2f}, which is {scores['sinkhorn'] / scores['floor']:.2f} times its floor "
-        f"({scores['adjusted'] / scores['floor']:.2f} when adjusted for narrowness).",
-        "",
-        *(_table(["Measure", "Mean", "Scatter", "BSSA14 mean", "BSSA14 scatter"], rows) if rows else []),
-    ]
+    header = ["Measure", "Mean", "Scatter", "BSSA14 mean", "BSSA14 scatter"]
+    return [*lines, "", *(_table(header, rows) if rows else [])]
 
 
 def _figure(value: float | None) -> str:

@@ -24,8 +24,8 @@ from gmgm.registry.pyfunc import write_mlmodel
 if TYPE_CHECKING:
     from gmgm.models.model import Model
 
-SHIPPED = ("s-gmgm", "cs-gmgm", "cw-gmgm")
 SHIPPED_FOLDER = Path(__file__).parent / "shipped"
+SHIPPED = tuple(sorted(card.parent.name for card in SHIPPED_FOLDER.glob(f"*/{CARD}")))
 _NAME, _ALIAS = r"\w[\w.-]{0,99}", r"[A-Za-z0-9_-]{1,100}"
 _REFERENCE = re.compile(rf"(?:models:/)?({_NAME})(?:@({_ALIAS})|/(\d{{1,9}}))?")
 

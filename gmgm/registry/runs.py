@@ -1,15 +1,19 @@
 """An MLflow run, handled through an explicit client so that a user's own active run is left alone."""
 
+import hashlib
 import json
+import re
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from mlflow.entities import Metric, Param
+from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param
+from mlflow.exceptions import MlflowException
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
 from gmgm import __version__
@@ -17,6 +21,9 @@ from gmgm.errors import InputError, suggest
 from gmgm.registry import store
 
 TRAINING, SELECTION, HAZARD, IMPORTS = "gmgm-training", "gmgm-selection", "gmgm-hazard", "gmgm-imports"
+EVALUATION = "gmgm-evaluation"
+_LONGEST_TAG = 5000  # characters, which every MLflow server keeps
+_IN_FILE = "gmgm.in_file"
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,16 @@ class Run:
     def start(cls, experiment: str, name: str, parent: "Run | None" = None) -> "Run":
         tags = {"gmgm.version": __version__} | ({"mlflow.parentRunId": parent.id} if parent else {})
         return cls(store.client().create_run(store.experiment(experiment), tags=tags, run_name=name).info.run_id)
+
+    @property
+    def exists(self) -> bool:
+        """False once it has been deleted in MLflow, which then takes nothing more for it."""
+        try:
+            return bool(store.client().get_run(self.id).info.lifecycle_stage == "active")
+        except MlflowException as error:
+            if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+                raise
+            return False
 
     @contextmanager
     def active(self) -> Iterator["Run"]:
@@ -51,11 +68,40 @@ class Run:
         now = int(1000 * time.time())
         store.client().log_batch(self.id, [Metric(key, float(value), now, step) for key, value in metrics.items()])
 
+    def log_dataset(self, name: str, checksum: str, use: str, path: Path | None = None) -> None:
+        """Show a dataset or a flatfile among the run's inputs."""
+        source = json.dumps({"uri": name if path is None else str(path.resolve())})
+        dataset = Dataset(name[:500], checksum[:32], "local", source)
+        store.client().log_inputs(self.id, [DatasetInput(dataset, [InputTag("mlflow.data.context", use)])])
+
     def set_tag(self, key: str, value: Any) -> None:
-        store.client().set_tag(self.id, key, value if isinstance(value, str) else json.dumps(value))
+        """Text is for people, and may be cut. Anything else is kept whole, for `json_tag`.
+
+        MLflow cuts a long tag, so a long value goes into a file that the tag names.
+        """
+        text = value[:_LONGEST_TAG] if isinstance(value, str) else json.dumps(value)
+        if len(text) <= _LONGEST_TAG:
+            store.client().set_tag(self.id, key, text)
+            return
+        before = _whole_members(self._tags().get(key, "{}"))
+        file = f"tags/{key}-{hashlib.sha256(text.encode()).hexdigest()[:16]}.json"
+        if before.get(_IN_FILE) != file:
+            with tempfile.TemporaryDirectory(prefix="gmgm-") as scratch:
+                Path(scratch, Path(file).name).write_text(text, encoding="ascii")
+                self.upload(Path(scratch), "tags")
+            store.client().set_tag(self.id, key, json.dumps({_IN_FILE: file}))
+            if _IN_FILE in before:
+                self.delete(before[_IN_FILE])
 
     def json_tag(self, key: str) -> Any:
-        return json.loads(store.client().get_run(self.id).data.tags.get(key, "null"))
+        value = _whole_members(self._tags().get(key, "null"))
+        if isinstance(value, dict) and _IN_FILE in value:
+            with self.download(value[_IN_FILE]) as file:
+                return json.loads(file.read_text(encoding="ascii"))
+        return value
+
+    def _tags(self) -> dict[str, str]:
+        return dict(store.client().get_run(self.id).data.tags)
 
     def upload(self, path: Path, to: str | None = None) -> None:
         """Store a file in the artifact folder `to`, or a folder's contents there."""
@@ -100,6 +146,20 @@ def find_training_run(reference: str) -> Run:
             return Run(run.info.run_id)
         choices += [run.info.run_name, run.info.run_id]
     raise InputError(f"There is no training run '{reference}' in {store.shown_uri()}. {suggest(reference, choices)}")
+
+
+def training_page() -> str:
+    """Where MLflow's interface lists the training runs. Without the query it opens on its GenAI view."""
+    return f"/#/experiments/{store.experiment(TRAINING)}/runs?workflowType=machine_learning"
+
+
+def _whole_members(text: str) -> Any:
+    """JSON, or what is left of an object that MLflow cut short: release 1 let that happen to a long `[card]`."""
+    ends = (f"{text[: comma.start()]}}}" for comma in reversed(list(re.finditer(', "', text))))
+    for candidate in chain([text], ends):
+        with suppress(json.JSONDecodeError):
+            return json.loads(candidate)
+    raise InputError(f"A tag of a run in {store.shown_uri()} was edited, and now begins {text[:40]!r}. Restore it.")
 
 
 def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

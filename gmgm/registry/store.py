@@ -19,6 +19,7 @@ from gmgm.files.atomic import staged_file
 
 _SQLITE = "sqlite:///"
 _ROOT_TAG = "gmgm.artifact_root"
+_KIND = {"mlflow.experimentKind": "custom_model_development"}  # else the interface takes it for a GenAI one
 _CONNECT_TIMEOUT_S = 4
 # Every column in which MLflow keeps an absolute artifact path.
 _PATH_COLUMNS = (
@@ -83,9 +84,9 @@ def experiment(name: str) -> str:
             return str(found.experiment_id)
         if database() is not None:
             root = _artifact_root()
-            return store.create_experiment(name, f"{root}{name}", {_ROOT_TAG: root})
+            return store.create_experiment(name, f"{root}{name}", _KIND | {_ROOT_TAG: root})
         try:
-            return store.create_experiment(name)
+            return store.create_experiment(name, tags=_KIND)
         except MlflowException:  # a colleague on another machine may just have made it
             if (found := store.get_experiment_by_name(name)) is None:
                 raise

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gmgm.experiments.comparison import FOURIER_EDGES_HZ, RECORDS, REPLAY_LIMIT, Comparison
-from gmgm.experiments.evaluation import HEADLINE, MEASURES, PERIODS, SPECTRUM, Evaluation
+from gmgm.experiments.evaluation.comparison import FOURIER_EDGES_HZ, RECORDS, Comparison
+from gmgm.experiments.evaluation.evaluator import HEADLINE, ON_THE_CARD, Evaluation
+from gmgm.experiments.evaluation.replay import REPLAY_LIMIT
+from gmgm.experiments.scoring.engineering import MEASURES, PERIODS, SPECTRUM
 from gmgm.gmm import GMMS
-from gmgm.models.model import follows_scenarios
 from gmgm.motions.filters import integrate
 from gmgm.motions.measures import TWELVE_INDICES, parse_measure
 from gmgm.reports.page import LABELS, plain_log, style, write_page
@@ -18,15 +19,16 @@ from gmgm.reports.samples import waveform_figure
 
 
 def write_evaluation(comparison: Comparison, path: Path) -> None:
-    paired = {name: e for name, e in comparison.evaluations.items() if follows_scenarios(e.model)}
+    paired = {name: e for name, e in comparison.evaluations.items() if e.entrant.paired}
+    scores = {name: evaluation.scores() for name, evaluation in paired.items()}
     with style():
         write_page(
             path,
             "evaluation.html",
             c=comparison,
-            records=_records(comparison),
+            measures=[name for name in ON_THE_CARD if any(name in each["residuals"] for each in scores.values())],
             paired=paired,
-            scores={name: evaluation.scores() for name, evaluation in comparison.evaluations.items()},
+            scores=scores,
             replay_limit=REPLAY_LIMIT,
             median=np.median,
             waveforms=waveform_figure(comparison.examples, comparison.example_scenarios),
@@ -35,13 +37,9 @@ def write_evaluation(comparison: Comparison, path: Path) -> None:
             coverage=_coverage(comparison),
             drift=_drift(comparison),
             residuals=_against_records(comparison, paired) if paired else None,
-            scatter=_scatter(comparison, paired) if paired else None,
+            spectra=_spectra(comparison, paired) if paired else None,
             gmms={name: _against_gmms(comparison, evaluation) for name, evaluation in paired.items()},
         )
-
-
-def _records(comparison: Comparison) -> pd.DataFrame:
-    return next(iter(comparison.evaluations.values())).records
 
 
 def _colour(comparison: Comparison, name: str) -> str:
@@ -75,7 +73,7 @@ def _histograms(comparison: Comparison) -> Figure:
 
 def _fourier(comparison: Comparison) -> Figure:
     figure, axes = _grid(1, 3, 3.6, sharey=True)
-    mw, frequency = _records(comparison)["mw"].to_numpy(), np.sqrt(FOURIER_EDGES_HZ[1:] * FOURIER_EDGES_HZ[:-1])
+    mw, frequency = comparison.records["mw"].to_numpy(), np.sqrt(FOURIER_EDGES_HZ[1:] * FOURIER_EDGES_HZ[:-1])
     for axis, rows in zip(axes[0], np.array_split(np.argsort(mw), 3), strict=True):
         for name, sample in comparison.samples.items():
             with np.errstate(invalid="ignore"):
@@ -95,7 +93,8 @@ def _coverage(comparison: Comparison) -> Figure:
             colour = {"train": "0.6", "validation": "C8", "test": "C3"}[str(split)]
             axis.semilogx(rows[label].clip(lower=0.1), rows["mw"], ".", ms=3, color=colour, label=split)
         for name, evaluation in comparison.evaluations.items():
-            limits = evaluation.model.valid_range
+            if (limits := evaluation.entrant.valid_range) is None:
+                continue
             x, y = np.maximum(getattr(limits, label), 0.1)[[0, 1, 1, 0, 0]], np.array(limits.mw)[[0, 0, 1, 1, 0]]
             axis.plot(x, y, color=_colour(comparison, name), lw=1, label=f"range of {name}")
         axis.set(xlabel=LABELS[label], ylabel="Mw")
@@ -104,11 +103,13 @@ def _coverage(comparison: Comparison) -> Figure:
 
 
 def _binned(axes: np.ndarray, records: pd.DataFrame, values: np.ndarray, bars: bool, **line: Any) -> None:
-    """The median of `values` (..., records), with the 16th and 84th percentiles, in equal bins of each label."""
+    """The median of a value for each record, with the 16th and 84th percentiles, in equal bins of each label."""
     for axis, label in zip(axes, LABELS, strict=True):
-        x = records[label].to_numpy()
-        bins = np.array_split(np.argsort(x), min(7, len(x)))
-        low, middle, high = np.transpose([np.percentile(values[..., rows], [16, 50, 84]) for rows in bins])
+        x, known = records[label].to_numpy(), np.flatnonzero(np.isfinite(values))
+        if not len(known):
+            return
+        bins = np.array_split(known[np.argsort(x[known])], min(7, len(known)))
+        low, middle, high = np.transpose([np.percentile(values[rows], [16, 50, 84]) for rows in bins])
         centres = [np.median(x[rows]) for rows in bins]
         axis.errorbar(centres, middle, [middle - low, high - middle] if bars else None, marker=".", lw=1, **line)
         axis.axhline(0, color="black", lw=0.5)
@@ -126,7 +127,7 @@ def _against_records(comparison: Comparison, paired: dict[str, Evaluation]) -> F
     figure, axes = _grid(len(HEADLINE), 3, 9, sharex="col", sharey=True)
     for name, evaluation in paired.items():
         for row, measure in zip(axes, HEADLINE, strict=True):
-            values = evaluation.residuals[..., MEASURES.index(measure)]
+            values = evaluation.residuals[measure].to_numpy()
             _binned(row, evaluation.records, values, True, color=_colour(comparison, name), label=name, capsize=3)
     return _label_residuals(figure, axes, HEADLINE)
 
@@ -142,22 +143,26 @@ def _against_gmms(comparison: Comparison, evaluation: Evaluation) -> Figure:
     return _label_residuals(figure, axes, names)
 
 
-def _scatter(comparison: Comparison, paired: dict[str, Evaluation]) -> Figure:
-    figure, axes = _grid(1, 3, 3.6)
-    columns = [MEASURES.index(name) for name in SPECTRUM]
-    first = next(iter(paired.values()))
+def _spectra(comparison: Comparison, paired: dict[str, Evaluation]) -> Figure:
+    figure, axes = _grid(2, 2, 6.5, sharex=True)
+    first = max(paired.values(), key=lambda evaluation: len(evaluation.ln_draws) > 1)
     sets = {RECORDS: (first.record_scatter, first.residuals)}
     sets |= {name: (evaluation.model_scatter, evaluation.deviations) for name, evaluation in paired.items()}
+    axes[0, 0].axhline(0, color="black", lw=0.5)
     for name, (scatter, residuals) in sets.items():
-        correlation = np.corrcoef(residuals.reshape(-1, len(MEASURES))[:, columns].T)
-        curves = scatter[columns], correlation[PERIODS.index(0.2)], correlation[PERIODS.index(2.0)]
-        for axis, curve in zip(axes[0], curves, strict=True):
-            axis.semilogx(PERIODS, curve, marker=".", color=_colour(comparison, name), label=name)
-    titles = "Standard deviation of ln SA", "Correlation with SA(0.2)", "Correlation with SA(2.0)"
-    for axis, title in zip(axes[0], titles, strict=True):
-        axis.set(title=title, xlabel="Period (s)", ylim=(min(0, axis.get_ylim()[0]), max(1.05, axis.get_ylim()[1])))
+        correlation, line = residuals[SPECTRUM].corr(), {"marker": ".", "color": _colour(comparison, name)}
+        if name in paired:
+            axes[0, 0].semilogx(PERIODS, paired[name].residuals[SPECTRUM].mean(), **line)
+        curves = scatter[SPECTRUM], correlation["SA(0.2)"], correlation["SA(2.0)"]
+        for axis, curve in zip(axes.flat[1:], curves, strict=True):
+            axis.semilogx(PERIODS, curve, label=name, **line)
+            axis.update_datalim([(1, 0), (1, 1)])
+    titles = "Mean of ln(record / model)", "Standard deviation of ln SA", "Correlation with SA(0.2)", "With SA(2.0)"
+    for axis, title in zip(axes.flat, titles, strict=True):
+        axis.set(title=title)
         plain_log(axis)
-    return _legend(figure, axes[0, 0])
+    figure.supxlabel("Period (s)", fontsize=9)
+    return _legend(figure, axes[0, 1])
 
 
 def _drift(comparison: Comparison) -> Figure:

@@ -7,13 +7,13 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 import gmgm
-from gmgm.experiments import scoring, selection, training, tuning
+from gmgm.experiments import selection, training, tuning
 from gmgm.experiments.config import as_toml, parse_config
-from gmgm.experiments.scoring import Scorer, sinkhorn
+from gmgm.experiments.scoring import Score, Scorer, sinkhorn
 from gmgm.experiments.studies import open_study
 from gmgm.registry import runs, store
 
-ITERATIONS = list(range(1, 61))
+ITERATIONS, BLOCKS = list(range(1, 61)), selection.RUNGS[-1]
 
 
 def search(question, score, keep=1):
@@ -39,38 +39,33 @@ def test_sinkhorn_is_near_the_exact_transport_cost_and_survives_collapse():
     assert sinkhorn(0 * a, 0 * a, 0.2) == pytest.approx(0, abs=1e-4)
 
 
-def test_too_little_scatter_lowers_the_divergence_and_raises_the_adjusted_score(prepared, monkeypatch):
+def test_too_little_scatter_lowers_the_divergence_and_raises_the_adjusted_score(prepared):
     scorer = Scorer(prepared, "train", 40)
-    records = scorer._indices(np.flatnonzero(prepared.table.split == "train"))
-    monkeypatch.setattr(scoring, "like_records", lambda scale, scenarios, seed: (scale, seed))
-
-    def shrunk(asked):
-        drawn = np.random.default_rng(asked[1]).multivariate_normal(np.zeros(12), np.cov(records.T), 80)
-        return records.mean(axis=0) + asked[0] * drawn
-
-    for block in range(10):
-        scorer.floor(block)
-    monkeypatch.setattr(scoring, "twelve_indices", shrunk)
-    scores = {scale: scorer.mean_score(scale, 10) for scale in (0.7, 1.0)}
-    assert scores[0.7].divergence < scores[1.0].divergence
-    assert scores[0.7].adjusted > scores[1.0].adjusted
+    records = scorer.reference.indices(np.flatnonzero(prepared.table.split == "train"))
+    drawn = np.random.default_rng(0).multivariate_normal(np.zeros(12), np.cov(records.T), (10, 80))
+    narrow, true = (
+        Score(*np.mean([scorer.divergences(records.mean(axis=0) + scale * x, k) for k, x in enumerate(drawn)], axis=0))
+        for scale in (0.7, 1.0)
+    )
+    assert narrow.divergence < true.divergence
+    assert narrow.adjusted > true.adjusted
 
 
 def test_a_block_keeps_each_record_on_one_side_and_in_its_split(prepared):
-    a, b, _ = Scorer(prepared, "train", 50)._block(0, 0)
+    a, b, _ = Scorer(prepared, "train", 50).block(0, 0)
     rows = prepared.table.iloc[np.r_[a, b]]
     assert rows.record.nunique() == 100
     assert set(rows.split) == {"train"}
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_search_matches_an_exhaustive_one_with_under_a_third_of_the_work(seed):
+def test_the_search_matches_an_exhaustive_one_with_under_half_of_the_work(seed):
     quality = 2 + np.exp(-np.arange(60) / 8) + np.random.default_rng(seed).normal(0, 0.06, 60)
     calls = []
     chosen = search(["exhaustive", seed], noisy(quality, calls))
-    assert chosen.blocks_scored == len(calls) < 60 * 27 / 3
-    exhaustive = np.argmin([np.mean([noisy(quality, [])(k, block, 0) for block in range(27)]) for k in ITERATIONS])
-    assert quality[chosen.ranking[0] - 1] < quality[exhaustive] + 2 * 0.03 / np.sqrt(27)
+    assert chosen.blocks_scored == len(calls) < 60 * BLOCKS / 2
+    exhaustive = np.argmin([np.mean([noisy(quality, [])(k, block, 0) for block in range(BLOCKS)]) for k in ITERATIONS])
+    assert quality[chosen.ranking[0] - 1] < quality[exhaustive] + 2 * 0.03 / np.sqrt(BLOCKS)
 
 
 def test_it_says_when_the_best_are_within_noise():
@@ -97,7 +92,7 @@ def test_an_interrupted_search_goes_on_where_it_stopped():
         search("interrupted", failing)
     resumed, whole = search("interrupted", noisy(quality, calls)), search("whole", noisy(quality, []))
     assert resumed == whole
-    assert len(calls) <= whole.blocks_scored + 2 * 27
+    assert len(calls) <= whole.blocks_scored + 2 * BLOCKS
 
 
 def test_select_registers_the_best_with_scored_cards_and_only_once(prepared, simulated, monkeypatch):
@@ -122,9 +117,7 @@ def test_tuning_nests_its_trials_prunes_and_resumes(simulated, tmp_path):
     best, run, score = tuning.tune(config, tmp_path / "space.toml", simulated, 8)
     parent = store.client().get_run(run.id).data.tags["mlflow.parentRunId"]
     trials = list(runs.search(runs.TRAINING, f"tags.mlflow.parentRunId = '{parent}'"))
-    finished = [
-        trial.data.metrics["sinkhorn/validation_adjusted"] for trial in trials if trial.info.status == "FINISHED"
-    ]
+    finished = [trial.data.metrics["score/train"] for trial in trials if trial.info.status == "FINISHED"]
     assert len(finished) < len(trials) == 8
     assert score == min(finished)
     assert parse_config(tomllib.loads(as_toml(best)), "best") == best == training.configuration(run)

@@ -21,6 +21,7 @@ from gmgm.models.model import Model
 STORED = Path(__file__).parent / "version_1"
 
 SIGNATURES = {
+    gmgm.evaluate: "(models, data, *, split='all', out=None, seed=0, overwrite=False)",
     gmgm.load_model: "(reference, *, device=None)",
     gmgm.measure: "(motions, measures, *, component=None, upsample='auto')",
     gmgm.run_hazard: "(job, out, *, model=None, seed=None, models=None, scheduler=None, threads=None, overwrite=False)",
@@ -51,10 +52,8 @@ def commands(group, prefix=""):
 
 
 def test_the_public_names():
-    names = (
-        "GmgmError HazardResult InputError Motions RangeWarning ValidRange WaveformModel load_model measure run_hazard"
-    )
-    assert gmgm.__all__ == ["Architecture", *names.split()]
+    classes = "Architecture GmgmError HazardResult InputError Motions RangeWarning ValidRange WaveformModel"
+    assert gmgm.__all__ == [*classes.split(), "evaluate", "load_model", "measure", "run_hazard"]
     assert all(getattr(gmgm, name).__name__ == name for name in gmgm.__all__)
 
 

@@ -1,0 +1,199 @@
+"""One entrant against the records of one split."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gmgm import progress
+from gmgm.datasets import SCENARIO, Prepared
+from gmgm.experiments.evaluation.classifier import area_under_curve
+from gmgm.experiments.evaluation.entrants import Entrant, Trained
+from gmgm.experiments.scoring import Reference, Score, Scorer, twelve_indices
+from gmgm.experiments.scoring.engineering import (
+    DIRECTIONAL,
+    MEASURES,
+    SPECTRUM,
+    VERTICAL,
+    YIELDING,
+    answerable,
+    ln_measures,
+    near,
+)
+from gmgm.gmm import get_gmm
+from gmgm.models.model import Model
+from gmgm.motions.pulses import PULSE_LIKE
+
+HEADLINE = ["PGA", "PGV", "SA(0.2)", "SA(1.0)", "SA(3.0)", "D5-95"]
+ON_THE_CARD = [*HEADLINE[:-1], "SA(5.0)", "SA(10.0)", "D5-95", *YIELDING, *DIRECTIONAL, *VERTICAL]
+_MOST_RECORDS = 2500
+_FEWEST_RECORDS = 4  # of a residual
+_BLOCKS = 12
+_CLASSIFIED_DRAWS = 2
+_RESAMPLES = 20
+_PART = 500  # motions made at once
+
+
+def chosen_records(data: Prepared, split: str) -> pd.DataFrame:
+    """The records that an evaluation uses, indexed by their rows of `Prepared.records`. No seed changes them."""
+    records = data.records.reset_index(drop=True)
+    records = records[(records["split"] == split) | (split == "all")]
+    lots = records["record"].map(lambda name: hashlib.sha256(str(name).encode()).hexdigest())
+    return records.loc[lots.sort_values().index[:_MOST_RECORDS]].sort_index()
+
+
+def draws_for(records: int) -> int:
+    """Motions for each record's scenario."""
+    return int(np.clip(4000 // max(records, 1), 4, 8))
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """`ln_records` is (records, MEASURES) and `ln_draws` (draws, records, MEASURES), NaN where either side has none.
+
+    `misfits` has a column for each group of measures. Its first row is the records' own, and the rest are resamples.
+    """
+
+    entrant: Entrant
+    records: pd.DataFrame
+    ln_records: np.ndarray
+    ln_draws: np.ndarray
+    score: Score
+    ratio_noise: float  # the standard error of adjusted / floor
+    misfits: pd.DataFrame
+    auc: tuple[float, float]  # with its standard error
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """ln record less the model's ln median."""
+        return pd.DataFrame(self.ln_records - self.ln_draws.mean(axis=0), columns=MEASURES)
+
+    @property
+    def deviations(self) -> pd.DataFrame:
+        """Generated values about their own median, scaled to make up for its being estimated from them."""
+        draws = len(self.ln_draws)
+        scale = np.sqrt(draws / (draws - 1)) if draws > 1 else np.nan
+        return pd.DataFrame(np.vstack(self.ln_draws - self.ln_draws.mean(axis=0)) * scale, columns=MEASURES)
+
+    @property
+    def model_scatter(self) -> pd.Series:
+        return self.deviations.std(ddof=0)
+
+    @property
+    def record_scatter(self) -> pd.Series:
+        """The records' standard deviation about the model's median, less the noise in that median."""
+        return (self.residuals.var() - self.model_scatter**2 / len(self.ln_draws)).clip(lower=1e-12) ** 0.5
+
+    def by_measure(self, names: Sequence[str] = MEASURES) -> dict[str, dict[str, float]]:
+        """The mean residual with its standard error over earthquakes, the ratio of scatter, and BSSA14's."""
+        if not self.entrant.paired:
+            return {}
+        residuals, events = self.residuals, self.records["event"].to_numpy()
+        table = pd.DataFrame({"mean": residuals.mean(), "scatter": self.model_scatter / self.record_scatter})
+        by_event = (residuals - table["mean"]).groupby(events).sum()
+        table["noise"] = ((by_event**2).sum() ** 0.5 / residuals.count()).where((by_event != 0).sum() > 2)
+        table["records"] = residuals.count()
+
+        predicted = ["PGA", "PGV", *SPECTRUM]
+        ln_median, sigma = get_gmm("BSSA14", "global").predict(predicted, *self.records[SCENARIO].to_numpy().T)
+        theirs = pd.DataFrame(self.ln_records, columns=MEASURES)[predicted] - ln_median
+        table["bssa14_mean"] = theirs.mean()
+        table["bssa14_scatter"] = (0 * theirs + sigma**2).mean() ** 0.5 / theirs.std()
+        kept = table.loc[list(names)].query(f"records >= {_FEWEST_RECORDS}")
+        return {str(name): _rounded(row.to_dict()) for name, row in kept.iterrows()}
+
+    def pulses(self) -> dict[str, dict[str, float]]:
+        """The share of pulse-like motions near a large earthquake, and elsewhere."""
+        pulse, is_near = MEASURES.index("Pulse"), near(self.records)
+        real, made = (values[..., pulse] > np.log(PULSE_LIKE) for values in (self.ln_records, self.ln_draws))
+        return {
+            place: _rounded({"count": rows.sum(), "records": real[rows].mean(), "model": made[:, rows].mean()})
+            for place, rows in {"near": is_near, "elsewhere": ~is_near}.items()
+            if self.entrant.paired and rows.any()
+        }
+
+    def scores(self) -> dict[str, Any]:
+        """The figures of a model's card."""
+        score = self.score
+        figures = {"sinkhorn": score.divergence, "adjusted": score.adjusted, "floor": score.floor}
+        return {
+            "records": len(self.records),
+            "earthquakes": int(self.records["event"].nunique()),
+            **_rounded(figures | {"auc": self.auc[0], "auc_noise": self.auc[1]}),
+            "misfits": _rounded(self.misfits.iloc[0].to_dict()),
+            "pulses": self.pulses(),
+            "residuals": self.by_measure(ON_THE_CARD),
+        }
+
+
+class Evaluator:
+    """Measures the records of a split (or `all`) once, for any number of entrants. `only` names those to keep to."""
+
+    def __init__(
+        self, data: Prepared | Reference, split: str, seed: int = 0, only: Sequence[str] | None = None
+    ) -> None:
+        self.reference = data if isinstance(data, Reference) else Reference(data)
+        self.data, self.split, self.seed = self.reference.data, split, seed
+        chosen = chosen_records(self.data, split)
+        self.rows = (chosen if only is None else chosen[chosen["record"].isin(only)]).index.to_numpy()
+        self.records = self.reference.records.iloc[self.rows].reset_index(drop=True)
+        self.scorer = Scorer(self.reference, split, only=self.rows)
+
+    def evaluate(self, model: Model | Entrant, draws: int | None = None) -> Evaluation:
+        entrant = Trained(model.name, model) if isinstance(model, Model) else model
+        indices, ln_draws = self._measure(entrant, draws or draws_for(len(self.rows)))
+        known = answerable(self.records, entrant.components)
+        ln_records = np.where(known, self.reference.ln_measures(self.rows), np.nan)
+        score, noise = self._divergences(indices)
+        evaluation = Evaluation(
+            entrant, self.records, ln_records, ln_draws, score, noise, pd.DataFrame([{}]), (np.nan,) * 2
+        )
+        if not entrant.paired:
+            return evaluation
+        count, rng = len(self.rows), np.random.default_rng(self.seed)
+        samples = [np.arange(count), *rng.integers(count, size=(_RESAMPLES, count))]
+        misfits = [self.reference.misfits(self.rows[k], ln_draws[:, k], entrant.components) for k in samples]
+        return replace(
+            evaluation,
+            score=score._replace(misfit=sum(misfits[0].values())),
+            misfits=pd.DataFrame(misfits, columns=list(misfits[0])),
+            auc=area_under_curve(ln_records, ln_draws[:_CLASSIFIED_DRAWS], self.records),
+        )
+
+    def parts(self, entrant: Entrant, draw: int) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
+        """The records, some at a time, each with one of the entrant's motions."""
+        for start in range(0, len(self.records), _PART):
+            records = self.records[start : start + _PART]
+            seed = int(np.random.default_rng([self.seed, draw, start]).integers(2**31))
+            yield records, entrant.motions(records, draw, seed)
+
+    def _measure(self, entrant: Entrant, draws: int) -> tuple[np.ndarray, np.ndarray]:
+        """The twelve indices and ln MEASURES, each (draws, records, columns)."""
+        indices, ln_values = [], []
+        with progress.track(f"Scoring {entrant.name} on {self.split}", draws * len(self.rows)) as advance:
+            for draw in range(draws):
+                for records, motions in self.parts(entrant, draw):
+                    indices.append(twelve_indices(motions[:, 0]))
+                    ln_values.append(ln_measures(motions, records))
+                    advance(len(records))
+        shape = draws, len(self.rows), -1
+        return np.vstack(indices).reshape(shape), np.vstack(ln_values).reshape(shape)
+
+    def _divergences(self, indices: np.ndarray) -> tuple[Score, float]:
+        scores, seed = [], 2 + self.seed  # one that selection never uses
+        for block in range(_BLOCKS):
+            a, b, _ = self.scorer.block(block, seed)
+            places = np.searchsorted(self.rows, self.reference.motion_of[np.r_[a, b]])
+            scores.append(self.scorer.divergences(indices[block % len(indices), places], block, seed))
+        mean = Score(*np.mean(scores, axis=0).tolist())
+        excess = [(score.adjusted - mean.total * score.floor) / mean.floor for score in scores]
+        independent = min(_BLOCKS, len(indices) * len(self.rows) / (2 * self.scorer.size))  # blocks share motions
+        return mean, float(np.std(excess, ddof=1) / np.sqrt(independent))
+
+
+def _rounded(figures: dict[Any, Any]) -> dict[str, float]:
+    """Without those that could not be had."""
+    return {name: round(float(value), 4) for name, value in figures.items() if np.isfinite(value)}
