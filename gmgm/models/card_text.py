@@ -20,7 +20,7 @@ def card_text(card: Card) -> str:
         f"# {card.title}",
         "",
         f"{_COMPONENTS[card.components]} at 100 Hz. "
-        f"Iteration {card.training['iteration']:,}; checksum {card.checksum[:12]}.",
+        f"{_origin(card.training)}; checksum {card.checksum[:12]}.",
         f"Valid range: {card.valid_range}. Its corners may hold few records or none.",
         "",
         "## Data and credit",
@@ -49,6 +49,15 @@ def card_text(card: Card) -> str:
             lines += [f"### {heading}", "", *_scores(card.scores[split]), ""]
     lines += ["## Weaknesses", "", *(f"- {weakness}" for weakness in card.weaknesses)]
     return "\n".join(lines) + "\n"
+
+
+def _origin(training: dict[str, Any]) -> str:
+    iteration = f"{training['iteration']:,}"
+    if not (imported := training.get("imported")):
+        return f"Iteration {iteration}"
+    order = imported["order"] if isinstance(imported["order"], str) else ", ".join(imported["order"])
+    at = f", iteration {iteration}" if training["iteration"] else ""
+    return f"Imported from `{imported['file']}`{at}, with labels in the order {order}"
 
 
 def _scores(scores: dict[str, Any]) -> list[str]:

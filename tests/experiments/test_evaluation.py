@@ -7,6 +7,7 @@ import pytest
 from scipy.signal import resample_poly
 
 import gmgm
+from gmgm.datasets import simulate
 from gmgm.datasets.store import fill
 from gmgm.experiments.evaluation import Evaluator
 from gmgm.experiments.evaluation.entrants import Foreign
@@ -35,8 +36,9 @@ def write_tqdne(file, scenarios, acceleration):
         content["hypocentral_distance"] = scenarios["hypocentral_distance"].round(1)
 
 
-def test_the_simulator_a_folder_and_a_model_stand_in_one_evaluation(gmgm_command, simulated, tmp_path):
-    options, name, folder = ["--data", simulated, "--split", "test"], "s-gmgm@pretrained", tmp_path / "theirs"
+def test_the_simulator_a_folder_and_a_model_stand_in_one_evaluation(gmgm_command, tmp_path):
+    simulate(tmp_path / "simulated", 48, seed=1)
+    options, name, folder = ["--data", tmp_path / "simulated"], "s-gmgm@pretrained", tmp_path / "theirs"
     gmgm_command("evaluate", *options, "--scenarios", tmp_path / "wanted.csv")
     wanted = pd.read_csv(tmp_path / "wanted.csv")
     write_seisbench(folder, wanted, gmgm.load_model(name).generate(wanted.mw, wanted.rrup, wanted.vs30, seed=9))
@@ -46,18 +48,19 @@ def test_the_simulator_a_folder_and_a_model_stand_in_one_evaluation(gmgm_command
     assert ranking.index[0] == "simulator"  # it made the records
     assert ranking.score["simulator"] == pytest.approx(1, abs=3 * ranking.score_noise["simulator"])
     assert abs(ranking.score[name] - ranking.score[str(folder)]) < ranking.score_noise[name]
+    assert not ranking.within_noise_of_best[name]
     table = pd.read_csv(io.StringIO(text)).set_index(["model", "measure", "statistic"]).value
     assert table[name, "twelve indices", "sinkhorn"] > table[name, "twelve indices", "floor"] > 0
     assert table[name, "waveform", "highest_correlation_with_training"] < 0.9
     for measure in ("PGV", "SA(10.0)", "CR(1.0,4)"):
-        assert table[name, measure, "mean"] == pytest.approx(table[str(folder), measure, "mean"], abs=0.25)
+        assert table[name, measure, "mean"] == pytest.approx(table[str(folder), measure, "mean"], abs=0.15)
     page = (tmp_path / "report.html").read_text()
     assert page.count("data:image/png") == 10
     assert "SIMULATED" in page and "trained on another dataset" in page
 
     logged = {run.info.run_name: run for run in runs.search(runs.EVALUATION)}
     assert logged["simulator"].data.metrics["score"] == ranking.score["simulator"]
-    assert logged["simulated, test"].inputs.dataset_inputs[0].dataset.name == "simulated"
+    assert logged["simulated, all"].inputs.dataset_inputs[0].dataset.name == "simulated"
 
 
 class Late:

@@ -10,7 +10,7 @@ from gmgm.experiments.scoring.engineering import IN_TIME, MEASURES, PERIODS, YIE
 # Of one horizontal, at the periods that most records hold, so that every model meets the same test.
 _SEEN = ["PGA", "PGV", *(f"SA({t})" for t in PERIODS if 0.075 <= t <= 5), *YIELDING, *IN_TIME, "Pulse"]
 _FOLDS = 5
-_FEWEST = 50  # records; with fewer the trees learn nothing, and any model would pass
+FEWEST_RECORDS = 50  # with fewer the trees learn nothing, and any model would pass
 
 
 def area_under_curve(ln_records: np.ndarray, ln_draws: np.ndarray, records: pd.DataFrame) -> tuple[float, float]:
@@ -22,7 +22,7 @@ def area_under_curve(ln_records: np.ndarray, ln_draws: np.ndarray, records: pd.D
     from sklearn.model_selection import GroupKFold, cross_val_predict
 
     folds = min(_FOLDS, records["event"].nunique())
-    if len(records) < _FEWEST or folds < 2:
+    if len(records) < FEWEST_RECORDS or folds < 2:
         return np.nan, np.nan
     is_record, events = np.repeat([1, 0], len(records)), np.tile(records["event"].factorize()[0], 2)
     trees = HistGradientBoostingClassifier(max_iter=60, max_bins=63, early_stopping=False, random_state=0)

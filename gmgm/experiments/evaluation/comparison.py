@@ -11,6 +11,7 @@ from scipy import fft
 from gmgm import progress
 from gmgm.datasets import SCENARIO, Prepared
 from gmgm.errors import InputError
+from gmgm.experiments.evaluation.classifier import FEWEST_RECORDS
 from gmgm.experiments.evaluation.entrants import Entrant
 from gmgm.experiments.evaluation.evaluator import Evaluation, Evaluator, chosen_records, draws_for
 from gmgm.experiments.evaluation.replay import REPLAY_LIMIT, SUSPECTS, nearest_correlation
@@ -102,6 +103,8 @@ class Comparison:
     def cautions(self) -> list[str]:
         """What could make the ranking mislead."""
         found = ["These records are SIMULATED."] if self.data.simulated else []
+        if len(self.records) < FEWEST_RECORDS:
+            found.append(f"{len(self.records)} records are too few for the classifier, and make every score rough.")
         if (left := len(chosen_records(self.data, self.split)) - len(self.records)) > 0:
             found.append(f"{left} records are left out for all, since not every entrant has a waveform for them.")
         for name, evaluation in self.evaluations.items():
