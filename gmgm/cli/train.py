@@ -53,6 +53,7 @@ def train(
         run = training.start(settings, prepared, data, name or config.stem)
     else:
         run = runs.find_training_run(resume)
+        settings = read_config(config, flatfile, training.configuration(run))
         training.check_resumable(run, settings)
         prepared = training.data_of(run, data)
     typer.echo(run.id)
