@@ -109,14 +109,15 @@ class TriaxialGenerator(Generator):
         with torch.autocast(self.device.type, enabled=False):
             asked = self.asked(labels)
             shape = shape + axes[:, :, None, None] * shape.new_tensor([[1.0], [-1.0], [0.0]])
-            excitation = Excitation(self._envelopes(shape, asked[:, DURATION].exp()), self._shares(shares, labels))
-            white = self.synthesis.white_spectrum(excitation, rng)
+            duration = asked[:, DURATION].exp()
+            excitation = Excitation(self._envelopes(shape, duration), self._shares(shares, labels))
+            white, taper = self.synthesis.white_spectrum(excitation, rng), self.synthesis.taper(duration)
             levels = self.level_slopes[0] + labels @ self.level_slopes[1:] + 0.1 * levels
             levels = levels.view(-1, 2, KNOTS) - self.synthesis.ln_levels(white)
-            first = self.synthesis.accelerations(white, levels)
+            first = self.synthesis.accelerations(white, levels, taper)
             misfit = _held(asked) - torch.cat(traits.ln_peaks(traits.directions(first), self.components > 1), dim=1)
             correction = misfit.clamp(-_MOST_CORRECTION, _MOST_CORRECTION) @ (self.to_knots + self.correction)
-            motions = self.synthesis.accelerations(white, levels + correction.view(-1, 2, KNOTS))
+            motions = self.synthesis.accelerations(white, levels + correction.view(-1, 2, KNOTS), taper)
         return Corrected(motions, labels, first_misfit=misfit)
 
     def asked(self, labels: Tensor) -> Tensor:

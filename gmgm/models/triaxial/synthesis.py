@@ -29,7 +29,9 @@ _GRID = 256  # times at which an impulse may fall, common to all rates
 _IMPULSE_BANDS = (2, 4)  # whose envelope places each impulse
 _TURN = 0.5  # radians; the major axis wanders by this standard deviation from one band to the next
 _GAIN_POINTS = 96  # frequencies at which a gain is computed; it is interpolated between them
-_FADE_S, _SETTLE_S = 10.0, 12.0
+_SETTLE_S = 12.0
+_FADE_S = (10.0, 25.0)  # the coda fades out over the shortest if shaking fills the trace, and over the longest if it can
+_FADE_BY_DURATION_S = (60.0, 35.0)  # D5-95 at which each is reached
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,8 @@ class Synthesis(nn.Module):
     log_gains: Tensor
     to_bins: Tensor
     to_velocity: Tensor
-    taper: Tensor
+    start: Tensor
+    seconds_left: Tensor
     arch: Tensor
 
     def __init__(self, passband: PostProcessing) -> None:
@@ -86,9 +89,9 @@ class Synthesis(nn.Module):
         self._keep("to_velocity", np.append(0, gain[1:_BINS] / difference) / DT, torch.complex64)
 
         seconds = np.arange(SAMPLES) * DT
-        ramp = np.minimum(seconds / (PAD * DT), seconds[::-1] / _FADE_S).clip(0, 1)
         arch = np.sin(np.pi * np.minimum(seconds / _SETTLE_S, 1)) ** 2
-        self._keep("taper", np.sin(np.pi / 2 * ramp) ** 2)
+        self._keep("start", np.sin(np.pi / 2 * np.minimum(seconds / (PAD * DT), 1)) ** 2)
+        self._keep("seconds_left", seconds[::-1].copy())
         self._keep("arch", arch / arch.sum())
 
     def _keep(self, name: str, values: np.ndarray, dtype: torch.dtype = torch.float32) -> None:
@@ -134,7 +137,13 @@ class Synthesis(nn.Module):
         # The floor keeps a chance hole in the spectrum from being filled by a gain that would ring.
         return 0.5 * torch.log(torch.stack([power[:, :2].mean(dim=1), power[:, 2]], dim=1) + 0.1)
 
-    def accelerations(self, white: Tensor, ln_levels: Tensor) -> Tensor:
+    def taper(self, duration: Tensor) -> Tensor:
+        """(batch, 1, samples), for motions whose D5-95 in s is `duration`."""
+        (longest, shortest), (least, most) = _FADE_BY_DURATION_S, _FADE_S
+        fade = least + (most - least) * ((longest - duration) / (longest - shortest)).clamp(0, 1)
+        return self.start * torch.sin(np.pi / 2 * (self.seconds_left / fade[:, None, None]).clamp(max=1)).square()
+
+    def accelerations(self, white: Tensor, ln_levels: Tensor, taper: Tensor) -> Tensor:
         """(batch, 3, samples) whose Fourier amplitude is about exp(`ln_levels`) (batch, 2, knots), in the unit times s.
 
         The taper is on velocity, so the ground starts and ends at rest. What displacement it leaves is taken up by a
@@ -151,7 +160,7 @@ class Synthesis(nn.Module):
             ],
             dim=1,
         )
-        velocity = torch.fft.irfft(spectrum, SAMPLES) * self.taper
+        velocity = torch.fft.irfft(spectrum, SAMPLES) * taper
         velocity = torch.addcmul(velocity, velocity.sum(dim=2, keepdim=True), self.arch, value=-1)
         return (velocity - velocity.roll(1, dims=2)) / DT
 
