@@ -17,6 +17,7 @@ from pytorch_lightning.utilities.exceptions import SIGTERMException
 from gmgm import progress
 from gmgm.datasets import SCENARIO, Prepared, prepare
 from gmgm.errors import GmgmError, InputError
+from gmgm.experiments import amplitudes
 from gmgm.experiments.checkpoints import CheckpointStore
 from gmgm.experiments.config import Config, parse_config
 from gmgm.experiments.monitor import Monitor, OnScore, PlotSamples
@@ -24,9 +25,11 @@ from gmgm.files.atomic import exclusively
 from gmgm.files.tables import to_csv
 from gmgm.models.architectures import architecture
 from gmgm.models.card import Card, TrainingData
+from gmgm.models.devices import exact_device
 from gmgm.models.gan import DivergedError, Gan, StyleGan, WassersteinGan
 from gmgm.models.networks import Records
 from gmgm.models.paper.schedule import PaperStyleGan, PaperWassersteinGan
+from gmgm.models.triaxial.gan import TriaxialGan, TriaxialStyleGan, TriaxialWassersteinGan
 from gmgm.motions import ValidRange
 from gmgm.registry import runs, store
 from gmgm.registry.runs import Run
@@ -47,6 +50,7 @@ def load_data(config: Config, folder: Path, screens: bool = True) -> Prepared:
 
 def start(config: Config, data: Prepared, folder: Path, name: str, parent: Run | None = None) -> Run:
     """A new run that holds its configuration and dataset, and no checkpoint yet."""
+    flatfile = amplitudes.describe(config.flatfile) if config.flatfile else None
     run = Run.start(runs.TRAINING, name, parent)
     dataset = {
         "name": data.name,
@@ -58,6 +62,9 @@ def start(config: Config, data: Prepared, folder: Path, name: str, parent: Run |
     run.log_params(config.model_dump(exclude={"card", "tune"}) | {"dataset": dataset})
     store.client().log_text(run.id, to_csv(data.left_out), "left_out.csv")
     run.set_tag("gmgm.dataset", dataset)
+    run.log_dataset(data.name, data.checksum, "training", folder)
+    if flatfile:
+        amplitudes.remember(run, flatfile)
     run.set_tag("gmgm.configuration", config.model_dump(mode="json", exclude={"tune"}))
     return run
 
@@ -97,16 +104,15 @@ def fit(
     """Train from the run's last checkpoint, or from the start, to the configuration's last iteration."""
     busy = f"Run {run.id} is being trained by another command. Wait for it, or stop it."
     with exclusively(store.work_folder() / "locks" / run.id, busy), run.active(), _quiet_lightning():
-        card = _card(run, config, data)
-        monitor = Monitor(run, config, data, card, plot, on_score)
-        if monitor.done >= config.training.iterations:
-            progress.note(f"The run has already done {monitor.done:,} iterations. Raise `iterations` to go on.")
+        if (done := max(CheckpointStore(run).ledger()["iterations"], default=0)) >= config.training.iterations:
+            progress.note(f"The run has already done {done:,} iterations. Raise `iterations` to go on.")
             return
         threads = torch.get_num_threads()
         torch.set_num_threads(config.compute.threads)
         try:
-            gan = _module(config, card, data)
-            _trainer(config, monitor).fit(gan, _Iterations(range(monitor.done + 1, config.training.iterations + 1)))
+            gan, card = _module(run, config, data)
+            monitor = Monitor(run, config, data, card, plot, on_score)
+            _trainer(config, monitor).fit(gan, _Iterations(range(done + 1, config.training.iterations + 1)))
         except SIGTERMException:  # it would pass for success
             raise GmgmError(f"Training was told to stop. Go on with --resume {run.id}.") from None
         except (DivergedError, torch.multiprocessing.ProcessRaisedException) as error:
@@ -133,15 +139,20 @@ class _Iterations:
         return len(self.numbers)
 
 
-def _module(config: Config, card: Card, data: Prepared) -> Gan:
-    chosen = architecture(config.model)
+def _module(run: Run, config: Config, data: Prepared) -> tuple[Gan, Card]:
+    """The GAN, which has its training records, and the card of its checkpoints."""
+    chosen, card = architecture(config.model), _card(run, config, data)
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(config.seed)
         networks = chosen.generator(config.model, card.post_processing), chosen.discriminator(config.model)
     loops: dict[str, type[Gan]] = {"logistic": StyleGan, "wasserstein": WassersteinGan}
     if config.model.revision == 2:
         loops = {"logistic": PaperStyleGan, "wasserstein": PaperWassersteinGan}
+    if config.model.preset == "triaxial":
+        loops = {"logistic": TriaxialStyleGan, "wasserstein": TriaxialWassersteinGan}
     gan = loops[chosen.loss](*networks, config.training, config.seed)
+    if isinstance(gan, TriaxialGan):
+        return gan, amplitudes.teach(gan, data, amplitudes.flatfile_of(run, config.flatfile), card)
     rows = np.flatnonzero(data.table["split"] == "train")
     table = data.table.iloc[rows]
     records = Records(
@@ -152,7 +163,7 @@ def _module(config: Config, card: Card, data: Prepared) -> Gan:
         torch.tensor(table["length"].to_numpy()),
     )
     gan.learn_from(records)
-    return gan
+    return gan, card
 
 
 def _trainer(config: Config, monitor: Monitor) -> pl.Trainer:
@@ -160,6 +171,7 @@ def _trainer(config: Config, monitor: Monitor) -> pl.Trainer:
     on_gpu = compute.device == "cuda" or (compute.device == "auto" and gpus > 0)
     if on_gpu and gpus < compute.processes:
         raise InputError(f'compute asks for {compute.processes} GPUs, and there are {gpus}. Set device = "cpu".')
+    exact_device("cuda" if on_gpu else "cpu")
     # Each step trains one network and leaves the other unused.
     ddp = DDPStrategy(start_method="spawn", find_unused_parameters=True, broadcast_buffers=False)
     return pl.Trainer(
@@ -183,6 +195,7 @@ def _card(run: Run, config: Config, data: Prepared) -> Card:
     counts = int(table["record"].nunique()), int(table["event"].nunique())
     return Card(
         network=config.model.model_dump(),
+        post_processing=architecture(config.model).post_processing,
         valid_range=ValidRange(*((float(table[name].min()), float(table[name].max())) for name in SCENARIO)),
         data=TrainingData(data.name, data.checksum, config.card.credit or data.credit, data.simulated, *counts),
         training={"run": run.id, "seed": config.seed, "recipe": config.training.model_dump()},

@@ -89,6 +89,24 @@ class Model:
         """
         scenarios = expand_scenarios(mw, rrup, vs30, n)
         self.valid_range.warn_outside(scenarios, self.name)
+        return self._finish(*self._draw(scenarios, seed, epsilon))
+
+    def generate_some(
+        self,
+        rows: ArrayLike,
+        mw: ArrayLike,
+        rrup: ArrayLike,
+        vs30: ArrayLike,
+        *,
+        seed: int,
+        epsilon: ArrayLike | None = None,
+    ) -> Motions:
+        """Some rows of what `generate` gives, for the cost of their batches alone."""
+        return self._finish(*self._draw(expand_scenarios(mw, rrup, vs30, 1), seed, epsilon), np.asarray(rows))
+
+    def _draw(
+        self, scenarios: np.ndarray, seed: int | None, epsilon: ArrayLike | None
+    ) -> tuple[np.ndarray, np.ndarray, np.random.Generator]:
         generator, rng = self._generator, np.random.default_rng(checked_seed(seed))
         shape = len(scenarios), self.epsilons
         epsilon = rng.standard_normal(shape) if epsilon is None else checked_epsilon(epsilon, shape)
@@ -97,12 +115,18 @@ class Model:
             limit = _DRAW_LIMIT[generator.narrows]
             with _one_thread():
                 scenarios = rejection.serve(scenarios, tolerance, generator.propose, rng, generator.narrows, limit)
-        return self._finish(scenarios, epsilon, rng)
+        return scenarios, epsilon, rng
 
-    def _finish(self, inputs: np.ndarray, epsilon: np.ndarray, rng: np.random.Generator) -> Motions:
+    def _finish(
+        self, inputs: np.ndarray, epsilon: np.ndarray, rng: np.random.Generator, wanted: np.ndarray | None = None
+    ) -> Motions:
         generator = self._generator
         out = np.empty((len(inputs), self.components, generator.samples), np.float32)
         batches = [slice(start, start + generator.batch) for start in range(0, len(out), generator.batch)]
+        streams = rng.spawn(len(batches))
+        if wanted is not None:
+            needed = np.unique(wanted // generator.batch)
+            batches, streams = [batches[k] for k in needed], [streams[k] for k in needed]
 
         def fill(rows: slice, stream: np.random.Generator) -> None:
             with _one_thread():
@@ -114,12 +138,12 @@ class Model:
         threads = torch.get_num_threads() if threading.current_thread() is threading.main_thread() else 1
         if min(threads, len(batches)) > 1:
             with ThreadPoolExecutor(threads) as pool:
-                list(pool.map(fill, batches, rng.spawn(len(batches))))
+                list(pool.map(fill, batches, streams))
             torch.set_num_threads(threads)
         else:
             with _one_thread():
-                list(map(fill, batches, rng.spawn(len(batches))))
-        return Motions(out, DT)
+                list(map(fill, batches, streams))
+        return Motions(out if wanted is None else out[wanted], DT)
 
 
 def like_records(model: Model, scenarios: np.ndarray, seed: int) -> Motions:

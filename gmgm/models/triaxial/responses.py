@@ -7,11 +7,11 @@ A peak is linear in the acceleration before it, so its gradient is the filter's 
 from collections.abc import Sequence
 from typing import Any
 
-import numba
 import numpy as np
 import torch
 from torch import Tensor
 
+from gmgm.motions.compiled import compiled
 from gmgm.motions.layout import DT
 
 _DAMPING = 0.05
@@ -63,7 +63,7 @@ class _Peaks(torch.autograd.Function):
         return torch.from_numpy(spread).to(slopes.device), None
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract", "nnan", "nsz"})
+@compiled(fastmath={"contract", "nnan", "nsz"})
 def _signed_peaks(traces: np.ndarray, filters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each response where its size is greatest, and that sample."""
     pole_re, pole_im, gain_re, gain_im, direct = filters[0], filters[1], filters[2], filters[3], filters[4]
@@ -89,7 +89,7 @@ def _signed_peaks(traces: np.ndarray, filters: np.ndarray) -> tuple[np.ndarray, 
     return peaks, times
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def _spread(slopes: np.ndarray, times: np.ndarray, reversed_impulses: np.ndarray, memory: np.ndarray) -> np.ndarray:
     samples = reversed_impulses.shape[1]
     out = np.zeros((len(slopes), samples), np.float32)

@@ -1,0 +1,91 @@
+"""A triaxial run's flatfile, and the records that it learns from beside it."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from gmgm import progress
+from gmgm.datasets import Flatfile, Prepared, read_flatfile
+from gmgm.errors import InputError
+from gmgm.gmm.nga_west2 import ASK14, BSSA14, CB14, CY14
+from gmgm.models.card import Card
+from gmgm.models.triaxial.amplitudes.observations import matching_rows, without_earthquakes_of
+from gmgm.models.triaxial.gan import TriaxialGan
+from gmgm.models.triaxial.generator import TriaxialGenerator
+from gmgm.models.triaxial.learning import Recordings
+from gmgm.models.triaxial.traits import NAMES, PERIODS
+from gmgm.registry.runs import Run
+
+_TAG = "gmgm.flatfile"
+_SCENARIOS = np.array([(mw, rrup, 400.0) for mw in (5.5, 6.5, 7.5) for rrup in (5.0, 30.0, 100.0)])  # of the spreads
+
+
+def describe(path: str) -> dict[str, str]:
+    """What a run keeps of its flatfile, which is read to see that it can be."""
+    flatfile = read_flatfile(Path(path))
+    return {"name": flatfile.name, "checksum": flatfile.checksum, "file": str(Path(path).resolve())}
+
+
+def remember(run: Run, described: dict[str, str]) -> None:
+    run.set_tag(_TAG, described)
+    run.log_dataset(described["name"], described["checksum"], "amplitudes", Path(described["file"]))
+
+
+def flatfile_of(run: Run, path: str | None) -> Flatfile | None:
+    """The flatfile that a run began with, from `path` or from where it was."""
+    if not (kept := run.json_tag(_TAG)):
+        if path:
+            raise InputError(f"Run {run.id} began without a flatfile. Leave {path} out, or start a new run.")
+        return None
+    if path is None and not Path(kept["file"]).is_file():
+        raise InputError(f"The run's flatfile is no longer at {kept['file']}. Say where it is with --flatfile.")
+    flatfile = read_flatfile(Path(path or kept["file"]))
+    if flatfile.checksum != kept["checksum"]:
+        raise InputError(
+            f"{path or kept['file']} has the checksum {flatfile.checksum[:12]}, but run {run.id} began with "
+            f"{kept['checksum'][:12]}. Give that file with --flatfile, or start a new run."
+        )
+    return flatfile
+
+
+def teach(gan: TriaxialGan, data: Prepared, flatfile: Flatfile | None, card: Card) -> Card:
+    """Give a GAN its records, and return the card with what its regression says of itself."""
+    summary = gan.learn_from_motions(_recordings(data, flatfile))
+    if flatfile is not None:
+        summary["flatfile"] = {"name": flatfile.name, "checksum": flatfile.checksum}
+    if coverage := summary.get("coverage"):
+        summary["spread"] = _spreads(gan.generator, coverage["members"], coverage["measures"])
+    notes = []
+    if (longest := summary["longest_fitted_period_s"]) < PERIODS[-1]:
+        notes.append(f"Too few records reach beyond {longest:g} s, so spectral displacement is constant from there.")
+    if (components := gan.generator.components) < 3:
+        notes.append(f"Too few records have a {'vertical' if components == 2 else 'second horizontal'} to learn one.")
+    update = {"components": components, "amplitudes": summary, "weaknesses": (*card.weaknesses, *notes)}
+    return card.model_copy(update=update)
+
+
+def _recordings(data: Prepared, flatfile: Flatfile | None) -> Recordings:
+    """The training records, and the flatfile less the validation and test earthquakes."""
+    training = (data.records["split"] == "train").to_numpy()
+    table = None
+    if flatfile is not None:
+        if (matching_rows(data.records, flatfile.table) < 0).all():
+            progress.note(
+                f"{flatfile.name} shares no record with the dataset, by name or by scenario. If it does hold the "
+                "validation and test earthquakes, give them the dataset's ids, or their scores will flatter the model."
+            )
+        table = without_earthquakes_of(flatfile.table, data.records[~training])
+    return Recordings(data.motions[training], data.records[training].reset_index(drop=True), table)
+
+
+def _spreads(generator: TriaxialGenerator, members: int, measures: list[str]) -> dict[str, dict[str, float]]:
+    """The standard deviation of ln median among the members, and among the NGA-West2 models."""
+    scenarios, columns = torch.tensor(_SCENARIOS).float(), [NAMES.index(name) for name in measures]
+    medians = {
+        "members": [each.regression.median(scenarios)[:, columns].numpy() for each in generator.ensemble(members)],
+        "nga_west2": [gmm("global").predict(measures, *_SCENARIOS.T)[0] for gmm in (ASK14, BSSA14, CB14, CY14)],
+    }
+    spreads = {name: np.std(values, axis=0, ddof=1, dtype=float).mean(axis=0) for name, values in medians.items()}
+    return {name: dict(zip(measures, values.round(3).tolist(), strict=True)) for name, values in spreads.items()}
