@@ -19,8 +19,7 @@ def card_text(card: Card) -> str:
     lines = [
         f"# {card.title}",
         "",
-        f"{_COMPONENTS[card.components]} at 100 Hz. "
-        f"{_origin(card.training)}; checksum {card.checksum[:12]}.",
+        f"{_COMPONENTS[card.components]} at 100 Hz. {_origin(card.training)}; checksum {card.checksum[:12]}.",
         f"Valid range: {card.valid_range}. Its corners may hold few records or none.",
         "",
         "## Data and credit",
