@@ -56,7 +56,7 @@ class Baseline:
                 scatter[column] = np.sqrt(np.var(values[rows] - x @ slopes[:, column]) + _LEAST_VARIANCE)
         together = (ln_values - terms @ slopes)[:, _columns(_TOGETHER)]
         whole = together[np.isfinite(together).all(axis=1)]
-        if len(whole) < len(_TOGETHER):
+        if len(whole) < 5 * len(_TOGETHER):  # with fewer, the narrowest axes would be narrow by chance
             return cls(slopes, scatter, np.empty((len(_TOGETHER), 0)))
         variances, axes = np.linalg.eigh(np.cov(whole.T))
         return cls(slopes, scatter, axes / np.sqrt(variances + _LEAST_VARIANCE))
