@@ -1,7 +1,6 @@
 """A triaxial run's flatfile, and the records that it learns from beside it."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from gmgm.models.card import Card
+from gmgm.models.triaxial.card_lines import amplitude_lines
 
 _COMPONENTS = {
     1: "One horizontal component",
@@ -28,6 +29,7 @@ def card_text(card: Card) -> str:
         f"(checksum {data.checksum[:12]}).",
         data.credit or "The dataset states no credit.",
         "",
+        *(["## Amplitudes", "", *found, ""] if (found := amplitude_lines(card.amplitudes)) else []),
         "## Scores",
         "",
     ]

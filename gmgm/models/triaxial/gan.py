@@ -14,6 +14,8 @@ from gmgm.models.triaxial.generator import SCENARIO_LABELS, TriaxialGenerator
 from gmgm.models.triaxial.learning import Recordings, learn
 
 _AZIMUTHS = 6  # at which the discriminator sees each record
+_RECORDS_PER_DRAW = 3  # in a batch
+_NEAR_KM = 5.0
 _PART = 64  # records whose features are computed at once
 
 
@@ -51,10 +53,24 @@ class TriaxialGan(Gan):
         blur, asked = self.blurred(torch.zeros_like(labels), rng), labels
         if self.generator.joint:
             asked, rows = self._own_labels(rng)
-        fake, recorders = self.generator(asked.detach(), rng), self.recorders.take(rows, self.device)
+        drawn = self._drawn_labels(rng) if torch.is_grad_enabled() else asked[:0]
+        fake = self.generator(torch.cat([asked.detach(), drawn]), rng)
+        judged, recorders = fake.waveforms[: len(asked)], self.recorders.take(rows, self.device)
         with torch.autocast(self.device.type, enabled=False):
-            seen = self.discriminator.views(*self.discriminator.features(fake.waveforms, recorders), recorders.has)
+            seen = self.discriminator.views(*self.discriminator.features(judged, recorders), recorders.has)
         return (views, labels + blur), (seen, asked + blur), fake
+
+    def _drawn_labels(self, rng: np.random.Generator) -> Tensor:
+        """Labels as the regression draws them in use, mostly near the fault, where hazard is decided.
+
+        They combine traits as no record does. The discriminator never sees them: they only teach obedience.
+        """
+        generator, count = self.generator, -(-self.recipe.batch // _RECORDS_PER_DRAW)
+        chances = 1 / (self.scenarios[:, 1].double().numpy() + _NEAR_KM)
+        scenarios = self.scenarios[rng.choice(len(chances), count, p=chances / chances.sum())].to(self.device)
+        with torch.autocast(self.device.type, enabled=False):
+            values = generator.regression(scenarios, generator.normal(rng, count, generator.epsilons))
+            return generator.standardise(generator.labels(scenarios, values))
 
     def _own_labels(self, rng: np.random.Generator) -> tuple[Tensor, Tensor]:
         """A joint generator draws its scenarios. Each takes the residuals and the instrument of the nearest record."""

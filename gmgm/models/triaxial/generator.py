@@ -24,7 +24,7 @@ _HELD = PEAKS.stop + len(PERIODS)  # peaks of the horizontals, and SA of the ver
 _MOST_CORRECTION = 0.8  # in ln
 # In the loss on misfit: PGA, PGV, then the shapes. Highest for those that vary least and that chance disturbs least.
 _PEAK_WEIGHTS = (6.0, 6.0)
-_SHAPE_WEIGHTS = (12.0, 2.0, 2.0, 3.0)
+_SHAPE_WEIGHTS = (12.0, 2.0, 3.0, 3.0)
 _UNCORRECTED_WEIGHT = 0.25
 
 

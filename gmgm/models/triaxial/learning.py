@@ -80,6 +80,8 @@ def learn(generator: TriaxialGenerator, recordings: Recordings, rng: np.random.G
     scenarios = torch.tensor(records[["mw", "rrup", "vs30"]].to_numpy(np.float32))
     labels = generator.fit_label_scale(generator.labels(scenarios, values))
     _fit_levels(generator, motions, labels, lowest_hz, has)
+    for part, durations in zip(motions.split(256), values[:, DURATION].exp().split(256), strict=True):
+        part *= generator.synthesis.taper(durations)  # or the network would learn to undo the fade
     if generator.joint:
         generator.head.fit(scenarios)
     judged_hz = torch.tensor(lowest_hz).clamp(min=_LOWEST_JUDGED_HZ)

@@ -30,10 +30,8 @@ _IMPULSE_BANDS = (2, 4)  # whose envelope places each impulse
 _TURN = 0.5  # radians; the major axis wanders by this standard deviation from one band to the next
 _GAIN_POINTS = 96  # frequencies at which a gain is computed; it is interpolated between them
 _SETTLE_S = 12.0
-_FADE_S = (
-    10.0,
-    25.0,
-)  # the coda fades out over the shortest if shaking fills the trace, and over the longest if it can
+# The coda fades out over the shortest time if the shaking fills the trace, and over the longest if it leaves room.
+_FADE_S = (10.0, 30.0)
 _FADE_BY_DURATION_S = (60.0, 35.0)  # D5-95 at which each is reached
 
 

@@ -11,7 +11,7 @@ import torch
 
 from gmgm.models.triaxial.amplitudes.observations import Observations
 from gmgm.models.triaxial.amplitudes.regression import PRIOR_SD, ROCK_TERMS, Regression, scatter_terms, terms
-from gmgm.models.triaxial.traits import PEAKS, PERIODS, SPECTRUM, TRAITS
+from gmgm.models.triaxial.traits import PEAKS, PERIODS, SHAPES, SPECTRUM, TRAITS
 
 FEWEST = 20  # records of a trait, below which it is not fitted
 FOLDS = 10
@@ -98,11 +98,18 @@ def terms_with_rock(scenarios: np.ndarray, ln_pga: np.ndarray, events: np.ndarra
 
 
 def completed(x: np.ndarray, values: np.ndarray, events: np.ndarray) -> np.ndarray:
-    """`values` with each gap at its expectation, given the scenario and the traits that are known more often."""
+    """`values` with each gap at its expectation, given the scenario and the traits that are known more often.
+
+    Shapes are known for every record of the dataset, strong or weak, so theirs are given the scenario alone.
+    """
     known, out = ~np.isnan(values), np.zeros_like(values)
     predictors, prior = x, PRIOR
     for k in np.argsort(-known.sum(axis=0), kind="stable"):
-        if (rows := known[:, k]).sum() >= FEWEST:
+        if (rows := known[:, k]).sum() < FEWEST:
+            continue
+        if SHAPES.start <= k < SHAPES.stop:
+            out[:, k] = np.where(rows, values[:, k], x @ Sums.of(x[rows], values[rows, k], events[rows]).slopes()[:, 0])
+        else:
             slopes = Sums.of(predictors[rows], values[rows, k], events[rows]).slopes(prior=prior)[:, 0]
             out[:, k] = np.where(rows, values[:, k], predictors @ slopes)
             predictors, prior = np.column_stack([predictors, out[:, k] - predictors @ slopes]), np.append(prior, 2.0)
