@@ -15,6 +15,14 @@ class CY14(NgaWest2):
     _pygmm_name = "ChiouYoungs2014"
 
     def _equations(self, c: Coefficients, s: Scenarios) -> tuple[np.ndarray, np.ndarray]:
+        ln_median, sigma = self._unbounded(c, s)
+        # Up to 0.3 s, SA is never below PGA. Appendix B has no such rule.
+        if (floored := (c.period > 0) & (c.period <= 0.3) & ~s.reduced).any():
+            ln_pga = self._unbounded(self._coefficients([0]), s)[0]
+            ln_median = np.where(floored, np.maximum(ln_median, ln_pga), ln_median)
+        return ln_median, sigma
+
+    def _unbounded(self, c: Coefficients, s: Scenarios) -> tuple[np.ndarray, np.ndarray]:
         ln_reference = self._source(c, s) + self._path(c, s) + self._hanging_wall(c, s)  # at 1,130 m/s
         reference, vs30 = np.exp(ln_reference), np.minimum(s.vs30, 1130)
         phi_1, sigma_2 = (c.phi_1jp, c.sigma_2jp) if self.region == "japan" else (c.phi_1, c.sigma_2)

@@ -22,6 +22,7 @@ from gmgm.hazard.sources.typed.source import Source
 
 # The limits for the sources of a file, where a job gives none. Typed sources then have none.
 MIN_MW, MAX_DISTANCE_KM = 5.0, 200.0
+MW_STEP = 0.05
 
 
 class SourceFile(Settings):
@@ -29,6 +30,7 @@ class SourceFile(Settings):
 
     file: Annotated[str, Field(min_length=1)]  # NRML: a source model, or a logic tree of them
     regions: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
+    mw_step: float = Field(default=MW_STEP, ge=0.01, le=0.5)  # the width of Gutenberg-Richter bins
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class SourceModel:
     max_distance_km: float | None
     tree: Tree | None = None
     regions: tuple[str, ...] = ()  # those of the file that are kept, as it spells them
+    mw_step: float = MW_STEP
 
     @classmethod
     def load(
@@ -73,7 +76,8 @@ class SourceModel:
                 for own in paths
                 for path in tree.paths
             ]
-        return cls(tuple(paths), years, min_mw, max_distance_km, tree, _kept(tree.regions, file.regions, entry))
+        regions = _kept(tree.regions, file.regions, entry)
+        return cls(tuple(paths), years, min_mw, max_distance_km, tree, regions, file.mw_step)
 
     @property
     def files(self) -> dict[str, Path]:
@@ -113,7 +117,7 @@ def _at(model: SourceModel, site: Site) -> SiteSources:
         if site.lon is None:
             raise InputError(f"site '{site.name}': a source model is on the map. Give each site a lon and a lat.")
         view = View(site, model.max_distance_km or MAX_DISTANCE_KM, sphere=True)
-        request = Request(view, model.years, MIN_MW if model.min_mw is None else model.min_mw)
+        request = Request(view, model.years, MIN_MW if model.min_mw is None else model.min_mw, model.mw_step)
         read, left_out = nrml_parts(model.tree, model.regions, request, ["all", *(s.name for s in typed[0])])
         parts += [replace(part, variant=np.resize(part.variant, len(model.paths))) for part in read]
     at = SiteSources(parts, weights, model.years, left_out)

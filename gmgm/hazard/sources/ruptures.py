@@ -116,7 +116,8 @@ class Merger:
         ln_rrup = np.log1p(m.rrup / _OFFSET_KM)
         rx_class = np.where(m.rjb < _HANGING_WALL_KM, 2 + np.log1p(abs(m.rx) / _OFFSET_KM) / _RX_STEP, 1)
         bits_and_classes = (
-            (14, ln_rrup / self.rrup_step),
+            # No class reaches across a multiple of 5 km, where the bins of a disaggregation end.
+            (14, np.floor(ln_rrup / self.rrup_step) + np.floor(m.rrup / 5) + np.floor(np.minimum(m.rrup, 5))),
             (7, (ln_rrup - np.log1p(m.rjb / _OFFSET_KM)) / _RJB_STEP),
             (5, np.where((m.rx >= 0) & (m.dip < 89.9), rx_class, 0)),
             (9, m.ztor / _ZTOR_STEP_KM),

@@ -37,6 +37,7 @@ class Request:
     view: View
     years: float
     min_mw: float
+    mw_step: float  # the width of Gutenberg-Richter bins
 
 
 def nrml_parts(
@@ -128,7 +129,7 @@ def _part(
 
 
 def _bins(rates: Rates, points: np.ndarray, request: Request) -> Bins:
-    bins = rates.bins(points, request.min_mw)
+    bins = rates.bins(points, request.min_mw, request.mw_step)
     return bins._replace(rate=bins.rate * request.years)
 
 

@@ -19,7 +19,6 @@ from gmgm.hazard.sources.nrml.document import (
 )
 from gmgm.hazard.sources.shapes.view import ragged
 
-BIN_WIDTH = 0.05  # of a Gutenberg-Richter distribution
 MW, _A, _B, _RATE, _WIDTH = (0.0, 10.0), (-30.0, 15.0), (1e-3, 5.0), (0.0, 1e6), (1e-3, 5.0)
 _MOST_BINS = 2000  # of one source or point
 _LN10 = np.log(10)
@@ -40,14 +39,14 @@ class GutenbergRichter:
     def largest(self) -> float:
         return float(self.table[:, 3].max())
 
-    def bins(self, points: np.ndarray, min_mw: float) -> Bins:
+    def bins(self, points: np.ndarray, min_mw: float, width: float) -> Bins:
         """Edges are multiples of the width, and the distribution's own ends. Events are at the centres."""
         a, b, least, most = self.table[points].T
         least = np.maximum(least, min_mw)
-        first, end = np.floor(least / BIN_WIDTH + 1e-6), np.ceil(most / BIN_WIDTH - 1e-6)
+        first, end = np.floor(least / width + 1e-6), np.ceil(most / width - 1e-6)
         k, place = ragged(np.where(most > least, end - first, 0).astype(int))
-        low = np.maximum((first[k] + place) * BIN_WIDTH, least[k]).round(9)
-        high = np.minimum((first[k] + place + 1) * BIN_WIDTH, most[k]).round(9)
+        low = np.maximum((first[k] + place) * width, least[k]).round(9)
+        high = np.minimum((first[k] + place + 1) * width, most[k]).round(9)
         return Bins((low + high) / 2, low, high, 10 ** (a[k] - b[k] * low) - 10 ** (a[k] - b[k] * high), points[k])
 
     def changed(self, kind: str, values: Sequence[float]) -> "GutenbergRichter":
@@ -97,7 +96,7 @@ class Listed:
     def largest(self) -> float:
         return float(self.mw[self.rate > 0].max(initial=0))
 
-    def bins(self, points: np.ndarray, min_mw: float) -> Bins:
+    def bins(self, points: np.ndarray, min_mw: float, width: float) -> Bins:
         k, place = ragged(self.lengths[points])
         rows = (np.cumsum(self.lengths) - self.lengths)[points][k] + place
         return Bins.exact(self.mw[rows], self.rate[rows])._replace(point=points[k]).at_least(min_mw)

@@ -12,7 +12,7 @@ from gmgm.hazard.sources.shapes.view import View, cross
 
 _STEP = 0.012  # of the mesh, as a share of the fault's distance plus _STEP_OFFSET_KM
 _STEP_OFFSET_KM = 5.0
-_FEWEST_CELLS = 60  # each way
+_FEWEST_CELLS = 150  # each way
 _MOST_CELLS = 200_000
 _STARTS = 4000  # ruptures of each magnitude that are tried, at most
 
@@ -171,7 +171,7 @@ def _best(
 ) -> tuple[np.ndarray, np.ndarray]:
     """By bisection, the index after `start` at which a growing size is nearest to that wanted; and if it gets there."""
     low, high = start, np.full_like(start, most)
-    reached = size(high) >= wanted
+    reached = 1.5 * size(high) - 0.5 * size(high - 1) >= wanted  # within half a cell
     for _ in range(most.bit_length()):
         middle = (low + high) // 2
         short = size(middle) < wanted

@@ -12,7 +12,7 @@ from gmgm.hazard.sources.shapes.view import View, cross, crosses_itself, distanc
 
 _STEP = 0.04  # between floating ruptures, as a share of the fault's distance plus _STEP_OFFSET_KM
 _STEP_OFFSET_KM = 3.0
-_FIBONACCI = np.array([8, 13, 21, 34, 55, 89, 144, 233, 377, 610, 987, 1597, 2584, 4181, 6765, 10946])
+_FIBONACCI = np.array([34, 55, 89, 144, 233, 377, 610, 987, 1597, 2584, 4181, 6765, 10946])
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +116,7 @@ def lattice(wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.
 
     A Fibonacci lattice covers the square as evenly as a grid does, and no two of its points share a row or a column.
     """
-    order = np.clip(np.searchsorted(_FIBONACCI, wanted), 2, len(_FIBONACCI) - 1)
+    order = np.clip(np.searchsorted(_FIBONACCI, wanted), 1, len(_FIBONACCI) - 1)
     group, k = ragged(_FIBONACCI[order])
     count, stride = _FIBONACCI[order][group], _FIBONACCI[order - 1][group]
     # Mirrored in every other group, so that the lattice's slight slant cancels between magnitudes.

@@ -14,9 +14,9 @@ from gmgm.hazard.sources.shapes.shape import Batch, Shape
 from gmgm.hazard.sources.shapes.view import EARTH_KM, View, cross, distance_to_ring, ring_problem
 
 _RAYS = 1440
-_RING_STEP = 0.06  # in ln(distance + _RING_OFFSET_KM)
+_RING_STEP = 0.04  # in ln(distance + _RING_OFFSET_KM)
 _RING_OFFSET_KM = 4.0
-_FEWEST_RINGS = 12
+_FEWEST_RINGS = 20
 _SECTORS = np.array([12, 24, 48, 96, 144])  # each divides _RAYS
 _GOLDEN = (5**0.5 - 1) / 2
 _BATCH = 50_000
