@@ -1,6 +1,7 @@
 """A quick design level by one conventional model, to put a size on what a simplification does at a site."""
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
@@ -21,9 +22,14 @@ def design_level(
         return None
     ln_median, sigma = (column[:, 0] for column in get_gmm(MODEL).predict_ruptures([measure], scenarios))
 
-    def exceeding(ln_level: float) -> np.ndarray:
-        return np.asarray(expected * ndtr((ln_median - ln_level) / sigma))
+    # Ruptures of like median and sigma are pooled to find the level, which is far quicker than summing them all.
+    pool = pd.factorize(np.round(ln_median / 0.02) * 1000 + np.round(sigma / 0.02))[0]
+    weight = expected + 1e-300
+    events = np.bincount(pool, weight)
+    middle, scatter = (np.bincount(pool, weight * column) / events for column in (ln_median, sigma))
 
-    low, high = ln_median.min() - 5, ln_median.max() + 10
-    ln_level = brentq(lambda x: np.log(max(exceeding(x).sum(), 1e-300) / wanted), low, high, xtol=1e-3)
-    return float(np.exp(ln_level)), exceeding(ln_level)
+    def excess(ln_level: float) -> float:
+        return float(np.log(max(events @ ndtr((middle - ln_level) / scatter), 1e-300) / wanted))
+
+    ln_level = brentq(excess, ln_median.min() - 5, ln_median.max() + 10, xtol=1e-4)
+    return float(np.exp(ln_level)), expected * ndtr((ln_median - ln_level) / sigma)

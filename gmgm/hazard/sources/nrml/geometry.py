@@ -70,19 +70,17 @@ def surface(elements: list[Element], rake: float, scaling: Scaling | None) -> Sh
             raise unsupported(element)
     if len(elements) != 1:
         raise ContentError(f"it has {len(elements)} surfaces. Give one fault geometry, or only <planarSurface>.")
-    only_attributes(element := elements[0])
+    only_attributes(element := elements[0], ["spacing"])  # the mesh is chosen by its distance from the site
     if element.tag == "simpleFaultGeometry":
         parts = children(element, "LineString", "dip", *_LAYER)
         trace = _line(_positions(_descend(parts["LineString"], "posList"), 2), "its trace", 2)
-        if (trace[0] == trace[-1]).all():
-            raise ContentError("its trace ends where it begins, so it has no strike. Give a line from end to end.")
         return SimpleFault(trace, 0.0, _value(parts["dip"], _DIP), *_layer(parts), rake, scaling)
     edges = sorted(repeated(element, *_EDGES, most=200), key=lambda edge: _EDGES.index(edge.tag))
     if [edge.tag for edge in edges if edge.tag != "intermediateEdge"] != ["faultTopEdge", "faultBottomEdge"]:
         raise ContentError("<complexFaultGeometry> needs one <faultTopEdge> and one <faultBottomEdge>. Give both.")
     lines = [_line(_positions(_descend(edge, "LineString", "posList"), 3), f"<{edge.tag}>", 2) for edge in edges]
-    if lines[0][:, 2].mean() >= lines[-1][:, 2].mean():
-        raise ContentError("<faultBottomEdge> is no deeper than <faultTopEdge>. Give depths in km, positive down.")
+    if lines[0][:, 2].mean() > lines[-1][:, 2].mean() + 1e-6:
+        raise ContentError("<faultBottomEdge> is above <faultTopEdge>. Give depths in km, positive down.")
     return ComplexFault(tuple(lines), rake, scaling)
 
 

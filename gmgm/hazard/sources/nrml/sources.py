@@ -1,7 +1,9 @@
 """The sources of one NRML file."""
 
+import gc
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -75,12 +77,27 @@ class SourceList:
     investigation_time: float | None = None
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading makes no cycles, and searching a growing list for them makes its time worse than linear."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_collector_paused()
 def read_sources(data: bytes, path: Path, named: Collection[str]) -> SourceList:
     """Sources are read and let go one by one. Those that are `named` stay apart from any other."""
     found, members, models = SourceList(), [], 0
     try:
         for opens, element, above in walk(data, path):
             if len(above) == 1 and opens:
+                if element.tag == "geometryModel":
+                    raise ContentError("<geometryModel> holds the sections of multiFaultSource, which is not supported.")
                 if element.tag != "sourceModel" or (models := models + 1) > 1:
                     raise ContentError(f"<{element.tag[:60]}> is not supported here. Give one <sourceModel>.")
                 only_attributes(element, ("name", "investigation_time", "start_time"))
@@ -123,6 +140,8 @@ def _source(element: Element, region: str, position: int) -> NrmlSource:
 
 def _read_into(source: NrmlSource, element: Element) -> None:
     if element.tag == "nonParametricSeismicSource":
+        if not len(element):
+            raise ContentError("it has no ruptures in the file, and ruptures kept in HDF5 are not supported.")
         source.given = tuple(map(_given_rupture, repeated(element, *_RUPTURES, most=10**6)))
         return
     if element.tag not in (*_ABOUT_EPICENTRES, *_FLOATING, "characteristicFaultSource"):

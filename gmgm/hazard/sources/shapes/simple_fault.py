@@ -12,6 +12,7 @@ from gmgm.hazard.sources.shapes.view import View, cross, crosses_itself, distanc
 
 _STEP = 0.04  # between floating ruptures, as a share of the fault's distance plus _STEP_OFFSET_KM
 _STEP_OFFSET_KM = 3.0
+_MOST_RUPTURES = 300_000  # of all magnitudes, roughly
 _FIBONACCI = np.array([34, 55, 89, 144, 233, 377, 610, 987, 1597, 2584, 4181, 6765, 10946])
 
 
@@ -49,7 +50,7 @@ class SimpleFault(Shape):
         length, width = dimensions(area, self.scaling.aspect_ratio, fault_width, lengths.sum())
         room_along, room_down = lengths.sum() - length, fault_width - width
         step = _STEP * (np.hypot(nearest, self.top) + _STEP_OFFSET_KM)
-        k, u, v, share = lattice((room_along / step + 1) * (room_down / step + 1))
+        k, u, v, share = lattice(np.minimum((room_along / step + 1) * (room_down / step + 1), _MOST_RUPTURES / len(mw)))
         start, upper = u * room_along[k], v * room_down[k]
         yield Batch(k, share, self._measure(view, edge, down, start, start + length[k], upper, upper + width[k]))
 
@@ -58,9 +59,7 @@ class SimpleFault(Shape):
         trace = view.project(self.trace)
         trace = trace[np.r_[True, np.hypot(*np.diff(trace, axis=0).T) > 1e-6]]
         chord, dip = trace[-1] - trace[0], np.radians(self.dip)
-        if np.hypot(*chord) < 1e-6:
-            raise ValueError("the trace ends where it begins, so it has no strike. Give the two ends of the fault.")
-        east, north = chord / np.hypot(*chord)
+        east, north = chord / max(np.hypot(*chord), 1e-9)
         down = np.array([north * np.cos(dip), -east * np.cos(dip), np.sin(dip)])
         edge = np.c_[trace, np.full(len(trace), self.trace_depth)] + (self.top - self.trace_depth) / down[2] * down
         return edge, down, (self.bottom - self.top) / down[2]
@@ -106,6 +105,8 @@ class SimpleFault(Shape):
 
 def trace_problem(trace: np.ndarray) -> str | None:
     """Why a line on the map cannot be a fault's, if so."""
+    if np.hypot(*(trace[-1] - trace[0])) < 1e-3:
+        return "the trace ends where it begins, so it has no strike. Give a line from one end of the fault to the other."
     if crosses_itself(trace[:-1], np.diff(trace, axis=0)):
         return "the trace crosses itself. List its points in order from one end to the other."
     return None

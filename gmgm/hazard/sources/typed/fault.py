@@ -33,9 +33,7 @@ class Fault(Faulting):
     def _has_area(self) -> Self:
         if self.bottom_km <= self.top_km:
             raise ValueError(f"bottom_km is {self.bottom_km:g}. Give a depth below top_km, {self.top_km:g}.")
-        if self.trace[0] == self.trace[-1]:
-            raise ValueError("the two ends of trace are the same. Give the top edge from one end to the other.")
-        if (problem := trace_problem(_roughly_in_km(self.trace))) is not None:
+        if problem := trace_problem(_roughly_in_km(self.trace)):
             raise ValueError(problem)
         if self.ruptures == "whole" and (self.scaling or self.aspect_ratio):
             raise ValueError(
