@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,9 @@ from gmgm.hazard import run as running
 from gmgm.hazard.job.settings import MEAN, parse_job
 from gmgm.hazard.results import extend
 from gmgm.hazard.results.folder import FILES, REPORT, holding
-from gmgm.hazard.results.stored import RUN, Stored
+from gmgm.hazard.results.record import RUN
+from gmgm.hazard.results.replay import replay
+from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.sampling.workers import open_workers
 from gmgm.motions import Motions, WaveformModel
 
@@ -35,7 +37,7 @@ class HazardResult:
     @property
     def run(self) -> dict[str, Any]:
         """The contents of `run.json`."""
-        return self._stored.run
+        return cast(dict[str, Any], self._stored.run)
 
     def table(self, name: str = "curves") -> pd.DataFrame:
         """One of curves, levels, uhs, disaggregation, fractiles, spread and convergence."""
@@ -43,12 +45,12 @@ class HazardResult:
 
     def catalogue(self, branch: str | None = None, site: str | None = None) -> pd.DataFrame:
         """A row for each waveform: its event, cycle, source, Mw, Rrup, weight and measures."""
-        return self._stored.read(self._stored.site_number(site), self._stored.waveform_leaf(branch))
+        return self._stored.catalogue(*self._stored.find(branch, site))
 
     def waveforms(self, events: ArrayLike, branch: str | None = None, site: str | None = None) -> Motions:
         """The waveforms of these events of the catalogue, exactly as the run measured them."""
         stored, wanted = self._stored, np.atleast_1d(events)
-        blocks = list(stored.replay(stored.site_number(site), stored.waveform_leaf(branch), wanted))
+        blocks = list(replay(stored, stored.find(branch, site)[0], wanted))
         if not blocks:
             raise InputError("No events are given. Take their numbers from the catalogue.")
         order = np.argsort(np.concatenate([places for places, _ in blocks]))
@@ -92,10 +94,10 @@ def run_hazard(
     out, own = Path(out), models or {}
     file = None if isinstance(job, Mapping) else Path(job)
     content, origin = (job, "the job") if isinstance(job, Mapping) else (read_toml(Path(job)), str(job))
-    plan, folders = running.plan(parse_job(content, origin, model, seed), origin, file and file.parent, own)
+    plan, inputs = running.plan(parse_job(content, origin, model, seed), origin, file and file.parent, own)
     store.client()  # a store that cannot be reached should stop the run before its work, not after
     with open_workers(scheduler, threads) as workers, holding(out):
-        _publish(running.execute(plan, folders, out, own, workers, overwrite))
+        _publish(running.execute(plan, inputs, out, own, workers, overwrite))
     return HazardResult(out, models)
 
 
@@ -108,13 +110,13 @@ def _publish(stored: Stored) -> None:
     if not (folder / REPORT).exists():
         write_report(stored, folder / REPORT)
     if "mlflow_run" not in run:
-        versions = {f"{m['name']}/{m['version']}": m["checksum"] for m in run["models"].values() if m.get("name")}
+        versions = {f"{m['name']}/{m['version']}": str(m["checksum"]) for m in run["models"].values() if m.get("name")}
         params = {"title": job.title, "years": job.years, "seed": job.seed, "sampling": run["job"]["sampling"]}
-        params |= {"branches": str(stored.weights), "job_checksum": run["job_checksum"]}
-        metrics = {"waveforms": run["waveforms"], "cycles": run["cycles"]}
+        params |= {"branches": str(stored.weights)[:5000], "job_checksum": run["job_checksum"]}
+        metrics: dict[str, float] = {"waveforms": run["waveforms"], "cycles": run["cycles"]}
         levels = stored.table("levels").dropna(subset="level")
         for row in levels[(levels["branch"] == MEAN) & (levels["site"] == job.sites[0].name)].itertuples():
             name = re.sub(r"[^\w.-]", "_", row.measure)  # MLflow refuses brackets and commas
-            metrics[f"{name} at {row.poe:g}"] = row.level
+            metrics[f"{name} at {row.poe:.12g}"] = row.level
         run["mlflow_run"] = record_hazard_run(folder, versions, params, metrics, [folder / name for name in FILES])
         write_json(folder / RUN, run)

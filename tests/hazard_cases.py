@@ -1,8 +1,9 @@
 """Test generators whose hazard is known, and small jobs for them."""
 
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from scipy import integrate, stats
@@ -62,6 +63,19 @@ class Lognormal:
         return -np.expm1(-annual_rate * 50 * q)
 
 
+@dataclass(frozen=True)
+class Triaxial(Lognormal):
+    """H1 is Lognormal's. H2 is in phase with it, so RotD100 is 1.25 and RotD50 0.884 times H1. V is half of H1."""
+
+    components = 3
+
+    def generate(self, *arguments, **options):
+        return Motions(super().generate(*arguments, **options).acceleration * np.array([[1], [0.75], [0.5]]), 0.01)
+
+    def ensemble(self, members):
+        return [replace(self, scale=self.scale * np.exp(shift)) for shift in np.linspace(-0.3, 0.3, members)]
+
+
 class Sadigh:
     """The median of Sadigh et al. (1997) for rock, with no scatter, as PEER's Set 1 uses it."""
 
@@ -89,9 +103,19 @@ def example(name):
 def run(content, out, threads=1, overwrite=False, **models):
     """A run without its report and its MLflow record."""
     models = models or {"test": Lognormal()}
-    plan, folders = running.plan(parse_job(content, "job.toml"), "job.toml", None, models)
+    plan, inputs = running.plan(parse_job(content, "job.toml"), "job.toml", None, models)
     with open_workers(None, threads) as workers:
-        return running.execute(plan, folders, out, models, workers, overwrite)
+        return running.execute(plan, inputs, out, models, workers, overwrite)
+
+
+def sampled(content, out, **models):
+    """A run without its tables either, for tests that ask its curves for a few numbers."""
+    with mock.patch("gmgm.hazard.results.folder.summarise", return_value=[]):
+        return run(content, out, **models)
+
+
+def catalogue(stored, branch=None):
+    return stored.catalogue(*stored.find(branch))
 
 
 def curve(stored, branch="mean", source="all", measure="PGA"):

@@ -5,22 +5,26 @@ import json
 import platform
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from gmgm import __version__, progress
 from gmgm.errors import InputError
 from gmgm.files.atomic import read_json, staged_folder, write_json
-from gmgm.hazard.job import tree
-from gmgm.hazard.job.settings import Job
-from gmgm.hazard.results.folder import PLAN, clear, finish, outputs, write_catalogue
-from gmgm.hazard.results.stored import FORMAT_VERSION, RUN, UNFINISHED, Stored
+from gmgm.hazard.job import models
+from gmgm.hazard.job.settings import Job, parse_job
+from gmgm.hazard.job.tree import Tree
+from gmgm.hazard.results.folder import PLAN, clear, finish, outputs, write_table
+from gmgm.hazard.results.record import FORMAT_VERSION, RUN, UNFINISHED, Plan, Run, source_copy
+from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.sampling import loop
+from gmgm.hazard.sampling.importance import ImportanceSampler
+from gmgm.hazard.sampling.limits import check_sampling
 from gmgm.hazard.sampling.workers import Map
 from gmgm.models.card import CARD, WEIGHTS
 from gmgm.motions import WaveformModel
@@ -28,97 +32,147 @@ from gmgm.motions import WaveformModel
 _LIBRARIES = ("torch", "numpy", "scipy", "numba", "pandas", "pygmm", "mlflow")
 
 
-def plan(
-    job: Job, origin: object, beside: Path | None, own: Mapping[str, WaveformModel]
-) -> tuple[dict[str, Any], dict[str, Path]]:
-    """Check the job and resolve its models, before any work. Returns the start of `run.json`, and the model folders."""
-    tree.check_gmms(job, origin)
-    loop.check_sampling(job, tree.leaves(job), origin)
-    models, folders = tree.resolve_models(job, own, origin, beside)
-    content = job.model_dump(mode="json", exclude_none=True)
+@dataclass(frozen=True)
+class Inputs:
+    """What a plan rests on."""
+
+    tree: Tree
+    folders: Mapping[str, Path]  # of the saved models
+
+
+def plan(job: Job, origin: object, beside: Path | None, own: Mapping[str, WaveformModel]) -> tuple[Plan, Inputs]:
+    """Check the job, read its sources and resolve its models, before any work. Files are looked for `beside` it."""
+    models.check_gmms(job, origin)
+    tree = plan_tree(job, origin, beside)
+    identities, folders = models.resolve_models(job, own, origin, beside)
+    check_sampling(tree, origin)
+    content, checksum = job.model_dump(mode="json", exclude_none=True), tree.sources.checksum
     return {
         "format_version": FORMAT_VERSION,
         "job": content,
-        "job_checksum": hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest(),
+        "job_checksum": hashlib.sha256((json.dumps(content, sort_keys=True) + (checksum or "")).encode()).hexdigest(),
         "seed": job.seed,
-        "models": models,
+        "models": identities,
+        "source_model": {"file": next(iter(tree.sources.files)), "checksum": checksum} if checksum else None,
         "libraries": {"gmgm": __version__, "python": platform.python_version()}
         | {name: metadata.version(name) for name in _LIBRARIES},
-    }, folders
+    }, Inputs(tree, folders)
+
+
+def plan_tree(job: Job, origin: object, beside: Path | None) -> Tree:
+    try:
+        return Tree(job, job.source_model, beside or Path())
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from None
 
 
 def execute(
-    run: dict[str, Any],
-    folders: Mapping[str, Path],
-    out: Path,
-    own: Mapping[str, WaveformModel],
-    workers: Map,
-    overwrite: bool,
+    planned: Plan, inputs: Inputs, out: Path, own: Mapping[str, WaveformModel], workers: Map, overwrite: bool
 ) -> Stored:
     """Carry out a plan, or go on with it. If `out` already holds its finished result, that is returned untouched."""
     if overwrite:
         clear(out)
     if (out / RUN).exists():
         stored = Stored.open(out, own)
-        _require_same(stored.run, run, f"{out} already holds a result")
+        _require_same(stored.run, planned, f"{out} already holds a result")
         progress.note(f"{out} already holds this run. Pass --overwrite to do it again.")
         shutil.rmtree(out / UNFINISHED, ignore_errors=True)
         return stored
-    if (out / PLAN).exists():
-        earlier = read_json(out / PLAN, "unfinished run", FORMAT_VERSION)
-        _require_same(earlier, run, f"{out} holds an unfinished run")
-        if earlier["libraries"]["gmgm"] != __version__:
-            raise InputError(f"{out} was begun by gmgm {earlier['libraries']['gmgm']}. Use that, or pass --overwrite.")
-        progress.note(f"Resuming the run in {out}.")
-    else:
-        for path in outputs(out):
-            if path.exists() and path.name != UNFINISHED:
-                raise InputError(f"{path} is in the way, and is not from a gmgm run. Move it, or choose another --out.")
-        write_json(out / PLAN, run)
-    for reference, source in folders.items():
-        if not (copy := tree.model_copy(out, run["models"][reference])).exists():
-            with staged_folder(copy) as draft:
-                for file in (CARD, WEIGHTS):
-                    shutil.copyfile(source / file, draft / file)
-
-    stored = Stored(out, run, own)
-    job, leaves = stored.job, stored.leaves
-    models = {leaf.branch.label: stored.measurer(0, leaf).model for leaf in leaves if leaf.gmm is None}
-    streams, cycles, shortfalls = loop.sample(job, leaves, models, out / UNFINISHED, workers)
-    run["catalogues"] = {}
-    for stream in streams:
-        chunks = _numbered(stream.files(out / UNFINISHED, cycles), [source.name for source in job.sources], cycles)
-        about = {"site": job.sites[stream.site].name, "branch": stream.leaf.label, "pilot": stream.pilot}
-        run["catalogues"][stream.key] = about | write_catalogue(chunks, out, stream.key)
-    run["cycles"], run["shortfalls"] = cycles, shortfalls
-    run["waveforms"] = sum(entry["events"] + entry["pilot"] for entry in run["catalogues"].values())
-    finish(stored)
+    _begin(planned, out)
+    _copy_inputs(planned, inputs, out)
+    run: Run = {**planned, "catalogues": {}, "rates": {}, "cycles": 0, "waveforms": 0, "shortfalls": [], "warnings": []}
+    sampling, worst = Stored(out, run, own, inputs.tree), 0.0
+    for site in range(len(sampling.job.sites)):
+        for simulation in loop.simulate(inputs.tree, site, sampling.measurer, out / UNFINISHED, workers):
+            _store(simulation, inputs.tree, run, out)
+            worst = max(worst, simulation.cov)
+    if worst > (sampling.job.sampling.target_cov or np.inf):
+        reached = f"is {worst:.2g}" if np.isfinite(worst) else "cannot yet be estimated"
+        run["shortfalls"].append(f"target_cov was not reached: the COV {reached}. Allow more waveforms.")
+    finish(sampling)
     shutil.rmtree(out / UNFINISHED)
-    return stored
+    return sampling
+
+
+def _begin(planned: Plan, out: Path) -> None:
+    if (out / PLAN).exists():
+        earlier = cast(Plan, read_json(out / PLAN, "unfinished run", FORMAT_VERSION))
+        if (earlier["libraries"]["gmgm"], earlier["format_version"]) != (__version__, FORMAT_VERSION):
+            raise InputError(
+                f"{out} was begun by gmgm {earlier['libraries']['gmgm']}, in format {earlier['format_version']}. "
+                "Finish it with that one, or pass --overwrite."
+            )
+        _require_same(earlier, planned, f"{out} holds an unfinished run")
+        progress.note(f"Resuming the run in {out}.")
+        return
+    for path in outputs(out):
+        if path.exists() and path.name != UNFINISHED:
+            raise InputError(f"{path} is in the way, and is not from a gmgm run. Move it, or choose another --out.")
+    write_json(out / PLAN, planned)
+
+
+def _copy_inputs(planned: Plan, inputs: Inputs, out: Path) -> None:
+    copies = {
+        models.model_copy(out, planned["models"][reference]): {name: folder / name for name in (CARD, WEIGHTS)}
+        for reference, folder in inputs.folders.items()
+    }
+    if planned["source_model"]:
+        copies[source_copy(out, planned["source_model"])] = inputs.tree.sources.files
+    for copy, files in copies.items():
+        if not copy.exists():
+            with staged_folder(copy) as draft:
+                for name, file in files.items():
+                    (draft / name).parent.mkdir(parents=True, exist_ok=True)
+                    shutil.copyfile(file, draft / name)
+
+
+def _store(simulation: loop.Simulation, tree: Tree, run: Run, out: Path) -> None:
+    """Join a simulation's chunks into catalogues, and enter them in the run."""
+    site, cycles = simulation.site, simulation.cycles
+    sources = [source.name for source in tree.at(site).sources]
+    for draws in simulation.draws:
+        rates = None
+        if isinstance(draws.sampler, ImportanceSampler):
+            rates, bank = f"site{site + 1}-rates{draws.predictor.branch_set + 1}", draws.sampler.cells.rates
+            if rates not in run["rates"]:
+                table = bank.table.assign(source=bank.table["source"].cat.codes)
+                run["rates"][rates] = {**write_table([table], out, rates), "cells": bank.cells, "sources": sources}
+        file = write_table(_numbered(draws.files(out / UNFINISHED, cycles), sources, cycles), out, draws.key)
+        run["catalogues"][draws.key] = {
+            "site": tree.job.sites[site].name,
+            "branch": tree.label((draws.predictor,), 0 if len(tree.paths) == 1 else draws.path),
+            "model": draws.predictor.label,
+            "path": draws.path,
+            "rates": rates,
+            "simulation": draws.path or 0,
+            "cycles": cycles,
+            "pilot": draws.pilot,
+            **file,
+        }
+        run["waveforms"] += file["events"] + draws.pilot
+    run["cycles"] = max(run["cycles"], cycles)
 
 
 def _numbered(files: Sequence[Path], sources: Sequence[str], cycles: int) -> Iterator[pd.DataFrame]:
     """Chunks joined into tables of a useful size, with event numbers, source names and final weights."""
     first = 0
     for start in range(0, len(files), 32):
-        table = pd.concat([_read_chunk(file) for file in files[start : start + 32]], ignore_index=True)
+        table = loop.read_chunks(files[start : start + 32], cycles)
         table.insert(0, "event", first + np.arange(len(table)))
         first += len(table)
-        yield table.assign(source=pd.Categorical.from_codes(table["source"], sources), weight=table["weight"] / cycles)
+        yield table.assign(source=pd.Categorical.from_codes(table["source"], sources))
 
 
-def _read_chunk(file: Path) -> pd.DataFrame:
-    try:
-        return pd.read_parquet(file, page_checksum_verification=True)
-    except (OSError, pa.ArrowException):
-        raise InputError(f"{file} is damaged. Delete it and run the command again, which makes it anew.") from None
-
-
-def _require_same(earlier: Mapping[str, Any], now: Mapping[str, Any], situation: str) -> None:
+def _require_same(earlier: Plan, now: Plan, situation: str) -> None:
     remedy = "Choose another --out, or pass --overwrite to replace it."
-    if earlier["job_checksum"] != now["job_checksum"]:
-        changed = [key for key in earlier["job"] | now["job"] if earlier["job"].get(key) != now["job"].get(key)]
+    # Parsed again, since an earlier release filled in fewer defaults.
+    before, after = (
+        parse_job(each["job"], situation).model_dump(exclude={"format_version"}) for each in (earlier, now)
+    )
+    if changed := [key for key in after if before[key] != after[key]]:
         raise InputError(f"{situation} of another job (changed: {', '.join(changed)}). {remedy}")
+    if earlier["source_model"] != now["source_model"]:
+        raise InputError(f"{situation} whose source model has changed since. {remedy}")
     for reference, model in now["models"].items():
         if any(earlier["models"][reference].get(key) != model.get(key) for key in ("kind", "class", "checksum")):
             raise InputError(f"{situation} in which '{reference}' was another model. {remedy}")

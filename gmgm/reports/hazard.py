@@ -1,20 +1,29 @@
-"""`report.html`: one page that holds a run's inputs, results, warnings and provenance."""
+"""`report.html`: one page that holds a run's results, warnings, inputs and provenance."""
 
 import json
+import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from gmgm.hazard.job.quantities import is_logarithmic, percent
 from gmgm.hazard.job.settings import ALL
+from gmgm.hazard.results.cautions import component_name
 from gmgm.hazard.results.stored import TABLES, Stored
+from gmgm.hazard.results.tables import levels_between, ln_spread, weighted_fractiles
+from gmgm.motions import G
 from gmgm.reports.hazard_figures import SiteFigures
+from gmgm.reports.hazard_waveforms import catalogue_figure, convergence_figure
 from gmgm.reports.page import embed, style, write_page
 
 _MOST_SITES = 12  # shown in full; the tables hold them all
+_MOST_ROWS = 30  # of a table of inputs
 
 
 def write_report(stored: Stored, path: Path) -> None:
+    job, tree = stored.job, stored.tree
     tables = {name: stored.table(name) for name in TABLES}
     cards = {reference: card for reference in stored.run["models"] if (card := stored.card(reference))}
     with style():
@@ -22,39 +31,58 @@ def write_report(stored: Stored, path: Path) -> None:
             path,
             "hazard.html",
             run=stored.run,
-            job=stored.job,
-            leaves=stored.leaves,
+            job=job,
+            tree=tree,
+            branches=[(p, component_name(stored, p)) for p in tree.predictors if not p.member],
+            component=stored.component,
             weights=stored.weights,
             cards=cards,
-            sites=[_site(SiteFigures(stored, k, tables)) for k in range(min(len(stored.job.sites), _MOST_SITES))],
+            sites=[_site(SiteFigures(stored, k, tables)) for k in range(min(len(job.sites), _MOST_SITES))],
             job_text=json.dumps(stored.run["job"], indent=1, ensure_ascii=False),
+            most_rows=_MOST_ROWS,
             number=lambda value, form=".3g": "" if pd.isna(value) else f"{float(format(value, form)):g}",
+            percent=percent,
+            return_period=lambda poe: f"{float(f'{-job.years / math.log1p(-poe):.4g}'):,.0f}",
         )
 
 
 def _site(figures: SiteFigures) -> dict[str, Any]:
-    job, tables = figures.job, figures.tables
-    given = list(tables["curves"]["measure"].unique())
-    shown = ([name for name in job.listed if name in given] or given[:1])[:9]
-    first, sampled = shown[0], next(iter(figures.sampled), None)
+    job, stored, first = figures.job, figures.stored, figures.first
+    shown = ([name for name in job.listed if name in figures.given] or [first])[:9]
+    key = next((key for key, _ in stored.catalogues(figures.site).values()), None)
     disaggregated = dict.fromkeys([first, *job.disaggregation_levels, *(["Drift(1)"] if job.building else [])])
     pictures = {
         "curves": figures.curves(shown),
-        "by_source": figures.by_source(first) if len(job.sources) > 1 else None,
+        "by_source": figures.by_source(first, key) if len(figures.sources.index) > 1 else None,
+        "map": figures.sources.map(),
         "spectra": figures.spectra(),
         "building": figures.building() if job.building else None,
-        "catalogue": sampled and figures.catalogue(sampled),
-        "convergence": sampled and figures.convergence(sampled, first),
+        "catalogue": key and catalogue_figure(stored, key, figures.sources),
+        "convergence": key and convergence_figure(figures.rows("convergence", measure=first)),
     }
     curve = figures.rows("curves", measure=first, source=ALL, branch=figures.main_branch(first))
     spread = figures.rows("spread", measure=first).set_index("level")["epistemic_cov"]
-    levels = {name: figures.rows("levels", measure=name, branch=figures.main_branch(name)) for name in given}
     return {
         "site": job.sites[figures.site],
         "first": first,
-        "sampled": sampled,
+        "sampled": key and stored.run["catalogues"][key]["branch"],
         "pictures": {name: figure and embed(figure) for name, figure in pictures.items()},
         "disaggregation": [embed(figure) for name in disaggregated if (figure := figures.disaggregation(name))],
         "curve": curve.assign(epistemic_cov=curve["level"].map(spread)).to_dict("records"),
-        "levels": {name: rows.to_dict("records") for name, rows in levels.items() if len(rows)},
+        "levels": {name: rows for name in figures.given if (rows := list(_design_levels(figures, name)))},
+        "sources": figures.sources.rows(),
+        "share_columns": list(figures.sources.shares.columns),
+        "left_out": figures.sources.at.left_out,
     }
+
+
+def _design_levels(figures: SiteFigures, measure: str) -> Iterator[dict[str, Any]]:
+    """The mean's level at each probability, with the outer fractiles and the spread of the branches' own."""
+    rows, fractiles = figures.rows("levels", measure=measure), figures.job.fractiles
+    for row in rows[rows["branch"] == figures.main_branch(measure)].to_dict("records"):
+        row |= {"g": row["level"] / G if row["unit"] == "cm/s^2" else math.nan, "range": None, "spread": math.nan}
+        if found := levels_between(rows[rows["poe"] == row["poe"]], figures.stored.weights):
+            row["spread"] = math.nan if is_logarithmic(measure) else ln_spread(*found)
+            if len(fractiles) > 1:
+                row["range"] = list(found[0][weighted_fractiles(*found, [min(fractiles), max(fractiles)])])
+        yield row

@@ -7,72 +7,93 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gmgm.hazard.job.quantities import is_logarithmic
+from gmgm.hazard.job.quantities import is_logarithmic, percent
 from gmgm.hazard.job.settings import ALL, MEAN
-from gmgm.hazard.job.tree import Leaf
+from gmgm.hazard.results.layout import Layout
 from gmgm.hazard.results.stored import Stored
+from gmgm.hazard.results.tables import levels_between, weighted_fractiles
+from gmgm.motions import G
+from gmgm.reports.hazard_sources import REST, REST_COLOUR, SiteSourcesView
 from gmgm.reports.page import plain_log
 
-_MOST_SOURCES = 10  # curves in one figure
-_SHOWN_WAVEFORMS, _SHOWN_SECONDS = 60, 40
+_BAND = "0.88"
 
 
 class SiteFigures:
     def __init__(self, stored: Stored, site: int, tables: dict[str, pd.DataFrame]) -> None:
-        self.stored, self.job, self.site = stored, stored.job, site
+        self.stored, self.job, self.site, tree = stored, stored.job, site, stored.tree
         self.tables = {name: table[table["site"] == stored.job.sites[site].name] for name, table in tables.items()}
-        self.sampled = [leaf for leaf in stored.leaves if leaf.gmm is None]
+        self.given = list(self.tables["curves"]["measure"].unique())
+        self.first = self.given[0]
+        ranked_by = [name for name in dict.fromkeys([self.first, "SA(1.0)"]) if name in self.given]
+        shares = [self.rows("disaggregation", measure=name, branch=self.main_branch(name)) for name in ranked_by]
+        self.sources = SiteSourcesView(stored, site, pd.concat(shares))
+        # A large tree is drawn as the mean of each branch, and its leaves as their fractiles.
+        self._lines = {leaf.label: leaf.predictors[0].gmm for leaf in tree.leaves}
+        if Layout.of(tree).brief:
+            self._lines = {predictor.branch.label: predictor.gmm for predictor in tree.predictors}
         self._poe_label = f"Probability in {self.job.years:g} years"
 
     def curves(self, measures: Sequence[str]) -> Figure:
         figure, axes = _panels(len(measures))
         for axis, measure in zip(axes, measures, strict=True):
             rows = self.rows("curves", measure=measure, source=ALL)
-            for branch, curve in rows.groupby("branch", sort=False):
-                if branch != MEAN or len(self.stored.weights) > 1:
-                    self._curve(axis, curve, **self._line(str(branch)))
-            fractiles = self.rows("fractiles", measure=measure).pivot(index="level", columns="fractile", values="poe")
+            for branch, curve in self._drawn(rows):
+                self._curve(axis, curve, **self._line(branch))
+            fractiles = self.rows("fractiles", measure=measure).drop_duplicates(["level", "fractile"])
+            fractiles = fractiles.pivot(index="level", columns="fractile", values="poe")
             if len(self.stored.weights) > 1 and fractiles.shape[1] > 1:
-                label = f"fractiles {fractiles.columns[0]:g} to {fractiles.columns[-1]:g}"
-                axis.fill_between(
-                    fractiles.index, fractiles.iloc[:, 0], fractiles.iloc[:, -1], color="0.88", label=label
-                )
-            self._finish_curves(axis, measure, rows[rows["exceedances"].notna() | (not self.sampled)]["poe"])
+                axis.fill_between(fractiles.index, fractiles.iloc[:, 0], fractiles.iloc[:, -1], **self._band())
+            sampled = rows[rows["exceedances"].notna()]
+            self._finish_curves(axis, measure, (sampled if len(sampled) else rows)["poe"])
         return _legend(figure)
 
-    def by_source(self, measure: str) -> Figure:
-        figure, (total, conditional) = _panels(2)
-        rows = self.rows("curves", measure=measure, branch=self.main_branch(measure))
-        strongest = rows.groupby("source")["poe"].sum().nlargest(_MOST_SOURCES + 1).index
-        for source, curve in rows[rows["source"].isin(strongest)].groupby("source", sort=False):
-            colour = "black" if source == ALL else self._source_colour(str(source))
-            self._curve(total, curve, color=colour, label=str(source))
-        self._finish_curves(total, measure, rows["poe"], lowest=1e-16)
-        sources = [s for s in self.job.sources if s.name in strongest or len(self.job.sources) <= _MOST_SOURCES]
-        expected = [source.occurrence.expected(self.job.years) for source in sources]
-        conditional.barh(range(len(sources)), expected, color=[self._source_colour(s.name) for s in sources], alpha=0.6)
-        if self.sampled:
-            events = self.stored.events(self.site, self.sampled[0])
-            drawn = np.bincount(events["source"], events["weight"], len(self.job.sources))
-            values = [drawn[self.job.sources.index(source)] or np.nan for source in sources]
-            conditional.plot(values, range(len(sources)), "k|", ms=14, label="in the catalogue")
-        conditional.set_yticks(range(len(sources)), [source.name[:28] for source in sources])
-        conditional.set(xscale="log", xlabel=f"Mean number of events in {self.job.years:g} years")
-        conditional.invert_yaxis()
-        plain_log(conditional)
+    def by_source(self, measure: str, key: str | None) -> Figure:
+        """`key` is that of a catalogue to set beside the sources' own numbers of events."""
+        figure, (total, counts) = _panels(2)
+        sources, branch, levels = self.sources, self.main_branch(measure), self.job.levels[measure]
+        rows = self.rows("curves", measure=measure, branch=branch)
+        self._curve(total, rows[rows["source"] == ALL], color="black", label=ALL)
+        for name in sources.shown:
+            self._curve(total, rows[rows["source"] == name], color=sources.colour(name), label=sources.label(name))
+        if sources.rest:
+            (curve,) = self.stored.site_curves(self.site).of(measure, {"": self.stored.tree.mixtures[branch]}).values()
+            total.plot(levels, [curve.poe(x, sources.rest) or np.nan for x in levels], color=REST_COLOUR, label=REST)
+        self._finish_curves(total, measure, rows["poe"], lowest=1e-6 if sources.rest else 1e-16)
+        expected = [sources.expected[sources.index[name]] for name in sources.shown]
+        counts.barh(range(len(expected)), expected, color=[sources.colour(name) for name in sources.shown], alpha=0.6)
+        if key:
+            drawn = self.stored.read(key, ["source", "weight"]).groupby("source", observed=True)["weight"].sum()
+            values = [drawn.get(name) or np.nan for name in sources.shown]
+            counts.plot(values, range(len(values)), "k|", ms=14, label="in the catalogue")
+        counts.set_yticks(range(len(expected)), [sources.label(name)[:28] for name in sources.shown])
+        counts.set(xscale="log", xlabel=f"Mean number of events in {self.job.years:g} years")
+        counts.invert_yaxis()
+        plain_log(counts)
         return _legend(figure)
 
     def spectra(self) -> Figure | None:
-        table = self.tables["uhs"].dropna(subset="level")
+        table, fractiles = self.tables["uhs"].dropna(subset="level"), self.job.fractiles
         if table["period_s"].nunique() < 2:
             return None
         figure, axes = _panels(table["poe"].nunique())
         for axis, poe in zip(axes, sorted(table["poe"].unique(), reverse=True), strict=True):
-            for branch, rows in self.rows("uhs", poe=poe).groupby("branch", sort=False):
-                if branch != MEAN or len(self.stored.weights) > 1:
-                    axis.loglog(rows["period_s"], rows["level"], **self._line(str(branch)))
-            axis.set(title=f"{100 * poe:g}% in {self.job.years:g} years", xlabel="Period (s)", ylabel="SA (cm/s²)")
+            rows = self.rows("uhs", poe=poe)
+            for branch, spectrum in self._drawn(rows):
+                axis.loglog(spectrum["period_s"], spectrum["level"], **self._line(branch))
+            band = [
+                (period, *found[0][weighted_fractiles(*found, [min(fractiles), max(fractiles)])])
+                for period, own in rows.groupby("period_s")
+                if len(fractiles) > 1 and (found := levels_between(own, self.stored.weights))
+            ]
+            if band:
+                axis.fill_between(*np.transpose(band), **self._band())
+            axis.set(title=f"{percent(poe)} in {self.job.years:g} years", xlabel="Period (s)", ylabel="SA (cm/s²)")
             plain_log(axis)
+            in_g = axis.twinx()
+            in_g.set(yscale="log", ylim=np.array(axis.get_ylim()) / G, ylabel="SA (g)")
+            in_g.grid(False)
+            plain_log(in_g)
         return _legend(figure)
 
     def building(self) -> Figure:
@@ -96,16 +117,20 @@ class SiteFigures:
         figure, axes = _panels(len(groups[:6]))
         for axis, (level, rows) in zip(axes, groups, strict=False):
             # Bins are uneven in distance, so they are drawn as equal steps.
-            every = self.rows("disaggregation", measure=measure)
+            every = self.rows("disaggregation", measure=measure, branch=self.main_branch(measure))
             edges = np.unique(every[["rrup_low_km", "rrup_high_km"]])
+            rows = rows.assign(source=rows["source"].where(rows["source"].isin(self.sources.shown), ""))
             x = np.searchsorted(edges, rows["rrup_low_km"]) + 0.5
             bins = rows.assign(x=x, y=(rows["mw_low"] + rows["mw_high"]) / 2)
+            order = {name: k for k, name in enumerate([*self.sources.shown, ""])}
+            bins = bins.groupby(["source", "x", "y"], as_index=False)["share"].sum()
+            bins = bins.sort_values("source", key=lambda names, order=order: names.map(order), kind="stable")
             # Sources that share a bin are rings of one circle, so that each one's area is its share.
             bins["within"] = bins.groupby(["x", "y"])["share"].cumsum()
             for source, own in list(bins.groupby("source", sort=False))[::-1]:
                 share = own["share"].sum()
-                label = f"{str(source)[:30]}: {share:.0%}" if share >= 0.01 else None
-                colour = self._source_colour(str(source))
+                label = f"{self.sources.label(str(source))[:30]}: {share:.0%}" if share >= 0.01 else None
+                colour = self.sources.colour(str(source))
                 axis.scatter(own["x"], own["y"], 3000 * own["within"], colour, lw=0, label=label)
             for where, share in bins.groupby(["x", "y"])["share"].sum().nlargest(6).items():
                 if share >= 0.03:
@@ -120,62 +145,35 @@ class SiteFigures:
                 handle.set_sizes([30])
         return figure
 
-    def convergence(self, leaf: Leaf, measure: str) -> Figure | None:
-        rows = self.rows("convergence", measure=measure, branch=leaf.label).query("cov > 0")
-        if rows.empty:
-            return None
-        figure, (axis,) = _panels(1)
-        last = rows[(rows["cycles"] == rows["cycles"].max()) & (rows["note"] == "")]
-        last = last[last["poe"] < 0.8 * rows["poe"].max()] if len(last) > 5 else last
-        for row in last.iloc[:: len(last) // 7 + 1].itertuples():
-            own = rows[rows["level"] == row.level]
-            axis.loglog(own["waveforms"], 100 * own["cov"], ".-", label=f"{row.level:g} {row.unit} ({row.poe:.2g})")
-        axis.set(xlabel="Waveforms", ylabel=f"COV of the {measure} curve (%)")
-        plain_log(axis)
-        return _legend(figure)
-
-    def catalogue(self, leaf: Leaf) -> Figure | None:
-        events = self.stored.events(self.site, leaf)
-        if events.empty:
-            return None
-        figure = Figure(figsize=(11, 5))
-        axes = figure.subplot_mosaic([["waves", "mw"], ["waves", "rrup_km"]], width_ratios=[2.4, 1])
-        for name, label in ("mw", "Mw"), ("rrup_km", "Rrup (km)"):
-            axes[name].hist(events[name], 26, weights=events["weight"] / events["weight"].sum(), color="0.5")
-            axes[name].set(xlabel=label, ylabel="Share of events")
-        seeds = self.stored.read(self.site, leaf, ["seed"])["seed"]
-        shown = events[seeds == seeds.iloc[0]].head(_SHOWN_WAVEFORMS)  # one block, which is quick to generate again
-        shown = shown.assign(repeat=shown.groupby(["mw", "rrup_km"]).cumcount()).query("repeat < 3")
-        ((_, motions),) = self.stored.replay(self.site, leaf, shown.index.to_numpy())
-        traces = motions.acceleration[:, 0, : round(_SHOWN_SECONDS / motions.dt)]
-        width, height = max(np.ptp(shown["rrup_km"]), 10) / 7, max(np.ptp(shown["mw"]), 0.3) / 7
-        for event, trace in zip(shown.itertuples(), traces / abs(traces).max(), strict=True):
-            x = event.rrup_km + np.linspace(0, width, len(trace))
-            colour = self._source_colour(self.job.sources[event.source].name)
-            axes["waves"].plot(x, event.mw + height * (trace + (0, 0.6, -0.6)[event.repeat]), lw=0.35, color=colour)
-        title = f"{len(shown)} waveforms to one scale; the strongest peaks at {abs(traces).max():.0f} cm/s²"
-        axes["waves"].set(xlabel="Rrup (km)", ylabel="Mw", title=title)
-        return figure
-
     def main_branch(self, measure: str) -> str:
         """The mean, or where the tree has none for this measure, the first branch that gives it."""
         branches = list(self.rows("curves", measure=measure)["branch"].unique())
-        return MEAN if MEAN in branches or not branches else str(branches[0])
+        whole = [branch for branch in branches if branch in self.stored.tree.by_branch] or branches
+        return MEAN if MEAN in branches or not branches else str(whole[0])
 
     def rows(self, table: str, **values: Any) -> pd.DataFrame:
         rows = self.tables[table]
-        return rows[(rows[list(values)] == pd.Series(values)).all(axis=1)]
+        for column, value in values.items():
+            rows = rows[rows[column] == value]
+        return rows
+
+    def _drawn(self, rows: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+        """The branches that get a line. The mean gets one unless a branch's own is the same."""
+        mixtures = self.stored.tree.mixtures
+        alone = any(mixtures[label] == mixtures[MEAN] for label in self._lines)
+        drawn = rows[rows["branch"].isin([*self._lines, *[MEAN] * (not alone)])]
+        return [(str(branch), own) for branch, own in drawn.groupby("branch", sort=False)]
 
     def _line(self, branch: str) -> dict[str, Any]:
         if branch == MEAN:
             return {"color": "black", "lw": 2.2, "label": "weighted mean"}
-        number, leaf = next((k, leaf) for k, leaf in enumerate(self.stored.leaves) if leaf.label == branch)
-        if leaf.gmm is None:
-            return {"color": f"C{number % 10}", "lw": 1.3, "marker": ".", "label": branch}
-        return {"color": f"C{number % 10}", "lw": 1, "ls": "--", "label": f"{branch} ({leaf.gmm.component})"}
+        colour, gmm = f"C{list(self._lines).index(branch) % 10}", self._lines[branch]
+        if gmm is None:
+            return {"color": colour, "lw": 1.3, "marker": ".", "label": branch}
+        return {"color": colour, "lw": 1, "ls": "--", "label": f"{branch} ({gmm.component})"}
 
-    def _source_colour(self, name: str) -> str:
-        return f"C{[source.name for source in self.job.sources].index(name) % 10}"
+    def _band(self) -> dict[str, Any]:
+        return {"color": _BAND, "label": f"fractiles {min(self.job.fractiles):g} to {max(self.job.fractiles):g}"}
 
     @staticmethod
     def _curve(axis: Any, rows: pd.DataFrame, **line: Any) -> None:

@@ -1,11 +1,8 @@
 import numpy as np
 import pytest
-from hazard_cases import AREA, FAULT, FAULT_PROBABILITY, Lognormal, curve, example, job, run
+from hazard_cases import AREA, FAULT, FAULT_PROBABILITY, Lognormal, catalogue, curve, example, job, run, sampled
 
-from gmgm.hazard.curves.sampled import SampledCurve
-from gmgm.hazard.job.settings import parse_job
-from gmgm.hazard.sampling.importance import Cells, fit_sampler, pilot_events
-from gmgm.hazard.sampling.waveforms import Measurer, with_seeds
+from gmgm.hazard.curves.bank import Bank, BankCurve
 
 STEERED = Lognormal(epsilons=2)
 
@@ -31,22 +28,17 @@ def test_over_30_seeds_it_is_unbiased_and_its_cov_is_the_spread(tmp_path):
     assert_honest(*(np.array([rows[column] for rows in runs]) for column in ("poe", "cov")), levels)
 
 
-def test_it_is_honest_without_epsilon_too():
-    # The spread of 30 runs is itself uncertain by 13%, so this takes 300 of one chunk each.
-    levels = [150, 300]
-    parsed = parse_job(job(sources=[AREA, FAULT], measures={"PGA": levels}), "job")
-    cells, measured = Cells.of(parsed.sources, parsed.sites[0]), Measurer(Lognormal(), 356, ("PGA",), None)
-    sampler = fit_sampler(parsed, cells, measured(with_seeds(pilot_events(cells, 0, 256, 1), [0])), 0)
-    estimates = []
-    for chunk in range(300):
-        events = sampler.events(chunk, 10**9)
-        pga = (
-            Lognormal().generate(events.mw.to_numpy(), events.rrup_km.to_numpy(), 356, seed=chunk).acceleration[:, 0, 1]
-        )
-        sampled = SampledCurve(
-            events.assign(weight=events.weight / len(events)), pga, parsed.sources, 50, len(events), False
-        )
-        estimates.append([(found.poe, found.cov) for found in map(sampled.estimate, levels)])
+def test_it_is_honest_without_epsilon_too(tmp_path):
+    # The spread of 30 runs is itself uncertain by 13%, so this takes 300 parts of one long run.
+    levels, size = [150, 300], 1024
+    content = job(sources=[AREA, FAULT], sampling=importance(300 * size), measures={"PGA": levels})
+    stored = sampled(content, tmp_path)
+    whole, estimates = stored.sample("site1-branch1"), []
+    pga = whole.values("PGA")
+    for rows in np.arange(len(pga)).reshape(300, size):
+        events = whole.events.iloc[rows].assign(cycle=np.arange(size), chance=lambda events: 300 * events.chance)
+        part = BankCurve(Bank(events, pga[rows], whole.rates, size, 0), 0)
+        estimates.append([(found.poe, found.cov) for found in map(part.estimate, levels)])
     assert_honest(*np.moveaxis(estimates, 2, 0), levels)
 
 
@@ -70,7 +62,7 @@ def test_the_rarest_sources_get_curves(tmp_path, reference):
 
 def test_weights_restore_the_events_that_nature_gives(tmp_path):
     stored = run(job(sampling=importance(40_000), measures={"PGA": [10, 50, 600]}), tmp_path, test=STEERED)
-    events = stored.read(0, stored.leaves[0])
+    events = catalogue(stored)
     assert events.weight.sum() == pytest.approx(25, rel=0.03)
     assert np.average(events.rrup_km**2, weights=events.weight) == pytest.approx(90**2 / 2 + 15**2, rel=0.03)
     for name in ("epsilon_1", "epsilon_2"):

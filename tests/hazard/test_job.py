@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 
 from gmgm.errors import InputError
 from gmgm.files.settings import read_toml
+from gmgm.hazard.job.models import check_gmms
 from gmgm.hazard.job.settings import parse_job
-from gmgm.hazard.job.tree import check_gmms, leaves
-from gmgm.hazard.sampling.loop import check_sampling
+from gmgm.hazard.run import plan_tree
+from gmgm.hazard.sampling.limits import check_sampling
 
 PLANE = {"kind": "fault", "trace": [[0, 0], [0, 1]], "dip_deg": 60, "top_km": 0, "bottom_km": 15}
 BOW_TIE = {"kind": "polygon", "points": [[0, 0], [1, 1], [1, 0], [0, 1]], "depth_km": 5}
@@ -37,7 +38,7 @@ def source(**changes):
         ({"yeras": 50}, "'yeras'.*'years'"),
         ({"site": {"vs30": 3.56}}, r"site\.vs30.*50"),
         ({"years": True}, "years.*number"),
-        ({"format_version": 2}, "Upgrade gmgm"),
+        ({"format_version": 3}, "Upgrade gmgm"),
         ({"sampling": {"method": "importence"}}, "sampling.*'importance'"),
         ({"sampling": {}}, "sampling: nothing says when to stop"),
         ({"sampling": {"cycles": 10**9}}, r"sampling\.cycles.*2,000,000"),
@@ -59,6 +60,22 @@ def source(**changes):
         ({"measures": {"PGV": [0, 10]}}, r"measures\.PGV.*above 0"),
         ({"measures": {"Drift(1)": []}}, r"Add a \[building\]"),
         ({"disaggregation": {"PGV": [10]}}, "disaggregation.*'PGA'"),
+        ({"sources": []}, r"sources: there are none.*\[source_model\]"),
+        ({"source_model": {"file": "a.xml"}}, "source model is on the map.*lon and a lat"),
+        ({"max_distance_km": 10}, "no rupture is in range of the site"),
+        ({"component": "RotD5"}, "component.*'RotD50'"),
+        ({"component": "RotD50"}, "component: the model test has one component"),
+        ({"measures": {"PGA:V": []}}, "PGA:V: the model test has no vertical"),
+        ({"branches": BSSA14, "measures": {"PGA:V": []}}, "BSSA14 predicts RotD50, not V"),
+        ({"branches": BSSA14, "component": "V"}, "BSSA14 predicts RotD50, not V"),
+        ({"building": HUT, "component": "V"}, "component: a shear building needs a horizontal"),
+        ({"branches": [{"model": "test", "members": 3}]}, r"branches\[1\]\.members: test has no ensemble"),
+        ({"branches": [BSSA14[0] | {"members": 3}]}, r"branches\[1\]\.members: BSSA14 has no ensemble"),
+        ({"branches": [{"model": "cs-gmgm@pretrained", "members": 3}]}, r"members.*stores no ensemble"),
+        ({"branches": [{"model": "test", "serves": ["Crust"]}]}, r"`serves` names regions of a \[source_model\]"),
+        ({"measures": {"PGV": {"g": [0.1]}}}, "'PGV' is no acceleration"),
+        ({"measures": {"PGA": ["0.1 g"]}}, r"\{ g = \[0.1, 0.2\] \}"),
+        ({"measures": {"PGA": {"g": [0]}}}, r"measures\.PGA.*above 0"),
         ({"source_branches": [{"name": "b", "changes": {"aera": {}}}]}, "source_branches.*'area'"),
     ],
 )
@@ -72,7 +89,7 @@ def test_a_bad_job_stops_before_any_work(changes, words, tmp_path):
 def test_an_example_job_is_sound_and_survives_being_stored(file):
     parsed = parse_job(read_toml(file), file)
     check_gmms(parsed, file)
-    check_sampling(parsed, leaves(parsed), file)
+    check_sampling(plan_tree(parsed, file, file.parent), file)
     assert parse_job(parsed.model_dump(mode="json", exclude_none=True), file).model_dump() == parsed.model_dump()
 
 
@@ -124,6 +141,6 @@ def test_any_value_anywhere_is_taken_or_clearly_refused(name, where, junk):
     try:
         parsed = parse_job(content, "job.toml")
         check_gmms(parsed, "job.toml")
-        check_sampling(parsed, leaves(parsed), "job.toml")
+        check_sampling(plan_tree(parsed, "job.toml", None), "job.toml")
     except InputError as error:
         assert str(error).startswith("job.toml")

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hazard_cases import AREA, FAULT, FAULT_PROBABILITY, Lognormal, curve, example, job, run
+from hazard_cases import AREA, FAULT, FAULT_PROBABILITY, Lognormal, catalogue, curve, example, job, run
 from scipy import stats
 
 from gmgm.gmm import get_gmm
@@ -37,7 +37,7 @@ def test_a_conventional_spectrum_is_the_gmms_quantile(tmp_path):
 @pytest.mark.parametrize("sampling", [{"cycles": 4000}, {"method": "importance", "waveforms": 20_000}])
 def test_branches_share_a_catalogue_and_give_mean_fractiles_and_spread(sampling, tmp_path):
     stored = run(job(branches=BRANCHES, sampling=sampling, measures={"PGA": [300]}), tmp_path, **MODELS)
-    low, _, high = (stored.read(0, leaf) for leaf in stored.leaves)
+    low, _, high = (catalogue(stored, name) for name in MODELS)
     assert low[["cycle", "mw", "rrup_km", "weight"]].equals(high[["cycle", "mw", "rrup_km", "weight"]])
     poes, weights = np.array([curve(stored, name).poe.item() for name in MODELS]), np.array([0.2, 0.5, 0.3])
     assert curve(stored).poe.item() == pytest.approx(weights @ poes)

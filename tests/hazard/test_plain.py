@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hazard_cases import AREA, FAULT, FAULT_PROBABILITY, Lognormal, curve, example, job, run
+from hazard_cases import AREA, FAULT, FAULT_PROBABILITY, Lognormal, catalogue, curve, example, job, run
 
 from gmgm.errors import GmgmError
 from gmgm.motions import ValidRange
@@ -17,7 +17,7 @@ def test_the_curve_matches_the_closed_form_and_the_papers_cov(tmp_path):
 
 def test_a_seed_gives_one_result_however_many_threads(tmp_path):
     first, again = (run(job(), tmp_path / str(n), threads=n) for n in (1, 3))
-    pd.testing.assert_frame_equal(first.read(0, first.leaves[0]), again.read(0, again.leaves[0]), check_exact=True)
+    pd.testing.assert_frame_equal(catalogue(first), catalogue(again), check_exact=True)
     assert not curve(run(job(seed=2), tmp_path / "other")).poe.equals(curve(first).poe)
 
 
@@ -29,7 +29,7 @@ def test_sources_combine_as_in_the_paper(tmp_path):
     assert (abs(fault.poe - truth) <= 4 * np.sqrt(truth / 100_000)).all()
     np.testing.assert_allclose(curve(stored).poe, 1 - (1 - fault.poe.to_numpy()) * (1 - area.poe.to_numpy()))
     # Straight from the catalogue: the share of cycles in which the source exceeded.
-    events = stored.read(0, stored.leaves[0])
+    events = catalogue(stored)
     assert area.poe.iloc[1] == events.query("source == 'area' and PGA > 200").cycle.nunique() / 100_000
     assert events.query("source == 'fault'").cycle.is_unique
 
@@ -37,7 +37,7 @@ def test_sources_combine_as_in_the_paper(tmp_path):
 def test_example_2_takes_the_expected_cycles_and_finishes_the_last(tmp_path):
     stored = run(job(sources=example("example2")["sources"], sampling={"waveforms": 20_000}), tmp_path)
     assert abs(stored.run["cycles"] - 227_982) < 4 * 1596
-    cycles = stored.read(0, stored.leaves[0]).cycle
+    cycles = catalogue(stored).cycle
     assert (cycles < stored.run["cycles"] - 1).sum() < 20_000 <= len(cycles) == stored.run["waveforms"]
     assert any("Nagai" in warning and "Fukushima" in warning for warning in stored.run["warnings"])
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import typer
-from hazard_cases import run
+from hazard_cases import catalogue, run
 
 import gmgm
 from gmgm.cli import app
@@ -89,7 +89,7 @@ def test_a_version_1_job_gives_the_events_and_curves_that_it_gave(tmp_path):
     (folder,) = (STORED / "result/models").iterdir()
     again = run(read_toml(STORED / "job.toml"), tmp_path, fixture=gmgm.load_model(folder))
     stored = gmgm.HazardResult(STORED / "result")
-    pd.testing.assert_frame_equal(again.read(0, again.leaves[0]), stored.catalogue(), rtol=5e-3)
+    pd.testing.assert_frame_equal(catalogue(again), stored.catalogue(), rtol=5e-3)
     pd.testing.assert_frame_equal(again.table("curves"), stored.table("curves"), rtol=0.02)
 
 

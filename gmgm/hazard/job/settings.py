@@ -1,5 +1,6 @@
 """A hazard job, as in `hazard/*.toml`."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
@@ -8,11 +9,14 @@ from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from gmgm.errors import InputError, suggest
 from gmgm.files.settings import Name, Settings, lower_keys, normalised, parse_settings
-from gmgm.hazard.job.quantities import default_levels, is_logarithmic, standard_name, unit_of
-from gmgm.hazard.sources import Site, Source
+from gmgm.hazard.job.quantities import default_levels, is_logarithmic, is_response, standard_name, unit_of
+from gmgm.hazard.sources import Site, Source, SourceFile
 from gmgm.models.card import Tolerance
+from gmgm.motions import G
+from gmgm.motions.components import parse_component
 from gmgm.structures import ShearBuilding
 
+FORMAT_VERSION = 2  # adds keys to version 1, and changes none
 MOST_WAVEFORMS = 50_000_000  # for each branch and site: a hundred times the paper's Example 1
 MOST_CYCLES = 10**15
 MEAN, ALL = "mean", "all"  # the names of the weighted mean of the branches, and of the sum of the sources
@@ -47,6 +51,8 @@ class Branch(Settings):
     name: Name | None = None  # needed only to tell two branches of one model apart
     region: str | None = None  # of a GMM
     tolerance: Tolerance | None = None  # of a joint model
+    members: int | None = Field(default=None, ge=2, le=100)  # of the model's ensemble, which share the weight
+    serves: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None  # regions; by default all the others
 
     @property
     def label(self) -> str:
@@ -58,7 +64,7 @@ class SourceBranch(Settings):
 
     name: Name
     weight: Weight = None
-    changes: dict[str, dict[str, dict[str, Any]]] = {}  # noqa: RUF012 (pydantic copies defaults)
+    changes: dict[str, dict[str, Any]] = {}  # noqa: RUF012 (pydantic copies defaults)
 
 
 class Spectra(Settings):
@@ -68,16 +74,21 @@ class Spectra(Settings):
 
 
 class Job(Settings):
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 2
     title: Name = "Seismic hazard"
     years: PositiveFloat = 50
     seed: int = Field(default=1, ge=0, lt=2**63)
     poes: tuple[Probability, ...] | None = Field(default=None, max_length=50)  # of the spectra and the disaggregation
     fractiles: tuple[Probability, ...] = (0.16, 0.5, 0.84)
     compare: tuple[Name, ...] = ()  # GMMs shown beside the branches, with no weight
+    component: str | None = None  # by default RotD50, or the only one of a one-component model
+    min_mw: float | None = Field(default=None, ge=3, le=10)
+    max_distance_km: float | None = Field(default=None, ge=1, le=2000)
+    named_sources: int | None = Field(default=None, ge=1)  # in the tables; the others go as one
     sites: tuple[Site, ...] = Field(min_length=1)
     sampling: Sampling = Sampling()
-    sources: tuple[Source, ...] = Field(min_length=1, max_length=10_000)
+    sources: tuple[Source, ...] = Field(default=(), max_length=10_000)
+    source_model: SourceFile | None = None
     branches: tuple[Branch, ...] = Field(min_length=1)
     source_branches: tuple[SourceBranch, ...] = ()
     measures: dict[str, Levels] = {"PGA": (), "PGV": ()}  # noqa: RUF012
@@ -87,11 +98,13 @@ class Job(Settings):
 
     @field_validator("measures", "disaggregation", mode="before")
     @classmethod
-    def _no_bare_periods(cls, table: Any) -> Any:
-        for name, levels in table.items() if isinstance(table, Mapping) else ():
-            if not isinstance(levels, list | tuple):
-                raise ValueError(f"'{name}' needs a list of levels, or [] for the default ones.")
-        return table
+    def _levels_in_cm(cls, table: Any) -> Any:
+        return {name: _levels(name, typed) for name, typed in table.items()} if isinstance(table, Mapping) else table
+
+    @field_validator("component")
+    @classmethod
+    def _known_component(cls, typed: str | None) -> str | None:
+        return None if typed is None else parse_component(typed)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -99,8 +112,15 @@ class Job(Settings):
         _distinct([ALL, *(source.name for source in self.sources)], "sources")
         _distinct([MEAN, *(branch.label for branch in self.branches)], "branches")
         _distinct([branch.name for branch in self.source_branches], "source_branches")
-        weights_of(self.branches, "branches")
+        for regions, branches in self.branch_sets.items():
+            weights_of(branches, f"branches that serve {', '.join(regions)}" if regions else "branches")
         weights_of(self.source_branches, "source_branches")
+        if not self.sources and self.source_model is None:
+            raise ValueError("sources: there are none. Add [[sources]], or a [source_model] with a `file`.")
+        if self.source_model and any(site.lon is None for site in self.sites):
+            raise ValueError("site: a source model is on the map. Give each site a lon and a lat.")
+        if self.building and self.component == "V":
+            raise ValueError('component: a shear building needs a horizontal. Name verticals alone, as in "PGA:V".')
         for sources in (self.sources, *map(self.sources_of, self.source_branches)):
             for source in sources:
                 if source.geometry.on_the_map and any(site.lon is None for site in self.sites):
@@ -112,6 +132,14 @@ class Job(Settings):
                 if name not in self.levels:
                     raise ValueError(f"{field}: '{name}' is not among the measures. {suggest(name, self.levels)}")
         return self
+
+    @property
+    def branch_sets(self) -> dict[tuple[str, ...], list[Branch]]:
+        """The branches that are alternatives to one another, by the regions that they name, in lower case."""
+        sets: dict[tuple[str, ...], list[Branch]] = {}
+        for branch in self.branches:
+            sets.setdefault(tuple(sorted({region.casefold() for region in branch.serves or ()})), []).append(branch)
+        return dict(sorted(sets.items()))
 
     @cached_property
     def listed(self) -> dict[str, tuple[float, ...]]:
@@ -137,10 +165,13 @@ class Job(Settings):
 
     @property
     def probabilities(self) -> tuple[float, ...]:
-        """`poes`, or else the probabilities in `years` that match 10% and 2% in 50 years."""
+        """`poes`, or else those that match 10% and 2% in 50 years, less any that is as good as certain in `years`."""
         if self.poes is not None:
             return self.poes
-        return tuple(float(f"{1 - (1 - poe) ** (self.years / 50):.6g}") for poe in (0.1, 0.02))
+        spared = [(1 - poe) ** (self.years / 50) for poe in (0.1, 0.02)]
+        # Near 1 it is the chance of no exceedance whose digits set the level.
+        poes = (float(f"{1 - p:.6g}") if p > 0.5 else round(1 - float(f"{p:.6g}"), 16) for p in spared if p > 1e-12)
+        return tuple(poe for poe in poes if poe > 0)
 
     def unit(self, name: str) -> str:
         return unit_of(name, self.building)
@@ -153,6 +184,9 @@ class Job(Settings):
                 raise ValueError(f"{field}: there is no source '{name}'. {suggest(name, sources)}")
             content = sources[name].model_dump(exclude_unset=True)
             for part, keys in lower_keys(changes).items():
+                if not isinstance(keys, Mapping):
+                    content[part] = keys
+                    continue
                 # A new kind starts afresh; otherwise the keys that are not given stay.
                 keys, before = lower_keys(keys), content.get(part)
                 kind = before.get("kind") if isinstance(before, dict) else None
@@ -179,8 +213,9 @@ class Job(Settings):
 def parse_job(content: Mapping[str, Any], origin: object, model: str | None = None, seed: int | None = None) -> Job:
     """Check a job's tables. `model` replaces its branches, and `seed` its seed."""
     content = lower_keys(content)
-    if isinstance(version := content.get("format_version"), int) and version > 1:
-        raise InputError(f"{origin} has format_version {version}; this gmgm reads up to 1. Upgrade gmgm.")
+    if isinstance(version := content.get("format_version"), int) and version > FORMAT_VERSION:
+        problem = f"has format_version {version}; this gmgm reads up to {FORMAT_VERSION}"
+        raise InputError(f"{origin} {problem}. Upgrade gmgm.")
     if "site" in content and "sites" in content:
         raise InputError(f"{origin}: [site] and [[sites]] are both given. Keep one.")
     if one_site := "site" in content:
@@ -205,7 +240,19 @@ def weights_of(branches: Sequence[Branch | SourceBranch], field: str) -> list[fl
     return normalised(given, f"{field}: the weights")
 
 
+def _levels(name: str, typed: Any) -> Any:
+    """A measure's levels: a list in its own unit, or `{ g = [...] }`."""
+    if isinstance(typed, list | tuple) and not any(isinstance(level, str) and "g" in level.lower() for level in typed):
+        return typed
+    in_g = lower_keys(typed).get("g") if isinstance(typed, Mapping) and len(typed) == 1 else None
+    if not isinstance(in_g, list | tuple) or not all(type(level) in (int, float) and level < 1e6 for level in in_g):
+        raise ValueError(f"'{name}' needs a list of levels, [] for the default ones, or {{ g = [0.1, 0.2] }} for g.")
+    if not (name.strip().lower().startswith("pfa") if is_response(name) else unit_of(name, None) == "cm/s^2"):
+        raise ValueError(f"'{name}' is no acceleration, so it has no levels in g. Give a plain list.")
+    return [float(f"{max(level, -1) * G:.10g}") for level in in_g]
+
+
 def _distinct(names: Sequence[str], field: str) -> None:
-    for index, name in enumerate(names):
-        if name in names[:index]:
+    for name, count in Counter(names).items():
+        if count > 1:
             raise ValueError(f"{field}: the name '{name}' is taken. Give each a `name` of its own.")

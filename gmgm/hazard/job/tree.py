@@ -1,152 +1,172 @@
-"""The logic tree: each model with each set of sources."""
+"""The logic tree: a ground-motion model for each set of regions, with each path through the sources."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
 from pathlib import Path
-from typing import Any
+
+import numpy as np
 
 from gmgm.errors import InputError, suggest
 from gmgm.gmm import GMMS, Gmm, get_gmm
-from gmgm.hazard.job.quantities import is_response, sa_period
-from gmgm.hazard.job.settings import Branch, Job, weights_of
-from gmgm.hazard.sources import Source
-from gmgm.models.card import CARD
-from gmgm.motions import WaveformModel
+from gmgm.hazard.job.quantities import is_response, split_component
+from gmgm.hazard.job.settings import MEAN, Branch, Job, weights_of
+from gmgm.hazard.sources import SiteSources, SourceFile, SourceModel
 
-SIMULATOR = "simulator"
+MOST_LEAVES = 20_000
+_HELD_RUPTURES = 2_000_000  # of all sites, in memory
+TYPED = ""  # the region of the job's own [[sources]]
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """One ground-motion model: a branch's own, or one member of its ensemble."""
+
+    label: str
+    branch: Branch
+    branch_set: int  # the predictors of one set serve the same regions, and their weights sum to 1
+    weight: float  # 0 for a comparison
+    gmm: Gmm | None  # None for a waveform model
+    member: int | None = None
+    compared: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Leaf:
-    """One path through the tree. A comparison has no weight."""
+    """One way through the tree: a predictor of each branch set, and a path through the source branches."""
 
     label: str
     weight: float
-    branch: Branch
-    sources: tuple[Source, ...]
-    gmm: Gmm | None  # None for a waveform model
-
-    def gives(self, measure: str) -> bool:
-        return self.gmm is None or _refusal(self.gmm, measure) is None
+    predictors: tuple[Predictor, ...]
+    path: int
 
 
-def leaves(job: Job) -> list[Leaf]:
-    variants = [("", 1.0, job.sources)]
-    if job.source_branches:
+class Tree:
+    def __init__(self, job: Job, file: SourceFile | None, folder: Path) -> None:
+        """`file` is the job's source model, or a copy of it, in `folder`."""
         weights = weights_of(job.source_branches, "source_branches")
-        variants = [(f" | {b.name}", w, job.sources_of(b)) for b, w in zip(job.source_branches, weights, strict=True)]
-    models = dict(zip(job.branches, weights_of(job.branches, "branches"), strict=True))
-    taken = {branch.label.upper() for branch in job.branches}
-    models |= {Branch(model=name): 0.0 for name in job.compare if name.upper() not in taken}
-    return [
-        Leaf(branch.label + suffix, weight * share, branch, sources, _gmm(branch))
-        for branch, weight in models.items()
-        for suffix, share, sources in variants
-    ]
-
-
-def check_gmms(job: Job, origin: object) -> None:
-    """Stop a job that asks a GMM for what it cannot give.
-
-    A comparison just leaves out the kinds of measure that it lacks, and so does a branch with no spectra at all (SM99).
-    """
-    fields = {f"branches[{k}]": branch for k, branch in enumerate(job.branches, start=1)}
-    for k, name in enumerate(job.compare, start=1):
-        if name.upper() not in GMMS:
-            raise InputError(f"{origin}: compare[{k}]: '{name}' is not a conventional model. {suggest(name, GMMS)}")
-        fields[f"compare[{k}]"] = Branch(model=name)
-    for field, branch in fields.items():
-        try:
-            gmm = _gmm(branch)
-        except InputError as error:
-            raise InputError(f"{origin}: {field}.region: {error}") from None
-        if gmm is None:
-            if branch.region:
-                raise InputError(f"{origin}: {field}.region: only a conventional model has regions. Remove it.")
-            continue
-        for name in job.levels:
-            spectral, listed = sa_period(name) is not None, name in job.listed
-            needed = (spectral and len(gmm.periods) > 0) or (branch in job.branches and (listed or not spectral))
-            if needed and (reason := _refusal(gmm, name)):
-                table = "measures" if listed else "spectra.periods" if spectral else "building"
-                raise InputError(f"{origin}: {table}: {name} does not suit {field}: {reason}")
-
-
-def resolve_models(
-    job: Job, own: Mapping[str, WaveformModel], origin: object, beside: Path | None
-) -> tuple[dict[str, dict[str, Any]], dict[str, Path]]:
-    """What each model of the job is, and the folders of the saved ones. An alias is looked up here, once.
-
-    A model folder is looked for `beside` the job file first.
-    """
-    identities: dict[str, dict[str, Any]] = {}
-    folders: dict[str, Path] = {}
-    for number, branch in enumerate(job.branches, start=1):
-        reference = branch.model
-        if reference in identities:
-            continue
-        if reference.upper() in GMMS:
-            if reference in own:
-                raise InputError(f"models: '{reference}' is a conventional model's name. Give your own another.")
-            identities[reference] = {"kind": "gmm"}
-        elif reference in own:
-            kind = type(own[reference])
-            checksum = getattr(getattr(own[reference], "card", None), "checksum", None)
-            identities[reference] = {"kind": "python", "class": kind.__qualname__, "checksum": checksum}
-        elif reference.lower() == SIMULATOR:
-            identities[reference] = {"kind": SIMULATOR}
-        else:
-            from gmgm.registry import models
-
-            nearby = (beside or Path()) / reference
-            try:
-                found = models.resolve(nearby if (nearby / CARD).is_file() else reference)
-            except models.UnknownModelError:
-                choices = [*GMMS, SIMULATOR, *own, *models.references()]
-                problem = f"there is no model '{reference}'. {suggest(reference, choices)}"
-                raise InputError(f"{origin}: branches[{number}].model: {problem}") from None
-            identities[reference] = {
-                "kind": "saved",
-                "name": found.name,
-                "version": found.version,
-                "checksum": found.card.checksum,
-            }
-            folders[reference] = found.folder
-    return identities, folders
-
-
-def model_copy(out: Path, identity: Mapping[str, Any]) -> Path:
-    """Where a run keeps a saved model, so that its folder stands alone."""
-    return out / "models" / str(identity["checksum"][:12])
-
-
-def open_waveform_model(
-    branch: Branch, identity: Mapping[str, Any], out: Path, own: Mapping[str, WaveformModel]
-) -> WaveformModel:
-    """The model of a branch, from the copy in the output folder."""
-    if identity["kind"] == "python":
-        if branch.model not in own:
+        typed = [(b.name, weight, job.sources_of(b)) for b, weight in zip(job.source_branches, weights, strict=True)]
+        self.job = job
+        self.sources = SourceModel.load(
+            typed or [("", 1.0, job.sources)], file, folder, job.years, job.min_mw, job.max_distance_km
+        )
+        self.paths = self.sources.paths
+        self.regions = _served(job, self.sources.regions)  # of each branch set
+        self.predictors = list(_predictors(job))
+        sets = [[p for p in self.predictors if p.branch_set == k] for k in range(len(self.regions))]
+        if (count := math.prod(map(len, sets)) * len(self.paths)) > MOST_LEAVES:
             raise InputError(
-                f"'{branch.model}' is a Python object, which {out} cannot hold. Pass it again in `models`."
+                f"branches: with {len(self.paths):,} paths through the sources the tree has {count:,} branches, and "
+                f"the limit is {MOST_LEAVES:,}. Use fewer models, members or source branches."
             )
-        return own[branch.model]
-    if identity["kind"] == SIMULATOR:
-        from gmgm.models.simulator import Simulator
+        self._at: dict[int, SiteSources] = {}
+        self._active: dict[int, list[int]] = {}
+        self.leaves = [
+            Leaf(self.label(chosen, k), path.weight * math.prod(p.weight for p in chosen), chosen, k)
+            for chosen in product(*sets)
+            for k, path in enumerate(self.paths)
+        ]
 
-        return Simulator()
-    from gmgm.models.model import open_model
+    def label(self, predictors: tuple[Predictor, ...], path: int | None) -> str:
+        models = " + ".join(predictor.label for predictor in predictors)
+        return models if path is None or not self.paths[path].name else f"{models} | {self.paths[path].name}"
 
-    model = open_model(model_copy(out, identity), branch.model)
-    if model.card.checksum != identity["checksum"]:
-        raise InputError(f"{model_copy(out, identity)} is not the model {identity['checksum'][:12]}. Restore it.")
-    return model.with_tolerance(**branch.tolerance.model_dump()) if branch.tolerance else model
+    def given(self, predictors: Sequence[Predictor]) -> dict[Leaf, float]:
+        """The weights of the leaves if these predictors of one set alone, and equally, served its regions."""
+        weights = {
+            leaf: self.paths[leaf.path].weight * math.prod(p.weight for p in leaf.predictors if p not in predictors)
+            for leaf in self.leaves
+            if leaf.predictors[predictors[0].branch_set] in predictors
+        }
+        return {leaf: weight / len(predictors) for leaf, weight in weights.items() if weight}
+
+    @cached_property
+    def by_branch(self) -> dict[str, dict[Leaf, float]]:
+        """The mean of each branch and comparison, over its members, the paths and the other regions' models."""
+        labels = dict.fromkeys(predictor.branch.label for predictor in self.predictors)
+        return {label: self.given([p for p in self.predictors if p.branch.label == label]) for label in labels}
+
+    @property
+    def likeliest_path(self) -> int:
+        return int(np.argmax([path.weight for path in self.paths]))
+
+    @cached_property
+    def mixtures(self) -> dict[str, dict[Leaf, float]]:
+        """Every curve that the tree has, as weights on its leaves: each leaf, each branch's mean, and the mean."""
+        alone = {leaf.label: {leaf: 1.0} for leaf in self.leaves}
+        return alone | self.by_branch | {MEAN: {leaf: leaf.weight for leaf in self.leaves if leaf.weight}}
+
+    def at(self, site: int) -> SiteSources:
+        if site not in self._at:
+            if sum(len(at.ruptures) for at in self._at.values()) > _HELD_RUPTURES:
+                self._at.popitem()  # the last, since every pass over the sites starts again from the first
+            self._at[site] = self.sources.at(self.job.sites[site])
+        return self._at[site]
+
+    def serving(self, site: int, branch_set: int) -> np.ndarray:
+        """True for each source at a site that a branch set serves."""
+        return np.array([source.region in self.regions[branch_set] for source in self.at(site).sources], bool)
+
+    def active_sets(self, site: int) -> list[int]:
+        """The branch sets that have ruptures in range."""
+        if site not in self._active:
+            present = np.flatnonzero(np.bincount(self.at(site).ruptures.source))
+            self._active[site] = [k for k in range(len(self.regions)) if self.serving(site, k)[present].any()]
+        return self._active[site]
+
+    def chance_of_any(self, site: int, path: int) -> float:
+        """The probability of any earthquake at all."""
+        processes = self.at(site).processes(path)
+        return float(processes.poe(processes.expected)[0])
+
+    def gives(self, predictor: Predictor, measure: str) -> bool:
+        return predictor.gmm is None or refusal(predictor.gmm, measure, self.job.component) is None
 
 
-def _refusal(gmm: Gmm, measure: str) -> str | None:
+def gmm_of(branch: Branch) -> Gmm | None:
+    return get_gmm(branch.model, branch.region) if branch.model.upper() in GMMS else None
+
+
+def refusal(gmm: Gmm, measure: str, component: str | None) -> str | None:
+    """Why a conventional model cannot give a measure, in a job of this `component`; None if it can."""
     if is_response(measure):
         return f"{gmm.name} gives no waveforms, so no building response. Use a waveform model."
-    return gmm.refusal(measure)
+    bare, named = split_component(measure)
+    if named not in (None, gmm.component) or (named or component) == "V":
+        return f"{gmm.name} predicts {gmm.component}, not {named or component}. Use a waveform model."
+    return gmm.refusal(bare)
 
 
-def _gmm(branch: Branch) -> Gmm | None:
-    return get_gmm(branch.model, branch.region) if branch.model.upper() in GMMS else None
+def _predictors(job: Job) -> Iterator[Predictor]:
+    for number, branches in enumerate(job.branch_sets.values()):
+        for branch, weight in zip(branches, weights_of(branches, "branches"), strict=True):
+            if branch.members is None:
+                yield Predictor(branch.label, branch, number, weight, gmm_of(branch))
+            for k in range(branch.members or 0):
+                yield Predictor(f"{branch.label} #{k + 1}", branch, number, weight / (branch.members or 1), None, k)
+    taken = {branch.label.upper() for branch in job.branches}
+    for name in dict.fromkeys(name for name in job.compare if name.upper() not in taken):
+        yield Predictor(name, Branch(model=name), 0, 0.0, gmm_of(Branch(model=name)), compared=True)
+
+
+def _served(job: Job, kept: tuple[str, ...]) -> list[tuple[str, ...]]:
+    """The regions of each branch set. Branches that name none take the typed sources, and the regions left over."""
+    spelt = {region.casefold(): region for region in kept}
+    sets = [tuple(spelt.get(region, region) for region in regions) for regions in job.branch_sets]
+    named = [region for regions in sets for region in regions]
+    for region in named:
+        if job.source_model is None:
+            raise InputError("branches: `serves` names regions of a [source_model], and the job has none. Remove it.")
+        if region not in kept:
+            raise InputError(f"branches: `serves` names '{region}', which is no region kept. {suggest(region, kept)}")
+        if named.count(region) > 1:
+            raise InputError(f"branches: '{region}' is in two different `serves`. Give its branches the same list.")
+    rest = (*([TYPED] if job.sources else []), *(region for region in kept if region not in named))
+    if rest and () not in job.branch_sets:
+        unserved = ", ".join(region or "the typed sources" for region in rest)
+        raise InputError(f"branches: none serves {unserved}. Add a branch without `serves`.")
+    if not rest and () in job.branch_sets:
+        raise InputError("branches: no region is left for those without `serves`. Remove them, or keep more regions.")
+    return [regions or rest for regions in sets]

@@ -1,6 +1,8 @@
 """Add measures or a building to a finished run."""
 
+import copy
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -9,11 +11,12 @@ import pandas as pd
 
 from gmgm import progress
 from gmgm.errors import InputError
-from gmgm.hazard.job.settings import parse_job
-from gmgm.hazard.job.tree import Leaf
-from gmgm.hazard.results.folder import ROW_GROUP, finish, write_catalogue
-from gmgm.hazard.results.stored import Stored, check_same
-from gmgm.hazard.sampling.waveforms import BLOCK, Measurer
+from gmgm.hazard.job.models import check_components
+from gmgm.hazard.job.settings import Job, parse_job
+from gmgm.hazard.results.folder import ROW_GROUP, finish, write_table
+from gmgm.hazard.results.replay import explaining_refusal
+from gmgm.hazard.results.stored import Stored
+from gmgm.hazard.sampling.waveforms import BLOCK
 from gmgm.hazard.sampling.workers import Map
 
 
@@ -31,37 +34,35 @@ def add_measures(
     added = parse_job(alone, origin).listed if measures else {}  # checked, and under their standard names
     content["measures"] = stored.job.listed | {k: v or stored.job.listed.get(k, ()) for k, v in added.items()}
     job = parse_job(content, origin)
+    check_components(job, stored.run["models"], origin)
     new = [name for name in job.levels if name not in stored.job.levels]
-    if unknown := [name for name in new if not any(leaf.gives(name) for leaf in stored.leaves)]:
+    if unknown := [name for name in new if not any(stored.tree.gives(p, name) for p in stored.tree.predictors)]:
         raise InputError(f"No branch of {stored.folder} gives {', '.join(unknown)}. Run a waveform model.")
-    run = stored.run | {
-        "job": job.model_dump(mode="json", exclude_none=True),
-        "catalogues": dict(stored.run["catalogues"]),
-    }
-    for site, leaf in [(s, leaf) for s in range(len(job.sites)) for leaf in stored.leaves if leaf.gmm is None and new]:
-        old, key = stored.measurer(site, leaf), stored.key(site, leaf)
-        measurer = Measurer(old.model, old.vs30, (old.measures[0], *new), job.building)
-        chunks = _remeasured(stored, site, leaf, measurer, workers)
-        run["catalogues"][key] = run["catalogues"][key] | write_catalogue(chunks, stored.folder, key)
+
+    run = copy.deepcopy(stored.run)
+    run["job"] = job.model_dump(mode="json", exclude_none=True)
+    for key, entry in run["catalogues"].items() if new else ():
+        with explaining_refusal(stored, key):
+            written = write_table(_remeasured(stored, key, job, workers), stored.folder, key)
+        entry["file"], entry["sha256"] = written["file"], written["sha256"]
     run.pop("mlflow_run", None)  # the extended result is logged as a run of its own
     extended = Stored(stored.folder, run, stored.own)
     finish(extended)
     return extended
 
 
-def _remeasured(stored: Stored, site: int, leaf: Leaf, measurer: Measurer, workers: Map) -> Iterator[pd.DataFrame]:
-    seeds = stored.read(site, leaf, ["seed"])["seed"].to_numpy()
+def _remeasured(stored: Stored, key: str, job: Job, workers: Map) -> Iterator[pd.DataFrame]:
+    entry = stored.run["catalogues"][key]
+    measurer = stored.measurer(stored.site_number(entry["site"]), stored.predictor(key))
+    measurer = replace(measurer, measures=tuple(job.levels), building=job.building)
+    seeds = stored.read(key, ["seed"])["seed"].to_numpy()
     starts = np.r_[0, np.flatnonzero(np.diff(seeds)) + 1]  # of the blocks
     bounds = [*starts[:: ROW_GROUP // BLOCK], len(seeds)]
-    with progress.track(f"Measuring {leaf.label}", len(seeds)) as advance:
+    with progress.track(f"Measuring {entry['branch']}", len(seeds)) as advance:
         for first, end in pairwise(bounds):
-            table = stored.read(site, leaf, filters=[("event", ">=", first), ("event", "<", end)])
-            events = table.drop(columns=list(stored.job.levels))
+            events = stored.read(key, filters=[("event", ">=", first), ("event", "<", end)])
             parts = []
             for _, part in workers(measurer, events.groupby("seed", sort=False)):
                 parts.append(part)
                 advance(len(part))
-            again = pd.concat(parts).sort_values("event", ignore_index=True) if parts else measurer(events)
-            check, *new = measurer.measures
-            check_same(leaf.label, again[check].to_numpy(), table[check].to_numpy())
-            yield pd.concat([table, again[new]], axis=1)
+            yield pd.concat(parts).sort_values("event", ignore_index=True) if parts else measurer(events)

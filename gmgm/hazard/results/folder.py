@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -16,7 +15,8 @@ import pyarrow.parquet as pq
 
 from gmgm.errors import InputError
 from gmgm.files.atomic import exclusively, read_json, sha256, staged_file, write_json
-from gmgm.hazard.results.stored import FORMAT_VERSION, RUN, TABLES, UNFINISHED, Stored, catalogue_name
+from gmgm.hazard.results.record import FORMAT_VERSION, RUN, UNFINISHED, File, file_name
+from gmgm.hazard.results.stored import TABLES, Stored
 from gmgm.hazard.results.summary import summarise
 
 REPORT, PLAN = "report.html", f"{UNFINISHED}/plan.json"
@@ -31,8 +31,8 @@ def holding(out: Path) -> AbstractContextManager[None]:
     return exclusively(out / ".lock", f"Another command is writing to {out}. Wait for it, or choose another folder.")
 
 
-def write_catalogue(tables: Iterable[pd.DataFrame], out: Path, key: str) -> dict[str, Any]:
-    """Store a catalogue, and return its entry in `run.json`."""
+def write_table(tables: Iterable[pd.DataFrame], out: Path, key: str) -> File:
+    """Store a catalogue, or the rates of a bank, and return its entry in `run.json`."""
     parts = (pa.Table.from_pandas(table, preserve_index=False) for table in tables)
     first, file = next(parts), out / "catalogues" / f"{key}.parquet"
     with staged_file(file) as draft, pq.ParquetWriter(draft, first.schema, use_dictionary=["source", "seed"]) as writer:
@@ -40,8 +40,8 @@ def write_catalogue(tables: Iterable[pd.DataFrame], out: Path, key: str) -> dict
         for part in parts:
             writer.write_table(part, ROW_GROUP)
     checksum, events = sha256(file), pq.read_metadata(file).num_rows
-    file.replace(file.with_name(catalogue_name(key, checksum)))
-    return {"file": f"catalogues/{catalogue_name(key, checksum)}", "events": events, "sha256": checksum}
+    file.replace(file.with_name(file_name(key, checksum)))
+    return {"file": f"catalogues/{file_name(key, checksum)}", "events": events, "sha256": checksum}
 
 
 def finish(stored: Stored) -> None:
@@ -51,7 +51,8 @@ def finish(stored: Stored) -> None:
     run["finished"] = datetime.now(UTC).isoformat(timespec="seconds")
     (stored.folder / REPORT).unlink(missing_ok=True)
     write_json(stored.folder / RUN, run)
-    current = {catalogue_name(key, entry["sha256"]) for key, entry in run["catalogues"].items()}
+    entries: dict[str, File] = {**run["catalogues"], **run["rates"]}
+    current = {file_name(key, entry["sha256"]) for key, entry in entries.items()}
     for file in (stored.folder / "catalogues").glob("*.parquet"):
         if file.name not in current:
             file.unlink()

@@ -1,55 +1,73 @@
-"""A run's folder: its tables, its catalogues, and any of its waveforms again."""
+"""A run's folder, opened: its tables, its catalogues, its curves and its models."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
-from gmgm import progress
-from gmgm.errors import GmgmError, InputError, suggest
-from gmgm.files.atomic import read_json, verify
+from gmgm.errors import InputError, suggest
+from gmgm.files.atomic import verify
 from gmgm.files.tables import unguarded
-from gmgm.hazard.curves.classical import ClassicalCurve, Nodes
-from gmgm.hazard.curves.curve import Curve, MeanCurve
-from gmgm.hazard.curves.sampled import SampledCurve
-from gmgm.hazard.job import tree
-from gmgm.hazard.job.quantities import measure_all
+from gmgm.hazard.curves.curve import Curve
+from gmgm.hazard.curves.rates import Rates
+from gmgm.hazard.curves.site import Sample, SiteCurves
+from gmgm.hazard.job import models
 from gmgm.hazard.job.settings import MEAN, Job, parse_job
-from gmgm.hazard.sampling.loop import stream_key
+from gmgm.hazard.job.tree import Predictor, Tree
+from gmgm.hazard.results.record import RUN, UNFINISHED, File, Run, file_name, read_run, source_copy
 from gmgm.hazard.sampling.waveforms import Measurer
 from gmgm.models.card import Card, read_card
-from gmgm.motions import Motions, WaveformModel
+from gmgm.motions import WaveformModel
 
-FORMAT_VERSION = 1
-RUN, UNFINISHED = "run.json", "unfinished"
 TABLES = ("curves", "levels", "uhs", "disaggregation", "fractiles", "spread", "convergence")
+_INNER_COLUMNS = ["cell", "chance", "process", "fingerprint"]  # of a catalogue, which only the estimator and replay use
 
 
 class Stored:
     """The contents of an output folder, for the code that summarises, exports and reports it."""
 
-    def __init__(self, folder: Path, run: dict[str, Any], own: Mapping[str, WaveformModel] | None = None) -> None:
-        self.folder, self.run, self.own = folder, run, own or {}
-        self.job: Job = parse_job(run["job"], folder / RUN)
-        self.leaves = tree.leaves(self.job)
-        self._events: dict[tuple[int, str], pd.DataFrame] = {}
-        self._integrals: dict[tuple[int, str], tuple[list[Nodes], list[str], list[np.ndarray]]] = {}
+    def __init__(
+        self, folder: Path, run: Run, own: Mapping[str, WaveformModel] | None = None, tree: Tree | None = None
+    ) -> None:
+        self.folder, self.run, self.own, self._tree = folder, run, own or {}, tree
+        self.job: Job = tree.job if tree else parse_job(run["job"], folder / RUN)
+        self._curves: SiteCurves | None = None  # only one site's tables are held at a time
+        self._samples: dict[str, Sample] = {}
+        self._rates: dict[str, Rates] = {}
         self._models: dict[str, WaveformModel] = {}
-        self._verified: set[str] = set()
+        self._verified: set[Path] = set()
 
     @classmethod
     def open(cls, folder: Path, own: Mapping[str, WaveformModel] | None = None) -> "Stored":
         if not (folder / RUN).exists() and (folder / UNFINISHED).is_dir():
             raise InputError(f"The run in {folder} is unfinished. Give its `gmgm hazard` command again to resume it.")
-        return cls(folder, read_json(folder / RUN, "hazard result", FORMAT_VERSION), own)
+        return cls(folder, read_run(folder), own)
+
+    @property
+    def tree(self) -> Tree:
+        if self._tree is None:
+            copy, named = self.run["source_model"], self.job.source_model
+            folder = source_copy(self.folder, copy) if copy else self.folder
+            tree = Tree(self.job, named.model_copy(update={"file": copy["file"]}) if copy and named else None, folder)
+            if copy and tree.sources.checksum != copy["checksum"]:
+                raise InputError(f"{folder} is not the source model {copy['checksum'][:12]} of this run. Restore it.")
+            self._tree = tree
+        return self._tree
 
     @cached_property
     def weights(self) -> dict[str, float]:
-        return {leaf.label: leaf.weight for leaf in self.leaves if leaf.weight > 0}
+        """Of the leaves that make the mean."""
+        return {leaf.label: weight for leaf, weight in self.tree.mixtures[MEAN].items()}
+
+    @cached_property
+    def component(self) -> str | None:
+        """That of the waveforms' measures which name none; None for one arbitrary component, or for several."""
+        sampled = [identity for identity in self.run["models"].values() if identity["kind"] != "gmm"]
+        paired = sampled and all(identity.get("components", 1) > 1 for identity in sampled)
+        return models.component_of(self.job, sampled[0]) if paired else self.job.component
 
     def table(self, name: str) -> pd.DataFrame:
         if name not in TABLES:
@@ -63,113 +81,130 @@ class Stored:
 
     def site_number(self, name: str | None) -> int:
         names = [site.name for site in self.job.sites]
-        return names.index(_choose(name, names, "site"))
+        return names.index(choose(name, names, "site"))
 
-    def waveform_leaf(self, label: str | None) -> tree.Leaf:
-        leaves = {leaf.label: leaf for leaf in self.leaves if leaf.gmm is None}
-        if not leaves:
+    def catalogues(self, site: int) -> dict[str, tuple[str, int | None]]:
+        """The key of each catalogue of a site by its label. A bank is there for each path too, with that path."""
+        found: dict[str, tuple[str, int | None]] = {}
+        for key in self._keys[site].values():
+            entry = self.run["catalogues"][key]
+            found[entry["branch"]] = key, None
+            if entry["path"] is None and len(paths := self.tree.paths) > 1:
+                found |= {self.tree.label((self.predictor(key),), path): (key, path) for path in range(len(paths))}
+        return found
+
+    def find(self, branch: str | None = None, site: str | None = None) -> tuple[str, int | None]:
+        """The catalogue that a user names, as in `catalogues`."""
+        found = self.catalogues(number := self.site_number(site))
+        if not found:
             raise InputError(
                 f"{self.folder} has conventional branches only, and so no waveforms. Run a waveform model."
             )
-        return leaves[_choose(label, list(leaves), "waveform branch")]
+        if branch is None and len(self._keys[number]) == 1:
+            return next(iter(found.values()))
+        return found[choose(branch, list(found), "waveform branch")]
 
-    def key(self, site: int, leaf: tree.Leaf) -> str:
-        return stream_key(site, self.leaves.index(leaf))
+    def key(self, site: int, predictor: Predictor, path: int) -> str:
+        keys = self._keys[site]
+        return keys.get((predictor.label, None)) or keys[predictor.label, path]
 
-    def read(self, site: int, leaf: tree.Leaf, columns: Sequence[str] | None = None, **options: Any) -> pd.DataFrame:
-        """Columns of a catalogue, whose checksum is checked on first use."""
-        key = self.key(site, leaf)
+    def predictor(self, key: str) -> Predictor:
+        return next(p for p in self.tree.predictors if p.label == self.run["catalogues"][key]["model"])
+
+    def read(self, key: str, columns: Sequence[str] | None = None, **options: Any) -> pd.DataFrame:
+        """Columns of a catalogue, as stored."""
+        return pd.read_parquet(self._file(key, self.run["catalogues"][key]), columns=columns, **options)
+
+    def catalogue(self, key: str, path: int | None = None) -> pd.DataFrame:
+        """A catalogue as users see it. A bank has the weights and sources of the paths' mean, or those of one path."""
+        table = self.read(key)
+        if path is not None:
+            rates, cell = self.rates(key), table["cell"].to_numpy()
+            table["weight"] = rates.total(path)[cell] * table["chance"]
+            drawn = rates.draw_sources(path, cell, np.random.default_rng([self.job.seed, path]))
+            table["source"] = table["source"].astype(str).mask(drawn >= 0, np.array(rates.source_names)[drawn])
+            table["source"] = pd.Categorical(table["source"], rates.source_names)
+        return table.drop(columns=_INNER_COLUMNS, errors="ignore")
+
+    def rates(self, key: str) -> Rates:
+        """What turns a catalogue's events into numbers of events, for each source and path."""
         entry = self.run["catalogues"][key]
-        file = self.folder / "catalogues" / catalogue_name(key, entry["sha256"])
-        if key not in self._verified:
-            verify(file, entry["sha256"], "Restore it from a copy, or run the job again with --overwrite.")
-            self._verified.add(key)
-        return pd.read_parquet(file, columns=None if columns is None else list(columns), **options)
+        site, name = self.site_number(entry["site"]), entry["rates"]
+        if name is None:
+            return Rates.of_processes(self.tree.at(site), entry["path"] or 0)
+        if name not in self._rates:
+            table = pd.read_parquet(self._file(name, self.run["rates"][name]))
+            table["source"] = pd.Categorical.from_codes(table["source"], self.run["rates"][name]["sources"])
+            self._rates[name] = Rates(table, self.run["rates"][name]["cells"], lambda: self.tree.at(site))
+        return self._rates[name]
 
-    def events(self, site: int, leaf: tree.Leaf) -> pd.DataFrame:
-        """A catalogue without its measures, and with each source as an index."""
-        if (key := (site, leaf.label)) not in self._events:
-            table = self.read(site, leaf, ["cycle", "source", "mw", "rrup_km", "weight"])
-            names = [source.name for source in leaf.sources]
-            table["source"] = table["source"].astype("category").cat.set_categories(names).cat.codes
-            self._events = _of_site(self._events, site) | {key: table}
-        return self._events[key]
+    def sample(self, key: str) -> Sample:
+        if key not in self._samples:
+            entry = self.run["catalogues"][key]
+            sources = [source.name for source in self.tree.at(self.site_number(entry["site"])).sources]
+            more = ["cell", "chance"] if entry["rates"] else ["weight", *["process"] * bool(self.job.source_model)]
+            events = self.read(key, ["cycle", "source", "mw", "rrup_km", *more])
+            events["source"] = events["source"].astype("category").cat.set_categories(sources).cat.codes
+            if not entry["rates"]:  # a typed source is one process
+                events = events.assign(cell=events.get("process", events["source"]), chance=events["weight"])
+
+            def values(measure: str) -> np.ndarray:
+                return np.asarray(self.read(key, [measure])[measure])
+
+            self._samples[key] = Sample(events, values, self.rates(key), entry["cycles"], entry["simulation"])
+        return self._samples[key]
+
+    def site_curves(self, site: int) -> SiteCurves:
+        if self._curves is None or self._curves.site != site:
+            self._samples, self._rates = {}, {}
+            self._curves = SiteCurves(self.tree, site, lambda model, path: self.sample(self.key(site, model, path)))
+        return self._curves
 
     def curves(self, site: int, measure: str) -> dict[str, Curve]:
-        """The curve of each branch that gives the measure, and their mean if all that have weight do."""
-        curves = {leaf.label: self._curve(site, leaf, measure) for leaf in self.leaves if leaf.gives(measure)}
-        if set(self.weights) <= set(curves):
-            curves[MEAN] = MeanCurve([curves[label] for label in self.weights], list(self.weights.values()))
-        return curves
+        """The curve of each leaf and branch that gives the measure, and the mean if all that have weight do."""
+        return self.site_curves(site).of(measure, self.tree.mixtures)
 
     def card(self, reference: str) -> Card | None:
         """The card of a saved model of the job, from the run's own copy."""
-        identity = self.run["models"].get(reference, {})
-        return read_card(tree.model_copy(self.folder, identity)) if identity.get("kind") == "saved" else None
+        identity = self.run["models"].get(reference)
+        return read_card(models.model_copy(self.folder, identity)) if identity and identity["kind"] == "saved" else None
 
-    def measurer(self, site: int, leaf: tree.Leaf) -> Measurer:
-        if leaf.branch.label not in self._models:
-            identity = self.run["models"][leaf.branch.model]
-            self._models[leaf.branch.label] = tree.open_waveform_model(leaf.branch, identity, self.folder, self.own)
-        job = self.job
-        return Measurer(self._models[leaf.branch.label], job.sites[site].vs30, tuple(job.levels), job.building)
+    def model(self, predictor: Predictor) -> WaveformModel:
+        branch = predictor.branch
+        if predictor.label not in self._models:
+            if branch.label not in self._models:
+                identity = self.run["models"][branch.model]
+                self._models[branch.label] = models.open_waveform_model(branch, identity, self.folder, self.own)
+            self._models[predictor.label] = models.member_of(self._models[branch.label], branch, predictor.member)
+        return self._models[predictor.label]
 
-    def replay(self, site: int, leaf: tree.Leaf, events: np.ndarray) -> Iterator[tuple[np.ndarray, Motions]]:
-        """The waveforms of `events`, a block at a time, each with its places in `events`."""
-        seeds = self.read(site, leaf, ["seed"])["seed"].to_numpy()
-        if events.dtype.kind not in "iu" or ((events < 0) | (events >= len(seeds))).any():
-            raise InputError(f"Events are numbered from 0 to {len(seeds) - 1}. Take them from the catalogue.")
-        measurer = self.measurer(site, leaf)
-        blocks = pd.Series(events).groupby(seeds[events], sort=False).indices
-        with progress.track("Generating waveforms again", len(blocks)) as advance:
-            for seed, places in blocks.items():
-                rows = np.flatnonzero(seeds == seed)
-                block = self.read(site, leaf, filters=[("event", ">=", rows[0]), ("event", "<=", rows[-1])])
-                with threadpool_limits(1, "blas"):
-                    whole = measurer.motions(block)
-                motions = Motions(whole.acceleration[events[places] - rows[0]], whole.dt)
-                name = measurer.measures[0]
-                again = measure_all(motions, [name], measurer.building)[:, 0]
-                check_same(leaf.label, again, block[name].to_numpy()[events[places] - rows[0]])
-                yield places, motions
-                advance(1)
+    def measurer(self, site: int, predictor: Predictor) -> Measurer:
+        job, identity, model = self.job, self.run["models"][predictor.branch.model], self.model(predictor)
+        component, files = models.component_of(job, identity), models.model_files(predictor, identity, self.folder)
+        return Measurer(model, job.sites[site].vs30, tuple(job.levels), job.building, component, files)
 
-    def _curve(self, site: int, leaf: tree.Leaf, measure: str) -> Curve:
-        job = self.job
-        if leaf.gmm is None:
-            values, plain = self.read(site, leaf, [measure])[measure].to_numpy(), job.sampling.method == "plain"
-            return SampledCurve(self.events(site, leaf), values, leaf.sources, job.years, self.run["cycles"], plain)
-        if (site, leaf.label) not in self._integrals:
-            nodes = [Nodes.of(source, job.sites[site], job.years) for source in leaf.sources]
-            names = [name for name in job.levels if leaf.gives(name)]
-            predictions = [n.predict(leaf.gmm, names, job.sites[site].vs30) for n in nodes]
-            self._integrals = _of_site(self._integrals, site) | {(site, leaf.label): (nodes, names, predictions)}
-        nodes, names, predictions = self._integrals[site, leaf.label]
-        return ClassicalCurve(leaf.sources, nodes, [table[names.index(measure)] for table in predictions], job.years)
+    @cached_property
+    def _keys(self) -> list[dict[tuple[str, int | None], str]]:
+        """For each site, the catalogues by their model and path."""
+        keys: dict[str, dict[tuple[str, int | None], str]] = {site.name: {} for site in self.job.sites}
+        for key, entry in self.run["catalogues"].items():
+            keys[entry["site"]][entry["model"], entry["path"]] = key
+        return list(keys.values())
+
+    def _file(self, key: str, entry: File) -> Path:
+        """A table of `catalogues/`, whose checksum is checked on first use."""
+        file = self.folder / "catalogues" / file_name(key, entry["sha256"])
+        if file not in self._verified:
+            verify(file, entry["sha256"], "Restore it from a copy, or run the job again with --overwrite.")
+            self._verified.add(file)
+        return file
 
 
-def catalogue_name(key: str, checksum: str) -> str:
-    """With its checksum in its name, a new catalogue never replaces the one that run.json still names."""
-    return f"{key}-{checksum[:8]}.parquet"
-
-
-def check_same(branch: str, again: np.ndarray, stored: np.ndarray) -> None:
-    # Loose enough for another processor's rounding, and far too tight for other random numbers.
-    if not np.allclose(again, stored, rtol=5e-3, atol=0):
-        raise GmgmError(
-            f"{branch} no longer gives the waveforms of this run. Use the library versions in its run.json, and "
-            "check that a model of your own draws all its random numbers from its seed."
-        )
-
-
-def _of_site(cache: dict[tuple[int, str], Any], site: int) -> dict[tuple[int, str], Any]:
-    """Only one site's tables are held at a time."""
-    return {key: value for key, value in cache.items() if key[0] == site}
-
-
-def _choose(name: str | None, names: Sequence[str], what: str) -> str:
+def choose(name: str | None, names: Sequence[str], what: str) -> str:
     if name is None and len(names) > 1:
-        raise InputError(f"This run has more than one {what}. Name one: {', '.join(names)}.")
+        raise InputError(
+            f"This run has more than one {what}. Name one: {', '.join(names[:12])}{', ...' * (len(names) > 12)}."
+        )
     if name is not None and name not in names:
         raise InputError(f"This run has no {what} '{name}'. {suggest(name, names)}")
     return name or names[0]

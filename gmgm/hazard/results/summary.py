@@ -1,115 +1,120 @@
-"""Write a run's tables from its catalogues, and say what a reader must be warned of."""
+"""Write a run's tables from its catalogues."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from gmgm import progress
 from gmgm.files.tables import write_csv
-from gmgm.hazard.curves.classical import Nodes
-from gmgm.hazard.curves.curve import FEW
-from gmgm.hazard.curves.sampled import SampledCurve
+from gmgm.hazard.curves.curve import Curve, Estimate
 from gmgm.hazard.job.quantities import sa_period
 from gmgm.hazard.job.settings import ALL, MEAN
-from gmgm.hazard.job.tree import SIMULATOR
 from gmgm.hazard.results import tables
+from gmgm.hazard.results.cautions import input_cautions, table_cautions
+from gmgm.hazard.results.doubts import Doubts
+from gmgm.hazard.results.layout import Layout, fitted
 from gmgm.hazard.results.stored import Stored
-from gmgm.hazard.results.tables import Row
+from gmgm.hazard.results.tables import Row, figures
 
 
 def summarise(stored: Stored) -> list[str]:
     """Write the tables; return the warnings."""
-    job, levels = stored.job, stored.job.levels
-    rows: dict[str, list[Row]] = defaultdict(list)
-    with progress.track("Curves", len(job.sites) * len(levels)) as advance:
+    job, layout = stored.job, Layout.of(stored.tree)
+    parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    warnings = []
+    with progress.track("Curves", len(job.sites) * len(job.levels)) as advance:
         for number, site in enumerate(job.sites):
-            for measure in levels:
+            at_site, doubts = stored.site_curves(number), Doubts(stored, number)
+            names = layout.source_names(at_site)
+            for measure in job.levels:
+                curves = at_site.of(measure, layout.mixtures | stored.tree.by_branch)
                 shared = {"site": site.name, "measure": measure, "unit": job.unit(measure)}
-                for table, new in _rows(stored, number, measure):
-                    rows[table] += [row | shared for row in new]
+                for table, rows in _tables(stored, layout, number, measure, curves, names):
+                    parts[table] += [rows.assign(**shared)] if len(rows) else []
+                doubts.weigh(measure, curves)
                 advance(1)
-    written = {name: pd.DataFrame(rows[name], columns=columns.split()) for name, columns in tables.COLUMNS.items()}
+            warnings += doubts.warnings()
+    written = {
+        name: pd.concat(parts[name] or [pd.DataFrame()], ignore_index=True).reindex(columns=columns.split())
+        for name, columns in tables.COLUMNS.items()
+    }
     spectral = written["levels"].dropna(subset="period_s")
     written["uhs"] = spectral.sort_values(["site", "branch", "poe", "period_s"], ascending=[True, True, False, True])
-    for name, table in written.items():
-        counts = {"exceedances": "Int64"} if "exceedances" in table else {}
-        write_csv(stored.folder / f"{name}.csv", table.astype(counts))
-    return list(dict.fromkeys([*_input_warnings(stored), *_support_warnings(stored, written)]))
+    warnings += [*input_cautions(stored), *table_cautions(stored, written)]
+    for name, whole in written.items():
+        rows, cut = fitted(name, whole)
+        write_csv(stored.folder / f"{name}.csv", rows.astype({"exceedances": "Int64"} if "exceedances" in rows else {}))
+        warnings += cut
+    return list(dict.fromkeys(warnings))
 
 
-def _rows(stored: Stored, site: int, measure: str) -> Iterator[tuple[str, Iterable[Row]]]:
-    job, curves = stored.job, stored.curves(site, measure)
-    levels, sources = job.levels[measure], [source.name for source in job.sources]
-    for label, curve in curves.items():
-        branch = {"branch": label}
-        yield "curves", (row | branch for row in tables.curve_rows(curve, levels, sources))
-        found = [tables.level_row(curve, poe) for poe in job.probabilities]
-        yield "levels", (row | branch | {"period_s": sa_period(measure)} for row in found)
-        asked = [(level, curve.poe(level)) for level in job.disaggregation_levels.get(measure, ())]
-        for level, poe in [(row["level"], row["poe"]) for row in found if np.isfinite(row["level"])] + asked:
-            yield "disaggregation", (row | branch for row in tables.disaggregation_rows(curve, level, poe, sources))
-        if isinstance(curve, SampledCurve) and (measure in job.listed or measure == job.target):
-            yield "convergence", (row | branch for row in tables.convergence_rows(curve, levels))
+def _tables(
+    stored: Stored, layout: Layout, site: int, measure: str, curves: dict[str, Curve], names: Sequence[str]
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    job, levels = stored.job, stored.job.levels[measure]
+    sources = {name: tuple(k for k, own in enumerate(names) if own == name) for name in dict.fromkeys(names)}
+
+    # Several labels may have one curve, as the only branch and the mean do.
+    @cache
+    def totals(curve: Curve) -> list[Estimate]:
+        return [curve.estimate(level) for level in levels]
+
+    @cache
+    def by_source(curve: Curve) -> list[Row]:
+        rows: dict[str, list[Row]] = {name: [] for name in sources}
+        for level, total in zip(levels, totals(curve), strict=True):  # sources share the sums of a level
+            for name, indices in sources.items():
+                estimate = total if len(sources) == 1 else curve.estimate(level, indices)
+                rows[name].append({"source": name, "level": level} | figures(estimate))
+        return [row for own in rows.values() for row in own]
+
+    @cache
+    def design(curve: Curve) -> list[Row]:
+        return [tables.level_row(curve, poe) for poe in job.probabilities]
+
+    @cache
+    def disaggregations(curve: Curve) -> list[pd.DataFrame]:
+        at = [(row["level"], row["poe"]) for row in design(curve) if np.isfinite(row["level"])]
+        at += [(level, curve.poe(level)) for level in job.disaggregation_levels.get(measure, ())]
+        return [tables.disaggregation_rows(curve, level, poe, names) for level, poe in at]
+
+    curve_rows: list[Row] = []
+    level_rows: list[Row] = []
+    for label, curve in ((label, curves[label]) for label in layout.mixtures if label in curves):
+        rows = [{"source": ALL, "level": level} | figures(e) for level, e in zip(levels, totals(curve), strict=True)]
+        rows += by_source(curve) if layout.by_source(label, measure) else []
+        curve_rows += [row | {"branch": label} for row in rows]
+        level_rows += [row | {"branch": label} for row in design(curve)]
+        if layout.disaggregated(label, measure):
+            yield from (("disaggregation", table.assign(branch=label)) for table in disaggregations(curve))
+    yield "curves", pd.DataFrame(curve_rows)
+    yield "levels", pd.DataFrame(level_rows).assign(period_s=sa_period(measure) or np.nan)
+    if measure in layout.measures:
+        yield "convergence", pd.DataFrame(_convergence(stored, layout, site, measure))
     if MEAN in curves:
-        for spread, fractiles in tables.spread_rows(curves, stored.weights, levels, job.fractiles):
-            yield "spread", [spread]
-            yield "fractiles", fractiles
+        weights, spread, fractiles = np.array(list(stored.weights.values())), [], []
+        for k, level in enumerate(levels):
+            leaves = [totals(curves[label])[k] for label in stored.weights]
+            row, rows = tables.spread_rows(totals(curves[MEAN])[k], leaves, weights, job.fractiles)
+            spread.append(row | {"level": level})
+            fractiles += [row | {"level": level} for row in rows]
+        yield from (("spread", pd.DataFrame(spread)), ("fractiles", pd.DataFrame(fractiles)))
 
 
-def _input_warnings(stored: Stored) -> Iterator[str]:
-    job = stored.job
-    for leaf in stored.leaves:
-        name, model = leaf.branch.label, stored.run["models"].get(leaf.branch.model, {"kind": "gmm"})
-        limits = leaf.gmm.valid_range if leaf.gmm else stored.measurer(0, leaf).model.valid_range
-        for site in job.sites:
-            nodes = [Nodes.of(source, site, job.years) for source in leaf.sources]
-            outside = [limits.outside(n.mw, n.rrup, site.vs30) for n in nodes]
-            if any(rows.any() for rows in outside):
-                share = sum(n.rate[rows].sum() for n, rows in zip(nodes, outside, strict=True))
-                share /= max(sum(n.rate.sum() for n in nodes), 1e-300)
-                where = f" at {site.name}" if len(job.sites) > 1 else ""
-                yield f"{100 * share:.3g}% of the events{where} lie outside the valid range of {leaf.label} ({limits})."
-        card = stored.card(leaf.branch.model)
-        if model["kind"] == SIMULATOR or (card and card.data.simulated):
-            yield f"{name} rests on SIMULATED ground motions, not on records."
-        if card and not card.scores:
-            yield f"{name} has no scores on its card. Check it with `gmgm evaluate` before you rely on it."
-        if leaf.weight and (lacking := [measure for measure in job.levels if not leaf.gives(measure)]):
-            yield f"{name} does not predict {', '.join(lacking)}, so the tree has no mean for these."
-        for source in leaf.sources:
-            if caution := source.occurrence.caution(job.years):
-                yield f"Source '{source.name}': {caution}"
-    components = {
-        leaf.gmm.component if leaf.gmm else "one arbitrary component" for leaf in stored.leaves if leaf.weight
-    }
-    if len(components) > 1:
-        yield f"The mean mixes horizontal components, with no conversion: {', '.join(sorted(components))}."
-    beyond = [name for name in job.levels if not 0.1 <= (sa_period(name) or 1) <= 7]
-    if beyond and any(leaf.gmm is None for leaf in stored.leaves):
-        yield f"{', '.join(beyond)} may read low from waveforms at 100 Hz that are filtered to 0.1-20 Hz."
-
-
-def _support_warnings(stored: Stored, written: dict[str, pd.DataFrame]) -> Iterator[str]:
-    job, curves, levels = stored.job, written["curves"], written["levels"]
-    for leaf in stored.leaves:
-        if leaf.gmm is None:
-            occurred = set(stored.events(len(job.sites) - 1, leaf)["source"].unique())
-            if absent := [source.name for index, source in enumerate(leaf.sources) if index not in occurred]:
-                yield f'No event was drawn from {", ".join(absent)}. method = "importance" gives every source a curve.'
-    total = curves[(curves["source"] == ALL) & (curves["note"] != "")]
-    for measure, listed in job.listed.items():
-        if listed and len(rough := total[total["measure"] == measure]):
-            yield (
-                f"{measure} from {rough['level'].min():g} {job.unit(measure)} up rests on fewer than {FEW} "
-                "waveforms in some branch. Where there are none, the probability is left empty."
-            )
-    for (poe, note), group in levels[levels["note"] != ""].groupby(["poe", "note"]):
-        names = group["measure"].unique()
-        which = "any measure" if len(names) == len(job.levels) else ", ".join(names)
-        yield f"No level is given at a probability of {poe:g} for {which}: {note}."
-    for measure, asked in job.disaggregation_levels.items():
-        done = set(written["disaggregation"].query("measure == @measure")["level"])
-        if missing := [f"{level:g}" for level in asked if level not in done]:
-            yield f"{measure} is not disaggregated at {', '.join(missing)}: {tables.NO_EXCEEDANCE}."
+def _convergence(stored: Stored, layout: Layout, site: int, measure: str) -> Iterator[Row]:
+    """The estimates that shorter runs would have given. Brief tables have the first member, on the likeliest path."""
+    tree, curves = stored.tree, stored.site_curves(site)
+    paths = [tree.likeliest_path] if layout.brief else range(len(tree.paths))
+    for predictor in tree.predictors:
+        if predictor.gmm or predictor.member or predictor.branch_set not in curves.active_sets:
+            continue
+        for path in paths:
+            sample, label = curves.sample(predictor, path), tree.label((predictor,), path)
+            for cycles in tables.halvings(sample.cycles):
+                early = sample.first(cycles)
+                curve = curves.sampled(early, path, measure, {})
+                about = {"branch": label, "cycles": cycles, "waveforms": len(early.events)}
+                yield from (about | {"level": x} | figures(curve.estimate(x)) for x in stored.job.levels[measure])

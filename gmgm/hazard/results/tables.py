@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from gmgm.hazard.curves.curve import FEW, Curve, Estimate
-from gmgm.hazard.curves.sampled import SampledCurve
-from gmgm.hazard.job.settings import ALL, MEAN
 
 Row = dict[str, Any]
 
-_MW_STEP = 0.25
-_RRUP_EDGES_KM = np.array([0, 5, 10, 15, 20, 30, 40, 50, 60, 80, 100, 150, 200, 300, 500, 1000, 25_000])
+MW_STEP = 0.25
+RRUP_EDGES_KM = np.array([0, 5, 10, 15, 20, 30, 40, 50, 60, 80, 100, 150, 200, 300, 500, 1000, 25_000])
+_MW_BINS = 48
 NO_EXCEEDANCE = "no waveform exceeded this level"
 FEW_EXCEEDANCES = f"fewer than {FEW} exceedances"
+FEW_SPARED = f"fewer than {FEW} cycles stay below it: sample more"
 NO_SUCH_LEVEL = "any shaking at all is rarer than this in the run"
 
 COLUMNS = {
@@ -29,74 +30,88 @@ COLUMNS = {
 }
 
 
-def curve_rows(curve: Curve, levels: Sequence[float], sources: Sequence[str]) -> Iterator[Row]:
-    totals = [_figures(curve.estimate(level)) for level in levels]
-    for name, index in [(ALL, None), *((name, index) for index, name in enumerate(sources))]:
-        for level, total in zip(levels, totals, strict=True):
-            whole = index is None or len(sources) == 1
-            yield {"source": name, "level": level} | (total if whole else _figures(curve.estimate(level, index)))
-
-
-def level_row(curve: Curve, poe: float) -> Row:
-    """The level at a probability. It is left empty where the samples cannot support it."""
-    if (level := curve.level_at(poe)) is None:
-        return {"poe": poe, "level": np.nan, "cov": np.nan, "exceedances": np.nan, "note": NO_SUCH_LEVEL}
-    figures = _figures(curve.estimate(level))
-    if figures["note"]:
-        return figures | {"poe": poe, "level": np.nan, "cov": np.nan, "note": f"{FEW_EXCEEDANCES}: sample more"}
-    return figures | {"poe": poe, "level": level}
-
-
-def spread_rows(
-    curves: Mapping[str, Curve], weights: Mapping[str, float], levels: Sequence[float], fractiles: Sequence[float]
-) -> Iterator[tuple[Row, list[Row]]]:
-    """At each level: the branches' spread with sampling noise taken out, and their weighted fractiles."""
-    w = np.array(list(weights.values()))
-    for level in levels:
-        mean, branches = curves[MEAN].estimate(level), [curves[label].estimate(level) for label in weights]
-        poes = np.array([branch.poe for branch in branches])
-        noise = w @ [branch.variance for branch in branches] - mean.variance
-        epistemic = np.sqrt(max(w @ (poes - mean.poe) ** 2 - noise, 0))
-        figures = _figures(mean)
-        spread = {"mean_poe": figures["poe"], "sampling_cov": figures["cov"]}
-        spread["epistemic_cov"] = epistemic / figures["poe"] if mean.poe > 0 else np.nan
-        order = np.argsort(poes)
-        picks = order[np.searchsorted(np.cumsum(w[order]), np.array(fractiles) - 1e-9)]
-        rows = [{"fractile": f, "poe": _figures(branches[k])["poe"]} for f, k in zip(fractiles, picks, strict=True)]
-        yield spread | {"level": level}, [row | {"level": level} for row in rows]
-
-
-def disaggregation_rows(curve: Curve, level: float, poe: float, sources: Sequence[str]) -> Iterator[Row]:
-    """Each bin's share of the mean number of exceedances. Bins include their lower edge."""
-    parts = curve.contributions(level)
-    source, mw, rrup, weight = (
-        np.concatenate([getattr(p, k) for p in parts]) for k in ("source", "mw", "rrup", "weight")
-    )
-    bins = [source, np.floor(mw / _MW_STEP + 1e-9), np.searchsorted(_RRUP_EDGES_KM, rrup, side="right") - 1]
-    totals = pd.Series(weight).groupby(bins).sum()
-    count = _figures(Estimate(poe, 0, curve.exceedances(level, None)))["exceedances"]
-    for (index, m, r), total in totals[totals > 0].items():
-        yield {
-            **{"poe": poe, "level": level, "source": sources[index], "share": total / weight.sum()},
-            **{"mw_low": m * _MW_STEP, "mw_high": (m + 1) * _MW_STEP, "exceedances": count},
-            **{"rrup_low_km": _RRUP_EDGES_KM[r], "rrup_high_km": _RRUP_EDGES_KM[r + 1]},
-        }
-
-
-def convergence_rows(curve: SampledCurve, levels: Sequence[float]) -> Iterator[Row]:
-    """The estimates that the first half, quarter, eighth... of the cycles would have given."""
-    for cycles in sorted({max(curve.cycles >> halvings, 1) for halvings in range(8)}):
-        count = int(np.searchsorted(curve.events["cycle"], cycles))
-        events = curve.events.iloc[:count]
-        events = events.assign(weight=events["weight"] * (curve.cycles / cycles))
-        early = SampledCurve(events, curve.values[:count], curve.sources, curve.years, cycles, curve.plain)
-        for level in levels:
-            yield {"level": level, "cycles": cycles, "waveforms": count} | _figures(early.estimate(level))
-
-
-def _figures(estimate: Estimate) -> Row:
+def figures(estimate: Estimate) -> Row:
     """An estimate as a row. One that rests on nothing is empty, never zero."""
     if estimate.exceedances == 0:
         return {"poe": np.nan, "cov": np.nan, "exceedances": 0, "note": NO_EXCEEDANCE}
     count = estimate.exceedances if np.isfinite(estimate.exceedances) else np.nan
     return {"poe": estimate.poe, "cov": estimate.cov, "exceedances": count, "note": FEW_EXCEEDANCES * (count < FEW)}
+
+
+def level_row(curve: Curve, poe: float) -> Row:
+    """The level at a probability. It is left empty where the samples cannot support it."""
+    empty = {"poe": poe, "level": np.nan, "cov": np.nan}
+    if (level := curve.level_at(poe)) is None:
+        return empty | {"exceedances": np.nan, "note": NO_SUCH_LEVEL}
+    row = figures(curve.estimate(level))
+    if row["note"]:
+        return row | empty | {"note": f"{FEW_EXCEEDANCES}: sample more"}
+    if curve.counted_cycles * (1 - poe) < FEW and poe > 0.5:
+        return row | empty | {"note": FEW_SPARED}
+    return row | {"poe": poe, "level": level}
+
+
+def spread_rows(
+    mean: Estimate, leaves: Sequence[Estimate], weights: np.ndarray, fractiles: Sequence[float]
+) -> tuple[Row, list[Row]]:
+    """At one level: the leaves' spread with sampling noise taken out, and their weighted fractiles."""
+    poes = np.array([leaf.poe for leaf in leaves])
+    seen = (weights * (poes - mean.poe) ** 2).sum()
+    noise = (weights * [leaf.variance for leaf in leaves]).sum() - mean.variance
+    row = figures(mean)
+    spread = {"mean_poe": row["poe"], "sampling_cov": row["cov"]}
+    spread["epistemic_cov"] = np.sqrt(max(seen - noise, 0)) / row["poe"] if mean.poe > 0 else np.nan
+    picks = weighted_fractiles(poes, weights, fractiles)
+    return spread, [{"fractile": f, "poe": figures(leaves[k])["poe"]} for f, k in zip(fractiles, picks, strict=True)]
+
+
+def weighted_fractiles(values: np.ndarray, weights: np.ndarray, fractiles: Sequence[float]) -> np.ndarray:
+    """The index of the value at each fractile: a weighted step, with no interpolation."""
+    order = np.argsort(values)
+    running = np.cumsum(weights[order]) / weights.sum()
+    return np.asarray(order[np.searchsorted(running, np.array(fractiles) - 1e-9)])
+
+
+def levels_between(levels: pd.DataFrame, weights: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray] | None:
+    """The levels of these branches, in rows of one site, measure and probability, and weights; if all have one."""
+    found = levels.set_index("branch")["level"].reindex(list(weights)).to_numpy()
+    given = np.array(list(weights.values()))
+    return (found, given / given.sum()) if len(found) > 1 and (found > 0).all() else None
+
+
+def ln_spread(values: np.ndarray, weights: np.ndarray) -> float:
+    """The weighted standard deviation of the logarithms."""
+    ln = np.log(values)
+    return float(np.sqrt((weights * (ln - (weights * ln).sum()) ** 2).sum()))
+
+
+def disaggregation_rows(curve: Curve, level: float, poe: float, names: Sequence[str]) -> pd.DataFrame:
+    """Each bin's share of the mean number of exceedances. Bins include their lower edge; sources may share a name."""
+    distances, (of_source, named) = len(RRUP_EDGES_KM) - 1, pd.factorize(np.array(names, object))
+    count = _MW_BINS * distances
+    places, numbers = [], []
+    for part in curve.contributions(level):
+        by_mw = np.floor(part.mw / MW_STEP + 1e-9).astype(int)
+        by_rrup = np.searchsorted(RRUP_EDGES_KM, part.rrup, side="right") - 1
+        source, in_bin, number = part.source, by_mw * distances + by_rrup, part.weight
+        if part.shares is not None:
+            by_cell = sparse.csr_array((number, (in_bin, source)), (count, part.shares.shape[0]))
+            by_source = (by_cell @ part.shares).tocoo()
+            source, in_bin, number = by_source.col, by_source.row, by_source.data
+        place, distinct = pd.factorize(of_source[source] * count + in_bin)
+        places.append(distinct)
+        numbers.append(np.bincount(place, number))
+    totals = pd.Series(np.concatenate(numbers)).groupby(np.concatenate(places)).sum()
+    totals = totals[totals > 0]
+    source, m, r = np.unravel_index(totals.index.to_numpy(int), (len(named), _MW_BINS, distances))
+    return pd.DataFrame(
+        {"source": named[source], "share": totals.to_numpy() / (totals.sum() or 1), "poe": poe, "level": level}
+        | {"mw_low": m * MW_STEP, "mw_high": (m + 1) * MW_STEP}
+        | {"rrup_low_km": RRUP_EDGES_KM[r], "rrup_high_km": RRUP_EDGES_KM[r + 1]}
+        | {"exceedances": figures(Estimate(poe, 0, curve.exceedances(level, None)))["exceedances"]}
+    )
+
+
+def halvings(cycles: int) -> Iterator[int]:
+    """A run's cycles, and their first half, quarter, eighth..., from the fewest up."""
+    yield from sorted({max(cycles >> times, 1) for times in range(8)})

@@ -1,41 +1,45 @@
 """Run a job's Monte Carlo: decide how many cycles, measure every chunk, and keep each as it finishes."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from gmgm import progress
 from gmgm.errors import InputError
 from gmgm.files.atomic import staged_file
-from gmgm.hazard.curves.curve import FEW, union
-from gmgm.hazard.curves.sampled import SampledCurve
-from gmgm.hazard.job.settings import MOST_CYCLES, MOST_WAVEFORMS, Job
-from gmgm.hazard.job.tree import Leaf
-from gmgm.hazard.sampling import importance
-from gmgm.hazard.sampling.plain import CHUNK_EVENTS, PILOT, WAVEFORMS, PlainSampler, cycles_per_chunk
+from gmgm.hazard.curves.curve import FEW
+from gmgm.hazard.curves.rates import Rates
+from gmgm.hazard.curves.site import Sample, SiteCurves
+from gmgm.hazard.job.settings import MOST_CYCLES
+from gmgm.hazard.job.tree import Predictor, Tree
+from gmgm.hazard.sampling.cells import Cells
+from gmgm.hazard.sampling.importance import ImportanceSampler
+from gmgm.hazard.sampling.limits import busiest_rate, sampled_sets
+from gmgm.hazard.sampling.plain import PlainSampler, cycles_per_chunk, events_per_cycle
+from gmgm.hazard.sampling.proposal import fit_sampler, pilot_events
+from gmgm.hazard.sampling.streams import CHUNK_EVENTS, PILOT, WAVEFORMS, apart
 from gmgm.hazard.sampling.waveforms import Measurer, with_seeds
 from gmgm.hazard.sampling.workers import Map
-from gmgm.hazard.sources import Source
-from gmgm.motions import WaveformModel
 
 _TARGET_BUDGET = 2_000_000  # waveforms for each branch, when a target is the only way to stop
-_MOST_PER_CYCLE = 1_000_000
 _PILOT = (256, 2048)  # fewest and most waveforms; between them, a twentieth of the run
 
 
-@dataclass
-class Stream:
-    """The events of one waveform branch at one site."""
+@dataclass(frozen=True)
+class Draws:
+    """The events of one waveform model at one site: on one path, or with no `path` a bank for them all."""
 
     key: str
-    leaf: Leaf
-    site: int
+    predictor: Predictor
+    path: int | None
     measurer: Measurer
-    sampler: PlainSampler | importance.ImportanceSampler
+    sampler: PlainSampler | ImportanceSampler
     pilot: int = 0
 
     def files(self, folder: Path, cycles: int) -> list[Path]:
@@ -44,117 +48,117 @@ class Stream:
         return [folder / f"{self.key}-{min(start + step, cycles)}.parquet" for start in range(0, cycles, step)]
 
 
-def stream_key(site: int, leaf: int) -> str:
-    return f"site{site + 1}-branch{leaf + 1}"
+@dataclass
+class Simulation:
+    """Draws that share their cycles: all at a site under importance sampling, and else those of one path."""
+
+    site: int
+    draws: list[Draws]
+    most: int  # cycles
+    rate: float  # waveforms in a cycle, for each model
+    cycles: int = 0  # done
+    cov: float = 0.0  # the largest at the target
 
 
-def events_per_cycle(sources: Sequence[Source], years: float) -> float:
-    return math.fsum(source.occurrence.expected(years) for source in sources)
-
-
-def check_sampling(job: Job, leaves: Sequence[Leaf], origin: object) -> None:
-    """Refuse a run that would have no end, or no events."""
-    how = job.sampling
-    for leaf in (leaf for leaf in leaves if leaf.gmm is None):
-        rate = events_per_cycle(leaf.sources, job.years)
-        occurs = union(np.array([s.occurrence.poe(np.array(np.inf), job.years)[0] for s in leaf.sources]))
-        problem = None
-        if not (how.cycles or how.waveforms or how.target_cov):
-            problem = ": nothing says when to stop. Add, for instance, waveforms = 20000."
-        elif (how.cycles or 0) * rate > MOST_WAVEFORMS:
-            problem = (
-                f".cycles: {how.cycles:,} cycles hold {(how.cycles or 0) * rate:.3g} events, and the limit is "
-                f"{MOST_WAVEFORMS:,}. The nearest valid choice is {int(MOST_WAVEFORMS / rate):,}; "
-                'method = "importance" needs far fewer.'
-            )
-        elif how.method == "plain" and rate > _MOST_PER_CYCLE:
-            problem = f": one cycle holds {rate:.3g} events, and the limit is {_MOST_PER_CYCLE:,}. Check annual_rate."
-        elif how.method == "plain" and (how.waveforms or 0) > rate * MOST_CYCLES:
-            problem = f'.waveforms: a cycle holds only {rate:.2g} events. Use method = "importance".'
-        elif how.target_poe and how.target_poe >= occurs:
-            problem = f".target_poe: any earthquake at all has a probability of {occurs:.3g}. Give a lower one."
-        if problem:
-            raise InputError(f"{origin}: sampling{problem}")
-
-
-def sample(
-    job: Job, leaves: Sequence[Leaf], models: Mapping[str, WaveformModel], folder: Path, workers: Map
-) -> tuple[list[Stream], int, list[str]]:
-    """Fill `folder` with measured chunks, skipping those that are there. Returns the cycles done, and any warning."""
-    sampled = [leaf for leaf in leaves if leaf.gmm is None]
-    if not sampled:
-        return [], 0, []
-    how = job.sampling
-    rate = max(events_per_cycle(leaf.sources, job.years) for leaf in sampled)
-    streams = [
-        Stream(
-            stream_key(number, leaves.index(leaf)),
-            leaf,
-            number,
-            Measurer(models[leaf.branch.label], site.vs30, tuple(job.levels), job.building),
-            PlainSampler(leaf.sources, site, job.years, job.seed, cycles_per_chunk(rate)),
-        )
-        for number, site in enumerate(job.sites)
-        for leaf in sampled
-    ]
+def simulate(
+    tree: Tree, site: int, measurer: Callable[[int, Predictor], Measurer], folder: Path, workers: Map
+) -> Iterator[Simulation]:
+    """Fill `folder` with the measured chunks of a site, skipping those that are there."""
+    sets, how = sampled_sets(tree, site), tree.job.sampling
+    measurers = {p: measurer(site, p) for p in tree.predictors if p.gmm is None and p.branch_set in sets}
+    if not measurers:
+        return
     if how.method == "importance":
-        most = how.waveforms or (max(round(how.cycles * rate), CHUNK_EVENTS) if how.cycles else _TARGET_BUDGET)
-        _fit_proposals(job, streams, int(np.clip(most // 20, *_PILOT)), folder, workers)
-        rate = 1.0
-    elif how.waveforms:
-        plain = {s.leaf.sources: s.sampler for s in streams if isinstance(s.sampler, PlainSampler)}
-        most = max(sampler.cycles_for(how.waveforms) for sampler in plain.values())
+        simulations = [_bank(tree, site, measurers, folder, workers)]
     else:
-        most = how.cycles or int(np.clip(_TARGET_BUDGET / rate, 1, MOST_CYCLES))
-
-    step = streams[0].sampler.chunk_cycles
-    cycles = min(4 * step, most) if how.target_cov else most
-    while True:
-        _measure(job, streams, cycles, rate, folder, workers)
-        if not how.target_cov:
-            return streams, cycles, []
+        simulations = [_plain(tree, site, path, measurers) for path in range(len(tree.paths))]
+    for simulation in simulations:
+        step = simulation.draws[0].sampler.chunk_cycles
+        simulation.cycles = min(4 * step, simulation.most) if how.target_cov else simulation.most
+        _measure(tree, simulation, folder, workers)
         # The next size depends on the results alone, so the run stops at one place however many workers it has.
-        cov = max(_cov_at_target(job, stream, folder, cycles) for stream in streams)
-        if cov <= how.target_cov:
-            return streams, cycles, []
-        if cycles == most:
-            reached = f"is {cov:.2g}" if np.isfinite(cov) else "cannot yet be estimated"
-            return streams, cycles, [f"target_cov was not reached: the COV {reached}. Allow more waveforms."]
-        growth = min(1.05 * (cov / how.target_cov) ** 2, 6)
-        cycles = min(math.ceil(cycles * growth / step) * step, most)
+        while how.target_cov:
+            simulation.cov = _cov_at_target(tree, simulation, folder)
+            if simulation.cov <= how.target_cov or simulation.cycles == simulation.most:
+                break
+            growth = min(1.05 * (simulation.cov / how.target_cov) ** 2, 6)
+            simulation.cycles = min(math.ceil(simulation.cycles * growth / step) * step, simulation.most)
+            _measure(tree, simulation, folder, workers)
+        yield simulation
 
 
-def _fit_proposals(job: Job, streams: Sequence[Stream], count: int, folder: Path, workers: Map) -> None:
-    """Branches with the same sources and the same handle on their scatter share a proposal, and so a catalogue."""
-    groups: dict[tuple[int, tuple[Source, ...], int], list[Stream]] = {}
-    for stream in streams:
-        epsilons = getattr(stream.measurer.model, "epsilons", 0)
-        groups.setdefault((stream.site, stream.leaf.sources, epsilons), []).append(stream)
-    with progress.track("Pilot", len(streams)) as advance:
-        for (site, sources, epsilons), members in groups.items():
-            cells = importance.Cells.of(sources, job.sites[site])
-            events = with_seeds(importance.pilot_events(cells, epsilons, count, job.seed), [job.seed, PILOT, 1, site])
-            files = [folder / f"{stream.key}-pilot.parquet" for stream in members]
-            for stream, file in zip(members, files, strict=True):
-                for _, table in workers(stream.measurer, [] if file.exists() else [(file, events)]):
-                    _keep(table, file)
+def read_chunks(files: Sequence[Path], cycles: int, columns: Sequence[str] | None = None) -> pd.DataFrame:
+    """Chunks as one table, with the weights that they have in a run of so many cycles."""
+    table = pd.concat([_read(file, columns) for file in files], ignore_index=True)
+    return table.assign(**{name: table[name] / cycles for name in ("weight", "chance") if name in table})
+
+
+def _key(site: int, number: int) -> str:
+    return f"site{site + 1}-branch{number + 1}"
+
+
+def _plain(tree: Tree, site: int, path: int, measurers: dict[Predictor, Measurer]) -> Simulation:
+    """Each path takes the cycles that it needs: those of a quiet one would give a busy one far too many waveforms."""
+    how, rate = tree.job.sampling, busiest_rate(tree, site, path)
+    step = cycles_per_chunk(rate, events_per_cycle(tree, site, path))
+    samplers = {k: PlainSampler(tree, site, path, k, step) for k in sampled_sets(tree, site)}
+    most = how.cycles or (int(np.clip(_TARGET_BUDGET / max(rate, 1e-200), 1, MOST_CYCLES)) if rate else 1)
+    if how.waveforms and rate:
+        most = MOST_CYCLES
+        for k in sorted(samplers, key=lambda k: -events_per_cycle(tree, site, path, k)):
+            most = samplers[k].cycles_for(how.waveforms, most)
+    draws = [
+        Draws(_key(site, tree.predictors.index(p) * len(tree.paths) + path), p, path, measurer, samplers[p.branch_set])
+        for p, measurer in measurers.items()
+    ]
+    return Simulation(site, draws, most, rate)
+
+
+def _bank(tree: Tree, site: int, measurers: dict[Predictor, Measurer], folder: Path, workers: Map) -> Simulation:
+    """Models of one branch set with the same handle on their scatter share a proposal, and so their events."""
+    job, how = tree.job, tree.job.sampling
+    most = how.waveforms or _TARGET_BUDGET
+    if how.cycles:
+        most = max(round(how.cycles * max(busiest_rate(tree, site, k) for k in range(len(tree.paths)))), CHUNK_EVENTS)
+    groups: dict[tuple[int, int], list[Predictor]] = {}
+    for predictor, measurer in measurers.items():
+        groups.setdefault((predictor.branch_set, getattr(measurer.model, "epsilons", 0)), []).append(predictor)
+    cells = {branch_set: Cells.of(tree, site, branch_set) for branch_set in sampled_sets(tree, site)}
+    keys = {predictor: _key(site, tree.predictors.index(predictor)) for predictor in measurers}
+    draws = []
+    with progress.track("Pilot", len(measurers)) as advance:
+        for (branch_set, epsilons), predictors in groups.items():
+            events = pilot_events(cells[branch_set], epsilons, int(np.clip(most // 20, *_PILOT)), job.seed)
+            pilots = {}
+            for predictor in predictors:  # the members of an ensemble share one pilot between them
+                own = events.iloc[predictor.member or 0 :: predictor.branch.members or 1]
+                own = with_seeds(own, [job.seed, PILOT, 1, site, predictor.member or 0])
+                file = folder / f"{keys[predictor]}-pilot.parquet"
+                if not file.exists():
+                    blocks = dict(workers(measurers[predictor], enumerate(b for _, b in own.groupby("seed"))))
+                    _keep(pd.concat([blocks[k] for k in sorted(blocks)]), file)
+                pilots[predictor] = _read(file)
                 advance(1)
-            sampler = importance.fit_sampler(job, cells, pd.concat(map(pd.read_parquet, files)), epsilons)
-            for stream in members:
-                stream.sampler, stream.pilot = sampler, count
+            sampler = fit_sampler(job, cells[branch_set], pd.concat(pilots.values()), epsilons, branch_set)
+            draws += [Draws(keys[p], p, None, measurers[p], sampler, len(pilots[p])) for p in predictors]
+    return Simulation(site, draws, most, 1.0)
 
 
-def _measure(job: Job, streams: Sequence[Stream], cycles: int, rate: float, folder: Path, workers: Map) -> None:
-    def tasks(stream: Stream) -> Iterator[tuple[Path, pd.DataFrame]]:
-        for chunk, file in enumerate(stream.files(folder, cycles)):
+def _measure(tree: Tree, simulation: Simulation, folder: Path, workers: Map) -> None:
+    seed, cycles = tree.job.seed, simulation.cycles
+
+    def tasks(draws: Draws) -> Iterator[tuple[Path, pd.DataFrame]]:
+        own = apart(draws.path or 0, draws.predictor.branch_set)
+        for chunk, file in enumerate(draws.files(folder, cycles)):
             if not file.exists():
-                yield file, with_seeds(stream.sampler.events(chunk, cycles), [job.seed, WAVEFORMS, chunk, stream.site])
+                events = draws.sampler.events(chunk, cycles)
+                yield file, with_seeds(events, [seed, WAVEFORMS, chunk, simulation.site, *own])
 
-    files = [file for stream in streams for file in stream.files(folder, cycles)]
-    description = f"About {cycles * rate * len(streams):,.0f} waveforms, in chunks"
+    files = [file for draws in simulation.draws for file in draws.files(folder, cycles)]
+    description = f"About {cycles * simulation.rate * len(simulation.draws):,.0f} waveforms, in chunks"
     with progress.track(description, len(files), sum(file.exists() for file in files)) as advance:
-        for stream in streams:
-            for file, table in workers(stream.measurer, tasks(stream)):
+        for draws in simulation.draws:
+            for file, table in workers(draws.measurer, tasks(draws)):
                 _keep(table, file)
                 advance(1)
 
@@ -164,11 +168,39 @@ def _keep(table: pd.DataFrame, file: Path) -> None:
         table.to_parquet(draft, index=False, write_page_checksum=True)
 
 
-def _cov_at_target(job: Job, stream: Stream, folder: Path, cycles: int) -> float:
-    columns = ["cycle", "source", "weight", job.target]
-    events = pd.concat([pd.read_parquet(file, columns=columns) for file in stream.files(folder, cycles)])
-    events["weight"] /= cycles
-    plain = job.sampling.method == "plain"
-    curve = SampledCurve(events, events[job.target].to_numpy(), stream.leaf.sources, job.years, cycles, plain)
-    level = curve.level_at(job.sampling.target_poe or 0)
-    return np.inf if level is None or curve.exceedances(level, None) < FEW else curve.estimate(level).cov
+def _read(file: Path, columns: Sequence[str] | None = None) -> pd.DataFrame:
+    try:
+        return pd.read_parquet(file, columns=columns, page_checksum_verification=True)
+    except (OSError, pa.ArrowException):
+        raise InputError(f"{file} is damaged. Delete it and run the command again, which makes it anew.") from None
+
+
+def _cov_at_target(tree: Tree, simulation: Simulation, folder: Path) -> float:
+    """The largest of any leaf that has waveforms of this simulation, and earthquakes enough to reach target_poe."""
+    job, poe, path = tree.job, tree.job.sampling.target_poe or 0, simulation.draws[0].path
+    by_predictor = {draws.predictor: draws for draws in simulation.draws}
+
+    @cache
+    def sample(predictor: Predictor) -> Sample:
+        draws, columns = by_predictor[predictor], ["cycle", "source", "mw", "rrup_km", job.target]
+        if isinstance(draws.sampler, ImportanceSampler):
+            rates, columns = draws.sampler.cells.rates, [*columns, "cell", "chance"]
+        else:
+            rates = Rates.of_processes(tree.at(simulation.site), path or 0)
+        events = read_chunks(draws.files(folder, simulation.cycles), simulation.cycles, columns)
+        return Sample(events, lambda measure: events[measure].to_numpy(), rates, simulation.cycles, 0)
+
+    curves = SiteCurves(tree, simulation.site, lambda predictor, _: sample(predictor))
+    leaves = {
+        leaf.label: {leaf: 1.0}
+        for leaf in tree.leaves
+        if path in (None, leaf.path)
+        and any(predictor in by_predictor for predictor in leaf.predictors)
+        and not any(predictor.compared for predictor in leaf.predictors)
+        and curves.ceiling(leaf.path) > poe
+    }
+    covs = [0.0]
+    for curve in curves.of(job.target, leaves).values():
+        level = curve.level_at(poe)
+        covs.append(np.inf if level is None or curve.exceedances(level, None) < FEW else curve.estimate(level).cov)
+    return max(covs)

@@ -4,15 +4,18 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from contextlib import contextmanager
-from functools import partial
+from dataclasses import replace
+from functools import lru_cache, partial
 from itertools import islice
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from gmgm.errors import GmgmError
+from gmgm.hazard.job.models import ModelFiles
 from gmgm.hazard.sampling.waveforms import Measurer
+from gmgm.motions import WaveformModel
 
 Tasks = Iterable[tuple[Any, pd.DataFrame]]
 Map = Callable[[Measurer, Tasks], Iterator[tuple[Any, pd.DataFrame]]]  # yields each task as it finishes
@@ -56,16 +59,27 @@ def _map_on_cluster(client: Any, measurer: Measurer, tasks: Tasks) -> Iterator[t
     from distributed import wait
 
     # Sent once, as a task: unlike scattered data, it is made again when the worker that held it dies.
-    shared = client.submit(partial(_same, measurer), pure=False)
+    # A saved model travels as its files, since an open one is tied to the client's device.
+    sent = replace(measurer, model=cast(Any, None)) if measurer.files else measurer
+    shared = client.submit(partial(_same, sent), pure=False)
 
     def submit(events: pd.DataFrame) -> Any:
-        return client.submit(Measurer.__call__, shared, events, pure=False)
+        return client.submit(_measure_on_worker, shared, events, pure=False)
 
     return _stream(submit, wait, tasks, lambda: 2 * max(sum(client.nthreads().values()), 2))
 
 
 def _same(measurer: Measurer) -> Measurer:
     return measurer
+
+
+def _measure_on_worker(measurer: Measurer, events: pd.DataFrame) -> pd.DataFrame:
+    return (replace(measurer, model=_opened(measurer.files)) if measurer.files else measurer)(events)
+
+
+@lru_cache(maxsize=4)
+def _opened(files: ModelFiles) -> WaveformModel:
+    return files.open()
 
 
 def _stream(

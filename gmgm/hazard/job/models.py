@@ -1,0 +1,196 @@
+"""The models that a job names: what each is, whether it gives what is asked, and how it is opened."""
+
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, NotRequired
+
+from typing_extensions import TypedDict
+
+from gmgm.errors import InputError, suggest
+from gmgm.gmm import GMMS
+from gmgm.hazard.job.quantities import sa_period, split_component
+from gmgm.hazard.job.settings import Branch, Job
+from gmgm.hazard.job.tree import Predictor, gmm_of, refusal
+from gmgm.models.card import CARD, WEIGHTS
+from gmgm.motions import WaveformModel
+from gmgm.motions.components import default_component, require_component
+
+SIMULATOR = "simulator"
+
+Identity = TypedDict(
+    "Identity",
+    {
+        "kind": Literal["gmm", "saved", "simulator", "python"],
+        "name": NotRequired[str | None],  # and version: in the registry
+        "version": NotRequired[int | None],
+        "class": NotRequired[str],  # of a Python object
+        "checksum": NotRequired[str | None],
+        "components": NotRequired[int],  # if more than one
+    },
+)
+
+
+@dataclass(frozen=True)
+class ModelFiles:
+    """A saved model as its bytes, which each worker opens on a device of its own."""
+
+    branch: Branch
+    member: int | None
+    card: bytes = field(repr=False)
+    weights: bytes = field(repr=False)
+
+    def open(self) -> WaveformModel:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            Path(folder, CARD).write_bytes(self.card)
+            Path(folder, WEIGHTS).write_bytes(self.weights)
+            return member_of(_open_saved(self.branch, Path(folder)), self.branch, self.member)
+
+
+def check_gmms(job: Job, origin: object) -> None:
+    """Stop a job that asks a GMM for what it cannot give.
+
+    A comparison just leaves out the kinds of measure that it lacks, and so does a branch with no spectra at all (SM99).
+    """
+    fields = {f"branches[{k}]": branch for k, branch in enumerate(job.branches, start=1)}
+    for k, name in enumerate(job.compare, start=1):
+        if name.upper() not in GMMS:
+            raise InputError(f"{origin}: compare[{k}]: '{name}' is not a conventional model. {suggest(name, GMMS)}")
+        fields[f"compare[{k}]"] = Branch(model=name)
+    for where, branch in fields.items():
+        try:
+            gmm = gmm_of(branch)
+        except InputError as error:
+            raise InputError(f"{origin}: {where}.region: {error}") from None
+        if gmm is None:
+            if branch.region:
+                raise InputError(
+                    f"{origin}: {where}.region: only a conventional model has regions. Remove it, or use `serves` "
+                    "for regions of the source model."
+                )
+            continue
+        if branch.members:
+            raise InputError(f"{origin}: {where}.members: {gmm.name} has no ensemble. Remove it.")
+        for name in job.levels:
+            spectral, listed = sa_period(name) is not None, name in job.listed
+            needed = (spectral and len(gmm.periods) > 0) or (branch in job.branches and (listed or not spectral))
+            if needed and (reason := refusal(gmm, name, job.component)):
+                table = "measures" if listed else "spectra.periods" if spectral else "building"
+                raise InputError(f"{origin}: {table}: {name} does not suit {where}: {reason}")
+
+
+def resolve_models(
+    job: Job, own: Mapping[str, WaveformModel], origin: object, beside: Path | None
+) -> tuple[dict[str, Identity], dict[str, Path]]:
+    """What each model of the job is, and the folders of the saved ones. An alias is looked up here, once.
+
+    A model folder is looked for `beside` the job file first.
+    """
+    identities: dict[str, Identity] = {}
+    folders: dict[str, Path] = {}
+    for number, branch in enumerate(job.branches, start=1):
+        reference, where = branch.model, f"{origin}: branches[{number}]"
+        if reference not in identities:
+            identities[reference], folder = _identify(reference, own, where, beside)
+            folders |= {reference: folder} if folder else {}
+        if branch.members:
+            model = _open_saved(branch, folders[reference]) if reference in folders else own.get(reference)
+            try:
+                member_of(model, branch, 0)
+            except InputError as error:
+                raise InputError(f"{where}.members: {error}") from None
+    check_components(job, identities, origin)
+    return identities, folders
+
+
+def check_components(job: Job, identities: Mapping[str, Identity], origin: object) -> None:
+    """Stop a job that asks a waveform model for a component that it lacks."""
+    for reference, identity in identities.items():
+        asked = {"component": component_of(job, identity)}
+        asked |= {f"measures: {name}": named for name in job.levels if (named := split_component(name)[1])}
+        for where, component in asked.items() if identity["kind"] != "gmm" else ():
+            require_component(component, identity.get("components", 1), f"{origin}: {where}: the model {reference}")
+
+
+def component_of(job: Job, identity: Identity) -> str:
+    """The component of a waveform model's measures, but for those that name their own."""
+    return job.component or default_component(identity.get("components", 1))
+
+
+def model_copy(out: Path, identity: Identity) -> Path:
+    """Where a run keeps a saved model, so that its folder stands alone."""
+    return out / "models" / str(identity["checksum"])[:12]
+
+
+def model_files(predictor: Predictor, identity: Identity, out: Path) -> ModelFiles | None:
+    if identity["kind"] != "saved":
+        return None
+    card, weights = ((model_copy(out, identity) / name).read_bytes() for name in (CARD, WEIGHTS))
+    return ModelFiles(predictor.branch, predictor.member, card, weights)
+
+
+def open_waveform_model(
+    branch: Branch, identity: Identity, out: Path, own: Mapping[str, WaveformModel]
+) -> WaveformModel:
+    """The model of a branch, from the copy in the output folder."""
+    if identity["kind"] == "python":
+        if branch.model not in own:
+            raise InputError(
+                f"'{branch.model}' is a Python object, which {out} cannot hold. Pass it again in `models`."
+            )
+        return own[branch.model]
+    if identity["kind"] == SIMULATOR:
+        from gmgm.models.simulator import Simulator
+
+        return Simulator()
+    model = _open_saved(branch, model_copy(out, identity))
+    if model.card.checksum != identity["checksum"]:
+        raise InputError(f"{model_copy(out, identity)} is not the model {str(identity['checksum'])[:12]}. Restore it.")
+    return model
+
+
+def member_of(model: Any, branch: Branch, member: int | None) -> WaveformModel:
+    if member is None:
+        return model
+    if not hasattr(model, "ensemble"):
+        raise InputError(f"{branch.model} has no ensemble. Use a triaxial model, such as cs-gmgm-3c@pretrained.")
+    return model.ensemble(branch.members)[member]
+
+
+def _open_saved(branch: Branch, folder: Path) -> Any:
+    from gmgm.models.model import open_model
+
+    model = open_model(folder, branch.model)
+    return model.with_tolerance(**branch.tolerance.model_dump()) if branch.tolerance else model
+
+
+def _identify(
+    reference: str, own: Mapping[str, WaveformModel], where: str, beside: Path | None
+) -> tuple[Identity, Path | None]:
+    identity: Identity
+    if reference.upper() in GMMS:
+        if reference in own:
+            raise InputError(f"models: '{reference}' is a conventional model's name. Give your own another.")
+        return {"kind": "gmm"}, None
+    if reference in own:
+        model, folder = own[reference], None
+        checksum = getattr(getattr(model, "card", None), "checksum", None)
+        identity = {"kind": "python", "class": type(model).__qualname__, "checksum": checksum}
+        components = int(getattr(model, "components", 1))
+    elif reference.lower() == SIMULATOR:
+        return {"kind": "simulator"}, None
+    else:
+        from gmgm.registry import models
+
+        nearby = (beside or Path()) / reference
+        try:
+            found = models.resolve(nearby if (nearby / CARD).is_file() else reference)
+        except models.UnknownModelError:
+            choices = [*GMMS, SIMULATOR, *own, *models.references()]
+            raise InputError(f"{where}.model: there is no model '{reference}'. {suggest(reference, choices)}") from None
+        identity = {"kind": "saved", "name": found.name, "version": found.version, "checksum": found.card.checksum}
+        folder, components = found.folder, found.card.components
+    if components > 1:
+        identity["components"] = components
+    return identity, folder

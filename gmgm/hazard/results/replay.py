@@ -1,0 +1,66 @@
+"""Any waveform of a result again, checked against its catalogue."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import metadata
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import ThreadpoolController
+
+from gmgm import progress
+from gmgm.errors import GmgmError, InputError
+from gmgm.hazard.results.stored import Stored
+from gmgm.hazard.sampling.waveforms import OtherWaveformsError
+from gmgm.motions import Motions
+
+_LIBRARIES = ("numpy", "torch", "scipy")  # that draw and shape a waveform
+
+
+def replay(stored: Stored, key: str, events: np.ndarray) -> Iterator[tuple[np.ndarray, Motions]]:
+    """The waveforms of a catalogue's `events`, a block at a time, each with its places in `events`."""
+    seeds = stored.read(key, ["seed"])["seed"].to_numpy()
+    if not len(events):
+        return
+    if events.dtype.kind not in "iu" or ((events < 0) | (events >= len(seeds))).any():
+        raise InputError(f"Events are numbered from 0 to {len(seeds) - 1}. Take them from the catalogue.")
+    measurer = stored.measurer(stored.site_number(stored.run["catalogues"][key]["site"]), stored.predictor(key))
+    wanted = pd.Series(events).groupby(seeds[events], sort=False).indices
+    blocks = stored.read(key, filters=[("seed", "in", list(wanted))]).groupby("seed")
+    threads = ThreadpoolController()
+    with explaining_refusal(stored, key), progress.track("Generating waveforms again", len(wanted)) as advance:
+        for seed, places in wanted.items():
+            block = blocks.get_group(seed)
+            with threads.limit(limits=1, user_api="blas"):
+                motions = measurer.again(block, events[places] - block["event"].iloc[0])
+            yield places, motions
+            advance(1)
+
+
+@contextmanager
+def explaining_refusal(stored: Stored, key: str) -> Iterator[None]:
+    """Say what to do if the waveforms of a catalogue do not come again."""
+    entry, then = stored.run["catalogues"][key], stored.run["libraries"]
+    pins = " ".join(f"{name}=={then[name].partition('+')[0]}" for name in _LIBRARIES if name in then)
+    changed = [name for name in _LIBRARIES if then.get(name) != metadata.version(name)]
+    if (
+        changed
+        and list(stored.job.levels) == ["PGA"]
+        and "fingerprint" not in stored.read(key, filters=[("event", "<", 1)])
+    ):
+        progress.note(
+            f"This result holds PGA alone, which cannot tell other waveforms from its own. To be sure: {pins}"
+        )
+    try:
+        yield
+    except OtherWaveformsError as error:
+        if changed:  # NumPy does not promise its random streams from one version to the next
+            remedy = f"{' and '.join(changed)} changed since the run. In a new environment, pip install {pins}"
+        elif stored.run["models"][stored.predictor(key).branch.model]["kind"] == "python":
+            remedy = "Pass the same model, and check that it draws all its random numbers from its seed"
+        else:
+            remedy = f"Use the kind of machine (CPU or GPU) and the gmgm, {then['gmgm']}, that made the run"
+        raise GmgmError(
+            f"{entry['branch']} no longer gives the waveforms of this run: {error}. Its tables and catalogues still "
+            f"hold. {remedy}. Or run the job again, for new waveforms of the same hazard."
+        ) from None

@@ -1,0 +1,145 @@
+"""Fit the proposal of importance sampling to a pilot.
+
+The pilot gives ln measure = f(Mw, Rrup) + a . epsilon + noise. For one level, the proposal of least variance gives each
+cell, and each bin of z = a . epsilon / |a|, its rate times the square root of its chance of exceeding. The proposal
+used is a mixture of those over levels, measures, sources and source branches, with some of nature's own.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.optimize import brentq
+from scipy.special import ndtr
+
+from gmgm.hazard.job.quantities import is_logarithmic
+from gmgm.hazard.job.settings import Job
+from gmgm.hazard.sampling.cells import Cells
+from gmgm.hazard.sampling.importance import ImportanceSampler, epsilon_columns, normal_mass
+from gmgm.hazard.sampling.streams import PILOT
+
+_NATURE_SHARE = 0.05  # bounds the weights
+_EACH_SOURCE_SHARE = 0.2  # spread evenly over the sources, so that the rarest get curves too
+_EACH_PATH_SHARE = 0.3  # and likewise over the source branches
+_TARGET_SHARE = 0.7  # for the level of target_poe, where there is one
+_RAREST_POE = 1e-6  # levels predicted to be rarer get no share of their own
+_Z_EDGES = np.r_[-np.inf, np.arange(-2, 5.1, 0.25), np.inf]
+_LEAST_NOISE = 0.05
+
+
+@dataclass(frozen=True)
+class _Regression:
+    median: np.ndarray  # (cells,) of ln measure
+    along: np.ndarray  # (epsilons,) its slope by each
+    noise: float
+
+    def chance(self, ln_level: float) -> np.ndarray:
+        """(cells,) that an event exceeds."""
+        return np.asarray(ndtr((self.median - ln_level) / np.hypot(np.linalg.norm(self.along), self.noise)))
+
+    def chance_given(self, z: np.ndarray, ln_level: float) -> np.ndarray:
+        """(cells, z)"""
+        return np.asarray(ndtr((self.median[:, None] + np.linalg.norm(self.along) * z - ln_level) / self.noise))
+
+    def ln_level_at(self, poe: float, rate: np.ndarray) -> float:
+        share = rate / rate.sum()
+        wanted = float(np.clip(-np.log1p(-poe) / rate.sum(), 1e-100, 0.9))  # of the events
+        reach = 40 * np.hypot(np.linalg.norm(self.along), self.noise)
+        low, high = self.median.min() - reach, self.median.max() + reach
+        return float(brentq(lambda ln_level: (share * self.chance(ln_level)).sum() - wanted, low, high, xtol=1e-3))
+
+
+def pilot_events(cells: Cells, epsilons: int, count: int, seed: int) -> pd.DataFrame:
+    """Events spread over every source, with more of the large and the near ones than nature gives."""
+    rng = np.random.default_rng([seed, PILOT])
+    flattened, of_sources = cells.rate**0.3, cells.by_source.power(0.3)
+    chance = flattened / flattened.sum() + (1 / of_sources.sum(axis=1)) @ of_sources / of_sources.shape[0]
+    table = cells.events(rng.choice(len(chance), count, p=chance / chance.sum()), rng)
+    epsilon = rng.standard_normal((count, epsilons)).astype(np.float32)
+    return table.join(pd.DataFrame(epsilon, columns=epsilon_columns(epsilons)))
+
+
+def fit_sampler(job: Job, cells: Cells, pilot: pd.DataFrame, epsilons: int, branch_set: int = 0) -> ImportanceSampler:
+    z_edges = _Z_EDGES if epsilons else np.array([-np.inf, np.inf])
+    mass = normal_mass(z_edges)
+    z = -np.diff(np.exp(-(z_edges**2) / 2)) / np.sqrt(2 * np.pi) / mass  # each bin's mean
+    paths = np.array([cells.rates.total(path) for path in cells.rates.table["path"].unique()] or [cells.rate])
+    paths += 1e-200
+    # Each row of `totals` is one sum to estimate well, spread over the cells: the mean, a source's, or a path's.
+    kinds = [(sparse.csr_array(cells.rate[None] / cells.rate.sum()), 1 - _EACH_SOURCE_SHARE)]
+    kinds += [(cells.by_source, _EACH_SOURCE_SHARE)]
+    kinds += [(sparse.csr_array(paths / paths.sum(axis=1, keepdims=True)), _EACH_PATH_SHARE)] * (len(paths) > 1)
+    totals = sparse.vstack([rows for rows, _ in kinds], format="csr")
+    shares = np.concatenate([np.full(rows.shape[0], share / rows.shape[0]) for rows, share in kinds])
+
+    def best_for(chance: np.ndarray) -> np.ndarray:
+        """(cells, z bins): the mixture, over the totals, of rate x P(z bin) x sqrt(chance), each scaled to sum to 1."""
+        root = mass * np.sqrt(np.maximum(chance, 1e-24))
+        by_cell = (shares / (totals @ root.sum(axis=1))) @ totals
+        return np.asarray(by_cell[:, None] * root / shares.sum())
+
+    nature = best_for(np.ones((len(cells.rate), len(z))))
+    directions, parts = [], []
+    for name, share in _anchors(job).items():
+        fit = _regress(pilot, name, epsilons, cells.centres)
+        aims = _aims(job, name, fit, cells.rate, paths)
+        aimed = sum(weight * best_for(fit.chance_given(z, ln_level)) for ln_level, weight in aims)
+        parts.append(share * ((1 - _NATURE_SHARE) * aimed + _NATURE_SHARE * nature))
+        directions.append(fit.along / np.linalg.norm(fit.along) if fit.along.any() else np.eye(1, epsilons)[0])
+    proposal = np.array(parts) / np.sum(parts)
+    return ImportanceSampler(cells, job.seed, branch_set, z_edges, np.array(directions), proposal)
+
+
+def _anchors(job: Job) -> dict[str, float]:
+    """The measures that the proposal aims at, and their shares. The others gain by their correlation with these."""
+
+    def few(names: list[str], most: int) -> list[str]:
+        return [names[k] for k in np.unique(np.linspace(0, len(names) - 1, most).round().astype(int))] if names else []
+
+    listed = few(list(job.listed), 4)
+    others = few([name for name in job.levels if name not in job.listed], 4)
+    shares = {name: 0.6 / len(listed) for name in listed} | {name: 0.4 / len(others) for name in others}
+    shares = {name: share / sum(shares.values()) for name, share in shares.items()}
+    if job.sampling.target_poe:
+        shares = {name: (1 - _TARGET_SHARE) * share for name, share in shares.items()}
+        shares[job.target] = shares.get(job.target, 0) + _TARGET_SHARE
+    return shares
+
+
+def _aims(job: Job, name: str, fit: _Regression, rate: np.ndarray, paths: np.ndarray) -> list[tuple[float, float]]:
+    """Levels (as logarithms) and their shares: those of the curve, of the spectra, and of the target."""
+    given = job.listed.get(name)  # levels that the job wrote are aimed at however rare
+    rarest = _RAREST_POE * min(rate.sum(), 1)
+    levels = [float(level) for level in _logarithm(name, np.array(job.levels[name]))]
+    levels = [level for level in levels if given or (rate * fit.chance(level)).sum() > rarest]
+    levels = levels[:: len(levels) // 30 + 1] + [fit.ln_level_at(poe, rate) for poe in job.probabilities]
+    levels = levels or [fit.ln_level_at(0.02, rate)]
+    if not (poe := job.sampling.target_poe) or name != job.target:
+        return [(level, 1 / len(levels)) for level in levels]
+    targets = [fit.ln_level_at(poe, rate)]
+    if len(paths) > 1:  # the target holds for each, so aim at the quietest and the busiest too
+        exceedances = (paths * fit.chance(targets[0])).sum(axis=1)
+        targets += [fit.ln_level_at(poe, paths[k]) for k in (exceedances.argmin(), exceedances.argmax())]
+    rest = [(level, (1 - _TARGET_SHARE) / len(levels)) for level in levels]
+    return [(level, _TARGET_SHARE / len(targets)) for level in targets] + rest
+
+
+def _regress(pilot: pd.DataFrame, name: str, epsilons: int, centres: pd.DataFrame) -> _Regression:
+    design = np.column_stack([_terms(pilot), pilot[epsilon_columns(epsilons)].to_numpy(np.float64)])
+    values = _logarithm(name, pilot[name].to_numpy(np.float64))
+    slopes = np.linalg.lstsq(design, values, rcond=1e-8)[0]
+    by_terms, along = np.split(slopes, [len(slopes) - epsilons])
+    residual = np.sqrt(((values - design @ slopes) ** 2).sum() / max(len(values) - len(slopes), 1))
+    # Too little noise would starve cells that do exceed, so it is taken on the high side.
+    return _Regression(_terms(centres) @ by_terms, along, max(1.2 * float(residual), _LEAST_NOISE))
+
+
+def _terms(events: pd.DataFrame) -> np.ndarray:
+    m, r = events["mw"].to_numpy() - 6.5, events["rrup_km"].to_numpy()
+    d = np.log(np.hypot(r, 6) / 30)
+    return np.column_stack([m**0, m, m**2, d, d**2, m * d, r / 100])
+
+
+def _logarithm(name: str, values: np.ndarray) -> np.ndarray:
+    return values if is_logarithmic(name) else np.log(np.maximum(values, 1e-6))
