@@ -31,14 +31,14 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 @app.command()
 def ui(port: Annotated[int, typer.Option(min=1, max=65535)] = 5000) -> None:
     """Serve MLflow's own interface to the local store, on loopback."""
-    from gmgm.registry import models, store
+    from gmgm.registry import models, runs, store
 
     if store.tracking_uri().startswith("http"):
         store.client()
         typer.echo(f"Your store is a server. Open {store.shown_uri()}")
         return
     list(models.all_versions())  # makes the store, follows a move, and shows the shipped models
-    typer.echo(f"Open http://127.0.0.1:{port} and choose Model training. Ctrl-C stops it.")
+    typer.echo(f"Open http://127.0.0.1:{port}{runs.training_page()}\nCtrl-C stops it.")
     sys.stdout.flush()
     os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")  # workers for features that gmgm never uses
     address = ["--host", "127.0.0.1", "--port", str(port)]
