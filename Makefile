@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test test-all lint install benchmark peers
+.PHONY: demo test test-all test-lowest lint install benchmark peers
 
 demo: $(READY)
 	$(BIN)/gmgm hazard hazard/logic-tree.toml --out results/demo --overwrite
@@ -13,6 +13,17 @@ test: $(READY)
 # Adds the tests that start servers and processes, kill them, and train for real.
 test-all: $(READY)
 	$(BIN)/pytest -n 2
+
+# The quick tests with every dependency at its lower bound in pyproject.toml. Those releases want Python 3.11 or 3.12.
+LOWEST ?= .venv/lowest
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > $(LOWEST)/bounds.txt
+	$(LOWEST)/bin/pip install --no-compile --constraint $(LOWEST)/bounds.txt --editable ".[dev]"
+	touch $@
+
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/pytest -n 2 -m "not slow"
 
 lint: $(READY)
 	$(BIN)/ruff check .
