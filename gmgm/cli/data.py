@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gmgm.cli.options import Out, Overwrite, Unit
+from gmgm.cli.options import Out, Overwrite, TimeStep, Unit
 from gmgm.errors import InputError
 
 app = typer.Typer(help="Build, simulate and look over datasets.", no_args_is_help=True)
@@ -20,6 +20,7 @@ def build(
     profiles: Annotated[Path | None, typer.Option(help="A table of station, thickness_m, vs.")] = None,
     records: Annotated[Path | None, typer.Option(help="A table of record and its own labels or onset_s.")] = None,
     unit: Unit = None,
+    dt: TimeStep = None,
     credit: Annotated[str | None, typer.Option(help="Whom a model trained on the dataset credits.")] = None,
     keep_flagged: Annotated[
         bool, typer.Option("--keep-flagged", help="Train on records with spikes, clipping or filled gaps too.")
@@ -30,6 +31,7 @@ def build(
     from gmgm.datasets import Recipe, build
     from gmgm.datasets.building.build import summarise
     from gmgm.datasets.building.pairing import OVERRULE
+    from gmgm.datasets.preparation.correction import ASSUMED_USABLE_HZ
     from gmgm.datasets.store import LEFT_OUT
 
     is_recipe = [source.suffix.lower() == ".toml" for source in sources]
@@ -38,7 +40,9 @@ def build(
     recipe = Recipe.read(sources[0]) if any(is_recipe) else Recipe.model_validate({"sources": sources})
     options = {"events": events, "stations": stations, "profiles": profiles, "records": records, "credit": credit}
     changes: dict[str, object] = {name: value for name, value in options.items() if value is not None}
-    changes["sources"] = [source.model_copy(update={"unit": source.unit or unit}) for source in recipe.sources]
+    changes["sources"] = [
+        source.model_copy(update={"unit": source.unit or unit, "dt": source.dt or dt}) for source in recipe.sources
+    ]
     changes["keep_flagged"] = keep_flagged or recipe.keep_flagged
     built = build(recipe.model_copy(update=changes), out, overwrite)
     metadata = built.metadata
@@ -49,6 +53,12 @@ def build(
         typer.echo(f"With a vertical: {verticals:,}.")
     if single := (~orders.str.contains("E")).sum():
         typer.echo(f"With one horizontal only: {single:,}.")
+    if "trace_uncorrected" in metadata:
+        typer.echo(
+            f"Uncorrected: {metadata['trace_uncorrected'].count():,}. Training filters out their drift, and takes "
+            f"them to be usable from {ASSUMED_USABLE_HZ} Hz. For noisy or analogue records, give lowest_usable_hz "
+            "in the records table."
+        )
     if built.flagged:
         typer.echo(f"Stored, but flagged and so kept out of training:\n{summarise(built.flagged)}\n  {OVERRULE}")
     if built.left_out:

@@ -12,7 +12,8 @@ import pandas as pd
 from gmgm.datasets.building.doubts import PLAUSIBLE_FACTOR, rough_pga
 from gmgm.datasets.building.labels import RANGES
 from gmgm.datasets.building.providers import read_rows
-from gmgm.datasets.readers.channels import DEEPEST_SURFACE_M, UNITS, unit_name
+from gmgm.datasets.readers.channels import DEEPEST_SURFACE_M
+from gmgm.datasets.readers.units import UNITS, unit_name
 from gmgm.errors import InputError
 from gmgm.files.tables import Row
 from gmgm.files.text import plain, read_bytes

@@ -7,6 +7,7 @@ from gmgm.errors import InputError
 from gmgm.files.tables import Row
 
 from . import synthetic as make
+from .test_flatfile import ESM, NGA
 
 KNET = {f"TST001.{name}": make.knet(make.shaking(seed), name) for seed, name in enumerate(("N-S", "E-W", "U-D"))}
 NAME = "TST0012003041951"
@@ -109,3 +110,29 @@ def test_times(text):
 def test_ambiguous_times_are_refused(text, reason):
     with pytest.raises(InputError, match=reason):
         origin_time(Row({"time": text}, "", ""))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("kinds", [["records"], ["events"], ["events", "stations"], ["events", "stations", "records"]])
+def test_flatfiles_label_their_providers_files_as_downloaded(built, kinds):
+    labels = ["source_id", "source_magnitude", "path_rup_distance_km", "station_vs30_mps", "trace_lowest_usable_hz"]
+    peer = {"RSN1_T000": make.at2(make.shaking(), 0).replace("Test-01", "First")}
+    esm = {"RSN1_T000": make.esm(make.shaking(), EVENT_ID="First", MAGNITUDE_W="", **{"VS30_M/S": ""})}
+    for files, table in ((peer, NGA), (esm, ESM)):
+        metadata, faults = built(files, **dict.fromkeys(kinds, table))
+        assert (metadata[labels].values.tolist(), faults) == ([["First", 6.5, 12.5, 400, 0.1]], {})
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_providers_event_and_station_tables_label_other_files(built):
+    """The K-NET file finds its event by time. 36.2 N is 22.19 km from 36 N, and the hypocentre is 10 km deep."""
+    files = {"a.NS": make.knet(make.shaking(), station="0905")}
+    sites = "Station Sequence Number,Station Name,Station ID,Latitude,Longitude,Vs30 for Analysis (m/s)\n"
+    sites += "11,Test Site,905,36.2,140,400\n12,Other Site,-999,-999,-999,-999\n"
+    for events, stations in (
+        (NGA.replace(",6.5,", ",6.4,"), sites),
+        (ESM.replace("6.5;", ";"), ESM.replace("XY;0", "XY;1")),
+    ):
+        metadata, _ = built(files, events=events, stations=stations)
+        assert metadata[["source_id", "source_magnitude", "station_vs30_mps"]].values.tolist() == [["First", 6.4, 400]]
+        assert metadata["path_rup_distance_km"].item() == pytest.approx(24.34, abs=0.01)

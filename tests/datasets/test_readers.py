@@ -30,8 +30,14 @@ TEXTS = {
 }
 
 
-def read(content, unit=None, name="record"):
-    return Item("", name, lambda: readers.read(File(name, make.as_bytes(content), unit))).read()
+def read(content, unit=None, name="record", dt=None):
+    return Item("", name, lambda: readers.read(File(name, make.as_bytes(content), unit, dt))).read()
+
+
+def channels(content, unit=None, name="record", dt=None):
+    found = read(content, unit, name, dt)
+    assert not [each.reason for each in found if isinstance(each, Omission) and not each.routine]
+    return [each for each in found if isinstance(each, Channel)]
 
 
 def reasons(content, unit=None):
@@ -114,7 +120,7 @@ def test_a_peak_that_contradicts_the_header_is_named():
     ],
 )
 def test_columns_in_other_styles(text):
-    (channel,) = read(text, unit="g")  # a unit that the file states comes first
+    (channel,) = channels(text, unit="g")  # a unit that the file states comes first
     np.testing.assert_allclose(channel.samples, TRACE, atol=1e-3)
     assert channel.dt == 0.01
 

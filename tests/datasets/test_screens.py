@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import butter, resample_poly, sosfiltfilt
 
 from gmgm.datasets import Recipe, build, prepare, write_dataset
-from gmgm.datasets.building.inputs import items
+from gmgm.datasets.building.inputs import Given, items
 from gmgm.datasets.readers.channels import Channel
 from gmgm.datasets.readers.screens import find_flaw
 
@@ -114,7 +114,7 @@ def test_screens_move_no_earthquake_to_another_split(tmp_path):
 
 
 def test_no_providers_sound_file_is_flagged(shared):
-    found = [each for item in items([(shared / "formats", "g")]) for each in item.read()]
+    found = [each for item in items([Given(shared / "formats", "g")]) for each in item.read()]
     flaws = [each.flaw for each in found if isinstance(each, Channel)]
     assert len(flaws) > 100 and set(flaws) == {""}
 

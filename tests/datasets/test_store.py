@@ -13,7 +13,7 @@ from gmgm.errors import InputError
 
 from . import synthetic as make
 
-VERSION_1 = Path(__file__).parent / "version_1"
+VERSION_1, VERSION_2 = (Path(__file__).parent / f"version_{number}" for number in (1, 2))
 LABELS = {
     "source_id": "A",
     "source_magnitude": 6.0,
@@ -34,6 +34,30 @@ def test_the_first_stored_format_still_opens():
     np.testing.assert_allclose(prepared.waveforms[0, 100:400] * 100, make.shaking(1, 5, onset=0.5)[50:350], atol=1e-4)
     assert (len(prepared.table), prepared.credit, prepared.simulated) == (5, "Made up for gmgm's tests", False)
     assert Recipe.read(VERSION_1 / "recipe.toml").sources[0].path == VERSION_1 / "dataset"
+
+
+def test_a_first_format_dataset_is_extended_by_its_recipe_into_the_second(tmp_path):
+    recipe, before = Recipe.read(VERSION_1 / "recipe.toml"), prepare(VERSION_1 / "dataset")
+    make.write(tmp_path, {"in/a.V2": make.csmip(*(make.shaking(seed) for seed in (4, 5, 6)))})
+    make.write(tmp_path, {"labels.csv": "record,event,mw,rrup,vs30\na,third,6,20,400\n"})
+    more = Recipe(sources=[*recipe.sources, tmp_path / "in"], records=tmp_path / "labels.csv")
+    build(recipe.model_copy(update={"sources": more.sources, "records": more.records}), tmp_path / "out")
+    after = prepare(tmp_path / "out")
+    assert after.records["vertical"].tolist() == [True, False, False]
+    np.testing.assert_array_equal(after.waveforms[4:], before.waveforms)
+    assert '"format_version": 2' in (tmp_path / "out/dataset.json").read_text()
+
+
+def test_the_second_stored_format_still_opens(tmp_path):
+    """The fixture holds the `shaking` of seeds 1 to 3, of 5 with a spike, and of 6 to 8 as an uncorrected record."""
+    prepared = prepare(VERSION_2 / "dataset")
+    records = prepared.records[["event", "horizontals", "vertical", "lowest_usable_hz"]]
+    assert records.values.tolist() == [["third", 2, True, 0.1], ["first", 2, True, 0.25]]
+    expected = [make.shaking(seed, 5, onset=0.5)[50:350] for seed in (1, 2, 3)]
+    np.testing.assert_allclose(prepared.motions[1, :, 100:400], expected, atol=1e-4)
+    assert prepared.left_out["reason"].item().startswith("has a spike at 4.50 s")
+    build(Recipe.read(VERSION_2 / "recipe.toml"), tmp_path / "out")
+    assert len(prepare(tmp_path / "out").records) == 3
 
 
 @pytest.mark.parametrize(

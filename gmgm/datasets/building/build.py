@@ -5,7 +5,7 @@ import shutil
 import warnings
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path, PurePath
@@ -16,11 +16,12 @@ import pandas as pd
 
 from gmgm.datasets import store
 from gmgm.datasets.building.doubts import doubts
-from gmgm.datasets.building.inputs import Sidecars, check_exist, items, omit
+from gmgm.datasets.building.grouping import Entries, recordings
+from gmgm.datasets.building.inputs import Given, Sidecars, check_exist, items, omit
 from gmgm.datasets.building.journal import Journal, open_journal
 from gmgm.datasets.building.label_tables import Table, fold
 from gmgm.datasets.building.labels import Labeller, Labels
-from gmgm.datasets.building.pairing import LONE_VERTICAL, Record, flaws, pair, resample
+from gmgm.datasets.building.pairing import Record, flaws, pair, resample
 from gmgm.datasets.building.recipe import Recipe
 from gmgm.datasets.building.stated_split import stated_split
 from gmgm.datasets.readers.channels import Channel, Omission, Sidecar
@@ -29,9 +30,6 @@ from gmgm.errors import InputError
 from gmgm.files.atomic import exclusively
 from gmgm.motions.layout import DT
 from gmgm.progress import note, track
-
-_SAME_TRIGGER_S = 30
-_Entries = list[tuple[int, Channel]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +45,7 @@ class Built:
 def build(recipe: Recipe, folder: Path, overwrite: bool = False) -> Built:
     """Build a dataset at `folder`. Files that an unfinished build there has read are not read again."""
     check_exist(source.path for source in recipe.sources)
-    labeller = Labeller(**{kind: Table(kind, path) for kind, path in recipe.tables.items()})  # type: ignore[arg-type]
+    labeller = _labeller(recipe)
     left_out: list[Omission] = []
     flagged: list[Omission] = []
     with _workspace(folder, overwrite) as draft, open_journal(draft.parent) as journal:
@@ -68,7 +66,8 @@ def build(recipe: Recipe, folder: Path, overwrite: bool = False) -> Built:
             metadata = pd.DataFrame(list(dataset.rows.values()))
             if "split" in metadata:
                 stated_split(metadata.rename(columns={"source_id": "event"}), "The tables")
-    if unused := [rows[0] for key, rows in labeller.records.rows.items() if key not in labeller.records.used]:
+    unused = [rows[0] for key, rows in labeller.records.rows.items() if key not in labeller.records.used]
+    if unused and not labeller.records.provided:
         where = f"'{unused[0].cells['record']}' in {unused[0].origin}"
         warnings.warn(f"Rows of the records table that match no record: {len(unused)}, first {where}.", stacklevel=2)
     profiles = labeller.profiles
@@ -86,6 +85,15 @@ def summarise(left_out: list[Omission], most: int = 10) -> str:
     lines = [f"  {count:,} x {reason}" for reason, count in Counter(e.reason for e in left_out if e.routine).items()]
     lines += [f"  {each.name} {each.reason}" for each in faults[:most]]
     return "\n".join(lines + [f"  and {len(faults) - most:,} more"] * (len(faults) > most))
+
+
+def _labeller(recipe: Recipe) -> Labeller:
+    tables = {kind: Table(kind, path) for kind, path in recipe.tables.items()}
+    # A provider's flatfile has each record's Rrup, which is far better than the distance to its hypocentre.
+    if recipe.events and tables["events"].provided and not recipe.records:
+        with suppress(InputError):  # it may be of the events alone
+            tables["records"] = Table("records", recipe.events)
+    return Labeller(**tables)  # type: ignore[arg-type]
 
 
 @contextmanager
@@ -114,12 +122,12 @@ def _workspace(folder: Path, overwrite: bool) -> Iterator[Path]:
     shutil.rmtree(work, ignore_errors=True)
 
 
-def _read(recipe: Recipe, folder: Path, journal: Journal, left_out: list[Omission]) -> tuple[_Entries, list[Sidecar]]:
+def _read(recipe: Recipe, folder: Path, journal: Journal, left_out: list[Omission]) -> tuple[Entries, list[Sidecar]]:
     """Put each channel in the journal at 100 Hz. Sidecars and faulty files are cheap, and read at every attempt."""
-    sources = [(source.path, source.unit) for source in recipe.sources]
+    sources = [Given(source.path, source.unit, source.dt) for source in recipe.sources]
     # A dataset is a source of its own rebuild only if it is named as one.
-    own = [] if any(path.resolve() == folder.resolve() for path, _ in sources) else [folder]
-    entries: _Entries = []
+    own = [] if any(path.resolve() == folder.resolve() for path, *_ in sources) else [folder]
+    entries: Entries = []
     sidecars: list[Sidecar] = []
     names, resumed = set(), 0
     for item in items(sources, ignore=[*recipe.tables.values(), *own]):
@@ -152,10 +160,10 @@ def _to_store(channel: Channel) -> Channel:
 
 
 def _records(
-    entries: _Entries, journal: Journal, sidecars: Sidecars, left_out: list[Omission]
+    entries: Entries, journal: Journal, sidecars: Sidecars, left_out: list[Omission]
 ) -> Iterator[tuple[Record, bool]]:
     """Each record, and whether the names of its files are its alone."""
-    groups = _group(entries, left_out)
+    groups = recordings(entries, left_out)
     files = Counter(name for group in groups.values() for name in {PurePath(c.file).stem for _, c in group})
     with track("Writing records", len(groups)) as advance:
         for name, group in groups.items():
@@ -175,35 +183,6 @@ def _records(
             if record:
                 yield record, all(files[PurePath(channel.file).stem] == 1 for channel in record.channels)
             advance(1)
-
-
-def _group(entries: _Entries, left_out: list[Omission]) -> dict[str, _Entries]:
-    """The channels of each recording, under a name that is its alone."""
-    triggers: dict[tuple[str, str], list[_Entries]] = {}
-    for entry in sorted(entries, key=lambda entry: entry[1].start or 0):
-        channel = entry[1]
-        groups = triggers.setdefault((channel.record, channel.place), [])
-        if not groups or (channel.start or 0) - (groups[-1][0][1].start or 0) > _SAME_TRIGGER_S:
-            groups.append([])
-        groups[-1].append(entry)
-    for groups in triggers.values():
-        for group in [group for group in groups if all(channel.vertical for _, channel in group)]:
-            left_out += [omit(channel, LONE_VERTICAL, routine=True) for _, channel in group]
-        groups[:] = [group for group in groups if not all(channel.vertical for _, channel in group)]
-    places = Counter(record for (record, _), groups in triggers.items() if groups)
-    named: dict[str, _Entries] = {}
-    for (record, place), groups in sorted(triggers.items()):
-        for group in groups:
-            first = next(channel for _, channel in group if not channel.vertical)
-            name = f"{PurePath(place).name}_{record}" if places[record] > 1 and place else record
-            # A SEED channel's name is the same in every earthquake.
-            if first.start is not None and (len(groups) > 1 or not first.counted):
-                name += f"_{datetime.fromtimestamp(first.start, UTC):%Y%m%dT%H%M%S}"
-            unique = name = store.trace_name(name)
-            while unique in named:
-                unique = f"{name}#{len(named)}" if unique == name else f"{unique}#"
-            named[unique] = group
-    return named
 
 
 def _labelled(
@@ -245,6 +224,7 @@ def _columns(record: Record, labels: Labels) -> dict[str, Any]:
         "trace_pga_cmps2": float(f"{np.abs(record.horizontals).max():.6g}"),
         **{f"trace_{letter}_azimuth_deg": each.azimuth for letter, each in zip("NE", record.channels, strict=False)},
         "trace_files": " ".join(dict.fromkeys(PurePath(channel.file).name for channel in record.lettered.values())),
+        "trace_uncorrected": record.channels[0].uncorrected or None,
         "trace_screened": True,
         **{f"trace_{letter}_flaw": each.flaw or None for letter, each in record.lettered.items()},
     }

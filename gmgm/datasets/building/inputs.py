@@ -2,25 +2,19 @@
 
 import hashlib
 import re
+import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import takewhile
 from pathlib import Path, PurePath
+from typing import Any, NamedTuple
 
 from gmgm.datasets import readers
 from gmgm.datasets.readers import archives
-from gmgm.datasets.readers.channels import (
-    Channel,
-    File,
-    Found,
-    Omission,
-    Sidecar,
-    check_amplitude,
-    check_samples,
-    check_unit,
-)
+from gmgm.datasets.readers.channels import Channel, File, Found, Omission, Sidecar, check_amplitude, check_samples
 from gmgm.datasets.readers.screens import find_flaw
+from gmgm.datasets.readers.units import check_unit
 from gmgm.datasets.store.reading import is_dataset, open_dataset
 from gmgm.errors import InputError
 from gmgm.files.tables import Row
@@ -35,6 +29,14 @@ _BYSTANDER = re.compile(
 # What a file needs from its own folder when it is given alone.
 _NEEDS = {r"\.at2$": "_SearchResults*.csv", r"\.(mseed|miniseed|ms|sac)$": "*.xml", r"\.npy$": "*.csv"}
 _LISTS = {"PEER search results": ".at2", "labels of .npy files": ".npy"}
+
+
+class Given(NamedTuple):
+    """A path, with the unit and the time step (s) of those of its files that state none."""
+
+    path: Path
+    unit: str | None = None
+    dt: float | None = None
 
 
 @dataclass(frozen=True)
@@ -75,23 +77,24 @@ def check_exist(paths: Iterable[Path]) -> None:
             raise InputError(f"{path} does not exist. Check the path.")
 
 
-def items(sources: Sequence[tuple[Path, str | None]], ignore: Collection[Path] = ()) -> Iterator[Item]:
-    """Everything under each (path, unit), in a fixed order. An item must be read before the next is drawn."""
-    check_exist(path for path, _ in sources)
+def items(sources: Sequence[Given], ignore: Collection[Path] = ()) -> Iterator[Item]:
+    """Everything under each source, in a fixed order. An item must be read before the next is drawn."""
+    check_exist(source.path for source in sources)
     seen = {path.resolve() for path in ignore}
     listed = []
-    for source, unit in sources:
-        unit = check_unit(unit) if unit else None
-        listed += [(path, unit, False) for path in _paths(source, seen)]
-    lone = {
-        (path.parent, glob) for path, _ in sources for kind, glob in _NEEDS.items() if re.search(kind, path.name, re.I)
-    }
+    for source in sources:
+        unit, dt = check_unit(source.unit) if source.unit else None, source.dt
+        if dt is not None and not 1e-4 <= dt <= 0.1:
+            raise InputError(f"dt is {dt:g}. Give the time step in seconds, from 0.0001 to 0.1.")
+        listed += [(Given(path, unit, dt), False) for path in _paths(source.path, seen)]
+    paths = [source.path for source in sources]
+    lone = {(path.parent, glob) for path in paths for kind, glob in _NEEDS.items() if re.search(kind, path.name, re.I)}
     for folder, glob in sorted(lone):
-        listed += [(path, None, True) for path in sorted(folder.glob(glob)) if path.resolve() not in seen]
+        listed += [(Given(path), True) for path in sorted(folder.glob(glob)) if path.resolve() not in seen]
     with track("Reading files", len(listed)) as advance:
-        for path, unit, unasked in listed:
+        for given, unasked in listed:
             done = 0.0
-            for item, share in _dataset_items(path, unit) if path.is_dir() else _file_items(path, unit):
+            for item, share in _dataset_items(given.path, given.unit) if given.path.is_dir() else _file_items(*given):
                 yield replace(item, key="", load=partial(_sidecars_only, item)) if unasked else item
                 advance(share - done)
                 done = share
@@ -117,8 +120,12 @@ class Sidecars:
             for other in fitting[1:]:
                 if (other.scale, other.header.cells) != (sidecar.scale, sidecar.header.cells):
                     raise InputError(f"differs between {sidecar.header.origin} and {other.header.origin}. Remove one.")
+            if sidecar.refusal:
+                raise InputError(sidecar.refusal)
             header = Row(channel.header.cells | sidecar.header.cells, sidecar.header.origin, sidecar.header.marks)
-            channel = replace(channel, header=header, **sidecar.changes)
+            # A sensitivity that is not used is in no doubt.
+            changes: dict[str, Any] = sidecar.changes | ({} if channel.unscaled else {"caution": channel.caution})
+            channel = replace(channel, header=header, **changes)
             if channel.unscaled:
                 if sidecar.scale is None:
                     raise InputError(sidecar.problem or channel.unscaled)
@@ -126,6 +133,8 @@ class Sidecars:
         if channel.unscaled:
             raise InputError(channel.unscaled)
         check_amplitude(channel)
+        if channel.caution:
+            warnings.warn(f"{omit(channel, '').name} {channel.caution}", stacklevel=2)
         return channel
 
 
@@ -150,20 +159,20 @@ def _paths(source: Path, seen: set[Path]) -> Iterator[Path]:
                 yield from _paths(path, seen) if path.suffix.lower() == suffix else ()
 
 
-def _file_items(path: Path, unit: str | None) -> Iterator[tuple[Item, float]]:
+def _file_items(path: Path, unit: str | None, dt: float | None) -> Iterator[tuple[Item, float]]:
     """Each item, and the share of the file that has been read with it."""
     try:
         if not path.is_file():
             raise OSError(0, "it is a broken link or a device")
-        stream, size, stamp = path.open("rb"), path.stat().st_size, _stamp(path, unit)
+        stream, size, stamp = path.open("rb"), path.stat().st_size, _stamp(path, unit, dt)
     except OSError as error:
         problem = InputError(f"cannot be opened ({error.strerror}). Check the file and its permissions.")
-        yield Item("", str(path), partial(_read, str(path), problem, unit)), 1
+        yield Item("", str(path), partial(_read, str(path), problem, unit, dt)), 1
         return
     with stream:
         inside = archives.members(str(path), stream, size, lambda name: not _BYSTANDER.search(name))
         for index, (name, content) in enumerate(inside):
-            yield Item(f"{stamp}|{index}", name, partial(_read, name, content, unit)), stream.tell() / max(size, 1)
+            yield Item(f"{stamp}|{index}", name, partial(_read, name, content, unit, dt)), stream.tell() / max(size, 1)
 
 
 def _dataset_items(folder: Path, unit: str | None) -> Iterator[tuple[Item, float]]:
@@ -174,19 +183,19 @@ def _dataset_items(folder: Path, unit: str | None) -> Iterator[tuple[Item, float
         yield Item(f"{stamp}|{index}", name, load), index / total
 
 
-def _read(path: str, content: bytes | InputError, unit: str | None) -> list[Found]:
+def _read(path: str, content: bytes | InputError, unit: str | None, dt: float | None) -> list[Found]:
     if isinstance(content, InputError):
         raise content
-    return readers.read(File(path.encode(errors="replace").decode(), content, unit))
+    return readers.read(File(path.encode(errors="replace").decode(), content, unit, dt))
 
 
 def _sidecars_only(item: Item) -> list[Found]:
     return [replace(found, path="") for found in item.read() if isinstance(found, Sidecar)]
 
 
-def _stamp(path: Path, unit: str | None) -> str:
+def _stamp(path: Path, *given: object) -> str:
     status = path.stat()
-    return ascii((str(path), str(path.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns, unit))
+    return ascii((str(path), str(path.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns, *given))
 
 
 def _shared_parts(listed: str, found: str) -> int:

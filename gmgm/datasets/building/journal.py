@@ -23,8 +23,8 @@ _NO_SAMPLES = np.empty(0)
 class Journal:
     """Channels by the key of the item that they came from. Each item is stored whole or not at all."""
 
-    def __init__(self, database: sqlite3.Connection) -> None:
-        self._database = database
+    def __init__(self, database: sqlite3.Connection, precision: type[np.floating]) -> None:
+        self._database, self._kind = database, np.dtype(precision).newbyteorder("<")
         database.executescript(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
             "CREATE TABLE IF NOT EXISTS channels (item TEXT, fields TEXT, samples BLOB);"
@@ -32,7 +32,7 @@ class Journal:
         )
 
     def add(self, key: str, channels: list[Channel]) -> None:
-        rows = [(key, json.dumps(_fields(each)), each.samples.astype("<f4").tobytes()) for each in channels]
+        rows = [(key, json.dumps(_fields(each)), each.samples.astype(self._kind).tobytes()) for each in channels]
         with self._database:
             self._database.execute("DELETE FROM channels WHERE item = ?", (key,))
             self._database.executemany("INSERT INTO channels VALUES (?, ?, ?)", rows)
@@ -45,16 +45,16 @@ class Journal:
 
     def load(self, number: int, channel: Channel) -> Channel:
         (samples,) = self._database.execute("SELECT samples FROM channels WHERE rowid = ?", (number,)).fetchone()
-        return replace(channel, samples=np.frombuffer(samples, "<f4").astype(np.float64))
+        return replace(channel, samples=np.frombuffer(samples, self._kind).astype(np.float64))
 
 
 @contextmanager
-def open_journal(folder: Path) -> Iterator[Journal]:
+def open_journal(folder: Path, precision: type[np.floating] = np.float32) -> Iterator[Journal]:
     # Another release may read the same file differently, so it starts its own journal.
     path = folder / f"journal-{__version__}-{FORMAT_VERSION}.sqlite"
     try:
         with closing(sqlite3.connect(path)) as database:
-            yield Journal(database)
+            yield Journal(database, precision)
     except sqlite3.OperationalError as error:
         raise OSError(errno.ENOSPC, f"{folder} cannot be written ({error})") from None
     except sqlite3.DatabaseError as error:

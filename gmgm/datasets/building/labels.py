@@ -1,6 +1,7 @@
 """A record's event, Mw, Rrup and Vs30: from the user's tables first, and then from its header."""
 
 import re
+import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gmgm.datasets.building.derived import Plane, vs30_of
-from gmgm.datasets.building.label_tables import Table, fold, origin_time
+from gmgm.datasets.building.label_tables import Table, fold, origin_time, recording_name
 from gmgm.datasets.building.pairing import Record
 from gmgm.errors import InputError
 from gmgm.files.tables import Row
@@ -42,6 +43,7 @@ RANGES: dict[str, tuple[float, float]] = {
     "onset_s": (0, 3600),
     "end_s": (0, 3600),
 }
+_SAME_PLACE_KM = 10
 _HYPOCENTRE = ("latitude", "longitude", "depth_km")
 _PLANE = ("fault_latitude", "fault_longitude", "fault_top_km", "strike", "dip", "length_km", "width_km")
 _POSITION = ("station_latitude", "station_longitude")
@@ -74,6 +76,7 @@ class Labeller:
     profiles: Table = field(default_factory=lambda: Table("profiles"))
     records: Table = field(default_factory=lambda: Table("records"))
     _spellings: dict[str, str] = field(default_factory=dict)
+    _by_code: dict[str, tuple[str, list[float]]] = field(default_factory=dict)
 
     def label(self, record: Record, by_file: bool = True) -> Labels:
         """Raises `InputError`, continuing the record's name, with every label that is missing or wrong."""
@@ -84,9 +87,13 @@ class Labeller:
         if record.vertical_channel:  # a table may list it too, and its row is no stray
             vertical = PurePath(record.vertical_channel.file)
             self.records.find([vertical.name, vertical.stem])
+        if not own and self.records.provided and {"event", "station"} <= header[0].cells.keys():
+            own = self.records.find([recording_name(header[0].cells["event"], header[0].cells["station"])])
         station = _text("station", own, header)
-        codes = [station, station and station.partition(".")[2]]
-        site, event = self.stations.find(codes), self._event_rows(record, own, header)
+        site, layers = self.stations.find_station(station), self.profiles.find_station(station)
+        if station and any("network" not in row.cells for row in (*site, *layers)):
+            self._check_same_place(station, site, header)
+        event, hint = self._event_rows(record, own, header)
         name = _text("event", event, own, header) or _text("time", header)
         values: dict[str, Any] = {}
         problems = []
@@ -98,7 +105,7 @@ class Labeller:
         for label, find in (
             ("mw", lambda: _mw(name, own, event, header)),
             ("rrup", lambda: _rrup(own, event, site, header)),
-            ("vs30", lambda: _vs30(station, own, site, self.profiles.find(codes), header)),
+            ("vs30", lambda: _vs30(station, own, site, layers, header)),
             ("lowest", lambda: _lowest_usable_hz(own, [channel.header for channel in record.channels])),
             ("keep", lambda: _yes_or_no("keep_flagged", own, header)),
             ("picks", lambda: _picks(record, own, header)),
@@ -108,7 +115,7 @@ class Labeller:
             except InputError as error:
                 problems.append(str(error))
         if problems or name is None:
-            raise InputError(" It also ".join(problems))
+            raise InputError(" It also ".join(problems) + hint)
         (rrup, method, places), (onset, end) = values["rrup"], values["picks"]
         name = self._spellings.setdefault(fold(name), name)
         split = _text("split", own, event, header)
@@ -127,19 +134,41 @@ class Labeller:
             values["keep"],
         )
 
-    def _event_rows(self, record: Record, own: list[Row], header: list[Row]) -> list[Row]:
+    def _check_same_place(self, station: str, site: list[Row], header: list[Row]) -> None:
+        """A table with no networks may be of another network's station, which has the same code."""
+        code = fold(station.partition(".")[2])
+        own, listed = ([_number(name, rows) for name in _POSITION] for rows in (header, site))
+        if not code or None in own or (site and fold(site[0].cells["station"]) != code):
+            return
+        place, remedy = [degrees or 0.0 for degrees in own], "Add a network column to the table."
+        if (
+            None not in listed
+            and (km := Plane(place[0], place[1], 0).distance(*(each or 0.0 for each in listed))) > _SAME_PLACE_KM
+        ):
+            problem = f"is from {station}, {km:,.0f} km by its header from the station in {site[0].origin}"
+            raise InputError(f"{problem}. If the table is right, write {station} there. Else: {remedy}")
+        first, position = self._by_code.setdefault(code, (station, place))
+        if first != station and Plane(place[0], place[1], 0).distance(*position) > _SAME_PLACE_KM:
+            warnings.warn(
+                f"{first} and {station} are different places, but share a table's row. {remedy}", stacklevel=2
+            )
+
+    def _event_rows(self, record: Record, own: list[Row], header: list[Row]) -> tuple[list[Row], str]:
+        """The rows of a record's event, or else a hint at why there are none."""
         if named := _text("event", own):
-            return self.events.find([named])
+            return self.events.find([named]), ""
         if (rows := self.events.find([_text("event", header)])) or not self.events.rows:
-            return rows
+            return rows, ""
         if origin := origin_time(header[0]):
             slack = 15 if origin.second else 65  # s; K-NET gives only the minute
-            return self.events.between(origin.timestamp() - slack, origin.timestamp() + slack)
-        if record.start is None:
-            return []
-        # An instrument triggered by S waves 200 km away starts a minute after the origin.
-        peak_s = np.abs(record.horizontals).max(axis=0).argmax() / RATE
-        return self.events.between(record.start - 60, record.start + peak_s)
+            span = origin.timestamp() - slack, origin.timestamp() + slack
+        elif record.start is not None:
+            # An instrument triggered by S waves 200 km away starts a minute after the origin.
+            span = record.start - 60, record.start + np.abs(record.horizontals).max(axis=0).argmax() / RATE
+        else:
+            return [], ""
+        rows = self.events.between(*span)
+        return rows, "" if rows else self.events.hours_off(*span)
 
 
 def _mw(event: str | None, *tables: list[Row]) -> float:

@@ -18,7 +18,7 @@ _LEAST_SECONDS = 3
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """One or two horizontals in cm/s^2 at 100 Hz, of shape (components, samples), and the channels they came from.
+    """One or two horizontals in cm/s^2, of shape (components, samples), and the channels they came from.
 
     The `vertical` is up positive, and as long as they are.
     """
@@ -49,9 +49,15 @@ def resample(channel: Channel) -> Channel:
     return replace(channel, dt=DT)
 
 
-def pair(name: str, channels: list[Channel]) -> tuple[Record | None, list[Omission]]:
-    """Join the channels, at 100 Hz, of one recording. A bad vertical never costs a record its horizontals."""
-    record, left_out = _pair_horizontals(name, [channel for channel in channels if not channel.vertical])
+def pair(name: str, channels: list[Channel], whole: bool = True) -> tuple[Record | None, list[Omission]]:
+    """Join the channels of one recording, which share a time step. A bad vertical never costs it its horizontals.
+
+    With `whole`, a horizontal that seems to be cut short is left out.
+    """
+    raw = [] if all(each.uncorrected for each in channels) else [each for each in channels if each.uncorrected]
+    channels = [each for each in channels if each not in raw]
+    record, left_out = _pair_horizontals(name, [channel for channel in channels if not channel.vertical], whole)
+    left_out += [omit(channel, "is the uncorrected copy of a corrected record", routine=True) for channel in raw]
     for channel in (channel for channel in channels if channel.vertical):
         if record is None:
             left_out.append(omit(channel, LONE_VERTICAL, routine=True))
@@ -75,7 +81,7 @@ def flaws(record: Record) -> list[Omission]:
     ]
 
 
-def _pair_horizontals(name: str, channels: list[Channel]) -> tuple[Record | None, list[Omission]]:
+def _pair_horizontals(name: str, channels: list[Channel], whole: bool) -> tuple[Record | None, list[Omission]]:
     """One whose partner is lost makes a record alone."""
     kept: dict[str, Channel] = {}
     left_out = []
@@ -83,7 +89,7 @@ def _pair_horizontals(name: str, channels: list[Channel]) -> tuple[Record | None
         if (first := kept.get(channel.component)) is not None:
             same = "" if np.array_equal(first.samples, channel.samples) else ", though its samples differ"
             left_out.append(omit(channel, f"is a duplicate of {first.file}{same}. Remove one."))
-        elif problem := _incomplete(channel):
+        elif whole and (problem := _incomplete(channel)):
             left_out.append(omit(channel, problem))
         else:
             kept[channel.component] = channel
@@ -118,7 +124,9 @@ def _join(name: str, channels: list[Channel]) -> Record:
     files = ", ".join(dict.fromkeys(channel.file for channel in channels))
     if len(channels) > 2:
         components = ", ".join(channel.component for channel in channels)
-        raise InputError(f"has the horizontals {components} ({files}). Keep the two of one sensor.")
+        unnamed = "Name them in a line above the samples, such as 'time,NS,EW,UD'."
+        remedy = unnamed if "column" in components else "Keep the two of one sensor."
+        raise InputError(f"has the horizontals {components} ({files}). {remedy}")
     azimuths = [channel.azimuth for channel in channels if channel.azimuth is not None]
     if len(azimuths) == 2:
         if not abs((azimuths[0] - azimuths[1]) % 180 - 90) <= 5:
@@ -127,7 +135,7 @@ def _join(name: str, channels: list[Channel]) -> Record:
         channels = channels[::-1] if north[1] > north[0] else channels
     starts = [channel.start for channel in channels if channel.start is not None]
     start = max(starts) if len(starts) == len(channels) else None
-    skips = [0] * len(channels) if start is None else [round((start - each) * RATE) for each in starts]
+    skips = [0] * len(channels) if start is None else [round((start - each) / channels[0].dt) for each in starts]
     length = max(min(len(channel.samples) - skip for channel, skip in zip(channels, skips, strict=True)), 0)
     traces = [channel.samples[skip : skip + length] for channel, skip in zip(channels, skips, strict=True)]
     for channel, trace in zip(channels, traces, strict=True):
@@ -142,7 +150,7 @@ def _with_vertical(record: Record, channel: Channel) -> Record:
     if record.vertical_channel:
         raise InputError(f"is a second vertical, beside that of {record.vertical_channel.file}. Remove one.")
     samples = record.horizontals.shape[1]
-    late = 0 if record.start is None or channel.start is None else round((channel.start - record.start) * RATE)
+    late = 0 if record.start is None or channel.start is None else round((channel.start - record.start) / channel.dt)
     first, last = np.clip([late, late + len(channel.samples)], 0, samples)
     power = record.horizontals - record.horizontals.mean(axis=1, keepdims=True)
     power = np.square(power).sum(axis=0)

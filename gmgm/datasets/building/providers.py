@@ -8,14 +8,14 @@ from gmgm.files.tables import ALTERNATIVE, Columns, Key, Row, parse_table
 
 # The headings that give each of our columns, the preferred first. NGA-West2 lists moment magnitudes throughout.
 _HEADINGS = {
-    "event": ["esm_event_id", "EQID"],
+    "event": ["esm_event_id", "EQID"],  # beside event_id and Earthquake Name, which are ours too
     "time": ["event_time"],
     "mw": ["Earthquake Magnitude", "EMEC_Mw"],
     "latitude": ["Hypocenter Latitude (deg)", "ev_latitude"],
     "longitude": ["Hypocenter Longitude (deg)", "ev_longitude"],
     "depth_km": ["Hypocenter Depth (km)", "ev_depth_km"],
     "region": ["ev_nation_code"],
-    "station": ["Station Sequence Number", "SSN"],
+    "station": ["Station Name", "Station Sequence Number", "SSN"],
     "station_latitude": ["st_latitude"],
     "station_longitude": ["st_longitude"],
     # ESM's measured value, and then its estimate from the slope of the ground.
@@ -32,7 +32,7 @@ _HEADINGS = {
 _RSN = "Record Sequence Number"
 _PARTS = (_RSN, "YEAR", "MODY", "HRMN", "ML", "U_hp", "V_hp", "W_hp", "location_code", "instrument_code")
 # Headings that a user's own table may well have, so they do not show that it is a provider's.
-_COMMON = {"EQID", "YEAR", "ML", "event_time", "location_code", "vs30_m_s", "vs30_m_sec", "SSN"}
+_COMMON = {"EQID", "YEAR", "ML", "event_time", "location_code", "vs30_m_s", "vs30_m_sec", "SSN", "Station Name"}
 _MISSING = re.compile(r"-(888|999|9999)([.,]0*)?")
 
 

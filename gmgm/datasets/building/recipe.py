@@ -6,17 +6,18 @@ from typing import Any, Self
 from pydantic import Field, field_validator
 
 from gmgm.datasets.building.label_tables import COLUMNS
-from gmgm.datasets.readers.channels import check_unit
+from gmgm.datasets.readers.units import check_unit
 from gmgm.files.settings import Settings, read_settings
 
 FORMAT_VERSION = 2  # version 1 lacks the optional `dt` and `keep_flagged`, so it is read as it stands
 
 
 class Source(Settings):
-    """A file, folder, archive or dataset. `unit` is for those of its files that state none."""
+    """A file, folder, archive or dataset. `unit` and `dt` (s) are for those of its files that state none."""
 
     path: Path
     unit: str | None = None
+    dt: float | None = Field(None, ge=1e-4, le=0.1)
 
     @field_validator("unit")
     @classmethod

@@ -11,6 +11,7 @@ import pandas as pd
 from gmgm.datasets.building.inputs import Item, Sidecars
 from gmgm.datasets.building.labels import Labeller, Labels
 from gmgm.datasets.building.pairing import OVERRULE, Record, flaws, pair, resample
+from gmgm.datasets.preparation.correction import ASSUMED_USABLE_HZ, corrected
 from gmgm.datasets.preparation.onsets import pick_end, pick_onset
 from gmgm.datasets.preparation.split import assign_splits
 from gmgm.datasets.readers.channels import Channel, Omission
@@ -157,6 +158,9 @@ def check_any(dataset: Dataset, usable: int, left_out: list[Omission]) -> None:
 
 
 def _pick(record: Record, labels: Labels) -> Picked:
+    if record.channels[0].uncorrected:
+        lowest_hz = labels.lowest_usable_hz or ASSUMED_USABLE_HZ
+        record, labels = corrected(record, lowest_hz), replace(labels, lowest_usable_hz=lowest_hz)
     horizontals = record.horizontals - record.horizontals.mean(axis=1, keepdims=True)
     onset = pick_onset(horizontals[:, : labels.end], labels.mw, labels.rrup) if labels.onset is None else labels.onset
     end = pick_end(horizontals, onset, labels.mw, labels.rrup) if labels.end is None else labels.end

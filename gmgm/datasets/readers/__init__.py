@@ -8,7 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmgm.datasets.readers import authors, columns, csmip, esm, geonet, knet, peer, seed
+from gmgm.datasets.readers import (
+    afad,
+    authors,
+    bhrc,
+    columns,
+    cosmos,
+    csmip,
+    cwa,
+    esm,
+    geonet,
+    itaca,
+    jma,
+    knet,
+    peer,
+    seed,
+    smc,
+    unam,
+)
 from gmgm.datasets.readers.channels import File, Found
 from gmgm.errors import InputError
 
@@ -28,10 +45,18 @@ FORMATS = {
     "PEER AT2": Format(peer.detect, peer.read),
     "PEER search results": Format(peer.detect_results, peer.read_results),
     "ESM ASC": Format(esm.detect, esm.read),
-    "GeoNet V2A": Format(geonet.detect, geonet.read),
-    "CSMIP V2": Format(csmip.detect, csmip.read),
+    "GeoNet": Format(geonet.detect, geonet.read),
+    "CSMIP": Format(csmip.detect, csmip.read),
+    "COSMOS": Format(cosmos.detect, cosmos.read),
+    "SMC": Format(smc.detect, smc.read),
+    "JMA": Format(jma.detect, jma.read),
+    "CWA": Format(cwa.detect, cwa.read),
+    "older AFAD": Format(afad.detect, afad.read),
+    "older ITACA": Format(itaca.detect, itaca.read),
+    "BHRC": Format(bhrc.detect, bhrc.read),
+    "UNAM": Format(unam.detect, unam.read),
     "labels of .npy files": Format(authors.detect_labels, authors.read_labels),
-    "two-column text": Format(columns.detect, columns.read),
+    "plain text": Format(columns.detect, columns.read),
 }
 
 
@@ -45,5 +70,5 @@ def read(file: File) -> list[Found]:
                 return form.read(file)
     raise InputError(
         "is in no format that gmgm reads, or its header is cut. "
-        "Convert it to text with exactly two columns of plain numbers: time and acceleration."
+        "Convert it to text with columns of plain numbers: time and acceleration."
     )

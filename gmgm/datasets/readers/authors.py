@@ -6,8 +6,9 @@ import re
 
 import numpy as np
 
-from gmgm.datasets.readers.channels import Channel, File, Found, Omission, Sidecar, check_size, scale_of
+from gmgm.datasets.readers.channels import Channel, File, Found, Omission, Sidecar, check_size
 from gmgm.datasets.readers.fields import CUT
+from gmgm.datasets.readers.units import scale_of
 from gmgm.errors import InputError
 from gmgm.files.tables import Row, parse_table
 from gmgm.motions.layout import DT, PAD

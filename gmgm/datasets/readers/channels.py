@@ -1,6 +1,5 @@
 """What readers find in files, and the checks that every trace must pass."""
 
-import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import PurePath
@@ -8,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gmgm.errors import InputError, suggest
+from gmgm.errors import InputError
 from gmgm.files.tables import Row
 from gmgm.files.text import decode, plain
 from gmgm.motions.motions import G
@@ -17,18 +16,19 @@ MAX_SECONDS, MAX_SAMPLES = 3600, 2_000_000
 DEEPEST_SURFACE_M = 5.0  # a sensor in a vault is not in a borehole
 BOREHOLE = "is from a borehole"
 UP, DOWN = 1, -1
-COUNTS = "counts"
-UNITS = {"g": G, "%g": G / 100, "mg": G / 1e3, "gal": 1.0, "m/s2": 100.0, "cm/s2": 1.0, "mm/s2": 0.1, "nm/s2": 1e-7}
+STRUCTURE = "is from a structure or a downhole array"
+NO_ACCELEROGRAM = "is not an accelerogram"
 _PLACEHOLDERS = (-999, -9999, -99999, -12345)
 
 
 @dataclass(frozen=True)
 class File:
-    """A file on disk or in an archive. `unit` is what the user says of files that state none."""
+    """A file on disk or in an archive. `unit` and `dt` (s) are what the user says of files that state none."""
 
     path: str
     content: bytes
     unit: str | None = None
+    dt: float | None = None
 
     @property
     def name(self) -> PurePath:
@@ -66,6 +66,8 @@ class Channel:
     sidecar: str = ""  # the key under which another file may say more
     unscaled: str = ""  # what to tell the user if no sidecar brings its scale
     vertical: int = 0  # of a vertical, the way in which it is positive: UP or DOWN
+    uncorrected: bool = False  # whether no one has filtered it or corrected its baseline
+    caution: str = ""  # a doubt about its values, to warn of
     flaw: str | None = None  # what the screens found: "" if nothing, and None until they have run
 
 
@@ -79,7 +81,8 @@ class Sidecar:
     changes: dict[str, Any] = field(default_factory=dict)  # to the fields of the channel
     period: tuple[float, float] = (-1e18, 1e18)  # s since 1970
     path: str = ""  # of a file that it lists, and that ought to be there
-    problem: str = ""
+    problem: str = ""  # why it cannot give the scale
+    refusal: str = ""  # why the channel is of no use, whatever its unit
 
 
 @dataclass(frozen=True)
@@ -92,28 +95,6 @@ class Omission:
 
 
 Found = Channel | Sidecar | Omission
-
-
-def unit_name(text: str) -> str | None:
-    """The key in `UNITS` of a unit of acceleration, however it is spelled."""
-    name = re.sub(r"[\s^*]", "", plain(text).lower()).replace("sec", "s")
-    name = re.sub(r"(/s/s|/ss|ps2|_s2|\.?s-2)$", "/s2", name)
-    return name if name in UNITS else None
-
-
-def check_unit(text: str) -> str:
-    if (name := COUNTS if text.lower() == COUNTS else unit_name(text)) is None:
-        raise InputError(f"unit is '{text}', which is not a unit of acceleration. {suggest(text, [*UNITS, COUNTS])}")
-    return name
-
-
-def scale_of(stated: str | None, given: str | None) -> float:
-    """cm/s^2 in the unit that a file states, or else in the one that the user gave."""
-    if stated and unit_name(stated) is None:
-        raise InputError(f"is in '{stated}', which is not a unit of acceleration. Give accelerograms.")
-    if (name := unit_name(stated or given or "")) is None:
-        raise InputError(f"does not state its unit. Find it out, and pass --unit with one of: {', '.join(UNITS)}.")
-    return UNITS[name]
 
 
 def check_size(samples: int, dt: float) -> None:
@@ -145,17 +126,24 @@ def check_samples(channel: Channel) -> None:
     check_size(len(samples), dt)
     if not (finite := np.abs(samples) < 1e30).all():
         raise InputError(f"has NaN or infinity at {finite.argmin() * dt:g} s. Fetch a complete copy.")
-    steps = np.abs(np.diff(samples))
-    if not steps.any():
+    if not np.diff(samples).any():
         raise InputError("is a dead channel: all its samples are equal.")
+    check_flat(samples, dt)
+
+
+def check_flat(samples: np.ndarray, dt: float, spare_coarse: bool = True) -> None:
+    """Refuse over 0.5 s of one value amid motion. With `spare_coarse`, that motion must not be full of repeats too."""
+    steps = np.abs(np.diff(samples))
     changes = np.flatnonzero(steps)
     width = max(round(0.5 / dt), 10)
     flat = np.flatnonzero(np.diff(changes) > width)
     # Quiet stretches of a coarsely digitised record are flat too, but their edges move by a count or two.
-    lively = max(0.005 * np.ptp(samples), 4 * steps[changes].min())
+    lively = max(0.005 * np.ptp(samples), 4 * steps[changes].min(initial=np.inf))
     for first, last in zip(changes[flat], changes[flat + 1], strict=True):
         sides = samples[max(first - width, 0) : first + 1], samples[last + 1 : last + 1 + width]
         if min(np.ptp(side) for side in sides) > lively:
+            if spare_coarse and max((np.diff(side) == 0).mean() for side in sides) > 0.25:
+                continue
             raise InputError(
                 f"has a gap: it is flat from {first * dt:.2f} to {last * dt:.2f} s. Fetch a complete copy."
             )

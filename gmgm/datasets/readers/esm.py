@@ -5,11 +5,11 @@ import re
 from gmgm.datasets.readers.channels import (
     BOREHOLE,
     DEEPEST_SURFACE_M,
+    NO_ACCELEROGRAM,
     Channel,
     File,
     Found,
     Omission,
-    scale_of,
     scaled,
 )
 from gmgm.datasets.readers.fields import (
@@ -22,6 +22,7 @@ from gmgm.datasets.readers.fields import (
     utc,
     vertical_of,
 )
+from gmgm.datasets.readers.units import scale_of
 from gmgm.errors import InputError
 
 _FIELD = re.compile(r"^([A-Z][\w/^]*):(.*)\n?", re.I | re.M)
@@ -45,7 +46,7 @@ def read(file: File) -> list[Found]:
     fields = list(_FIELD.finditer(file.text, 0, 32768))
     header = {field[1].upper(): field[2].strip() for field in fields}
     if not re.fullmatch(r"ACCELERATION|ACC|", header.get("DATA_TYPE", ""), re.I):
-        return [Omission(file.path, "is not an accelerogram", routine=True)]
+        return [Omission(file.path, NO_ACCELEROGRAM, routine=True)]
     for name in ("NDATA", "SAMPLING_INTERVAL_S", "STREAM", "STATION_CODE"):
         if not header.get(name):
             raise InputError(f"does not give {name} in its header, {CUT}")
@@ -85,5 +86,6 @@ def read(file: File) -> list[Found]:
         start.timestamp() if start else None,
         BOREHOLE if buried else "",
         vertical=vertical_of(stream),
+        uncorrected=header.get("LOW_CUT_FREQUENCY_HZ") == "",
     )
     return [channel]

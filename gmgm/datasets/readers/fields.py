@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta, timezone
+from typing import Any
 
 import numpy as np
 
-from gmgm.datasets.readers.channels import DOWN, UP, Channel, File, Found, Omission
+from gmgm.datasets.readers.channels import DOWN, MAX_SECONDS, UP, Channel, File, Found, Omission
 from gmgm.errors import InputError
+from gmgm.files.tables import Row
 
 CUT = "so it is cut short or damaged. Fetch it again."
+_FILM_DT = 0.005
 _COMPASS = {"N": 0.0, "NS": 0.0, "E": 90.0, "EW": 90.0, "S": 180.0, "W": 270.0}
 
 
@@ -19,15 +22,43 @@ def find(pattern: str, text: str, what: str) -> re.Match[str]:
     return match
 
 
-def read_blocks(file: File, read: Callable[[File, str], Channel]) -> list[Found]:
-    """Each channel of a file in Caltech's Volume 2 layout, so that a bad one does not lose the others."""
+def read_blocks(file: File, start: str, read: Callable[[File, str], Found]) -> list[Found]:
+    """Each channel of a file in which the pattern `start` begins each, so that a bad one does not lose the others."""
     found: list[Found] = []
-    for index, block in enumerate(re.split(r"^Corrected accelerogram", file.text, flags=re.I | re.M)[1:], 1):
+    for index, block in enumerate(re.split(rf"^(?={start})", file.text, flags=re.I | re.M)[1:], 1):
         try:
             found.append(read(file, block))
         except InputError as error:
             found.append(Omission(f"{file.path}, channel {index}", str(error)))
     return found
+
+
+def channel(
+    file: File, record: str, component: str, samples: np.ndarray, dt: float, header: Row, **more: Any
+) -> Channel:
+    """A channel that points as its name says, unless `more` of its fields say otherwise."""
+    named: dict[str, Any] = {"azimuth": azimuth_of(component), "vertical": vertical_of(component)}
+    return Channel(file.path, record, component, samples, dt, header, **(named | more))
+
+
+def after(label: str, text: str) -> str:
+    """The value on a header's line of `label`, then `:` or `=`."""
+    return find(rf"^[# \t]*{label}[ \t]*[:=][ \t]*(\S.*)", text, re.sub(r"\\|\.\*|\[.*", "", label))[1].strip(" \t,;")
+
+
+def position(prefix: str, text: str) -> dict[str, float]:
+    """The latitude and longitude in a text such as `37.97N, 122.04W`, under names that start with `prefix`."""
+    found = re.search(r"(\d{1,2}\.\d+)(?: +LAT\.)? *([NS])\W+(\d{1,3}\.\d+)(?: +LONG\.)? *([EW])", text, re.I)
+    if not found:
+        return {}
+    latitude, longitude = (float(found[at]) * (-1 if found[at + 1].upper() in "SW" else 1) for at in (1, 3))
+    return {f"{prefix}latitude": latitude, f"{prefix}longitude": longitude} if latitude or longitude else {}
+
+
+def time_step(rate: float) -> float:
+    if not rate > 0:
+        raise InputError(f"gives a sampling rate of {rate:g}, {CUT}")
+    return 1 / rate
 
 
 def number(text: str, what: str) -> float:
@@ -41,14 +72,16 @@ def number(text: str, what: str) -> float:
 
 
 def free_numbers(body: str, count: float) -> np.ndarray:
-    """Exactly `count` numbers that are parted by white space, or by their own minus signs."""
+    """Exactly `count` numbers that are parted by white space, or by their own minus signs. A remark may follow."""
+    tail = re.search(r"\n[ \t]*(?!nan|inf)[a-z*#/=<\[(].*(\n[ \t]*([^-+.\d\s].*)?)*\Z", body[-500:], re.I)
+    body = body[: len(body) - len(tail[0]) + 1] if tail else body
     if "." not in body:
         body = body.replace(",", ".")
     try:
         values = np.array(words := body.split(), dtype=np.float64)
     except ValueError:
         values = _floats(words := re.sub(r"(?<=\d)-", " -", body.upper().replace("D", "E")).split())
-    _check_count(len(values), count)
+    check_count(len(values), count)
     if not body[-1:].isspace():
         check_last_number(words[-20:])
     return values
@@ -58,11 +91,23 @@ def fixed_numbers(lines: list[str], count: int, width: int) -> np.ndarray:
     """The first `count` numbers of Fortran fields, which may touch."""
     words: list[str] = []
     for line in map(str.rstrip, lines):
-        if len(words) >= count or len(line) % width:
+        if len(words) >= count or len(line) % width or line.startswith(("/&", "End")):
             break
         words += [line[at : at + width] for at in range(0, len(line), width)]
-    _check_count(len(words), count)
+    check_count(len(words), count)
     return _floats(words)
+
+
+def evenly_spaced(pairs: np.ndarray) -> tuple[np.ndarray, float]:
+    """The samples and step of times and values in turn. Film, digitised at uneven times, is interpolated to 200 Hz."""
+    time, values = pairs[: len(pairs) // 2 * 2].reshape(-1, 2).T
+    steps = np.diff(time)
+    if len(time) < 2 or not ((steps >= 0) & (steps < 1)).all() or not 0 < time[-1] - time[0] <= MAX_SECONDS:
+        raise InputError(f"has times that jump or run backwards, {CUT}")
+    dt = float(f"{steps.mean():.6g}")
+    if (np.abs(time - time[0] - dt * np.arange(len(time))) <= 0.3 * dt).all():
+        return values, dt
+    return np.interp(np.arange(time[0], time[-1], _FILM_DT), time, values), _FILM_DT
 
 
 def check_last_number(words: list[str]) -> None:
@@ -90,10 +135,11 @@ def without_offset(samples: np.ndarray) -> np.ndarray:
     return centred
 
 
-def utc(text: str, form: str) -> datetime | None:
+def utc(text: str, form: str, hours_ahead: int = 0) -> datetime | None:
     try:
-        return datetime.strptime(text, form).replace(tzinfo=UTC)
-    except ValueError:
+        local = datetime.strptime(" ".join(text.split()), form)
+        return local.replace(tzinfo=timezone(timedelta(hours=hours_ahead))).astimezone(UTC)
+    except (ValueError, OverflowError):
         return None
 
 
@@ -102,7 +148,7 @@ def vertical_of(component: str) -> int:
     name = component.upper()
     if re.fullmatch(r"DN|DWN|DOWN", name):
         return DOWN
-    return UP if re.fullmatch(r"U|UP|U-?D\d?|V|VRT|VER|VERT|VERTICAL|Z|\w\wZ([._-]?(\w\w|--))?", name) else 0
+    return UP if re.fullmatch(r"U|UP|U-?D\d?|V|VRT|VER|VERT|VERTICAL|Z|[A-Z]{2}Z([._-]?(\d\d|--))?|\w\wZ", name) else 0
 
 
 def usable_above(corner_hz: str | None) -> str | None:
@@ -119,7 +165,8 @@ def azimuth_of(component: str) -> float | None:
     if bearing := re.fullmatch(r"([NS])(\d\d)([EW])", name):
         turn = 1 if bearing[1] + bearing[3] in ("NE", "SW") else -1
         return (_COMPASS[bearing[1]] + turn * int(bearing[2])) % 360
-    return _COMPASS.get(name[2:] if re.fullmatch(r"[BEH][GHLN][EN]", name) else name)
+    seed = re.fullmatch(r"[BEH][GHLN]([EN])([._]?\d\d)?", name)
+    return _COMPASS.get(seed[1] if seed else name)
 
 
 def _floats(words: list[str]) -> np.ndarray:
@@ -129,6 +176,6 @@ def _floats(words: list[str]) -> np.ndarray:
         raise InputError(f"has text among its samples ({str(error).partition(': ')[2][:30]}), {CUT}") from None
 
 
-def _check_count(found: int, stated: float) -> None:
+def check_count(found: int, stated: float) -> None:
     if found != stated:
         raise InputError(f"holds {found:,} samples where its header says {stated:,.0f}, {CUT}")

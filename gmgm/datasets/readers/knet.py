@@ -49,5 +49,17 @@ def read(file: File) -> list[Found]:
     record, azimuth = f"{stats.station}{event[2:12]}", azimuth_of(component[:2])
     dt, start, vertical = stats.delta, stats.starttime.timestamp, vertical_of(component)
     return [
-        Channel(file.path, record, component, acceleration, dt, labels, azimuth, start, unwanted, vertical=vertical)
+        Channel(
+            file.path,
+            record,
+            component,
+            acceleration,
+            dt,
+            labels,
+            azimuth,
+            start,
+            unwanted,
+            vertical=vertical,
+            uncorrected=True,
+        )
     ]

@@ -2,8 +2,10 @@
 
 import re
 
-from gmgm.datasets.readers.channels import DOWN, UP, Channel, File, Found, Omission, Sidecar, scale_of, scaled
+from gmgm.datasets.readers.channels import DOWN, NO_ACCELEROGRAM, UP, Channel, File, Found, Omission, Sidecar, scaled
 from gmgm.datasets.readers.fields import azimuth_of, free_numbers, number, usable_above, vertical_of
+from gmgm.datasets.readers.headings import other_quantity, stated_unit
+from gmgm.datasets.readers.units import scale_of
 from gmgm.files.tables import Row, parse_table
 
 _DT = r"(\d*[.,]?\d+(?:E[+-]?\d+)?)"
@@ -32,10 +34,12 @@ def detect(file: File) -> bool:
 def read(file: File) -> list[Found]:
     above, count, dt, old_count, old_dt, body = _COUNT.split(file.text, maxsplit=1)
     *_, title, quantity = ["", "", *(line.strip() for line in above.split("\n") if line.strip())]
-    if re.match(r"VELOCITY|DISPLACEMENT", quantity, re.I):
-        return [Omission(file.path, "is not an accelerogram", routine=True)]
-    unit = re.search(r"UNITS OF +([^\s,.]+)", quantity, re.I)
-    acceleration = scaled(free_numbers(body, int(count or old_count)), scale_of(unit[1] if unit else None, file.unit))
+    # PEER's title names an earthquake and a station, in which anything may stand.
+    described = [quantity] if re.search("TIME (SERIES|HISTORY)", quantity, re.I) else above.split("\n")
+    if other_quantity([line.partition(".")[0] for line in described]):
+        return [Omission(file.path, NO_ACCELEROGRAM, routine=True)]
+    unit = stated_unit([re.sub(r"(?<=[a-z])[.,] .*|FILTER.*", "", line, flags=re.I) for line in described])
+    acceleration = scaled(free_numbers(body, int(count or old_count)), scale_of(unit, file.unit))
     component = re.sub(r"\(.*", "", title.rpartition(",")[2]).strip() if "," in title else ""
     named = re.fullmatch(r"(.+), *\d+/\d+/\d{4} *,(.+),[^,]*", title)
     corner = re.search(r"\bHP *= *([\d.]+) *Hz", above, re.I)
@@ -50,7 +54,7 @@ def read(file: File) -> list[Found]:
     else:
         tail = rf"[-_.]*(0{{0,2}}{re.escape(component.lstrip('0'))}|UP|DWN)$" if component else "$"
         record, place = re.sub(tail, "", stem, flags=re.I) or stem, str(file.name.parent)
-    ending = re.search(r"[-_](UP|V)$|(DWN)$", stem, re.I)
+    ending = re.search(r"[-_.](UP|V|[BEH][GHLN]Z(?:[._]\w\w)?)$|(DWN)$", stem, re.I)
     channel = Channel(
         file.path,
         record,

@@ -1,6 +1,7 @@
 """miniSEED, SAC and the StationXML that turns their counts to acceleration, through ObsPy."""
 
 import io
+import math
 import re
 import sys
 import warnings
@@ -11,26 +12,24 @@ import numpy as np
 
 from gmgm.datasets.readers.channels import (
     BOREHOLE,
-    COUNTS,
     DEEPEST_SURFACE_M,
     DOWN,
-    UNITS,
+    NO_ACCELEROGRAM,
     UP,
     Channel,
     File,
     Found,
     Omission,
     Sidecar,
-    scale_of,
     scaled,
-    unit_name,
 )
 from gmgm.datasets.readers.fields import CUT, azimuth_of, vertical_of, without_offset
+from gmgm.datasets.readers.units import COUNTS, UNITS, scale_of, unit_name
 from gmgm.errors import InputError
 
 _TILTED = "is neither horizontal nor vertical"
 _SAC_VERSION = slice(304, 308)
-_SAC_DISPLACEMENT, _SAC_VELOCITY, _SAC_MW = 6, 7, 55
+_SAC_DISPLACEMENT, _SAC_VELOCITY, _SAC_ACCELERATION, _SAC_VOLTS, _SAC_MW = 6, 7, 8, 50, 55
 
 
 def detect_mseed(file: File) -> bool:
@@ -58,7 +57,9 @@ def read_sac(file: File) -> list[Found]:
     """SAC's own unit of acceleration is nm/s^2, but few files keep to it, so the user is asked."""
     trace = _stream(file, "SAC")[0]
     if trace.stats.sac.get("idep") in (_SAC_DISPLACEMENT, _SAC_VELOCITY):
-        return [Omission(file.path, "is not an accelerogram", routine=True)]
+        return [Omission(file.path, NO_ACCELEROGRAM, routine=True)]
+    if trace.stats.sac.get("idep") == _SAC_VOLTS:
+        raise InputError("is in volts. Convert it to acceleration.")
     return [_channel(file, trace, trace.stats.sac)]
 
 
@@ -77,7 +78,7 @@ def read_stationxml(file: File) -> list[Found]:
     except Exception as error:  # ObsPy raises whatever its parsing meets
         raise InputError(f"cannot be read as StationXML ({str(error)[:80]}), {CUT}") from None
     return [
-        _calibration(file, f"{network.code}.{station.code}.{channel.location_code}.{channel.code}", channel)
+        _calibration(file, _name(network.code, station.code, channel.location_code, channel.code), channel)
         for network in inventory
         for station in network
         for channel in station
@@ -87,14 +88,17 @@ def read_stationxml(file: File) -> list[Found]:
 def _calibration(file: File, name: str, channel: Any) -> Sidecar:
     """An accelerometer is flat over the band of interest, so its sensitivity is all of the response that is needed."""
     sensitivity = channel.response.instrument_sensitivity if channel.response else None
-    scale, problem = None, ""
+    scale, problem, refusal = None, "", ""
+    changes: dict[str, Any] = {} if channel.azimuth is None else {"azimuth": float(channel.azimuth)}
     if not sensitivity or not sensitivity.value:
         problem = f"has no sensitivity in {file.path}. Fetch the StationXML at the level 'response'."
     elif unit := unit_name(sensitivity.input_units or ""):
         scale = UNITS[unit] / sensitivity.value
+        changes["caution"] = _disagreement(file, channel.response, unit)
+    elif sensitivity.input_units:
+        refusal = f"records {sensitivity.input_units} by {file.path}, not acceleration. Give accelerometer channels."
     else:
-        problem = f"records {sensitivity.input_units} by {file.path}, not acceleration. Give accelerometer channels."
-    changes: dict[str, Any] = {} if channel.azimuth is None else {"azimuth": float(channel.azimuth)}
+        problem = f"has a sensitivity with no unit in {file.path}. Fetch the StationXML at the level 'response'."
     if abs(channel.dip or 0) > 5:
         changes["vertical"] = UP if channel.dip < 0 else DOWN  # SEED's dip is downwards
         if abs(channel.dip) < 85:
@@ -104,7 +108,27 @@ def _calibration(file: File, name: str, channel: Any) -> Sidecar:
     start, end = channel.start_date, channel.end_date
     period = (start.timestamp if start else -1e18, end.timestamp if end else 1e18)
     position = file.header(station_latitude=channel.latitude, station_longitude=channel.longitude)
-    return Sidecar(name, position, scale, changes, period, problem=problem)
+    return Sidecar(name, position, scale, changes, period, problem=problem, refusal=refusal)
+
+
+def _disagreement(file: File, response: Any, unit: str) -> str:
+    """Nothing shows which of the two is right, and some sound files have stages that are mere placeholders."""
+    stages, total = response.response_stages, abs(response.instrument_sensitivity.value)
+    gains = [abs(stage.stage_gain) for stage in stages if stage.stage_gain]
+    if len(gains) < len(stages) or all(gain == 1 for gain in gains):
+        return ""
+    product = math.prod(gains) * UNITS[unit] / UNITS[unit_name(stages[0].input_units or "") or unit]
+    if abs(product / total - 1) < 0.05:
+        return ""
+    return (
+        f"has a sensitivity of {total:.7g} in {file.path}, but its stages' gains multiply to {product:.7g}. The first "
+        f"is used; by the stages its values would be {total / product:.3g} times these. Ask the network which is true."
+    )
+
+
+def _name(network: str, station: str, location: str, channel: str) -> str:
+    """An empty location is also written as dashes or spaces."""
+    return f"{network}.{station}.{location.strip('- ')}.{channel}"
 
 
 def _stream(file: File, form: str) -> Any:
@@ -132,7 +156,7 @@ def _stream(file: File, form: str) -> Any:
 def _channel(file: File, trace: Any, sac: Any) -> Found:
     stats = trace.stats
     if trace.data.dtype.kind not in "if" or not stats.npts:
-        return Omission(f"{file.path}, {trace.id}", "is not an accelerogram", routine=True)
+        return Omission(f"{file.path}, {trace.id}", NO_ACCELEROGRAM, routine=True)
     in_counts = file.unit == COUNTS or np.array_equal(trace.data, np.round(trace.data))
     samples = scaled(trace.data, 1.0 if in_counts else scale_of(None, file.unit))
     # Some programs write SEED's dip, 0 for a horizontal, as SAC's inclination: the channel's name has the last word.
@@ -150,9 +174,12 @@ def _channel(file: File, trace: Any, sac: Any) -> Found:
         magnitude_type="Mw" if sac.get("imagtyp") == _SAC_MW else None,
         provider=stats.network and f"FDSN network {stats.network}",
     )
+    name = _name(stats.network, stats.station, stats.location, stats.channel)
+    # SEED's second letter is H or L for a seismometer, and N or G for an accelerometer. Some networks use L for both.
+    seismometer = re.fullmatch(r"[BEHS]H\w", stats.channel) and not in_counts and sac.get("idep") != _SAC_ACCELERATION
     return Channel(
         file.path,
-        trace.id[:-1] if stats.station else file.name.stem,
+        name[:-1] if stats.station else file.name.stem,
         stats.channel,
         without_offset(samples),
         stats.delta,
@@ -162,6 +189,8 @@ def _channel(file: File, trace: Any, sac: Any) -> Found:
         BOREHOLE if sac.get("stdp", 0) > DEEPEST_SURFACE_M else _TILTED if tilted else "",
         vertical=vertical,
         counted=False,
-        sidecar=trace.id,
-        unscaled=f"is in counts. Add the StationXML of {trace.id} for its date to the sources." if in_counts else "",
+        sidecar=name,
+        uncorrected=in_counts,
+        caution="has the code of a velocity sensor. Check that it was turned to acceleration." if seismometer else "",
+        unscaled=f"is in counts. Add the StationXML of {name} for its date to the sources." if in_counts else "",
     )

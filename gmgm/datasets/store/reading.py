@@ -11,7 +11,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from gmgm.datasets.readers.channels import MAX_SAMPLES, UP, Channel, Found, Omission, check_size, scale_of, scaled
+from gmgm.datasets.readers.channels import MAX_SAMPLES, UP, Channel, Found, Omission, check_flat, check_size, scaled
+from gmgm.datasets.readers.units import scale_of
 from gmgm.datasets.store.writing import Manifest, read_manifest
 from gmgm.errors import InputError
 from gmgm.files.atomic import sha256
@@ -117,6 +118,7 @@ class Dataset:
         if self.manifest.credit:
             cells["credit"] = self.manifest.credit
         header = Row(cells, row.origin, row.marks)
+        uncorrected = row.cells.get("trace_uncorrected", "").lower() == "true"
         screened = "simulated" in cells or row.cells.get("trace_screened", "").lower() == "true"
         found: list[Found] = []
         for component, trace in sorted(
@@ -127,6 +129,9 @@ class Dataset:
                 continue
             try:
                 samples = scaled(trace, scale)
+                # Runs that were started on such a dataset rely on its giving the same traces as it did then.
+                if not screened and np.isfinite(samples).all():
+                    check_flat(samples, dt, spare_coarse=False)
             except InputError as error:
                 found.append(Omission(f"{name}, {component}", str(error)))
                 continue
@@ -145,6 +150,7 @@ class Dataset:
                     place=str(self.folder),
                     vertical=vertical,
                     flaw=flaw,
+                    uncorrected=uncorrected,
                 )
             )
         return found

@@ -97,7 +97,9 @@ def read_sources(data: bytes, path: Path, named: Collection[str]) -> SourceList:
         for opens, element, above in walk(data, path):
             if len(above) == 1 and opens:
                 if element.tag == "geometryModel":
-                    raise ContentError("<geometryModel> holds the sections of multiFaultSource, which is not supported.")
+                    raise ContentError(
+                        "<geometryModel> holds the sections of multiFaultSource, which is not supported."
+                    )
                 if element.tag != "sourceModel" or (models := models + 1) > 1:
                     raise ContentError(f"<{element.tag[:60]}> is not supported here. Give one <sourceModel>.")
                 only_attributes(element, ("name", "investigation_time", "start_time"))

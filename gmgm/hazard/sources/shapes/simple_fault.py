@@ -106,7 +106,9 @@ class SimpleFault(Shape):
 def trace_problem(trace: np.ndarray) -> str | None:
     """Why a line on the map cannot be a fault's, if so."""
     if np.hypot(*(trace[-1] - trace[0])) < 1e-3:
-        return "the trace ends where it begins, so it has no strike. Give a line from one end of the fault to the other."
+        return (
+            "the trace ends where it begins, so it has no strike. Give a line from one end of the fault to the other."
+        )
     if crosses_itself(trace[:-1], np.diff(trace, axis=0)):
         return "the trace crosses itself. List its points in order from one end to the other."
     return None
