@@ -1,5 +1,8 @@
 """The authors' training loops."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 import torch
@@ -11,6 +14,7 @@ from gmgm.experiments.config import parse_config
 from gmgm.models.networks import Fake, Records
 from gmgm.models.paper import preset
 from gmgm.models.paper.schedule import PaperStyleGan, PaperWassersteinGan
+from gmgm.registry import store
 
 
 def narrow(gan, iterations, **tables):
@@ -90,3 +94,18 @@ def test_the_style_loop_runs_in_bfloat16_and_in_two_processes(compute, prepared,
     run = training.start(config := narrow("cs-gmgm", 2, compute=compute), prepared, simulated, "test")
     training.fit(run, config, prepared)
     assert CheckpointStore(run).state()["path_length"] > 0
+
+
+@pytest.mark.slow
+def test_a_run_of_release_1_resumes_on_its_own_networks_to_its_losses(prepared, simulated, new_store, gmgm_command):
+    stored = json.loads((Path(__file__).parent / "paper_revisions/1/cs-gmgm/run.json").read_text())
+    run = training.start(parse_config(stored, "run.json"), prepared, simulated, "old")
+    run.set_tag("gmgm.configuration", stored)
+    training.fit(run, training.configuration(run), prepared)
+    recipe = [f"training.{key} = {value}" for key, value in (stored["training"] | {"iterations": 2}).items()]
+    lines = ['model = { gan = "cs-gmgm", preset = "paper" }', "checkpoints.score_size = 4", *recipe]
+    Path("old.toml").write_text("\n".join(lines))
+    gmgm_command("train", "old.toml", "--data", simulated, "--resume", run.id)
+    logged = store.client().get_run(run.id).data.metrics
+    losses = [logged[f"loss/{name}"] for name in ("r1", "path_length")]
+    assert losses == pytest.approx([0.034787, 1.4512], rel=0.02)  # release 1's, at iteration 2
