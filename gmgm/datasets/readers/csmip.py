@@ -89,19 +89,19 @@ def _channel(file: File, head: str, record: str, samples: np.ndarray, dt: float,
     named = find(r"^Chan +\d+: *(\S+(?: Deg)?).*", head, "the channel")
     site = find(r"^Station (No|Id)\. *(\w+\b(?!\.))?(.*)\n(.*)", head, "the station")
     corner = re.search(r"filtered with 3 dB pts at +([\d.]+)", head, re.I)
-    origin = _time(r"\(Origin", head)
+    start = _time("(?:Start|Trigger) time", head)
     # The header's hypocentre and magnitude are preliminary, where they are filled in at all.
     header = file.header(
         **position("station_", site[3]),
         station=site[2] or site[4][:40].strip(),
-        time=origin,
+        time=None if start else _time(r"\(Origin", head),
         lowest_usable_hz=usable_above(corner and corner[1]),
         provider="RENADIC, Universidad de Chile" if "RENADIC" in head else "California Geological Survey (CSMIP)",
     )
     # A numbered station of over three channels is a structure or an array, but may have a free-field sensor too.
     channels, where = re.search(r"Chns of +(\d{1,3})", site[3], re.I), f"{site[4]}\n{named[0]}"
     in_array = site[1].lower() == "no" and channels and int(channels[1]) > 3 and not _FREE_FIELD.search(where)
-    start, unwanted = _time("(?:Start|Trigger) time", head), STRUCTURE if in_array or _ALOFT.search(where) else ""
+    unwanted = STRUCTURE if in_array or _ALOFT.search(where) else ""
     return channel(
         file, record, named[1], samples, dt, header, start=start and start.timestamp(), unwanted=unwanted, **more
     )

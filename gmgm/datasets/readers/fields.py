@@ -13,7 +13,7 @@ from gmgm.files.tables import Row
 
 CUT = "so it is cut short or damaged. Fetch it again."
 _FILM_DT = 0.005
-_COMPASS = {"N": 0.0, "NS": 0.0, "E": 90.0, "EW": 90.0, "S": 180.0, "W": 270.0}
+_COMPASS = {"N": 0.0, "NS": 0.0, "E": 90.0, "EW": 90.0, "WE": 90.0, "S": 180.0, "W": 270.0}
 
 
 def find(pattern: str, text: str, what: str) -> re.Match[str]:

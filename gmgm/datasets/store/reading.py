@@ -79,8 +79,8 @@ class Dataset:
         for path, rows in self.chunks.items():
             try:
                 file = h5py.File(path, "r", locking=False)
-                group = _local(file, "data_format") if file.get("data_format", getlink=True) else {}
-                form = {name: _text(_local(group, name)) for name in group}
+                group = local_member(file, "data_format") if file.get("data_format", getlink=True) else {}
+                form = {name: _text(local_member(group, name)) for name in group}
             except _HDF5_ERRORS as error:
                 raise InputError(f"{path} cannot be read as SeisBench's HDF5 ({error}). Restore it.") from None
             with file:
@@ -179,7 +179,7 @@ def _array(file: h5py.File, name: str) -> np.ndarray:
     """The samples of a trace named `name`, or `bucket$index,:channels,:samples`."""
     key, _, location = name.partition("$")
     try:
-        stored = _local(file, f"data/{key}")
+        stored = local_member(file, f"data/{key}")
         parts = [[int(end) if end.strip() else None for end in part.split(":")] for part in location.split(",")]
         index: tuple[Any, ...] = (
             tuple(part[0] if len(part) == 1 else slice(*part) for part in parts) if location else ()
@@ -193,7 +193,7 @@ def _array(file: h5py.File, name: str) -> np.ndarray:
         raise InputError(f"cannot be read from the HDF5 file ({error}). Restore the file, or drop the row.") from None
 
 
-def _local(group: Any, path: str) -> Any:
+def local_member(group: Any, path: str) -> Any:
     """A member whose content lies in this file: links and virtual or external storage can name any file on disk."""
     for name in path.split("/"):
         link = group.get(name, getlink=True)

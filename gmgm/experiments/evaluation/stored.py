@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 from gmgm import progress
 from gmgm.datasets import SCENARIO, Prepared
 from gmgm.datasets.readers.channels import MAX_SAMPLES, Channel, Omission
-from gmgm.datasets.store.reading import _local, is_dataset, open_dataset
+from gmgm.datasets.store.reading import is_dataset, local_member, open_dataset
 from gmgm.errors import InputError
 from gmgm.experiments.evaluation.entrants import Entrant, aligned, samples_at_100_hz
 from gmgm.experiments.evaluation.evaluator import chosen_records, draws_for
@@ -130,11 +130,11 @@ def _tqdne(path: Path) -> Iterator[_Found]:
     for file in _hdf5_files(path):
         try:
             with h5py.File(file, "r", locking=False) as content:
-                waveforms = _local(content, "waveforms")
+                waveforms = local_member(content, "waveforms")
                 if len(waveforms.shape) != 3 or waveforms.shape[1] > 3 or waveforms.shape[2] > MAX_SAMPLES:
                     raise ValueError(f"its waveforms have the shape {waveforms.shape}")
                 names = [name for spellings in _COLUMNS.values() for name in spellings if name in content]
-                labels = {name: np.reshape(_local(content, name)[()], len(waveforms)) for name in names}
+                labels = {name: np.reshape(local_member(content, name)[()], len(waveforms)) for name in names}
                 for k in range(len(waveforms)):
                     row = Row({name: str(values[k]) for name, values in labels.items()}, f"{file}, waveform {k}", ".")
                     yield *_labels(row), _checked(_TQDNE_UNIT * waveforms[k], row.origin), _TQDNE_DT

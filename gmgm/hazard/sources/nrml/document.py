@@ -59,7 +59,7 @@ def walk(data: bytes, path: Path) -> Iterator[tuple[bool, Element, list[Element]
                     continue
                 if not above:
                     _check_root(element, path)
-                element.tag, held = _local(element.tag), held + 1
+                element.tag, held = local_member(element.tag), held + 1
                 if len(above) >= MOST_DEPTH or held > MOST_ELEMENTS:
                     limits = f"{MOST_DEPTH} deep, or over {MOST_ELEMENTS:,} in one source or tree"
                     raise InputError(f"{path} has elements more than {limits}. Check that it is NRML.")
@@ -146,13 +146,15 @@ def _number(text: str, field: str, low: float, high: float) -> float:
 
 
 @lru_cache(maxsize=256)
-def _local(tag: str) -> str:
+def local_member(tag: str) -> str:
     return tag.rpartition("}")[2]
 
 
 def _check_root(root: Element, path: Path) -> None:
-    if _local(root.tag) != "nrml":
-        raise InputError(f"{path} is not NRML: it begins with <{_local(root.tag)[:60]}>. Give OpenQuake's XML file.")
+    if local_member(root.tag) != "nrml":
+        raise InputError(
+            f"{path} is not NRML: it begins with <{local_member(root.tag)[:60]}>. Give OpenQuake's XML file."
+        )
     if root.tag.startswith(_NAMESPACE) and (version := root.tag[len(_NAMESPACE) : -len("}nrml")]) not in _VERSIONS:
         raise InputError(f"{path} is NRML {version[:20]}. Give version {' or '.join(_VERSIONS)}.")
 
