@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from gmgm.errors import InputError
-from gmgm.gmm import GMMS, get_gmm
+from gmgm.gmm import GMMS, Scenarios, get_gmm
+from gmgm.motions import G
 
 
 @pytest.mark.parametrize("name", GMMS)
@@ -37,3 +38,29 @@ def test_between_periods_it_is_linear_in_ln_period():
 def test_a_measure_out_of_range_names_the_nearest(name, measure, words):
     with pytest.raises(InputError, match=words):
         get_gmm(name).predict([measure], 6, 10, 400)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", ["ASK14", "BSSA14", "CB14", "CY14"])
+def test_with_true_geometry_every_region_matches_pygmm(name):
+    import pygmm
+
+    rng, peer = np.random.default_rng(0), getattr(pygmm, GMMS[name]._pygmm_name)
+    if name == "CB14":  # no basin term in the PGA on rock either
+        peer = type("NoBasin", (peer,), {"calc_depth_2_5": staticmethod(lambda *_: 2.0)})
+    for region in GMMS[name].regions * 30:
+        mw, vs30, dip, ztor, width, rx = rng.uniform([4, 210, 20, 0, 2, -20], [8.3, 1400, 90, 14, 30, 60])
+        rjb = max(-rx, rx - width * np.cos(np.radians(dip)), 0) + rng.choice([0, 5, 100])
+        rrup, zhyp = np.hypot(rjb, ztor + 2), ztor + 6
+        mechanism, rake = [("SS", 175), ("RS", 80), ("NS", -100)][rng.integers(3)]
+        distances = {"dist_rup": rrup, "dist_jb": rjb, "dist_x": rx, "on_hanging_wall": rx >= 0}
+        depths = {"depth_tor": ztor, "depth_hyp": zhyp, "depth_2_5": 2, "dip": dip, "width": width}
+        place = {"v_s30": vs30, "region": region.replace("global", "california")}
+        one = peer(pygmm.Scenario(mag=mw, mechanism=mechanism, **distances, **depths, **place))
+        floor = one.pga * {"CB14": one.periods < 0.25, "CY14": one.periods <= 0.3}.get(name, 0)  # which pygmm omits
+        scenario = Scenarios(*np.array([[mw, rrup, vs30, rjb, rx, ztor, dip, rake, width, zhyp]]).T)
+        names = ["PGA", "PGV", *(f"SA({period})" for period in one.periods[::4])]
+        ln_median, sigma = get_gmm(name, region).predict_ruptures(names, scenario)
+        medians = [G * one.pga, one.pgv, *G * np.maximum(one.spec_accels, floor)[::4]]
+        np.testing.assert_allclose(np.exp(ln_median[0]), medians, rtol=1e-9)
+        np.testing.assert_allclose(sigma[0], [one.ln_std_pga, one.ln_std_pgv, *one.ln_stds[::4]], rtol=1e-9)
