@@ -68,7 +68,8 @@ def area(corners, name="A", mfd=GR):
 def fault(trace, name="F", dip=45, mfd=GR):
     geometry = f"<gml:LineString>{line(trace)}</gml:LineString><dip>{dip}</dip>{LAYER}"
     rest = f"{SIZE}{mfd}<rake>90</rake>"
-    return f'<simpleFaultSource id="{name}"><simpleFaultGeometry>{geometry}</simpleFaultGeometry>{rest}</simpleFaultSource>'
+    geometry = f"<simpleFaultGeometry>{geometry}</simpleFaultGeometry>"
+    return f'<simpleFaultSource id="{name}">{geometry}{rest}</simpleFaultSource>'
 
 
 def branch_set(kind, *branches, more=""):

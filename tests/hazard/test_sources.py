@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from hazard_cases import AREA, Sadigh, curve, job, run
+from hazard_cases import AREA, FAULT, Sadigh, curve, job, run
+from source_cases import typed_at
 
 from gmgm.hazard.sources import Site, Source
 from gmgm.hazard.sources.typed.occurrence import Bpt, Poisson
@@ -39,7 +40,8 @@ def test_occurrence_probabilities_match_high_precision_values(reference):
             model = Poisson(kind="poisson", annual_rate=1 / case.mean_yr)
         expected = model.expected(case.window_yr)
         assert expected == pytest.approx(case.expected_events, rel=1e-8, abs=0), case.case
-        assert model.poe(np.array(expected), case.window_yr)[0] == pytest.approx(case.probability, rel=1e-8, abs=0)
+        processes = typed_at(SITE, FAULT | {"occurrence": model}, years=case.window_yr).processes(0)
+        assert processes.poe(processes.expected)[0] == pytest.approx(case.probability, rel=1e-8, abs=0)
 
 
 @pytest.mark.parametrize("site", [1, 2, 3, 4])

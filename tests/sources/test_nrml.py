@@ -304,7 +304,7 @@ def fuzz(case, rounds, folder):
             try:
                 at = load(folder / entry_of(case).name, mw_step=0.5).at(sites_of(case)[2])
             except InputError as error:
-                assert ".xml" in str(error)
+                assert str(folder) in str(error)
                 outcomes.add("refused")
                 continue
             assert all(np.isfinite(column).all() for column in vars(at.ruptures).values()), data

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import ndtr
-from source_cases import CASES, INVENTED, entry_of, load, sites_of, typed_at
+from source_cases import CASES, INVENTED, area, entry_of, load, sites_of, typed_at, write
 
 from gmgm.gmm import get_gmm
 from gmgm.hazard.curves.classical import Classical
@@ -15,6 +15,9 @@ from gmgm.motions import G
 GMMS = {"BooreEtAl2014": get_gmm("BSSA14", "global"), "ChiouYoungs2014": get_gmm("CY14", "global")}
 UNEVEN = ("06-bent-fault", "07-complex-fault", "08-characteristic", "09-nonparametric")  # bent, or of several planes
 WHOLE = ("all", "mean")
+# One reference rate is 2.3% high for its mesh of 0.1 km. The same ruptures on meshes of 0.1, 0.05 and 0.01 km give
+# 8.855e-4, 8.725e-4 and 8.669e-4 a year, which lead to this.
+UNCONVERGED = {("12-mixed-regions", "near", 5): 8.655e-4}
 
 
 def part_of(model, part):
@@ -54,6 +57,7 @@ def compare_rates(case, model, site, on_distance, by_magnitude):
         rate = kept * sum(weight * at.expected(path) for path, weight in weights.items()) / 50
         within = rows.groupby("rrup_to_km").annual_rate.sum().cumsum()
         for distance, wanted in within[within > 0.05 * within.max()].items():
+            wanted = UNCONVERGED.get((case, site.name, distance), wanted)
             assert rate[at.ruptures.rrup < distance].sum() == pytest.approx(wanted, rel=on_distance), (part, distance)
         if by_magnitude and at.ruptures.rrup[kept].max(initial=0) < 195:
             found = pd.Series(rate).groupby(np.floor(at.ruptures.mw * 10 + 1e-6) / 10).sum()
@@ -103,40 +107,60 @@ def exponential(mw):
     return (mw < 5.95) * 10 ** (-0.9 * mw)
 
 
-def peer_sources(case):
+def peer_faults(case):
     fault = {"kind": "fault", "trace": [[-122, 38.2248], [-122, 38]], "bottom_km": 12, "ruptures": "floating"}
     one, two = fault | {"dip_deg": 90, "top_km": 0, "rake_deg": 0}, fault | {"dip_deg": 60, "top_km": 1, "rake_deg": 90}
-    six, gr = {"kind": "fixed", "mw": 6}, {"kind": "gutenberg-richter", "min": 5, "max": 6.5, "b": 0.9}
-    disc = {"kind": "disc", "lon": -122, "lat": 38, "radius_km": 100}
-    return {
+    six, box = {"kind": "fixed", "mw": 6}, table(lambda mw: 1.0 * (abs(mw - 6.2) < 0.25))
+    sources = {
         "1": [(one | {"ruptures": "whole"}, {"kind": "fixed", "mw": 6.5}, 0.0028528077)],
         "2": [(one, six, 0.016042517)],
         "4": [(two, six, 0.016980611)],
-        "5": [(one, gr, 0.04068045)],
+        "5": [(one, {"kind": "gutenberg-richter", "min": 5, "max": 6.5, "b": 0.9}, 0.04068045)],
         "6": [(one, table(lambda mw: np.exp(-(((mw - 6.2) / 0.25) ** 2) / 2)), 0.007757597)],
-        "7": [
-            (one, table(exponential), 0.004943616),
-            (one, table(lambda mw: 1.0 * (abs(mw - 6.2) < 0.25)), 0.006672659),
-        ],
+        "7": [(one, table(exponential), 0.004943616), (one, box, 0.006672659)],
         "8a": [(one, six, 0.016042517)],
-        "10": [(disc | {"depth_km": 5}, gr, 0.0395)],
-        "11": [(disc | {"depth_km": depth}, gr, 0.0395 / 6) for depth in range(5, 11)],
     }[case]
+    return [
+        {"name": str(k), "geometry": where, "magnitudes": mw, "occurrence": {"kind": "poisson", "annual_rate": rate}}
+        for k, (where, mw, rate) in enumerate(sources)
+    ]
+
+
+def peer_zone(case, file):
+    arc, here, azimuths = 100 / 6371, np.radians(38), np.radians(np.arange(0, 360, 4))
+    lat = np.arcsin(np.sin(here) * np.cos(arc) + np.cos(here) * np.sin(arc) * np.cos(azimuths))
+    lon = np.arcsin(np.sin(azimuths) * np.sin(arc) / np.cos(lat))
+    a = np.log10(0.0395 / (10 ** (-0.9 * 5) - 10 ** (-0.9 * 6.5)))
+    mfd = f'<truncGutenbergRichterMFD aValue="{a}" bValue="0.9" minMag="5" maxMag="6.5"/>'
+    depths = [5] if case == "10" else range(5, 11)
+    listed = "".join(f'<hypoDepth probability="{1 / len(depths)}" depth="{depth}"/>' for depth in depths)
+    zone = (
+        area(np.degrees(np.c_[lon, lat]) - [122, 0], mfd=mfd)
+        .replace("WC1994", "PointMSR")
+        .replace('rake="90"', 'rake="0"')
+    )
+    return load(
+        write(file, zone.replace('<hypoDepth probability="1" depth="8"/>', listed)), years=1, max_distance_km=300
+    )
+
+
+def over_the_dipping_fault(pga):
+    """Case 4 at site 1 in closed form. The site is 1 km above the top edge, and every rupture passes it."""
+    rrup = np.exp((-0.624 + 6 - np.log(pga / 1.2)) / 2.1) - np.exp(1.29649 + 0.25 * 6)
+    down_dip, room = np.sqrt(rrup**2 - 1 / 4) - np.sqrt(3) / 2, 11 / np.sin(np.radians(60)) - np.sqrt(50)
+    return -np.expm1(-0.016980611 * down_dip / room)
 
 
 @pytest.mark.parametrize("case", ["1", "2", "4", "5", "6", "7", "8a", "10", "11"])
-def test_peer_set_1(case):
-    sources = [
-        {"name": str(k), "geometry": where, "magnitudes": mw, "occurrence": {"kind": "poisson", "annual_rate": rate}}
-        for k, (where, mw, rate) in enumerate(peer_sources(case))
-    ]
-    scatter = case in ("8a", "10", "11")
+def test_peer_set_1(case, tmp_path):
+    zone, scatter = peer_zone(case, tmp_path / "m.xml") if case in ("10", "11") else None, case in ("8a", "10", "11")
     curves = (
         pd.read_csv(CASES / "peer_cases.csv.gz", dtype={"case": str}).query("case == @case").groupby(["lon", "lat"])
     )
     assert len(curves) >= 4
     for (lon, lat), rows in curves:
-        at = typed_at(Site(lon=lon, lat=lat, vs30=760), *sources, years=1)
+        site = Site(lon=lon, lat=lat, vs30=760)
+        at = zone.at(site) if zone else typed_at(site, *peer_faults(case), years=1)
         r, ln_levels = at.ruptures, np.log(rows.pga_g.to_numpy())[:, None]
         low, middle, high = (  # Sadigh et al. (1997)
             -0.624 + mw - 2.1 * np.log(r.rrup + np.exp(1.29649 + 0.25 * mw)) + np.log(1.2) * (r.rake == 90)
@@ -146,7 +170,10 @@ def test_peer_set_1(case):
             chance = ndtr((middle - ln_levels) / (1.39 - 0.14 * r.mw))
         else:
             chance = np.clip((high - ln_levels) / (high - low + 1e-12), 0, 1)
-        found, wanted = -np.expm1(-chance @ at.expected(0)), rows.annual_poe.to_numpy()
+        found, wanted = -np.expm1(-chance @ at.expected(0)), rows.annual_poe.to_numpy().copy()
+        if (case, rows.site.iloc[0]) == ("4", 1):  # the published value at 0.6 g is 4.4% above the exact one
+            wanted[rows.pga_g == 0.6] = over_the_dipping_fault(0.6)
+            assert found[rows.pga_g == 0.6] == pytest.approx(over_the_dipping_fault(0.6), rel=0.005)
         counts = wanted > 0.05 * wanted.max()
         tolerance = 0.001 if case == "1" else 0.01 if scatter else 0.035
         np.testing.assert_allclose(found[counts], wanted[counts], rtol=tolerance, err_msg=f"site {rows.site.iloc[0]}")

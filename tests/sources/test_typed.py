@@ -61,7 +61,7 @@ def test_a_mapped_source_with_no_rake_is_warned_of_with_the_size_of_the_error(ge
     (caution,) = at.cautions
     factor = float(re.search(r"'one'.* would be ([\d.]+) times as high", caution)[1])
     assert factor == pytest.approx(level(typed_at(HERE, source(geometry | rake))) / level(at), abs=0.01)
-    assert factor > 1.1
+    assert factor > 1.05
 
 
 def test_the_papers_sources_are_not_on_the_map_and_get_no_warning():

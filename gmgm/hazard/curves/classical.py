@@ -15,7 +15,7 @@ from gmgm.hazard.sources import SiteSources
 from gmgm.hazard.sources.yardstick import MODEL, design_level
 
 _FEW_RUPTURES = 20_000  # up to this many are summed anew for each level; more are tabulated
-_MEDIAN_STEP, _SIGMA_STEP = 0.02, 0.01  # ruptures within these, in ln units, share one normal distribution
+_MEDIAN_STEP, _SIGMA_STEP = 0.02, 0.005  # ruptures within these, in ln units, share one normal distribution
 _LEVEL_STEP = 0.15  # of the table, in ln units
 _LOWEST, _HIGHEST = -7, 10  # sigmas from the medians, between which a curve is told from its limits
 

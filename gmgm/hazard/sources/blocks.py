@@ -28,6 +28,8 @@ class Block:
     @classmethod
     def joined(cls, blocks: Sequence["Block"]) -> "Block":
         """The variants of all of them, one after another. Each has no events on the others' rows."""
+        if len(blocks) == 1:
+            return blocks[0]
         first = np.cumsum([0, *(block.events.shape[1] for block in blocks[:-1])])
         return cls(
             Ruptures.joined([block.ruptures for block in blocks]),

@@ -68,9 +68,6 @@ class Fault(Faulting):
             rrup[sizes == size] = np.interp(u[sizes == size], middles, distances)
         return rrup
 
-    def edges(self, cells: int) -> np.ndarray:
-        return np.linspace(0, 1, cells + 1 if self.ruptures == "floating" else 2)
-
 
 def _roughly_in_km(points: tuple[Point, ...]) -> np.ndarray:
     return View(Site(vs30=760, lon=points[0][0], lat=points[0][1]), np.inf, sphere=True).project(np.array(points))

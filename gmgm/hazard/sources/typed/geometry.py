@@ -1,4 +1,4 @@
-"""What a source's geometry must give: the distribution of Rrup at a site. The simplest is a given distance."""
+"""What a source's geometry must give at a site: a shape, or a distribution of Rrup, such as a given distance."""
 
 from abc import abstractmethod
 from typing import Annotated, ClassVar, Literal, NamedTuple
@@ -45,6 +45,7 @@ class Geometry(Settings):
 
     @property
     def by_quantiles(self) -> bool:
+        """Whether `quantile` holds for it."""
         return self.reduced
 
     @abstractmethod
@@ -55,10 +56,6 @@ class Geometry(Settings):
     def on_the_map(self) -> bool:
         """Whether it needs the site's longitude and latitude."""
         return True
-
-    def edges(self, cells: int) -> np.ndarray:
-        """Cumulative probabilities from 0 to 1 that cut distances into about so many cells, finest at the near end."""
-        return np.unique(np.r_[np.geomspace(1e-6, 0.1, cells * 2 // 3), np.linspace(0, 1, cells // 3 + 1)].round(12))
 
 
 class Faulting(Geometry):
@@ -96,6 +93,3 @@ class Distance(Geometry):
 
     def quantile(self, u: np.ndarray, mw: np.ndarray, site: Site) -> np.ndarray:
         return np.full(np.shape(u), self.rrup_km)
-
-    def edges(self, cells: int) -> np.ndarray:
-        return np.array([0.0, 1.0])

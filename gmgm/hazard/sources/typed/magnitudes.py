@@ -1,4 +1,4 @@
-"""Magnitude distributions. Each gives its quantiles for sampling, and nodes for integration."""
+"""Magnitude distributions. Each gives its bins for a table of ruptures, and its quantiles for Algorithm 1."""
 
 from abc import abstractmethod
 from typing import Annotated, Literal, Self
@@ -26,15 +26,6 @@ class Magnitudes(Settings):
     def quantile(self, u: np.ndarray) -> np.ndarray:
         """Mw for uniform numbers."""
 
-    @abstractmethod
-    def edges(self) -> np.ndarray:
-        """Cumulative probabilities from 0 to 1 that cut the distribution into cells of about one magnitude each."""
-
-    def nodes(self) -> tuple[np.ndarray, np.ndarray]:
-        """Magnitudes, and probabilities that sum to one."""
-        edges = self.edges()
-        return self.quantile((edges[1:] + edges[:-1]) / 2), np.diff(edges)
-
 
 class Fixed(Magnitudes):
     kind: Literal["fixed"]
@@ -45,9 +36,6 @@ class Fixed(Magnitudes):
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
         return np.full(np.shape(u), self.mw)
-
-    def edges(self) -> np.ndarray:
-        return np.array([0.0, 1.0])
 
 
 class GutenbergRichter(Magnitudes):
@@ -82,15 +70,6 @@ class GutenbergRichter(Magnitudes):
         beta = self.b * np.log(10)
         return np.asarray(self.min - np.log1p(u * np.expm1(-beta * (self.max - self.min))) / beta)
 
-    def edges(self) -> np.ndarray:
-        steps = np.arange(np.floor(self.min * 10) + 1, self.max * 10 - 1e-6) / 10  # multiples of 0.1
-        cumulative = -np.expm1(-self.b * np.log(10) * (np.r_[self.min, steps, self.max] - self.min))
-        return np.unique(cumulative / cumulative[-1])
-
-    def nodes(self) -> tuple[np.ndarray, np.ndarray]:
-        u, weights = gauss_nodes(self.edges())
-        return self.quantile(u), weights
-
 
 class Tabulated(Magnitudes):
     kind: Literal["table"]
@@ -108,11 +87,8 @@ class Tabulated(Magnitudes):
         return Bins.exact(np.array(self.mw), np.array(self.probabilities) / sum(self.probabilities))
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
-        return np.array(self.mw)[np.searchsorted(self.edges()[1:-1], u, side="right")]
-
-    def edges(self) -> np.ndarray:
-        cumulative = np.cumsum([0, *self.probabilities])
-        return np.asarray(cumulative / cumulative[-1])
+        cumulative = np.cumsum(self.probabilities)
+        return np.array(self.mw)[np.searchsorted(cumulative[:-1] / cumulative[-1], u, side="right")]
 
 
 def gauss_nodes(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -19,10 +19,6 @@ class Occurrence(Settings):
     def cycles_of_events(self, years: float, cycles: int, rng: np.random.Generator) -> np.ndarray:
         """Simulate `cycles` periods of `years`; return the cycle of each event."""
 
-    @abstractmethod
-    def poe(self, exceedances: np.ndarray, years: float) -> tuple[np.ndarray, np.ndarray]:
-        """The probability of at least one exceedance, from their mean number; and its slope by that number."""
-
     def counts(self, years: float) -> np.ndarray | None:
         """The probabilities of 0, 1, 2 ... events, as one row; None if they are Poisson's."""
         return None
@@ -43,10 +39,6 @@ class Poisson(Occurrence):
         # A Poisson total spread evenly is the same as a Poisson count for each cycle, and costs nothing for empty ones.
         return rng.integers(cycles, size=rng.poisson(self.expected(years) * cycles))
 
-    def poe(self, exceedances: np.ndarray, years: float) -> tuple[np.ndarray, np.ndarray]:
-        exceedances = np.minimum(exceedances, self.expected(years))
-        return -np.expm1(-exceedances), np.exp(-exceedances)
-
 
 class Bpt(Occurrence):
     """Brownian passage time (Matthews et al. 2002). As in the paper, a fault breaks at most once in a cycle."""
@@ -61,9 +53,6 @@ class Bpt(Occurrence):
 
     def cycles_of_events(self, years: float, cycles: int, rng: np.random.Generator) -> np.ndarray:
         return rng.choice(cycles, rng.binomial(cycles, self.expected(years)), replace=False)
-
-    def poe(self, exceedances: np.ndarray, years: float) -> tuple[np.ndarray, np.ndarray]:
-        return np.minimum(exceedances, self.expected(years)), np.ones_like(exceedances)
 
     def counts(self, years: float) -> np.ndarray:
         return np.array([[1 - self.expected(years), self.expected(years)]])
