@@ -44,6 +44,7 @@ class Gmm(ABC):
     component: str  # the horizontal component that it predicts
     regions: tuple[str, ...]  # the first is the paper's choice
     valid_range: ValidRange
+    velocities: tuple[str, ...] = ("PGV",)  # the measures that its one PGV answers for
 
     def __init__(self, region: str | None = None) -> None:
         self.name = type(self).__name__
@@ -64,7 +65,7 @@ class Gmm(ABC):
         """Why the model cannot give a measure, with the nearest that it can; None if it can."""
         measure = parse_measure(name)
         period = measure.sa_period
-        if measure.name in ("PGA", "PGV"):
+        if measure.name in ("PGA", *self.velocities):
             return None
         if period is None or not len(self.periods):
             choices = ["PGA", "PGV", *(["SA(1.0)"] if len(self.periods) else [])]
@@ -98,6 +99,6 @@ class Gmm(ABC):
             raise InputError(reason)
         measure, count = parse_measure(name), len(self.periods)
         if measure.sa_period is None:
-            return np.eye(2 + count)[["PGA", "PGV"].index(measure.name)]
+            return np.eye(2 + count)[int(measure.name in self.velocities)]
         position = np.interp(np.log(measure.sa_period), np.log(self.periods), np.arange(count))
         return np.append([0, 0], np.maximum(1 - abs(np.arange(count) - position), 0))

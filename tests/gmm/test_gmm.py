@@ -27,6 +27,12 @@ def test_every_region_offered_changes_the_prediction(name):
     assert all(value != values["global"] for region, value in values.items() if region != "global")
 
 
+def test_nga_west2_alone_answers_for_the_unfiltered_pgv():
+    ln_median, _ = get_gmm("CY14").predict(["PGV", "PGV_raw", "PGA"], 7.5, 20, 400)
+    assert ln_median[0, 0] == ln_median[0, 1] != ln_median[0, 2]
+    assert get_gmm("SM99").refusal("PGV_raw")
+
+
 def test_between_periods_it_is_linear_in_ln_period():
     ln_median, _ = get_gmm("cy14").predict(["SA(2)", f"SA({6**0.5})", "SA(3)"], 6.5, 20, 400)
     assert ln_median[0, 1] == pytest.approx(ln_median[0, [0, 2]].mean())

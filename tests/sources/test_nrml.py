@@ -46,6 +46,7 @@ ONE_FILE = branch_set("sourceModel", ("m", "m.xml", 1))
         (point().replace("ruptAspectRatio", "aspectRatioFunction"), "aspectRatioFunction"),
         (point().replace('depth="8"', 'depth="8" fixedDipFrac="0.6"'), "fixedDipFrac"),
         (FAULT.replace("<rake>", "<hypoList/><rake>"), "hypoList"),
+        (point().replace("<magScaleRel>", '<magScaleRel sigma="0.2">'), "sigma"),
         (point(more='scaling_rate="2"'), "scaling_rate"),
         (area([(9, 44), (11, 44), (11, 46)]).replace("</gml:Polygon>", "<gml:interior/></gml:Polygon>"), "interior"),
         (area([(9, 44), (11, 46), (11, 44), (9, 46.5)]), "crosses itself"),

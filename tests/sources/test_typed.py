@@ -1,6 +1,7 @@
 """Typed sources: finite ruptures, bent faults, rakes and a-values, and the warning for those without."""
 
 import re
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -62,6 +63,17 @@ def test_a_mapped_source_with_no_rake_is_warned_of_with_the_size_of_the_error(ge
     factor = float(re.search(r"'one'.* would be ([\d.]+) times as high", caution)[1])
     assert factor == pytest.approx(level(typed_at(HERE, source(geometry | rake))) / level(at), abs=0.01)
     assert factor > 1.05
+
+
+def test_a_deep_source_counts_as_subduction():
+    discs = [source({"kind": "disc", "radius_km": 90, "depth_km": depth}, name=str(depth)) for depth in (15, 80)]
+    assert [about.subduction for about in typed_at(HERE, *discs).sources] == [False, True]
+
+
+def test_the_manuals_typed_sources_need_no_warning():
+    blocks = re.findall(r"```toml\n(.*?)```", (CASES.parents[2] / "docs/sources.md").read_text(), re.DOTALL)
+    at = typed_at(Site(lon=22, lat=40, vs30=400), *tomllib.loads(blocks[1])["sources"])
+    assert at.processes(0).expected[1] == pytest.approx(50 * (10**-1 - 10**-2.7)) and not at.cautions
 
 
 def test_the_papers_sources_are_not_on_the_map_and_get_no_warning():

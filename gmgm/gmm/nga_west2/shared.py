@@ -15,6 +15,7 @@ Coefficients = SimpleNamespace  # each is a column, (measures, 1), and so broadc
 
 class NgaWest2(Gmm):
     component = "RotD50"
+    velocities = ("PGV", "PGV_raw")  # their records have no 0.2 Hz filter, so the second is the closer
     _pygmm_name: str
 
     @property

@@ -10,6 +10,8 @@ from gmgm.hazard.sources.blocks import Block
 from gmgm.hazard.sources.processes import Processes
 from gmgm.hazard.sources.ruptures import Ruptures
 
+DEEPEST_CRUST_KM = 50.0  # a source whose hypocentres lie deeper, on average, counts as subduction
+
 
 @dataclass(frozen=True, eq=False)
 class SiteSource:

@@ -110,7 +110,8 @@ def attribute(element: Element, name: str, low: float, high: float) -> float:
     return _number(text, f"{name} of <{element.tag}>", low, high)
 
 
-def text_of(element: Element) -> str:
+def text_of(element: Element, attributes: Collection[str] = ()) -> str:
+    only_attributes(element, attributes)
     if len(element):
         raise unsupported(element[0])
     return (element.text or "").strip()

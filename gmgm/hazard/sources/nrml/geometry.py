@@ -74,7 +74,7 @@ def surface(elements: list[Element], rake: float, scaling: Scaling | None) -> Sh
     if element.tag == "simpleFaultGeometry":
         parts = children(element, "LineString", "dip", *_LAYER)
         trace = _line(_positions(_descend(parts["LineString"], "posList"), 2), "its trace", 2)
-        return SimpleFault(trace, 0.0, _value(parts["dip"], _DIP), *_layer(parts), rake, scaling)
+        return SimpleFault(trace, 0.0, number(parts["dip"], *_DIP), *_layer(parts), rake, scaling)
     edges = sorted(repeated(element, *_EDGES, most=200), key=lambda edge: _EDGES.index(edge.tag))
     if [edge.tag for edge in edges if edge.tag != "intermediateEdge"] != ["faultTopEdge", "faultBottomEdge"]:
         raise ContentError("<complexFaultGeometry> needs one <faultTopEdge> and one <faultBottomEdge>. Give both.")
@@ -111,11 +111,6 @@ def whereabouts(source: Element) -> np.ndarray | None:
     return None
 
 
-def _value(element: Element, limits: tuple[float, float]) -> float:
-    only_attributes(element)
-    return number(element, *limits)
-
-
 def _descend(element: Element, *tags: str) -> Element:
     for tag in tags:
         only_attributes(element, ["srsName"])
@@ -124,7 +119,7 @@ def _descend(element: Element, *tags: str) -> Element:
 
 
 def _positions(element: Element, dimensions: int) -> np.ndarray:
-    values = numbers(text_of(element), f"<{element.tag}>", -1e4, 1e4)
+    values = numbers(text_of(element, ("srsName", "srsDimension")), f"<{element.tag}>", -1e4, 1e4)
     order = "longitude, latitude" + (" and depth in km" if dimensions == 3 else "")
     if len(values) % dimensions or element.get("srsDimension", str(dimensions)) != str(dimensions):
         raise ContentError(f"<{element.tag}> has {len(values)} numbers. Give {order} for each point.")
@@ -142,7 +137,7 @@ def _line(points: np.ndarray, what: str, least: int) -> np.ndarray:
 
 
 def _layer(parts: dict[str, Element]) -> tuple[float, float]:
-    top, bottom = (_value(parts[name], (0, DEPTH[1])) for name in _LAYER)
+    top, bottom = (number(parts[name], 0, DEPTH[1]) for name in _LAYER)
     if bottom < top + 1e-3:
         raise ContentError(f"<lowerSeismoDepth> is {bottom:g}. Give a depth below <upperSeismoDepth>, {top:g}.")
     return top, bottom

@@ -10,7 +10,7 @@ from functools import reduce
 import numpy as np
 
 from gmgm.errors import InputError
-from gmgm.hazard.sources.at_site import LeftOut, Part, SiteSource
+from gmgm.hazard.sources.at_site import DEEPEST_CRUST_KM, LeftOut, Part, SiteSource
 from gmgm.hazard.sources.blocks import Block, block_of_points, block_of_shape
 from gmgm.hazard.sources.magnitudes import Bins
 from gmgm.hazard.sources.nrml.document import ContentError
@@ -27,7 +27,6 @@ _POINTS_AT_ONCE = 4000
 _DOUBT_KM = 50.0  # how far the ruptures of a source that cannot be used are taken to reach beyond its points
 _OTHER_SIDE_KM = 10_000.0  # past this the map tears outlines apart
 _SUBDUCTION = re.compile(r"subd|slab|interface|megathrust|benioff", re.IGNORECASE)
-_DEEPEST_CRUST_KM = 50.0  # for a source's mean hypocentre
 
 Variant = tuple[Change, ...]
 
@@ -122,7 +121,7 @@ def _part(
     if not len(block.ruptures):
         return None
     depth = np.average(block.ruptures.zhyp, weights=block.events.sum(axis=0)[block.group] * block.share + 1e-300)
-    subduction = bool(_SUBDUCTION.search(f"{region} {source.relation}") or depth > _DEEPEST_CRUST_KM)
+    subduction = bool(_SUBDUCTION.search(f"{region} {source.relation}") or depth > DEEPEST_CRUST_KM)
     kind = "fault" if source.shape is None else source.shape.kind
     about = SiteSource(source.id, source.name or source.id, region, kind, subduction, outlines)
     return Part(about, block, variant, None if counts is None else [counts], source.exclusive)

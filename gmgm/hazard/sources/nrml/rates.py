@@ -192,7 +192,6 @@ def _youngs_coppersmith(element: Element) -> Listed:
 
 
 def _list(element: Element, limits: tuple[float, float]) -> np.ndarray:
-    only_attributes(element)
     return numbers(text_of(element), f"<{element.tag}>", *limits)
 
 

@@ -164,6 +164,7 @@ def _read_into(source: NrmlSource, element: Element) -> None:
         source.shape = geometry.surface([parts[_FLOATING[element.tag]]], rake, _scaling(source, parts))
     else:
         parts = children(element, "surface", "rake", mfd)
+        only_attributes(parts["surface"])
         source.shape = geometry.surface(list(parts["surface"]), number(parts["rake"], *geometry.RAKE), None)
     source.rates = read_rates(parts[mfd])
 

@@ -170,7 +170,6 @@ def _branches(branch_set: Element) -> list[tuple[str, float, Element]]:
     for branch in repeated(branch_set, "logicTreeBranch", most=MOST_PATHS):
         only_attributes(branch, ["branchID"])
         parts = children(branch, "uncertaintyModel", "uncertaintyWeight")
-        only_attributes(parts["uncertaintyWeight"])
         if not (name := " ".join(branch.get("branchID", "").split())[:100]) or name in names:
             raise ContentError(f"the branchID '{name}' is empty or taken. Give each branch one of its own.")
         names.append(name)

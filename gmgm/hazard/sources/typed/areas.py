@@ -48,6 +48,10 @@ class _Area(Faulting):
             )
         return self
 
+    @property
+    def mean_depth_km(self) -> float:
+        return self.depth_km
+
     def with_rake(self) -> Self:
         bottom = max(20.0, self.depth_km + 10)
         return self.model_copy(update={"rake_deg": 0.0, "dip_deg": 90.0, "bottom_km": bottom})

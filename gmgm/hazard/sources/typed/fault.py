@@ -49,6 +49,10 @@ class Fault(Faulting):
             site.project(self.trace), self.top_km, self.dip_deg, self.top_km, self.bottom_km, rake, sizes
         )
 
+    @property
+    def mean_depth_km(self) -> float:
+        return (self.top_km + self.bottom_km) / 2
+
     def with_rake(self) -> Self:
         return self.model_copy(update={"rake_deg": 0.0 if self.dip_deg > 70 else 90.0})
 

@@ -39,6 +39,11 @@ class Geometry(Settings):
         return ()
 
     @property
+    def mean_depth_km(self) -> float:
+        """Zero if it does not say."""
+        return 0.0
+
+    @property
     def reduced(self) -> bool:
         """Whether conventional models know its ruptures by Mw and Rrup alone, as in the paper's Appendix B."""
         return True

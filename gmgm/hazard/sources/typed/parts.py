@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gmgm.errors import InputError
-from gmgm.hazard.sources.at_site import Part, SiteSource
+from gmgm.hazard.sources.at_site import DEEPEST_CRUST_KM, Part, SiteSource
 from gmgm.hazard.sources.blocks import Block, block_of_shape
 from gmgm.hazard.sources.magnitudes import Bins, united
 from gmgm.hazard.sources.ruptures import Ruptures
@@ -26,7 +26,8 @@ def typed_parts(
         first = on_branches[0]
         geometries = list(dict.fromkeys(source.geometry for source in on_branches))
         outlines = tuple(ring for geometry in geometries for ring in geometry.outlines(site))
-        about = SiteSource(first.name, first.name, "", first.geometry.drawn_as, False, outlines)
+        deep = any(geometry.mean_depth_km > DEEPEST_CRUST_KM for geometry in geometries)
+        about = SiteSource(first.name, first.name, "", first.geometry.drawn_as, deep, outlines)
         alike = [list(dict.fromkeys(s for s in on_branches if s.geometry == geometry)) for geometry in geometries]
         try:
             blocks = [typed_block(same[0].geometry, view, [s.bins(years, min_mw) for s in same]) for same in alike]
