@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from gmgm.analyses import export_analyses, run_demands
     from gmgm.api import HazardResult, run_hazard
     from gmgm.errors import GmgmError, InputError, RangeWarning
     from gmgm.models.plugins import Architecture
@@ -27,13 +28,16 @@ __all__ = [
     "ValidRange",
     "WaveformModel",
     "evaluate",
+    "export_analyses",
     "load_model",
     "measure",
+    "run_demands",
     "run_hazard",
 ]
 
 # Imported on first use: torch and MLflow take seconds.
 _HOMES = {
+    "analyses": ("export_analyses", "run_demands"),
     "api": ("HazardResult", "run_hazard"),
     "errors": ("GmgmError", "InputError", "RangeWarning"),
     "models.plugins": ("Architecture",),

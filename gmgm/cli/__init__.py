@@ -6,7 +6,7 @@ import warnings
 
 import typer
 
-from gmgm.cli import data, export, generate, hazard, measure, models, train, workspace
+from gmgm.cli import data, demands, export, generate, hazard, measure, models, train, workspace
 from gmgm.errors import GmgmError
 
 app = typer.Typer(
@@ -19,7 +19,7 @@ app = typer.Typer(
 app.add_typer(data.app, name="data")
 app.add_typer(models.app, name="models")
 app.add_typer(export.app, name="export")
-for _commands in (workspace, train, generate, measure, hazard):
+for _commands in (workspace, train, generate, measure, hazard, demands):
     app.add_typer(_commands.app)
 
 

@@ -1,25 +1,32 @@
 """`gmgm export`: a finished run, for other programs."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from gmgm.cli.options import Format, Out, Overwrite, ResultFolder, WaveformFormat
-from gmgm.errors import InputError
+from gmgm.errors import GmgmError, InputError
 
 if TYPE_CHECKING:
     from gmgm.hazard.exports.population import Population
 
-app = typer.Typer(help="Export a run's curves, catalogue, waveforms or demands.", no_args_is_help=True)
+app = typer.Typer(help="Export a run's curves, catalogue, waveforms, suites or demands.", no_args_is_help=True)
 Branch = Annotated[str | None, typer.Option(help="One branch; by default the whole tree, by its weights.")]
 Site = Annotated[str | None, typer.Option(help="Needed if the run has several.")]
 Measure = Annotated[str | None, typer.Option(help="The measure of --poe or --level; by default the job's first.")]
 Poe = Annotated[float | None, typer.Option(min=0, max=1, help="Only events above the level of this probability.")]
 Level = Annotated[float | None, typer.Option(help="Only events above this level, in the measure's unit.")]
 Seed = Annotated[int, typer.Option(min=0, help="Of the resampling.")]
+
+
+class Target(StrEnum):
+    uniform = "uniform"
+    conditional = "conditional"
 
 
 @app.command()
@@ -101,6 +108,87 @@ def suite(
         rows = choose_suite(events.table, list(events.stored.job.levels), count)
         events.write_waveforms(rows, form.value, folder)
         plot_suite(events, rows, folder / "suite.png")
+
+
+@app.command()
+def design(
+    result: ResultFolder,
+    out: Out,
+    poe: Annotated[float, typer.Option(min=0, max=1, help="The target's probability, such as 0.02.")],
+    period: Annotated[float, typer.Option(min=0.05, max=10, help="The structure's first period in s.")],
+    target: Annotated[
+        Target, typer.Option(case_sensitive=False, help="The uniform hazard spectrum, or the conditional mean one.")
+    ] = Target.uniform,
+    count: Annotated[int, typer.Option(min=1, max=200)] = 11,
+    form: Format = WaveformFormat.at2,
+    branch: Branch = None,
+    site: Site = None,
+    seed: Seed = 1,
+    overwrite: Overwrite = False,
+) -> None:
+    """Unscaled pairs whose mean RotD100 is at least 90% of a target from 0.2 to 2 times the period."""
+    from gmgm.files.tables import write_csv
+    from gmgm.hazard.exports.design import design_suite
+    from gmgm.reports.suite import plot_design
+
+    with _exporting(result, out, overwrite, branch, site, None, None, None) as (events, folder):
+        found = design_suite(events, branch or "mean", poe, period, target.value, count, seed)
+        write_csv(folder / "spectra.csv", found.spectra)
+        plot_design(found, folder / "suite.png")
+        if not found.faults:
+            events.write_waveforms(found.rows, form.value, folder)
+    if found.faults:
+        raise GmgmError(
+            f"No suite of {count} unscaled pairs fits {found.description}. The best is in {out / 'suite.png'}: "
+            f"{', and '.join(found.faults)}. Try --target conditional, fewer pairs, or a run with more waveforms."
+        )
+    typer.echo(
+        f"{count} pairs for {found.description}. Their mean RotD100 is {found.spectra['ratio'].min():.0%} to "
+        f"{found.spectra['ratio'].max():.0%} of it. {found.rows['pulse'].sum()} are pulses, as are "
+        f"{found.pulse_share:.0%} in the hazard."
+    )
+
+
+@app.command()
+def analyses(
+    result: ResultFolder,
+    out: Out,
+    period: Annotated[
+        list[str] | None, typer.Option(help="The structure's first period in s, or a range such as 0.6-1.2.")
+    ] = None,
+    count: Annotated[int, typer.Option(help="How many analyses you can afford.")] = 200,
+    seed: Seed = 1,
+    form: Annotated[
+        WaveformFormat | None, typer.Option("--format", case_sensitive=False, help="By default opensees.")
+    ] = None,
+    branch: Branch = None,
+    site: Site = None,
+    add: Annotated[bool, typer.Option("--add", help="Add a further batch to the folder.")] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Unscaled, weighted motions that cover the whole hazard curve, for your own structure and `gmgm demands`."""
+    from gmgm.analyses import export_analyses
+
+    typed = " ".join(period or [])
+    # A comma parts two numbers only beside a decimal point: 1,5 may mean one and a half.
+    try:
+        periods = [float(part) for part in re.split(r"\s*(?:-|:|to|\s|(?<=\d),)\s*", typed) if part]
+    except ValueError:
+        periods = None
+    if periods is None or ("," in typed and "." not in typed):
+        raise InputError(f"--period is '{typed}'. Give seconds with a decimal point, such as 0.9 or 0.6-1.2.")
+    export_analyses(
+        result,
+        out,
+        period=periods,
+        count=count,
+        seed=seed,
+        format=form and form.value,
+        branch=branch,
+        site=site,
+        add=add,
+        overwrite=overwrite,
+    )
 
 
 @app.command()

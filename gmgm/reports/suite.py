@@ -1,4 +1,4 @@
-"""How well a suite reproduces the full set of waveforms."""
+"""How well a suite reproduces the full set of waveforms, or meets its target."""
 
 from pathlib import Path
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from gmgm.hazard.exports.design import ENOUGH, Design
 from gmgm.hazard.exports.population import Population
 from gmgm.hazard.job.quantities import sa_period
 from gmgm.reports.page import plain_log, style
@@ -37,4 +38,26 @@ def plot_suite(population: Population, suite: pd.DataFrame, path: Path) -> None:
             axis.remove()
         axes[0].legend()
         figure.suptitle(f"Standing for {population.description}")
+        figure.savefig(path, dpi=120)
+
+
+def plot_design(design: Design, path: Path) -> None:
+    spectra, periods = design.spectra, design.spectra["period_s"]
+    with style():
+        figure = Figure(figsize=(11, 5))
+        axis, ratio = figure.subplots(1, 2, width_ratios=[3, 2])
+        axis.loglog(periods, design.each.T, color="0.75", linewidth=0.6)[0].set_label("each pair, RotD100")
+        for panel, scale in ((axis, 1), (ratio, spectra["target"])):
+            panel.plot(periods, spectra["target"] / scale, "k", label=f"target, {design.component}")
+            panel.plot(periods, ENOUGH * spectra["target"] / scale, "k:", label=f"{ENOUGH:.0%} of it")
+            for colour, name in zip(("C1", "C0"), dict.fromkeys(("RotD100", design.component)), strict=False):
+                panel.plot(periods, spectra[f"mean_{name}"] / scale, colour, linewidth=2, label=f"suite's mean, {name}")
+            panel.set(xscale="log", xlabel="Period (s)")
+            plain_log(panel)
+        axis.set_ylabel("SA, 5% damping (cm/s²)")
+        ratio.set_ylabel("Over the target")
+        axis.legend()
+        pulses = f"{design.rows['pulse'].sum()} of {len(design.rows)} unscaled pairs are pulses"
+        verdict = "NO SUITE FITS" if design.faults else "A suite for"
+        figure.suptitle(f"{verdict} {design.description}\n{pulses}, as are {design.pulse_share:.0%} in the hazard")
         figure.savefig(path, dpi=120)

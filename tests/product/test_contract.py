@@ -29,6 +29,9 @@ SIGNATURES = {
         "(*, generator, discriminator, loss='logistic', joint=False, samples=8192, latent=32, channels=48, "
         "training=<factory>, weaknesses=())"
     ),
+    gmgm.export_analyses: "(result, out, *, period=None, count=200, seed=1, format=None, branch=None, site=None, "
+    "add=False, overwrite=False)",
+    gmgm.run_demands: "(analyses, responses, out, *, failed=None, overwrite=False)",
     gmgm.Motions: "(acceleration, dt)",
     gmgm.ValidRange: "(mw, rrup, vs30)",
     gmgm.WaveformModel.generate: "(self, mw, rrup, vs30, n=1, seed=None)",
@@ -53,7 +56,8 @@ def commands(group, prefix=""):
 
 def test_the_public_names():
     classes = "Architecture GmgmError HazardResult InputError Motions RangeWarning ValidRange WaveformModel"
-    assert gmgm.__all__ == [*classes.split(), "evaluate", "load_model", "measure", "run_hazard"]
+    functions = "evaluate export_analyses load_model measure run_demands run_hazard"
+    assert gmgm.__all__ == [*classes.split(), *functions.split()]
     assert all(getattr(gmgm, name).__name__ == name for name in gmgm.__all__)
 
 

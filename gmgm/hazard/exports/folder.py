@@ -8,14 +8,14 @@ from typing import Any
 from gmgm import __version__, progress
 from gmgm.files.atomic import refuse_replacing, staged_folder, write_json
 
-_NOTE = "export.json"
+NOTE = "export.json"
 
 
 @contextmanager
 def export_folder(out: Path, overwrite: bool, **about: Any) -> Iterator[Path]:
     """A folder that appears whole or not at all. Only an export is ever replaced."""
-    refuse_replacing(out, overwrite, _NOTE, "an earlier export")
+    refuse_replacing(out, overwrite, NOTE, "an earlier export")
     with staged_folder(out) as draft:
         yield draft
-        write_json(draft / _NOTE, {"format_version": 1, "gmgm": __version__, **about})
+        write_json(draft / NOTE, {"format_version": 1, "gmgm": __version__, **about})
     progress.note(f"Wrote {out}")

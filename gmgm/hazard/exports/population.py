@@ -41,7 +41,7 @@ class Population:
             "years": job.years,
             "mean_number_of_events": float(self.table["weight"].sum()),
             "units": {name: job.unit(name) for name in job.levels},
-            "component": catalogue_component(self.stored),
+            "component": self.stored.component,
             "job_checksum": run["job_checksum"],
             "models": run["models"],
         }
@@ -78,11 +78,6 @@ def equally_likely(weights: np.ndarray, count: int, seed: int) -> np.ndarray:
     order = rng.permutation(len(weights))
     marks = (np.arange(count) + rng.random()) / count * weights.sum()
     return rng.permutation(order[np.searchsorted(np.cumsum(weights[order]), marks).clip(max=len(order) - 1)])
-
-
-def catalogue_component(stored: Stored) -> str | None:
-    """The component of the measures whose names carry none. None stands for one arbitrary horizontal."""
-    return getattr(stored, "component", None)
 
 
 def population(

@@ -1,0 +1,40 @@
+"""`gmgm demands`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gmgm.cli.options import Out, Overwrite
+
+app = typer.Typer()
+
+
+class Failed(StrEnum):
+    collapse = "collapse"
+    unrelated = "unrelated"
+
+
+@app.command()
+def demands(
+    analyses: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of `gmgm export analyses`.")],
+    responses: Annotated[Path, typer.Argument(help="CSV or xlsx: `motion`, and a column for each response.")],
+    out: Out,
+    failed: Annotated[
+        Failed | None, typer.Option(case_sensitive=False, help="What failed or missing analyses mean.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Hazard curves and design levels of your own structure's responses, and its probability of collapse."""
+    from gmgm.analyses import run_demands
+
+    meaning: Any = failed and failed.value
+    tables = run_demands(analyses, responses, out, failed=meaning, overwrite=overwrite)
+    if len(levels := tables["levels"]):
+        shown = levels[["measure", "poe", "level", "low", "high", "note"]]
+        typer.echo(shown.to_string(index=False, na_rep="", float_format="{:.4g}".format))
+    for row in tables["collapse"].itertuples() if "collapse" in tables else ():
+        figures = f"probability {row.poe:.3g} (90% interval {row.low:.3g} to {row.high:.3g})" if row.collapses else ""
+        typer.echo(f"Collapse: {'; '.join(filter(None, [figures, row.note]))}")
+    typer.echo(f"Report: {out / 'report.html'}")

@@ -1,0 +1,38 @@
+"""A catalogue's spectra at any period, and how often each of its events is exceeded."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from gmgm.errors import InputError
+from gmgm.hazard.job.quantities import sa_period
+
+_TINY = 1e-12
+
+
+def spectral_columns(names: Iterable[str]) -> dict[float, str]:
+    """The 5%-damped SA among `names` by rising period, with PGA standing at 0.01 s."""
+    names = list(names)
+    found = {period: name for name in names if (period := sa_period(name))}
+    return dict(sorted((({0.01: "PGA"} if "PGA" in names else {}) | found).items()))
+
+
+def ln(values: pd.DataFrame | pd.Series | np.ndarray) -> np.ndarray:
+    return np.log(np.maximum(np.asarray(values, np.float64), _TINY))
+
+
+def ln_mean_sa(table: pd.DataFrame, periods: Iterable[float]) -> np.ndarray:
+    """Each row's mean of ln SA over `periods`: linear in ln period between the columns, and level beyond them."""
+    columns = spectral_columns(table)
+    if not columns:
+        raise InputError('This run has no spectra. Add some, as with `gmgm extend RESULT --measures "SA(1.0)"`.')
+    wanted, known = np.log(list(periods)), np.log(list(columns))
+    shares = np.array([np.interp(wanted, known, unit).mean() for unit in np.eye(len(known))])
+    return ln(table[list(columns.values())]) @ shares
+
+
+def number_reaching(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """For each row, the mean number of events whose value is as high as its own, or higher."""
+    order = np.argsort(-values, kind="stable")
+    return np.cumsum(weights[order])[np.searchsorted(-values[order], -values, side="right") - 1]
