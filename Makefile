@@ -51,6 +51,6 @@ $(PEERS)/.installed: $(READY) benchmarks/requirements.txt
 benchmark: $(PEERS)/.installed
 	$(PEERS)/bin/python benchmarks/run.py $(ONLY)
 
-# Read exports and datasets back with SeisBench, OpenSeesPy and pelicun.
+# Read exports and datasets back with SeisBench, OpenSeesPy and pelicun, and run the manual's OpenSeesPy example.
 peers: $(PEERS)/.installed
-	$(PEERS)/bin/python -m pytest tests/product/test_exports.py tests/datasets/test_store.py
+	$(PEERS)/bin/python -m pytest tests/product/test_exports.py tests/datasets/test_store.py tests/demands/test_structures_page.py

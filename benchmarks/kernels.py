@@ -5,6 +5,7 @@ import tempfile
 import time
 import tomllib
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -25,13 +26,13 @@ Work = tuple[Callable[[], object], int]  # a call, and how many items it does
 
 
 def rates(works: dict[str, Work], repeats: int = 5) -> dict[str, float]:
-    """Median items a second. The calls take turns, so that all meet the same load; the first turn warms up."""
+    """Median items a second of CPU time. The calls take turns, to meet the same load; the first turn warms up."""
     found: dict[str, list[float]] = {name: [] for name in works}
     for _ in range(repeats + 1):
         for name, (call, items) in works.items():
-            started = time.perf_counter()
+            started = time.process_time()
             call()
-            found[name].append(items / (time.perf_counter() - started))
+            found[name].append(items / (time.process_time() - started))
     return {name: statistics.median(values[1:]) for name, values in found.items()}
 
 
@@ -62,6 +63,34 @@ def spectra() -> Iterator[str]:
     for kind in ("single", "double"):
         yield f"  gmgm in {kind} precision: {speed[kind]:,.0f}, {speed[kind] / peer:.1f} times the faster peer"
     yield f"  largest difference of single precision from gmspy: {gap:.1e}"
+
+
+def rotd() -> Iterator[str]:
+    import pyrotd
+
+    pyrotd.processes = 1
+    pairs = gmgm.load_model("cs-gmgm-3c@pretrained").generate(np.linspace(5.5, 7.5, 256), 15, 400, seed=1)
+    few = pairs.acceleration[::32, :2].astype(np.float64)
+
+    def theirs(pairs: np.ndarray, periods: np.ndarray, **options: object) -> np.ndarray:
+        each = [pyrotd.calc_rotated_spec_accels(0.01, *pair, 1 / periods, 0.05, [50, 100], **options) for pair in pairs]
+        return np.array([result.spec_accel for result in each])
+
+    for periods in np.geomspace(0.01, 10, 21), np.geomspace(0.01, 10, 100):
+        names = [f"SA({period}):{component}" for period in periods for component in ("RotD50", "RotD100")]
+        works = {
+            "gmgm": (partial(gmgm.measure, pairs, names), len(pairs)),
+            "peer": (partial(theirs, few, periods), len(few)),
+        }
+        speed = rates(works, repeats=3)
+        yield f"RotD50 and RotD100 at {len(periods)} periods, pairs a second: pyrotd {speed['peer']:.1f}"
+        yield f"  gmgm: {speed['gmgm']:,.0f}, {speed['gmgm'] / speed['peer']:.0f} times the peer"
+    # pyrotd's response is periodic, and by default has ten samples a period. Zeros and a finer step converge it.
+    ours = gmgm.measure(pairs, names).to_numpy()[::32].reshape(len(few), -1, 2)[:, ::3].reshape(len(few), -1)
+    converged = theirs(np.pad(few, ((0, 0), (0, 0), (0, 8192))), periods[::3], max_freq_ratio=20)
+    for kind, values in {"converged": converged, "at its defaults": theirs(few, periods[::3])}.items():
+        gap = abs(ours / values - 1)
+        yield f"  difference from pyrotd {kind}: median {np.median(gap):.2%}, largest {gap.max():.2%}"
 
 
 def building() -> Iterator[str]:

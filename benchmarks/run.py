@@ -5,6 +5,7 @@ import sys
 
 os.environ["OMP_NUM_THREADS"] = "1"  # before NumPy and torch load
 
+import demands
 import jobs
 import kernels
 import selector
@@ -13,10 +14,13 @@ BENCHMARKS = {
     function.__name__: function
     for function in (
         kernels.spectra,
+        kernels.rotd,
         kernels.building,
         kernels.generator,
         kernels.pipeline,
         selector.selector,
+        demands.demands,
+        demands.analyses,
         jobs.importance,
         jobs.joint,
         jobs.scaling,

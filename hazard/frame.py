@@ -66,6 +66,9 @@ def analyse(folder, motion):
     ops.integrator("Newmark", 0.5, 0.25)
     ops.analysis("Transient")
     ground = 0.01 * np.column_stack([np.loadtxt(file) for file in files])[1:]
+    # Stop 3 s after all but a thousandth of the motion's energy has come.
+    energy = np.cumsum((ground**2).sum(axis=1))
+    ground = ground[: np.searchsorted(energy, 0.999 * energy[-1]) + round(3 / dt)]
     moved, relative = [], []
     for step in range(len(ground)):
         if ops.analyze(1, dt) != 0:

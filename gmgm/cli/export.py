@@ -147,6 +147,12 @@ def design(
         f"{found.spectra['ratio'].max():.0%} of it. {found.rows['pulse'].sum()} are pulses, as are "
         f"{found.pulse_share:.0%} in the hazard."
     )
+    if found.component != "RotD100":
+        like = found.spectra[f"mean_{found.component}"] / found.spectra["target"]
+        typer.echo(
+            f"Their mean {found.component} is {like.min():.0%} to {like.max():.0%} of it. "
+            'For a target in the strongest direction, run the job with component = "RotD100".'
+        )
 
 
 @app.command()

@@ -171,7 +171,7 @@ def waveforms_of(result, rows):
     return gmgm.Motions(np.concatenate(each), 0.02)
 
 
-@pytest.mark.parametrize("target", ["uniform", "conditional"])
+@pytest.mark.parametrize("target", [pytest.param("uniform", marks=pytest.mark.slow), "conditional"])
 def test_a_design_suite_meets_its_target_with_the_hazards_share_of_pulses(target, result, tmp_path):
     events = population(result._stored)
     design = design_suite(events, "mean", 0.02, 0.7, target, 11, 1)
@@ -190,6 +190,7 @@ def test_a_design_suite_meets_its_target_with_the_hazards_share_of_pulses(target
     plot_design(design, tmp_path / "suite.png")
 
 
+@pytest.mark.slow
 def test_a_suite_that_cannot_fit_says_so(result):
     events = population(result._stored, "weak")
     assert "of the target at" in design_suite(events, "weak", 0.02, 0.7, "uniform", len(events.table), 1).faults[0]

@@ -53,6 +53,7 @@ def test_motions_are_drawn_as_often_as_their_chances_say(batches):
     np.testing.assert_allclose(often, np.mean([sample.chance for sample in samples], axis=0), atol=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batches", [(200,), (100, 100)])
 def test_levels_are_unbiased_and_their_intervals_cover(batches):
     weight, index, other, response = catalogue(1)
@@ -69,6 +70,7 @@ def test_levels_are_unbiased_and_their_intervals_cover(batches):
     assert 0.83 < np.mean(covered) < 0.97
 
 
+@pytest.mark.slow
 def test_intervals_count_the_catalogues_own_sampling():
     true, covered = 5 * ndtr(-np.log(5) / SIGMA), {0.0: [], 1.0: []}
     for seed in range(60):

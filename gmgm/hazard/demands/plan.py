@@ -57,7 +57,6 @@ class About(BaseModel):
     warnings: list[str]
     job_checksum: str
     models: dict[str, Any]
-    events_checksum: str
     sha256: dict[str, str] = {}  # of the tables, and of the manifest as it was written
 
     @property

@@ -71,7 +71,9 @@ def design_suite(
     by_fit = np.argsort(misfit[pool])
     distinct = by_fit[~table.iloc[pool[by_fit]].duplicated(["cycle", "mw", "rrup_km"]).to_numpy()]
     if count > len(distinct):
-        raise InputError(f"--count is {count}, and only {len(distinct)} motions qualify. Ask for fewer, or sample more.")
+        raise InputError(
+            f"--count is {count}, and only {len(distinct)} motions qualify. Ask for fewer, or sample more."
+        )
     picks = np.sort(distinct[_choose((own / wanted)[distinct], pulse[distinct], count, pulses)])
 
     means = {f"mean_{component}": own[picks].mean(axis=0), "mean_RotD100": largest[picks].mean(axis=0)}

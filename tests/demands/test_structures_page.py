@@ -1,0 +1,65 @@
+"""docs/structures.md, run as written. The worked example needs OpenSeesPy and pelicun, and runs under `make peers`."""
+
+import re
+import shlex
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from hazard_cases import ROOT
+
+from gmgm.motions import G
+
+EXAMPLE, BATCH, DESIGN, EXPORTS = re.findall(
+    r"^```sh\n(.*?)^```", (ROOT / "docs/structures.md").read_text(), re.M | re.S
+)
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def shell(new_store, gmgm_command):
+    gmgm_command("init", ".")
+
+    def call(block):
+        for program, *arguments in map(shlex.split, block.splitlines()):
+            if program == "python":
+                subprocess.run([sys.executable, *arguments], check=True)
+            else:
+                gmgm_command(*arguments)
+
+    return call
+
+
+def test_suites_and_exports(shell, tmp_path):
+    job = tmp_path / "hazard/frame.toml"
+    job.write_text(job.read_text().replace("waveforms = 10000", "waveforms = 2048"))
+    shell("\n".join([EXAMPLE.splitlines()[0], DESIGN + EXPORTS]))
+    assert len(list(tmp_path.glob("exports/*/export.json"))) == 7
+    for name in ("design", "conditional"):
+        assert len(list(tmp_path.glob(f"exports/{name}/*.AT2"))) == 33
+        assert pd.read_csv(f"exports/{name}/spectra.csv").ratio.min() >= 0.9
+
+
+def test_from_a_job_to_a_collapse_probability(shell):
+    pytest.importorskip("openseespy.opensees", reason="OpenSeesPy is a peer, not a dependency: run `make peers`")
+    from pelicun.assessment import Assessment
+
+    shell(EXAMPLE)
+    first = pd.read_csv("results/frame-demands/collapse.csv").iloc[0]
+    shell(BATCH)
+    both = pd.read_csv("results/frame-demands/collapse.csv").iloc[0]
+    assert (first.analyses, both.analyses) == (200, 300)
+    assert first.low < both.poe < first.high
+    # OpenSees was given the motions in the right unit if its weak responses are those of the first mode.
+    table = pd.read_csv("results/frame-demands/analyses.csv").query("intensity < 150")
+    roof = 350 * table.filter(like="PID").to_numpy().reshape(-1, 3, 2).sum(axis=1).max(axis=1)
+    assert np.median(roof / (table.intensity * (0.9 / 2 / np.pi) ** 2)) == pytest.approx(1.4, rel=0.2)
+    assessment, file = Assessment({"PrintLog": False}), "results/frame-demands/pelicun/demands-0.02.csv"
+    assessment.demand.load_sample(file)
+    written = pd.read_csv(file, index_col=0).drop("Units").astype(float)
+    for direction in "12":
+        np.testing.assert_allclose(
+            assessment.demand.sample["PFA", "3", direction], G / 100 * written[f"1-PFA-3-{direction}"]
+        )
