@@ -24,6 +24,10 @@ BENCHMARKS = {
         jobs.importance,
         jobs.joint,
         jobs.scaling,
+        jobs.triaxial,
+        jobs.bank,
+        jobs.grids,
+        jobs.adelaide,
     )
 }
 

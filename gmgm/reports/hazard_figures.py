@@ -66,7 +66,7 @@ class SiteFigures:
             drawn = self.stored.read(key, ["source", "weight"]).groupby("source", observed=True)["weight"].sum()
             values = [drawn.get(name) or np.nan for name in sources.shown]
             counts.plot(values, range(len(values)), "k|", ms=14, label="in the catalogue")
-        counts.set_yticks(range(len(expected)), [sources.label(name)[:28] for name in sources.shown])
+        counts.set_yticks(range(len(expected)), [sources.label(name).partition(" (")[0][:28] for name in sources.shown])
         counts.set(xscale="log", xlabel=f"Mean number of events in {self.job.years:g} years")
         counts.invert_yaxis()
         plain_log(counts)
@@ -115,6 +115,7 @@ class SiteFigures:
         if not groups:
             return None
         figure, axes = _panels(len(groups[:6]))
+        figure.set_figheight(1.2 * figure.get_figheight())  # for the legends
         for axis, (level, rows) in zip(axes, groups, strict=False):
             # Bins are uneven in distance, so they are drawn as equal steps.
             every = self.rows("disaggregation", measure=measure, branch=self.main_branch(measure))
@@ -141,7 +142,8 @@ class SiteFigures:
             title = f"{measure} above {level:.3g} {self.job.unit(measure)}\n(probability {rows['poe'].iloc[0]:.2g}"
             axis.set_title(title + (f", {count:,.0f} exceedances)" if count > 0 else ")"), fontsize=8.5)
             axis.set(xlabel="Rrup (km)", ylabel="Mw", ylim=(every["mw_low"].min() - 0.1, every["mw_high"].max() + 0.3))
-            for handle in axis.legend(fontsize=7).legend_handles:
+            below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "ncols": 2 - (len(axes) > 2)}
+            for handle in axis.legend(fontsize=7, reverse=True, **below).legend_handles:
                 handle.set_sizes([30])
         return figure
 

@@ -48,7 +48,7 @@ class SiteSourcesView:
             for name in self.shown
         ]
         if self.rest:
-            rest = {"label": f"{REST} ({len(self.rest):,})", "about": None, "shares": list((1 - shares.sum()).clip(0))}
+            rest = {"label": f"the other {len(self.rest):,}", "about": None, "shares": list((1 - shares.sum()).clip(0))}
             rows.append(rest | {"annual_rate": self.expected[list(self.rest)].sum() / years})
         return rows
 

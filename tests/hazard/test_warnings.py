@@ -71,3 +71,9 @@ def test_a_waveform_model_on_a_hanging_wall_is_warned_of(lon, warned, tmp_path):
     thrust = FAULT | {"geometry": plane, "occurrence": {"kind": "poisson", "annual_rate": 0.003}}
     content = job(sources=[thrust], site={"lon": lon, "lat": 0.2, "vs30": 500}, sampling={"waveforms": 200})
     assert bool(said(run(content, tmp_path), "HANGING WALL")) == warned
+
+
+def test_a_filtered_pgv_beside_an_unfiltered_one_is_warned_of(tmp_path):
+    for measure, warned in ("PGV", True), ("PGV_raw", False):
+        stored = run(job(sampling={"cycles": 5}, compare=["BSSA14"], measures={measure: [10]}), tmp_path / measure)
+        assert bool(said(stored, "measure PGV_raw")) == warned and len(curve(stored, "BSSA14", measure=measure))

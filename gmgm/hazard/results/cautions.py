@@ -17,7 +17,7 @@ from gmgm.motions import G
 from gmgm.motions.filters import PostProcessing
 
 ARBITRARY = "one arbitrary component"
-_HANGING_WALL_RATIO = 1.1  # in level
+_HANGING_WALL_RATIO = 1.05  # in level
 _MOST_G = 10  # levels of acceleration up to here may have been meant in g
 
 
@@ -86,6 +86,12 @@ def _of_components(stored: Stored) -> Iterator[str]:
     predictors, asked = stored.tree.predictors, stored.job.component
     if len(components := {component_name(stored, predictor) for predictor in predictors if predictor.weight}) > 1:
         yield f"The mean mixes horizontal components, with no conversion: {', '.join(sorted(components))}."
+    unfiltered = dict.fromkeys(p.label for p in predictors if p.gmm and p.gmm.refusal("PGV_raw") is None)
+    if unfiltered and "PGV" in stored.job.levels and any(predictor.gmm is None for predictor in predictors):
+        yield (
+            f"The waveforms' PGV is taken after a 0.2 Hz high-pass filter, and that of {', '.join(unfiltered)} with "
+            "none. The filter lowers it most for large earthquakes. For like beside like, measure PGV_raw."
+        )
     unlike = [f"{p.label} ({p.gmm.component})" for p in predictors if p.gmm and p.gmm.component != asked]
     if asked not in (None, "V") and unlike:
         yield f"The job asks for {asked}, and nothing is converted. These predict another: {', '.join(unlike)}."

@@ -56,6 +56,8 @@ class Doubts:
                 for poe, (share, measure) in doubt.shares.items()
             ]
             hazard = f" Their largest share of its hazard is {' and '.join(shares)} in {job.years:g} years."
+            if all(share < 0.005 for share, _ in doubt.shares.values()):
+                hazard = " They give under 1% of its hazard at the design levels."
             yield f"{100 * of_events:.3g}% of the events{where} {doubt.text}.{hazard * bool(shares)}{doubt.remedy}"
 
     def _of(self, predictor: Predictor, served: np.ndarray) -> Iterator[_Doubt]:
