@@ -108,7 +108,7 @@ def test_probabilities_are_not_carried_to_another_period():
 
 @pytest.mark.parametrize(
     ("regions", "words"),
-    [(None, r'regions is missing.*"Volcanic"'), (["Volcano"], "nearest valid choice is 'Volcanic'")],
+    [(None, r'regions is missing.*"Volcanic"'), ("Volcano", "nearest valid choice is 'Volcanic'")],
 )
 def test_the_user_says_which_regions_to_keep(regions, words):
     with pytest.raises(InputError, match=words):

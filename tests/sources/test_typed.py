@@ -65,6 +65,12 @@ def test_a_mapped_source_with_no_rake_is_warned_of_with_the_size_of_the_error(ge
     assert factor > 1.05
 
 
+@pytest.mark.parametrize(("years", "a"), [(1e6, 3), (1, -15)])
+def test_the_warning_has_a_size_however_many_or_few_the_earthquakes(years, a):
+    (caution,) = typed_at(HERE, source(REDUCED, magnitudes=GR | {"a": a}), years=years).cautions
+    assert re.search(r"would be 1\.\d\d times", caution)
+
+
 def test_a_deep_source_counts_as_subduction():
     discs = [source({"kind": "disc", "radius_km": 90, "depth_km": depth}, name=str(depth)) for depth in (15, 80)]
     assert [about.subduction for about in typed_at(HERE, *discs).sources] == [False, True]

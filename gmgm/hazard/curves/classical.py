@@ -14,7 +14,7 @@ from gmgm.hazard.curves.curve import Contributions, Curve
 from gmgm.hazard.sources import SiteSources
 from gmgm.hazard.sources.yardstick import MODEL, design_level
 
-_FEW_RUPTURES = 20_000  # up to this many are summed anew for each level; more are tabulated
+_FEW_RUPTURES = 5000  # up to this many are summed anew for each level; more are tabulated
 _MEDIAN_STEP, _SIGMA_STEP = 0.02, 0.005  # ruptures within these, in ln units, share one normal distribution
 _LEVEL_STEP = 0.15  # of the table, in ln units
 _LOWEST, _HIGHEST = -7, 10  # sigmas from the medians, between which a curve is told from its limits
@@ -70,8 +70,8 @@ def hanging_wall_effect(at: SiteSources, vs30: float, measure: str, poe: float) 
     measure = "PGA" if get_gmm(MODEL).refusal(measure) else measure
     true = at.ruptures.scenarios(vs30)
     true = true._replace(rake=np.where(over & true.reduced, 90, true.rake))  # a dipping fault with no rake
-    found = design_level(true, at.mean_expected, measure, poe)
-    without = design_level(true._replace(rx=np.array([-1.0])), at.mean_expected, measure, poe)
+    found = design_level(true, at.mean_expected, measure, -np.log1p(-poe))
+    without = design_level(true._replace(rx=np.array([-1.0])), at.mean_expected, measure, -np.log1p(-poe))
     if found is None or without is None:
         return None
     return float(found[1][over].sum() / found[1].sum()), found[0] / without[0]

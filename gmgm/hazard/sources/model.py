@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from gmgm.errors import InputError, suggest
 from gmgm.files.settings import Name, Settings
@@ -31,6 +31,11 @@ class SourceFile(Settings):
     file: Annotated[str, Field(min_length=1)]  # NRML: a source model, or a logic tree of them
     regions: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
     mw_step: float = Field(default=MW_STEP, ge=0.01, le=0.5)  # the width of Gutenberg-Richter bins
+
+    @field_validator("regions", mode="before")
+    @classmethod
+    def _one_is_a_list(cls, regions: object) -> object:
+        return [regions] if isinstance(regions, str) else regions
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,7 @@ class TreePath:
 
 @dataclass(frozen=True)
 class Tree:
-    checksum: str  # of the files' names and contents, and so of all the rest
+    checksum: str  # of the files' contents, and so of all the rest
     paths: tuple[TreePath, ...] = field(compare=False)
     files: dict[str, Path] = field(compare=False)  # by their names from the first one's folder
     contents: dict[str, SourceList] = field(compare=False)

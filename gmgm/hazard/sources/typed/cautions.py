@@ -37,15 +37,15 @@ def _lack_of_rakes(at: SiteSources, path: int, sources: Sequence[Source], view: 
         k: geometry
         for k, source in enumerate(sources)
         if isinstance(geometry := source.geometry, Faulting) and geometry.reduced and geometry.on_the_map
-        if at.processes(path).expected[k] > 0
+        if at.processes(path).expected[k] > 1e-100
     }
     if not lacking:
         return None
     expected, ruptures, vs30 = at.expected(path), at.ruptures, view.site.vs30
-    poe, when = 1 - 0.98 ** (at.years / 50), "at 2% in 50 years"
-    if expected.sum() < -2 * np.log1p(-poe):
-        poe, when = -np.expm1(-expected.sum() / 10), "that one earthquake in ten exceeds"
-    before = design_level(ruptures.scenarios(vs30), expected, "PGA", poe)
+    wanted, when = -np.log(0.98) * at.years / 50, "at 2% in 50 years"
+    if expected.sum() < 2 * wanted:
+        wanted, when = expected.sum() / 10, "that one earthquake in ten exceeds"
+    before = design_level(ruptures.scenarios(vs30), expected, "PGA", wanted)
     assert before is not None
     exceeding = np.bincount(ruptures.source, before[1], len(at.sources))
     order = sorted(lacking, key=lambda k: -exceeding[k])
@@ -59,7 +59,7 @@ def _lack_of_rakes(at: SiteSources, path: int, sources: Sequence[Source], view: 
     for k in zones[:_TRIED]:
         block = typed_block(lacking[k].with_rake(), view, [sources[k].bins(at.years, min_mw)])
         tables, events = [*tables, block.ruptures], [*events, block.expected(0)]
-    after = design_level(Ruptures.joined(tables).scenarios(vs30), np.concatenate(events), "PGA", poe)
+    after = design_level(Ruptures.joined(tables).scenarios(vs30), np.concatenate(events), "PGA", wanted)
     assert after is not None
 
     def named(chosen: list[int]) -> str:
