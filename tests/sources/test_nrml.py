@@ -120,6 +120,10 @@ def test_the_user_says_which_regions_to_keep(regions, words):
     [
         ([branch_set("gmpeModel", ("a", "BooreEtAl2014", 1))], "gmpeModel"),
         ([ONE_FILE, branch_set("extendModel", ("a", "m.xml", 1))], "extendModel"),
+        (
+            [ONE_FILE, branch_set("areaSourceGeometryAbsolute", ("a", "<x/>", 1))],
+            "tree.xml.*areaSourceGeometryAbsolute",
+        ),
         ([ONE_FILE, branch_set("simpleFaultDipRelative", ("a", "5", 1))], "simpleFaultDipRelative"),
         ([ONE_FILE, branch_set("bGRRelative", ("a", "0.1", 1), more='applyToSourceType="point"')], "applyToSourceType"),
         ([ONE_FILE, branch_set("bGRRelative", ("a", "0.1", 1))], "'listed'.*applyToSources"),
@@ -243,6 +247,14 @@ def test_many_points_are_one_source_with_the_same_hazard(tmp_path, monkeypatch):
         sums.append([at.expected(k) @ (10**at.ruptures.mw / (at.ruptures.rrup + 8) ** 3) for k in (0, 1)])
         assert len(at.sources) > 100 if limit == 1000 else [s.name for s in at.sources] == ["7", "points of Crust"]
     np.testing.assert_allclose(*sums, rtol=1e-3)
+
+
+def test_a_grid_with_an_unknown_relation_is_refused_or_left_out_as_one(tmp_path):
+    grid = [point(k, more='tectonicRegion="Slab"').replace("WC1994", "AllenHayesIntraslab") for k in range(101)]
+    file = write(tmp_path / "m.xml", point(), *grid)
+    with pytest.raises(InputError, match=r"points of Slab.*AllenHayesIntraslab"):
+        load(file).at(HERE)
+    assert load(file, ["Crust"]).at(HERE).left_out[0].annual_rate == pytest.approx(101 * (10**-2 - 10**-4))
 
 
 def test_typed_branches_cross_the_tree_and_a_copy_of_the_files_is_the_same_model(tmp_path):

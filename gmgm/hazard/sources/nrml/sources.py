@@ -224,10 +224,10 @@ def _pooled(sources: list[NrmlSource], named: Collection[str]) -> list[NrmlSourc
     """A smoothed grid is one source to its user, and far cheaper as one."""
     by_region = defaultdict(list)
     for source in sources:
-        if source.tag == "pointSource" and not (source.problem or source.exclusive or source.id in named):
-            by_region[source.region].append(source)
+        if source.tag == "pointSource" and source.shape and not (source.exclusive or source.id in named):
+            by_region[source.region, source.problem].append(source)
     pools = []
-    for region, points in by_region.items():
+    for (region, _), points in by_region.items():
         if len(points) > MOST_SEPARATE_POINTS:
             gone = set(points)
             sources = [source for source in sources if source not in gone]

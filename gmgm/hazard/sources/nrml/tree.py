@@ -144,6 +144,8 @@ def _first(branch_set: Element) -> list[TreePath]:
 def _branched(paths: list[TreePath], branch_set: Element) -> list[TreePath]:
     if (kind := _kind(branch_set)) in ("sourceModel", "extendModel"):
         raise ContentError(f"{kind} is not supported after the first set. List a branch's files in its sourceModel.")
+    if "Geometry" in kind:  # it might move a source into range from anywhere
+        raise ContentError(f"the uncertaintyType '{kind}' is not supported. Give each geometry a sourceModel branch.")
     through = set(branch_set.get("applyToBranches", "").split())
     if unknown := sorted(through - {name for path in paths for name in path.branches}):
         raise ContentError(f"applyToBranches: no earlier branch is '{unknown[0][:60]}'. Give an earlier branchID.")
