@@ -57,7 +57,11 @@ def extend(
 
 
 def _show(result: "HazardResult") -> None:
-    """The first measure's mean curve, the warnings, and where the rest is."""
+    """The first measure's mean curve and design levels, the warnings, and where the rest is."""
+    from gmgm.hazard.job.quantities import percent
+    from gmgm.motions import G
+
+    levels = result.table("levels").dropna(subset="level")
     curves = result.table().query("source == 'all'")
     curves = curves[curves["measure"] == curves["measure"].iloc[0]]
     branch = "mean" if (curves["branch"] == "mean").any() else curves["branch"].iloc[0]
@@ -67,6 +71,10 @@ def _show(result: "HazardResult") -> None:
         for row in rows.itertuples():
             figures = f"{row.poe:<10.4g} COV {row.cov:<7.2%}" if row.poe >= 0 else ""
             typer.echo(f"{row.level:10g} {row.unit:8} {figures} {row.note}".rstrip())
+        own = (levels["site"] == site) & (levels["branch"] == branch) & (levels["measure"] == first["measure"])
+        for row in levels[own].itertuples():
+            in_g = f" ({row.level / G:.3g} g)" if row.unit == "cm/s^2" else ""
+            typer.echo(f"{row.measure} at {percent(row.poe)} in {years:g} years: {row.level:.4g} {row.unit}{in_g}")
     for warning in result.run["warnings"]:
         typer.echo(f"warning: {warning}", err=True)
     typer.echo(f"{result.run['waveforms']:,} waveforms. Report: {result.folder / 'report.html'}")

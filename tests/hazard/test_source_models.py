@@ -3,9 +3,9 @@
 import shutil
 
 import numpy as np
-import pandas as pd
 import pytest
 from hazard_cases import FAULT, FAULT_PROBABILITY, Lognormal, catalogue, curve, job, run, sampled
+from source_cases import entry_of, nrml, sites_of
 
 import gmgm
 from gmgm.hazard.results.events import weighted_events
@@ -14,10 +14,6 @@ MODEL, DEEP = Lognormal(epsilons=2), Lognormal(scale=2.0)
 SITE = {"lon": 0.0, "lat": 0.0, "vs30": 400}
 CRUST, SLAB = "Active Shallow Crust", "Subduction IntraSlab"
 METHODS = [{"method": "plain", "waveforms": 6000}, {"method": "importance", "waveforms": 6000}]
-
-
-def nrml(body):
-    return f'<nrml xmlns="http://openquake.org/xmlns/nrml/0.5" xmlns:gml="http://www.opengis.net/gml">{body}</nrml>'
 
 
 def source_model(*groups):
@@ -181,10 +177,8 @@ def test_typed_sources_are_cut_at_min_mw_and_max_distance(sampling, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["plain", "importance"])
 @pytest.mark.parametrize("case", ["09-nonparametric", "10-mutex", "11-logic-tree"])
-def test_the_reference_models_give_their_integrated_curves(case, method, shared, tmp_path):
-    folder, levels = shared / "nrml" / case, [100, 300, 600]
-    site = pd.read_csv(folder / "sites.csv").iloc[0, 1:].to_dict()
-    file = folder / ("logic_tree.xml" if "tree" in case else "source_model.xml")
+def test_the_reference_models_give_their_integrated_curves(case, method, tmp_path):
+    site, file, levels = sites_of(case)[0].model_dump(), entry_of(case), [100, 300, 600]
     sampling = {"method": method, "waveforms": 8000 if "tree" in case and method == "plain" else 60_000}
     content = job(site=site, sources=[], source_model={"file": str(file)}, sampling=sampling, measures={"PGA": levels})
     stored = sampled(content, tmp_path, test=MODEL)

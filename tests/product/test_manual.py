@@ -65,7 +65,7 @@ def test_the_hazard_page_runs(shell, tmp_path):
     (tmp_path / "small.toml").write_text(blocks("docs/hazard.md", "toml")[0])
     shell("gmgm hazard small.toml")
     shell(blocks("docs/hazard.md", "sh")[0])
-    assert len(list((tmp_path / "exports").glob("*/export.json"))) == 5
+    assert {"CAV", "SA(4.0)", "Drift(5)"} <= set(pd.read_csv(tmp_path / "results/small/curves.csv").measure)
 
 
 @pytest.mark.slow

@@ -62,7 +62,7 @@ def _remeasured(stored: Stored, key: str, job: Job, workers: Map) -> Iterator[pd
         for first, end in pairwise(bounds):
             events = stored.read(key, filters=[("event", ">=", first), ("event", "<", end)])
             parts = []
-            for _, part in workers(measurer, events.groupby("seed", sort=False)):
+            for _, part in workers((seed, measurer, block) for seed, block in events.groupby("seed", sort=False)):
                 parts.append(part)
                 advance(len(part))
             yield pd.concat(parts).sort_values("event", ignore_index=True) if parts else measurer(events)

@@ -51,7 +51,7 @@ class Layout:
         events = np.bincount(curves.at.ruptures.source, curves.at.mean_expected, len(names))
         matters = 1e-9 * events / max(events.sum(), 1e-300)
         for measure in dict.fromkeys([*self.measures[:4], list(job.levels)[-1]]):
-            found = curves.of(measure, {MEAN: self.tree.mixtures[MEAN]} | self.tree.by_branch)
+            found = curves.of(measure, {MEAN: self.tree.mixtures[MEAN]}) or curves.of(measure, self.tree.by_branch)
             for curve in list(found.values())[:1]:
                 levels = [level for poe in job.probabilities if (level := curve.level_at(poe)) is not None]
                 for level in levels or [float(np.median(job.levels[measure]))]:

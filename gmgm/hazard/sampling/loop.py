@@ -125,42 +125,45 @@ def _bank(tree: Tree, site: int, measurers: dict[Predictor, Measurer], folder: P
         groups.setdefault((predictor.branch_set, getattr(measurer.model, "epsilons", 0)), []).append(predictor)
     cells = {branch_set: Cells.of(tree, site, branch_set) for branch_set in sampled_sets(tree, site)}
     keys = {predictor: _key(site, tree.predictors.index(predictor)) for predictor in measurers}
-    draws = []
-    with progress.track("Pilot", len(measurers)) as advance:
-        for (branch_set, epsilons), predictors in groups.items():
-            events = pilot_events(cells[branch_set], epsilons, int(np.clip(most // 20, *_PILOT)), job.seed)
-            pilots = {}
-            for predictor in predictors:  # the members of an ensemble share one pilot between them
-                own = events.iloc[predictor.member or 0 :: predictor.branch.members or 1]
-                own = with_seeds(own, [job.seed, PILOT, 1, site, predictor.member or 0])
-                file = folder / f"{keys[predictor]}-pilot.parquet"
-                if not file.exists():
-                    blocks = dict(workers(measurers[predictor], enumerate(b for _, b in own.groupby("seed"))))
-                    _keep(pd.concat([blocks[k] for k in sorted(blocks)]), file)
-                pilots[predictor] = _read(file)
-                advance(1)
-            sampler = fit_sampler(job, cells[branch_set], pd.concat(pilots.values()), epsilons, branch_set)
-            draws += [Draws(keys[p], p, None, measurers[p], sampler, len(pilots[p])) for p in predictors]
+    count, draws = int(np.clip(most // 20, *_PILOT)), []
+    for (branch_set, epsilons), predictors in groups.items():
+        events, tasks = pilot_events(cells[branch_set], epsilons, count, job.seed), {}
+        for predictor in predictors:  # the members of an ensemble share one pilot between them
+            own = events.iloc[predictor.member or 0 :: predictor.branch.members or 1]
+            for k, (_, block) in enumerate(
+                with_seeds(own, [job.seed, PILOT, 1, site, predictor.member or 0]).groupby("seed")
+            ):
+                tasks[folder / f"{keys[predictor]}-pilot{k + 1}.parquet"] = measurers[predictor], block
+        _fill("Pilot", list(tasks), tasks.__getitem__, workers)
+        sampler = fit_sampler(job, cells[branch_set], pd.concat(map(_read, tasks)), epsilons, branch_set)
+        for predictor in predictors:
+            pilot = sum(len(block) for measurer, block in tasks.values() if measurer is measurers[predictor])
+            draws.append(Draws(keys[predictor], predictor, None, measurers[predictor], sampler, pilot))
     return Simulation(site, draws, most, 1.0)
 
 
 def _measure(tree: Tree, simulation: Simulation, folder: Path, workers: Map) -> None:
     seed, cycles = tree.job.seed, simulation.cycles
+    chunks = {file: (draws, k) for draws in simulation.draws for k, file in enumerate(draws.files(folder, cycles))}
 
-    def tasks(draws: Draws) -> Iterator[tuple[Path, pd.DataFrame]]:
-        own = apart(draws.path or 0, draws.predictor.branch_set)
-        for chunk, file in enumerate(draws.files(folder, cycles)):
-            if not file.exists():
-                events = draws.sampler.events(chunk, cycles)
-                yield file, with_seeds(events, [seed, WAVEFORMS, chunk, simulation.site, *own])
+    def task(file: Path) -> tuple[Measurer, pd.DataFrame]:
+        draws, chunk = chunks[file]
+        stream = [seed, WAVEFORMS, chunk, simulation.site, *apart(draws.path or 0, draws.predictor.branch_set)]
+        return draws.measurer, with_seeds(draws.sampler.events(chunk, cycles), stream)
 
-    files = [file for draws in simulation.draws for file in draws.files(folder, cycles)]
     description = f"About {cycles * simulation.rate * len(simulation.draws):,.0f} waveforms, in chunks"
-    with progress.track(description, len(files), sum(file.exists() for file in files)) as advance:
-        for draws in simulation.draws:
-            for file, table in workers(draws.measurer, tasks(draws)):
-                _keep(table, file)
-                advance(1)
+    _fill(description, list(chunks), task, workers)
+
+
+def _fill(
+    description: str, files: Sequence[Path], task: Callable[[Path], tuple[Measurer, pd.DataFrame]], workers: Map
+) -> None:
+    """Measure the events of each file that is not there yet."""
+    missing = [file for file in files if not file.exists()]
+    with progress.track(description, len(files), len(files) - len(missing)) as advance:
+        for file, table in workers((file, *task(file)) for file in missing):
+            _keep(table, file)
+            advance(1)
 
 
 def _keep(table: pd.DataFrame, file: Path) -> None:

@@ -41,7 +41,7 @@ def fingerprints(motions: Motions) -> np.ndarray:
     return np.asarray(np.einsum("ms,s->m", samples, pattern) / np.maximum(norm, 1e-30), np.float32)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Measurer:
     """All that a worker needs to measure the events of one waveform model at one site."""
 

@@ -17,8 +17,8 @@ from gmgm.hazard.job.models import ModelFiles
 from gmgm.hazard.sampling.waveforms import Measurer
 from gmgm.motions import WaveformModel
 
-Tasks = Iterable[tuple[Any, pd.DataFrame]]
-Map = Callable[[Measurer, Tasks], Iterator[tuple[Any, pd.DataFrame]]]  # yields each task as it finishes
+Tasks = Iterable[tuple[Any, Measurer, pd.DataFrame]]  # a key, and the events to measure
+Map = Callable[[Tasks], Iterator[tuple[Any, pd.DataFrame]]]  # yields each key and table as it finishes
 
 _CONNECT_TIMEOUT_S = 10
 
@@ -38,10 +38,8 @@ def open_workers(scheduler: str | None = None, threads: int | None = None) -> It
         pool.shutdown(cancel_futures=True)
 
 
-def _map_on_threads(
-    pool: futures.Executor, threads: int, measurer: Measurer, tasks: Tasks
-) -> Iterator[tuple[Any, pd.DataFrame]]:
-    return _stream(lambda events: pool.submit(measurer, events), futures.wait, tasks, lambda: 2 * threads)
+def _map_on_threads(pool: futures.Executor, threads: int, tasks: Tasks) -> Iterator[tuple[Any, pd.DataFrame]]:
+    return _stream(pool.submit, futures.wait, tasks, lambda: 2 * threads)
 
 
 def _connect(scheduler: str) -> Any:
@@ -55,16 +53,18 @@ def _connect(scheduler: str) -> Any:
         raise GmgmError(f"No Dask scheduler answers at {scheduler}. Start one, or leave out --scheduler.") from None
 
 
-def _map_on_cluster(client: Any, measurer: Measurer, tasks: Tasks) -> Iterator[tuple[Any, pd.DataFrame]]:
+def _map_on_cluster(client: Any, tasks: Tasks) -> Iterator[tuple[Any, pd.DataFrame]]:
     from distributed import wait
 
-    # Sent once, as a task: unlike scattered data, it is made again when the worker that held it dies.
-    # A saved model travels as its files, since an open one is tied to the client's device.
-    sent = replace(measurer, model=cast(Any, None)) if measurer.files else measurer
-    shared = client.submit(partial(_same, sent), pure=False)
+    shared: dict[Measurer, Any] = {}
 
-    def submit(events: pd.DataFrame) -> Any:
-        return client.submit(_measure_on_worker, shared, events, pure=False)
+    def submit(measurer: Measurer, events: pd.DataFrame) -> Any:
+        if measurer not in shared:
+            # A saved model travels as its files, since an open one is tied to the client's device.
+            sent = replace(measurer, model=cast(Any, None)) if measurer.files else measurer
+            # Sent once, as a task: unlike scattered data, it is made again when the worker that held it dies.
+            shared[measurer] = client.submit(partial(_same, sent), pure=False)
+        return client.submit(_measure_on_worker, shared[measurer], events, pure=False)
 
     return _stream(submit, wait, tasks, lambda: 2 * max(sum(client.nthreads().values()), 2))
 
@@ -83,13 +83,14 @@ def _opened(files: ModelFiles) -> WaveformModel:
 
 
 def _stream(
-    submit: Callable[[pd.DataFrame], Any], wait: Any, tasks: Tasks, window: Callable[[], int]
+    submit: Callable[[Measurer, pd.DataFrame], Any], wait: Any, tasks: Tasks, window: Callable[[], int]
 ) -> Iterator[tuple[Any, pd.DataFrame]]:
     """Keep only a few tasks in flight, so that memory does not grow with the job."""
     tasks = iter(tasks)
     running: dict[Any, Any] = {}
     while True:
-        running.update({submit(events): key for key, events in islice(tasks, max(window() - len(running), 0))})
+        for key, measurer, events in islice(tasks, max(window() - len(running), 0)):
+            running[submit(measurer, events)] = key
         if not running:
             return
         for future in wait(list(running), return_when="FIRST_COMPLETED").done:
