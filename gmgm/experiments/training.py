@@ -146,7 +146,9 @@ def _module(run: Run, config: Config, data: Prepared) -> tuple[Gan, Card]:
         torch.manual_seed(config.seed)
         networks = chosen.generator(config.model, card.post_processing), chosen.discriminator(config.model)
     loops: dict[str, type[Gan]] = {"logistic": StyleGan, "wasserstein": WassersteinGan}
-    if config.model.revision == 2:
+    if config.model.revision == 1:
+        progress.note("These are release 1's paper networks, at full width. `revision = 2` gives the authors'.")
+    elif config.model.revision == 2:
         loops = {"logistic": PaperStyleGan, "wasserstein": PaperWassersteinGan}
     if config.model.preset == "triaxial":
         loops = {"logistic": TriaxialStyleGan, "wasserstein": TriaxialWassersteinGan}

@@ -134,9 +134,8 @@ class Gan(pl.LightningModule, ABC):
         if self.average is not None:
             share = 1 / min(self.recipe.average_iterations, 1 + self.iteration / 10)
             torch._foreach_lerp_(list(self.average.parameters()), list(self.generator.parameters()), share)
-            for name, values in self.generator.named_buffers():
-                if "running_" in name:  # batch norm keeps its own average
-                    self.average.get_buffer(name).copy_(values)
+            for name, values in self.generator.moving_buffers():
+                self.average.get_buffer(name).copy_(values)
 
 
 class StyleGan(Gan):

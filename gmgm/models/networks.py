@@ -78,6 +78,10 @@ class Generator(nn.Module, ABC):
     def forward(self, labels: Tensor, rng: np.random.Generator, mixing: float = 0.0) -> Fake:
         """A training batch, as long as `labels`. `mixing` is the chance of style mixing."""
 
+    def moving_buffers(self) -> list[tuple[str, Tensor]]:
+        """Those that training changes, and that an averaged generator takes as they are: batch norm's statistics."""
+        return [(name, values) for name, values in self.named_buffers() if "running_" in name]
+
     def disobedience(self, fake: Fake) -> Tensor:
         """A loss for waveforms that contradict their labels, where that can be measured."""
         return fake.labels.new_zeros(())

@@ -106,6 +106,10 @@ class PluginGenerator(PaperGenerator):
     def __init__(self, chosen: Architecture, post_processing: PostProcessing, latent: int, channels: int) -> None:
         super().__init__(chosen.joint, post_processing)
         self.network, self.samples = chosen.generator(latent, channels), chosen.samples
+        self.register_state_dict_post_hook(_untie)
+
+    def moving_buffers(self) -> list[tuple[str, Tensor]]:
+        return list(self.named_buffers())
 
     def fit(self, records: Records) -> tuple[Tensor, Tensor]:
         waveforms, labels = super().fit(records)
@@ -136,12 +140,18 @@ class PluginDiscriminator(Discriminator):
     def __init__(self, chosen: Architecture, latent: int, channels: int) -> None:
         super().__init__()
         self.network = chosen.discriminator(latent, channels)
+        self.register_state_dict_post_hook(_untie)
 
     def forward(self, views: Tensor, labels: Tensor) -> Tensor:
         scores = self.network(views, labels)
         if (found := _shapes(scores)) not in ((len(views),), (len(views), 1)):
             raise GmgmError(f"{type(self.network).__name__} returned {found}. Return {len(views)} scores, one each.")
         return scores.flatten()
+
+
+def _untie(network: nn.Module, state: dict[str, Tensor], prefix: str, notes: object) -> None:
+    """A layer that is used twice has two names for its weights, which safetensors would refuse."""
+    state.update({name: values.clone() for name, values in state.items() if name.startswith(prefix)})
 
 
 def _shapes(output: object) -> object:

@@ -114,6 +114,21 @@ def test_a_joint_architecture_trains_on_the_wasserstein_loss(example, train, mon
     assert model.with_tolerance(0.5, 20, 200).generate(6, 40, 400, seed=1).acceleration.any()
 
 
+def test_shared_layers_and_buffers_that_training_changes_are_stored(example, train, monkeypatch):
+    class Counting(example.Generator):
+        def __init__(self, latent, channels):
+            super().__init__(latent, channels)
+            self.same = self.pga
+            self.register_buffer("calls", torch.zeros(()))
+
+        def forward(self, conditions, normal):
+            self.calls += self.training
+            return super().forward(conditions, normal)
+
+    monkeypatch.setattr(example, "ARCHITECTURE", replace(example.ARCHITECTURE, generator=Counting))
+    assert CheckpointStore(train(config(2))).load(2)._generator.network.calls == 2
+
+
 @pytest.mark.parametrize(
     ("network", "forward", "words"),
     [
