@@ -161,9 +161,8 @@ def _scatter_slopes(z: np.ndarray, innovations: np.ndarray, folds: np.ndarray) -
         slopes, used = np.zeros(z.shape[1]), z[rows, :count]
         for _ in range(8):  # Fisher's scoring
             excess = squares[rows] * np.exp(-2 * z[rows] @ slopes) - 1
-            slopes[:count] += np.linalg.solve(
-                2 * used.T @ used + 100 * np.eye(count), used.T @ excess - 100 * slopes[:count]
-            )
+            step = np.linalg.solve(2 * used.T @ used + 100 * np.eye(count), used.T @ excess - 100 * slopes[:count])
+            slopes[:count] += step.clip(-1, 1)  # one wild record must not throw it off
         return slopes
 
     def likelihood(fold: int, count: int) -> float:
