@@ -45,7 +45,7 @@ def median(scenarios):
 
 
 def invented(seed, region_sd=0.0):
-    """6,000 records of 200 earthquakes in 8 regions. Every trait has `median`, a sigma of 0.6 and correlations of 0.9."""
+    """6,000 records of 200 earthquakes in 8 regions. Each trait has `median`, sigma 0.6 and correlations of 0.9."""
     rng, events = np.random.default_rng(seed), np.repeat(np.arange(200), 30)
     scenarios = np.column_stack(
         [rng.uniform(5, 7.8, 200)[events], rng.uniform(1, 14, 6000) ** 2, np.exp(rng.uniform(5.2, 6.9, 6000))]
