@@ -49,11 +49,14 @@ def _compact(
 
 
 def _triaxial(envelopes: type[StyleEnvelopes | ConvEnvelopes], joint: bool) -> Architecture:
+    loss: Literal["logistic", "wasserstein"] = "logistic" if envelopes is StyleEnvelopes else "wasserstein"
     return Architecture(
         lambda network, post: TriaxialGenerator(envelopes, joint, post, network.latent, network.channels),
-        lambda network: TriaxialDiscriminator(TriaxialGenerator.label_count, network.channels),
-        "logistic" if envelopes is StyleEnvelopes else "wasserstein",
-        triaxial.STYLE if envelopes is StyleEnvelopes else triaxial.WASSERSTEIN,
+        lambda network: TriaxialDiscriminator(
+            TriaxialGenerator.label_count, network.channels, triaxial.MEASURE_GAIN[loss]
+        ),
+        loss,
+        triaxial.STYLE if loss == "logistic" else triaxial.WASSERSTEIN,
         triaxial.WEAKNESSES,
         post_processing=triaxial.PASSBAND,
     )

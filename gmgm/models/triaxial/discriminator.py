@@ -15,7 +15,6 @@ from gmgm.motions.layout import DT, PAD, SAMPLES
 _RESPONSES = Responses((0.075, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0))
 _MEASURES = (24, 16, 6)  # of one horizontal, of the pair, of the vertical
 _ENERGIES = 2 * BANDS * (FRAMES + 1)
-_MEASURE_GAIN = 10**0.5  # of the measures in a view, so that the gradient penalty on them is a tenth of the bands'
 _LEAST_VARIANCE = 0.003  # added to each direction before whitening
 
 
@@ -33,12 +32,15 @@ class Recorders:
 
 
 class TriaxialDiscriminator(Discriminator):
+    """`measure_gain` scales the measures in a view, and so lightens the gradient penalty on them beside the bands'."""
+
     floor: Tensor
     mean: Tensor
     whitening: Tensor
 
-    def __init__(self, labels: int, channels: int) -> None:
+    def __init__(self, labels: int, channels: int, measure_gain: float) -> None:
         super().__init__()
+        self.measure_gain = measure_gain
         hidden = 4 * channels
         self.bands = Bands()
         self.register_buffer("floor", torch.ones(2, BANDS, 1))
@@ -89,7 +91,7 @@ class TriaxialDiscriminator(Discriminator):
     def views(self, energies: Tensor, measures: Tensor, has: Tensor) -> Tensor:
         centred = (self._logarithms(energies, measures) - self.mean) * _mask(has)
         bands, measures = centred.split([_ENERGIES, sum(_MEASURES)], dim=1)
-        return torch.cat([bands, _MEASURE_GAIN * measures @ self.whitening], dim=1)
+        return torch.cat([bands, self.measure_gain * measures @ self.whitening], dim=1)
 
     def forward(self, views: Tensor, labels: Tensor) -> Tensor:
         bands, measures = views.split([_ENERGIES, sum(_MEASURES)], dim=1)
@@ -99,7 +101,7 @@ class TriaxialDiscriminator(Discriminator):
             x = leaky(conv(x))
         has = torch.column_stack([block.detach().any(dim=1) for block in measures.split(_MEASURES, dim=1)[1:]])
         # One number a band stands against 96, and is weighted to match.
-        overall = self.overall(torch.cat([3 * bands[:, :, 0, -1], measures / _MEASURE_GAIN, labels, has], dim=1))
+        overall = self.overall(torch.cat([3 * bands[:, :, 0, -1], measures / self.measure_gain, labels, has], dim=1))
         hidden = self.join(torch.cat([x.flatten(1), overall], dim=1))
         return self.score(hidden)[:, 0] + (hidden * self.projection(labels)).sum(dim=1)
 

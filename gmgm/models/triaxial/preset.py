@@ -6,7 +6,7 @@ from gmgm.motions.filters import PostProcessing
 PASSBAND = PostProcessing(low_hz=0.05, high_hz=30.0, taper_end_samples=1000)
 
 STYLE = Recipe(
-    iterations=2000,
+    iterations=1600,
     batch=32,
     learning_rate=0.003,
     gradient_penalty=10,
@@ -15,7 +15,8 @@ STYLE = Recipe(
     obedience=20,
     average_iterations=200,
 )
-WASSERSTEIN = STYLE.model_copy(update={"discriminator_steps": 2, "obedience": 700})
+WASSERSTEIN = STYLE.model_copy(update={"discriminator_steps": 2, "obedience": 400})
+MEASURE_GAIN = {"logistic": 10**0.5, "wasserstein": 8.0}  # see TriaxialDiscriminator
 
 WEAKNESSES = (
     "It knows Mw, Rrup and Vs30 alone: no basin, mechanism, hanging wall or direction of rupture. Pulses come at "

@@ -25,6 +25,9 @@ VERTICAL = slice(SHAPES.stop, TRAITS)
 _STIFF = slice(2, 4)
 _KNEE, _LEAST_RATIO = 0.15, -0.04
 
+# The pulse's logit has a long upper tail, and scatters more where it is high. This power of its odds does neither.
+_PULSE_POWER = -0.25
+
 _HALF = 0.5**0.5
 _DIRECTIONS = torch.tensor([[1, 0, 0], [_HALF, _HALF, 0], [0, 1, 0], [-_HALF, _HALF, 0], [0, 0, 1]])
 _RESPONSES = Responses(PERIODS)
@@ -98,12 +101,14 @@ def to_normal(traits: Tensor) -> Tensor:
     out = traits.clone()
     above = (traits[:, _STIFF] - traits[:, :1] - _LEAST_RATIO).clamp(min=0.02)
     out[:, _STIFF] = _KNEE * torch.log(torch.expm1(above / _KNEE))
+    out[:, PULSE] = torch.expm1(_PULSE_POWER * traits[:, PULSE]) / _PULSE_POWER
     return out
 
 
 def from_normal(values: Tensor) -> Tensor:
     out = values.clone()
     out[:, _STIFF] = values[:, :1] + _LEAST_RATIO + _KNEE * functional.softplus(values[:, _STIFF] / _KNEE)
+    out[:, PULSE] = torch.log1p((_PULSE_POWER * values[:, PULSE]).clamp(min=-0.6)) / _PULSE_POWER  # up to 0.975
     return out
 
 

@@ -18,6 +18,7 @@ FOLDS = 10
 # Between-event over within-event variance, as far as it sets the weights: an earthquake counts as up to 50 records.
 EVENT_RATIO = 0.02
 PRIOR = np.array(list(PRIOR_SD.values()))
+_SHAPE_PRIOR = np.where(np.array(list(PRIOR_SD)) == "near fault", 1.5, PRIOR)  # pulses need that term free
 _COVARIANCE_STEPS = 25
 _PSEUDO_RECORDS = 2.0  # in which traits are independent; they keep the covariance of a small dataset regular
 
@@ -69,13 +70,13 @@ def fit(regression: Regression, seen: Observations, rng: np.random.Generator) ->
     scenarios, values = torch.from_numpy(seen.scenarios), _with_long_periods(seen.values)
     x, rock = terms_with_rock(seen.scenarios, values[:, 0], seen.events)
     sums = Sums.of(x, completed(x, values, seen.events), seen.events)
-    slopes = sums.slopes()
+    slopes = _slopes(sums)
     predicted = x @ slopes
     # Hazard is about earthquakes that the fit has not seen, so the scatter is measured on held-out ones.
     folds = np.arange(len(sums.totals)) % FOLDS
     for fold in range(FOLDS) if len(folds) >= FOLDS else ():
         rows = folds[seen.events] == fold
-        predicted[rows] = x[rows] @ sums.slopes(folds != fold)
+        predicted[rows] = x[rows] @ _slopes(sums, folds != fold)
     residuals = values - predicted
     covariance, drawn = _covariance(residuals, rng)
     cholesky = np.linalg.cholesky(covariance)
@@ -108,7 +109,8 @@ def completed(x: np.ndarray, values: np.ndarray, events: np.ndarray) -> np.ndarr
         if (rows := known[:, k]).sum() < FEWEST:
             continue
         if SHAPES.start <= k < SHAPES.stop:
-            out[:, k] = np.where(rows, values[:, k], x @ Sums.of(x[rows], values[rows, k], events[rows]).slopes()[:, 0])
+            slopes = Sums.of(x[rows], values[rows, k], events[rows]).slopes(prior=_SHAPE_PRIOR)[:, 0]
+            out[:, k] = np.where(rows, values[:, k], x @ slopes)
         else:
             slopes = Sums.of(predictors[rows], values[rows, k], events[rows]).slopes(prior=prior)[:, 0]
             out[:, k] = np.where(rows, values[:, k], predictors @ slopes)
@@ -118,6 +120,12 @@ def completed(x: np.ndarray, values: np.ndarray, events: np.ndarray) -> np.ndarr
 
 def longest_fitted_period(values: np.ndarray) -> float:
     return PERIODS[np.flatnonzero((~np.isnan(values[:, SPECTRUM])).sum(axis=0) >= FEWEST)[-1]]
+
+
+def _slopes(sums: Sums, weights: np.ndarray | float = 1.0) -> np.ndarray:
+    slopes = sums.slopes(weights)
+    slopes[:, SHAPES] = sums.slopes(weights, _SHAPE_PRIOR)[:, SHAPES]
+    return slopes
 
 
 def _with_long_periods(values: np.ndarray) -> np.ndarray:

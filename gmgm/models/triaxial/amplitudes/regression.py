@@ -30,7 +30,7 @@ PRIOR_SD = {
     "stiff site": 0.02,
     "site by Mw": UNUSED,
     "nonlinear site": 0.3,
-    "near fault": 0.35,
+    "near fault": 0.05,
 }
 ROCK_TERMS = 11  # those before the site's
 SCATTER_TERMS = 4
