@@ -66,7 +66,7 @@ def accuracy(result: gmgm.HazardResult) -> Iterator[str]:
             ).T
             yield (
                 f"  collapse at {poe}: mean error {middle.mean() - 1:+.1%}, "
-                f"rms {np.sqrt(np.mean((middle - 1) ** 2)):.1%}, intervals cover {np.mean((low <= 1) & (high >= 1)):.0%}"
+                f"rms {np.sqrt(np.mean((middle - 1) ** 2)):.1%}, cover {np.mean((low <= 1) & (high >= 1)):.0%}"
             )
 
 

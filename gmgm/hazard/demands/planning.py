@@ -59,7 +59,7 @@ def _indices(
         f'The answers stay unbiased, but their intervals are wider than after `gmgm extend --measures "SA({long:g})"`.'
     )
     if not set(known) - {0.01}:
-        name = next((name for name in ("PGV", "PGA")[:: 1 if long > 0.3 else -1] if name in features), None)
+        name = next((name for name in ("PGV", "PGV_raw", "PGA")[:: 1 if long > 0.3 else -1] if name in features), None)
         index = logarithms[name] if name else logarithms["mw"] - np.log(logarithms["rrup_km"] + 8)
         caution = f"The run has no spectra, so the motions are chosen by {name or 'Mw and Rrup'}. {remedy}"
         return [(1.0, index.to_numpy(np.float64))], [caution]

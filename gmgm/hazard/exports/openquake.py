@@ -28,14 +28,17 @@ def write_openquake(stored: Stored, branch: str, folder: Path) -> None:
         comment = "#" + "," * (table.shape[1] - 1) + f'"{settings}"\n'
         (folder / name).write_text(comment + table.to_csv(index=False, lineterminator="\n"), encoding="utf-8")
 
+    # OpenQuake's PGV is unfiltered, so PGV_raw takes that name where the run has it.
+    velocity = "PGV_raw" if ((curves["measure"] == "PGV_raw") & (curves["branch"] == branch)).any() else "PGV"
     supported = {
         measure: _complete(rows.pivot(index="site", columns="level", values="poe"), measure)
         for measure, rows in curves[(curves["branch"] == branch) & (curves["source"] == ALL)].groupby("measure")
-        if measure in ("PGA", "PGV") or sa_period(measure)
+        if measure in ("PGA", velocity) or sa_period(measure)
     }
     for measure, poes in _equally_long(stored, branch, supported).items():
-        poes.columns = [f"poe-{level / (1 if measure == 'PGV' else G):.7f}" for level in poes]
-        write(f"hazard_curve-{kind}-{measure}.csv", place.assign(depth=0.0).join(poes), f", imt='{measure}'")
+        imt = "PGV" if measure == velocity else measure
+        poes.columns = [f"poe-{level / (1 if imt == 'PGV' else G):.7f}" for level in poes]
+        write(f"hazard_curve-{kind}-{imt}.csv", place.assign(depth=0.0).join(poes), f", imt='{imt}'")
     levels = stored.table("levels")
     levels = levels[(levels["branch"] == branch) & ((levels["measure"] == "PGA") | levels["period_s"].notna())]
     levels = levels.sort_values(["poe", "period_s"], ascending=[False, True], na_position="first")
