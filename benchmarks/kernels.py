@@ -76,14 +76,14 @@ def rotd() -> Iterator[str]:
         each = [pyrotd.calc_rotated_spec_accels(0.01, *pair, 1 / periods, 0.05, [50, 100], **options) for pair in pairs]
         return np.array([result.spec_accel for result in each])
 
-    for periods in np.geomspace(0.01, 10, 21), np.geomspace(0.01, 10, 100):
+    for periods in np.geomspace(0.1, 5, 10), np.geomspace(0.01, 10, 21), np.geomspace(0.01, 10, 100):
         names = [f"SA({period}):{component}" for period in periods for component in ("RotD50", "RotD100")]
         works = {
             "gmgm": (partial(gmgm.measure, pairs, names), len(pairs)),
             "peer": (partial(theirs, few, periods), len(few)),
         }
         speed = rates(works, repeats=3)
-        yield f"RotD50 and RotD100 at {len(periods)} periods, pairs a second: pyrotd {speed['peer']:.1f}"
+        yield f"RotD at {len(periods)} periods from {periods[0]:g} s, pairs a second: pyrotd {speed['peer']:.1f}"
         yield f"  gmgm: {speed['gmgm']:,.0f}, {speed['gmgm'] / speed['peer']:.0f} times the peer"
     # pyrotd's response is periodic, and by default has ten samples a period. Zeros and a finer step converge it.
     ours = gmgm.measure(pairs, names).to_numpy()[::32].reshape(len(few), -1, 2)[:, ::3].reshape(len(few), -1)

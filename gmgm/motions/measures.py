@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
@@ -13,12 +14,13 @@ from gmgm.motions.components import ROTATED, TRACES, parse_component, require_co
 from gmgm.motions.indices import Indices
 from gmgm.motions.motions import Motions
 from gmgm.motions.pairs import PairIndices
-from gmgm.motions.spectra import Oscillator, peak_response, rotated_response
-from gmgm.motions.upsampling import FACTOR, interpolated, needs_upsampling, resampled
+from gmgm.motions.rotated_spectra import rotated_response
+from gmgm.motions.spectra import Oscillator, peak_response
+from gmgm.motions.upsampling import factor_for, interpolated, needs_refining, resampled
 from gmgm.motions.yielding import displacement_ratio
 
 _BATCH = 64  # traces at a time, so that their spectra stay in the cache
-_UPSAMPLED_BATCH = 4
+_UPSAMPLED_BATCH = 2
 
 # name: (unit, how to get it from `Indices` or `PairIndices`)
 _SCALARS: dict[str, tuple[str, Callable[[Any], np.ndarray]]] = {
@@ -137,8 +139,8 @@ def measure(
     With `component` (RotD50, RotD100, H1, H2 or V), or with names that carry their own as `SA(0.1):V` does, there is
     a row per motion. Otherwise there is a row per trace, a motion's components in turn.
 
-    Spectra at periods under 40 samples are taken at 8 times the sampling rate, band-limited. A whole number for
-    `upsample` sets the factor for every period; with 1, periods of ten samples or fewer can read 20% low.
+    Spectra at periods under 40 samples are those of the band-limited motion. A whole number for `upsample` raises
+    the sampling rate by that factor instead, for every period; with 1, periods under ten samples can read 20% low.
     """
     names = split_names(measures) if isinstance(measures, str) else list(measures)
     parsed = [parse_measure(name) for name in names]
@@ -184,13 +186,13 @@ def _component_of(measure: Measure, default: str | None, count: int) -> str:
 
 def _of_traces(traces: np.ndarray, dt: float, measures: list[Measure], upsample: int | str) -> np.ndarray:
     """(traces, measures)"""
-    indices, spectra = Indices(traces, dt), _spectra(peak_response, traces, dt, measures, upsample)
+    indices, spectra = Indices(traces, dt), _spectra(traces, dt, measures, upsample)
     return np.stack([spectra[m.oscillator] if m.oscillator else _index(m)(indices) for m in measures], axis=1)
 
 
 def _of_pairs(pairs: np.ndarray, dt: float, measures: list[Measure], upsample: int | str) -> np.ndarray:
     """(motions, measures, 2): RotD50, then RotD100."""
-    indices, spectra = PairIndices(pairs, dt), _spectra(rotated_response, pairs, dt, measures, upsample)
+    indices, spectra = PairIndices(pairs, dt), _spectra(pairs, dt, measures, upsample)
     found = {}
     for m in dict.fromkeys(measures):
         if m.oscillator:
@@ -209,21 +211,32 @@ def _index(measure: Measure) -> Callable[[Indices], np.ndarray]:
 
 
 def _spectra(
-    respond: Callable[[np.ndarray, float, tuple[Oscillator, ...]], np.ndarray],
-    batch: np.ndarray,
-    dt: float,
-    measures: list[Measure],
-    upsample: int | str,
+    batch: np.ndarray, dt: float, measures: list[Measure], upsample: int | str
 ) -> dict[Oscillator, np.ndarray]:
-    """Each oscillator's peaks. Its rate depends on its period alone, never on what else is asked for."""
-    oscillators = tuple(dict.fromkeys(m.oscillator for m in measures if m.oscillator))
-    short = tuple(each for each in oscillators if upsample == "auto" and needs_upsampling(each[1], dt))
+    """Each oscillator's peaks, of traces or of pairs. Its method depends on its period, never on what else is asked."""
+    groups: dict[int, list[Oscillator]] = {}
+    for each in dict.fromkeys(m.oscillator for m in measures if m.oscillator):
+        groups.setdefault(upsample if isinstance(upsample, int) else factor_for(each[1], dt), []).append(each)
     found: dict[Oscillator, np.ndarray] = {}
-    if short:
-        parts = np.array_split(batch, -(-len(batch) // _UPSAMPLED_BATCH))
-        peaks = np.concatenate([respond(interpolated(part), dt / FACTOR, short) for part in parts])
-        found.update(zip(short, peaks.swapaxes(0, 1), strict=True))
-    if others := tuple(each for each in oscillators if each not in found):
-        factor = upsample if isinstance(upsample, int) else 1
-        found.update(zip(others, respond(resampled(batch, factor), dt / factor, others).swapaxes(0, 1), strict=True))
+    for factor, group in groups.items():
+        if upsample == "auto":
+            parts = np.array_split(batch, -(-len(batch) // _UPSAMPLED_BATCH)) if factor > 1 else [batch]
+            peaks = np.concatenate([_refined(interpolated(part, factor), dt / factor, group) for part in parts])
+        else:
+            respond = rotated_response if batch.ndim == 3 else peak_response
+            peaks = respond(resampled(batch, factor), dt / factor, tuple(group))
+        found.update(zip(group, peaks.swapaxes(0, 1), strict=True))
     return found
+
+
+def _refined(batch: np.ndarray, dt: float, oscillators: list[Oscillator]) -> np.ndarray:
+    if batch.ndim == 3:
+        return rotated_response(batch, dt, tuple(oscillators), refine=True)
+    peaks = np.empty((len(batch), len(oscillators)))
+    short = np.array([needs_refining(each[1], dt) for each in oscillators])
+    if short.any():  # a trace's peak is its RotD100 beside a trace of zeros
+        pairs = np.stack([batch, 0 * batch], axis=1)
+        peaks[:, short] = rotated_response(pairs, dt, tuple(compress(oscillators, short)), refine=True)[..., 1]
+    if not short.all():
+        peaks[:, ~short] = peak_response(batch, dt, tuple(compress(oscillators, ~short)))
+    return peaks

@@ -17,8 +17,8 @@ from gmgm.motions.indices import (
 )
 from gmgm.motions.motions import G
 from gmgm.motions.pulses import high_passed, strongest_cycle
+from gmgm.motions.rotated_spectra import rotated_response
 from gmgm.motions.rotation import AZIMUTHS, FAST, axes, directions, over_azimuths, rotated_peaks, turned
-from gmgm.motions.spectra import rotated_response
 
 _FEW_AZIMUTHS = 18  # ten degrees apart, for the measures that need each turned trace whole
 

@@ -1,5 +1,7 @@
 """A horizontal pair seen along every azimuth, from which RotD50 and RotD100 are taken."""
 
+from functools import cache
+
 import numpy as np
 
 from gmgm.motions.compiled import compiled
@@ -18,6 +20,7 @@ def directions(count: int = AZIMUTHS) -> np.ndarray:
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
+@cache
 def axes(dtype: np.dtype) -> np.ndarray:
     """The cosines and the sines of the azimuths, as `widen` takes them."""
     return np.ascontiguousarray(np.pad(directions(), ((0, _PADDED - AZIMUTHS), (0, 0))).T, dtype)
