@@ -137,7 +137,8 @@ def _against_gmms(comparison: Comparison, evaluation: Evaluation) -> Figure:
     figure, axes = _grid(len(names), 3, 5.5, sharex="col", sharey=True)
     for number, (gmm, medians) in enumerate(comparison.gmm_medians.items()):
         for measure in medians:
-            values = evaluation.ln_draws[..., MEASURES.index(measure)].mean(axis=0) - medians[measure].to_numpy()
+            like = "PGV_raw" if measure == "PGV" and "PGV_raw" in GMMS[gmm].velocities else measure
+            values = evaluation.ln_draws[..., MEASURES.index(like)].mean(axis=0) - medians[measure].to_numpy()
             label = f"{gmm} ({GMMS[gmm].component})"
             _binned(axes[names.index(measure)], evaluation.records, values, False, color=f"C{number + 4}", label=label)
     return _label_residuals(figure, axes, names)

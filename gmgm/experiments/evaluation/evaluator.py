@@ -85,7 +85,8 @@ class Evaluation:
     @property
     def record_scatter(self) -> pd.Series:
         """The records' standard deviation about the model's median, less the noise in that median."""
-        return (self.residuals.var() - self.model_scatter**2 / len(self.ln_draws)).clip(lower=1e-12) ** 0.5
+        variance = self.residuals.var() - self.model_scatter**2 / len(self.ln_draws)
+        return variance.where(variance > 0) ** 0.5
 
     def by_measure(self, names: Sequence[str] = MEASURES) -> dict[str, dict[str, float]]:
         """The mean residual with its standard error over earthquakes, the ratio of scatter, and BSSA14's."""
@@ -99,7 +100,8 @@ class Evaluation:
 
         predicted = ["PGA", "PGV", *SPECTRUM]
         ln_median, sigma = get_gmm("BSSA14", "global").predict(predicted, *self.records[SCENARIO].to_numpy().T)
-        theirs = pd.DataFrame(self.ln_records, columns=MEASURES)[predicted] - ln_median
+        recorded = pd.DataFrame(self.ln_records, columns=MEASURES)
+        theirs = recorded.assign(PGV=recorded["PGV_raw"])[predicted] - ln_median  # BSSA14's PGV has no 0.2 Hz filter
         table["bssa14_mean"] = theirs.mean()
         table["bssa14_scatter"] = (0 * theirs + sigma**2).mean() ** 0.5 / theirs.std()
         kept = table.loc[list(names)].query(f"records >= {_FEWEST_RECORDS}")

@@ -20,7 +20,7 @@ YIELDING = ["CR(0.5,4)", "CR(1.0,4)", "CR(2.0,4)"]
 _RATIO_PERIODS = [0.1, 0.3, 1.0, 3.0]  # s
 DIRECTIONAL = [f"RotD100/RotD50({period})" for period in _RATIO_PERIODS]
 VERTICAL = [f"V/H({period})" for period in _RATIO_PERIODS]
-ONE_HORIZONTAL = ["PGA", "PGV", *SPECTRUM, *IN_TIME, "Pulse", *YIELDING]
+ONE_HORIZONTAL = ["PGA", "PGV", "PGV_raw", *SPECTRUM, *IN_TIME, "Pulse", *YIELDING]
 MEASURES = [*ONE_HORIZONTAL, *DIRECTIONAL, *VERTICAL]
 NEAR_MW, NEAR_RRUP_KM = 6.3, 10.0  # where pulses are common
 
