@@ -26,6 +26,7 @@ SPECTRUM = [f"SA({period})" for period in PERIODS]
 COMPLETE = ["PGA", "PGV_raw", "SA(0.03)", "SA(0.1)", "SA(0.3)", "SA(1.0)", "SA(3.0)", "SA(6.0)"]
 JUDGED = ["PGA", "PGV", "SA(0.2)", "SA(1.0)", "SA(3.0)", "SA(5.0)"]
 GRID = [(mw, rrup) for mw in (5.5, 6.5, 7.5) for rrup in (5.0, 30.0, 100.0)]
+SPLITS = 5  # of the earthquakes into folds
 PAIRS = 100  # of opposite epsilons, for a median
 
 
@@ -64,10 +65,11 @@ def against_nga(model, vs30):
     return pd.DataFrame(ratios, pd.MultiIndex.from_tuples(GRID), PERIODS)
 
 
-def cross_validated(flatfile):
+def cross_validated(flatfile, seed):
     """RMSE of the regression on earthquakes left out of its fit, and of BSSA14, which was fitted to most of them."""
     seen = observations(flatfile.iloc[:0], np.empty((0, traits.TRAITS)), flatfile)
-    folds, predicted = seen.events % fitting.FOLDS, np.zeros_like(seen.values)
+    folds = np.random.default_rng(seed).permutation(len(seen.regions))[seen.events] % fitting.FOLDS
+    predicted = np.zeros_like(seen.values)
     for fold in range(fitting.FOLDS):
         used, values = folds != fold, np.where((folds != fold)[:, None], seen.values, np.nan)
         x, _ = fitting.terms_with_rock(seen.scenarios, values[:, 0], seen.events)
@@ -89,7 +91,9 @@ def in_range(table):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gmgm.RangeWarning)
     whole = read_flatfile(Path(sys.argv[1])).table
-    print(cross_validated(whole).round(4).to_string(), end="\n\n", flush=True)
+    splits = pd.concat(cross_validated(whole, seed) for seed in range(SPLITS))
+    print(splits.groupby(level=0).mean().round(3).to_string())
+    print("Each split:", *splits.loc["regression", "mean"].round(4), end="\n\n", flush=True)
     for name in sys.argv[2:]:
         loaded = gmgm.load_model(name)
         print(
