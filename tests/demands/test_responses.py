@@ -43,12 +43,27 @@ def test_tables_are_read_as_spreadsheets_save_them(content):
     assert not found.marks_collapse
 
 
+@pytest.mark.parametrize("form", ["%.18e", "%f"])
+def test_a_table_of_floats_is_read_as_numpy_saves_it(form):
+    stream = io.BytesIO()
+    np.savetxt(stream, np.c_[MOTIONS.motion, [1.5, 2, 3], [0, 1, 0]], form, ",", header="motion,drift,collapse")
+    found = read(stream.getvalue())
+    np.testing.assert_array_equal(found.values["drift"], [1.5, np.nan, 3])
+    assert list(found.collapsed) == [False, True, False]
+
+
+def test_a_percentage_is_a_hundredth_unless_the_column_is_in_percent():
+    found = read("motion,a,b (%),c (rad)\n123450001,1.20%,1.20%,1.2 %\n123450002,0.03,3,0.03\n123450003,0%,0%,0%")
+    np.testing.assert_allclose(found.values, [[0.012, 1.2, 0.012], [0.03, 3, 0.03], [0, 0, 0]])
+
+
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
         ("123450002", "123450001", "line 4: motion 123450001 came before, in r.csv, line 2"),
         ("123450002", "543210002", "another export"),
         ("123450002", "2", "not a motion of this export"),
+        ("123450002", "1.2345E+08", "lost digits"),
         ("123450002", "", "line 4 names no motion"),
         (",4,", ",-4,", "without their sign"),
         (",4,", ",4 cm,", "not a number"),

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -33,9 +33,9 @@ _FAILURE = re.compile(
     r"|[+-]?(inf(inity)?|nan|1\.#\w+)|#.*",
     re.I,
 )
-_YES = re.compile(r"1([.,]0*)?|true|t|yes|y|x|collapsed?|failed|wahr|vrai|vero|verdadero", re.I)
-_NO = re.compile(r"0([.,]0*)?|false|f|no|n|falsch|faux|falso", re.I)
-_FINISHED = re.compile(r"0([.,]0*)?|ok|done|converged|completed?|finished|success(ful)?", re.I)
+_YES = re.compile(r"1([.,]0*(e[+-]?0+)?)?|true|t|yes|y|x|collapsed?|failed|wahr|vrai|vero|verdadero", re.I)
+_NO = re.compile(r"0([.,]0*(e[+-]?0+)?)?|false|f|no|n|falsch|faux|falso", re.I)
+_FINISHED = re.compile(r"0([.,]0*(e[+-]?0+)?)?|ok|done|converged|completed?|finished|success(ful)?", re.I)
 _UNIT = re.compile(r".*\S\s+\(([^\d()][^()]*)\)|.*\[([^\d\[\]][^\[\]]*)\]")
 _MOST_NAMED = 30
 
@@ -63,6 +63,8 @@ def read_responses(content: bytes, origin: str, motions: pd.DataFrame, failed: s
     headings = dict.fromkeys(name for row in sorted(rows, key=lambda row: -len(row.cells)) for name in row.cells)
     others = [name for name in headings if name not in _COLUMNS and not _NOT_RESPONSES.fullmatch(name)]
     names = [name for name in others if any(re.match(r"[+-]?[.,]?\d", plain(r.cells.get(name, ""))) for r in rows)]
+    units = {name: match[match.lastindex or 1] if (match := _UNIT.fullmatch(name)) else "" for name in names}
+    units |= {name: row.cells[name] for row in stated for name in names if name in row.cells}
     values = np.full((len(motions), len(names)), np.nan)
     collapsed, broken = np.zeros(len(motions), bool), np.ones(len(motions), bool)
     for place, row in zip(places, rows, strict=True):
@@ -70,7 +72,7 @@ def read_responses(content: bytes, origin: str, motions: pd.DataFrame, failed: s
         collapsed[place] = bool(_flag(row, "collapse")) or any(map(_COLLAPSE.fullmatch, words))
         broken[place] = not collapsed[place] and _has_failed(row, names, words)
         if not collapsed[place] and not broken[place]:
-            values[place] = [_peak(row, name) for name in names]
+            values[place] = [_peak(row, name, units[name]) for name in names]
     marks_collapse = "collapse" in headings or collapsed.any() or failed == "collapse"
     if not names and not marks_collapse:
         raise InputError(f"{origin} has no response. Beside 'motion', give a column of numbers for each.")
@@ -78,8 +80,6 @@ def read_responses(content: bytes, origin: str, motions: pd.DataFrame, failed: s
         raise InputError(_question(origin, motions, broken, places))
     if failed == "collapse":
         collapsed |= broken
-    units = {name: match[match.lastindex or 1] if (match := _UNIT.fullmatch(name)) else "" for name in names}
-    units |= {name: row.cells[name] for row in stated for name in names if name in row.cells}
     ignored = [name for name in others if name not in names]
     return Responses(pd.DataFrame(values, columns=names), collapsed, broken, bool(marks_collapse), units, ignored)
 
@@ -103,11 +103,11 @@ def _places(rows: list[Row], motions: pd.DataFrame) -> list[int]:
     known, seen = {str(number): place for place, number in enumerate(motions["motion"])}, {}
     for row in rows:
         typed = row.cells.get("motion", "")
-        # As a spreadsheet may group or pad it, or within the name of one of its files.
-        number = re.search(r"motion_(\d+)", typed, re.I)
-        digits = number[1] if number else re.sub(r"[.,]0{1,2}$|[ .,'\u2019]", "", plain(typed))
+        digits = _digits(typed)
         if not typed:
             raise InputError(f"{row.origin} names no motion. Give its number from manifest.csv, or remove the row.")
+        if re.fullmatch(r"\d[.,]\d{1,7}e\+?0*8", digits, re.I):
+            raise InputError(f"{row.origin}: motion {typed} has lost digits. Save that column as whole numbers.")
         if (place := known.get(digits)) is None:
             other = "belongs to another export" if re.fullmatch(r"\d{9}", digits) else "is not a motion of this export"
             raise InputError(
@@ -125,6 +125,15 @@ def _places(rows: list[Row], motions: pd.DataFrame) -> list[int]:
     return list(seen)
 
 
+def _digits(typed: str) -> str:
+    """A motion's number as a spreadsheet may group it, as a program may print it, or within the name of its file."""
+    if match := re.search(r"motion_(\d+)", typed, re.I):
+        return match[1]
+    if match := re.fullmatch(r"(\d)[.,](\d{8})0*e\+?0*8", typed, re.I):
+        return match[1] + match[2]
+    return typed if "e" in typed.lower() else re.sub(r"(?<=\d{9})[.,]0*$|[.,]0{1,2}$|[ .,'\u2019]", "", plain(typed))
+
+
 def _flag(row: Row, column: str) -> bool | None:
     if (cell := row.cells.get(column)) is None:
         return None
@@ -140,13 +149,15 @@ def _has_failed(row: Row, names: list[str], words: list[str]) -> bool:
     return bool(said or unfinished or any(name not in row.cells for name in names or ["collapse"]))
 
 
-def _peak(row: Row, name: str) -> float:
-    if (value := row.number(name)) is None or value < 0:
+def _peak(row: Row, name: str, unit: str) -> float:
+    """A spreadsheet saves 0.012 as 1.2% if that is how it shows it."""
+    bare = re.sub(r"\s*[%\N{FULLWIDTH PERCENT SIGN}]$", "", row.cells[name])
+    if (value := replace(row, cells={name: bare}).number(name)) is None or value < 0:
         raise InputError(
             f"{row.origin}: {name} is '{row.cells[name]}'. Give peaks without their sign, and leave the cell blank "
             "if the analysis failed."
         )
-    return value
+    return value if bare == row.cells[name] or re.search("%|percent", f"{name} {unit}", re.I) else value / 100
 
 
 def _question(origin: str, motions: pd.DataFrame, broken: np.ndarray, places: list[int]) -> str:
