@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 import torch
@@ -6,6 +8,7 @@ from hazard_cases import curve, example, run
 import gmgm
 from gmgm.datasets import prepare
 from gmgm.experiments.evaluation import HEADLINE, Evaluator
+from gmgm.experiments.scoring import Reference
 from gmgm.models.model import open_model
 from gmgm.motions.filters import integrate
 from gmgm.registry.models import SHIPPED, SHIPPED_FOLDER
@@ -17,8 +20,10 @@ def model(request):
 
 
 @pytest.fixture(scope="module")
-def corpus(shared):
-    return Evaluator(prepare(shared / "corpus"), "all", seed=5)
+def records_of(shared):
+    """The dataset that a model learnt from. The one-component models saw it without the screens."""
+    prepared = cache(lambda name: Reference(prepare(shared / name, screens=name != "corpus")))
+    return lambda model: prepared(model.card.data.name)
 
 
 def test_it_is_small_and_was_selected(model):
@@ -30,8 +35,8 @@ def test_it_is_small_and_was_selected(model):
 def test_motions_come_in_scenario_order_and_repeat_with_their_seed(model):
     arguments = {"mw": [5.5, 7.2], "rrup": [90, 8], "vs30": 400, "n": 40, "seed": 1}
     motions = model.generate(**arguments)
-    assert (motions.acceleration.shape, motions.dt) == ((80, 1, 8192), 0.01)
-    pga = gmgm.measure(motions, ["PGA"]).PGA
+    assert (motions.acceleration.shape, motions.dt) == ((80, 3 if "-3c" in model.name else 1, 8192), 0.01)
+    pga = gmgm.measure(motions, ["PGA"], component="H1").PGA
     assert pga[:40].median() * 10 < pga[40:].median()
     assert not np.array_equal(model.generate(**arguments | {"seed": 2}).acceleration, motions.acceleration)
     torch.set_num_threads(2)
@@ -43,7 +48,8 @@ def test_motions_come_in_scenario_order_and_repeat_with_their_seed(model):
 
 
 def test_scatter_holds_where_records_are_few(model):
-    assert 0.5 < np.log(gmgm.measure(model.generate(6.8, 10.9, 356, n=1000, seed=1), ["PGV"]).PGV).std() < 0.75
+    motions = model.generate(6.8, 10.9, 356, n=1000, seed=1)
+    assert 0.5 < np.log(gmgm.measure(motions, ["PGV"], component="H1").PGV).std() < 0.75
 
 
 def test_the_ground_comes_to_rest(model):
@@ -112,9 +118,10 @@ def test_importance_sampling_agrees_with_plain_sampling(model, tmp_path):
 
 
 @pytest.mark.slow
-def test_it_fits_the_records(model, corpus):
-    assert corpus.data.checksum == model.card.data.checksum
-    scores = corpus.evaluate(model).scores()
+def test_it_fits_the_records(model, records_of):
+    records = records_of(model)
+    assert records.data.checksum == model.card.data.checksum
+    scores = Evaluator(records, "all", seed=5).evaluate(model, draws=2).scores()
     assert scores["sinkhorn"] < 1.15 * scores["floor"]
     for name in HEADLINE:
         assert abs(scores["residuals"][name]["mean"]) < 0.1, name
