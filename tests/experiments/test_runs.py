@@ -1,6 +1,7 @@
 """Runs in a store that users and MLflow change: deleted runs, long tags, and what release 1 left."""
 
 import json
+from pathlib import Path
 
 import pytest
 from model_cases import tiny_config
@@ -13,6 +14,7 @@ from gmgm.registry import runs, store
 
 LONG_CARD = {"credit": "防災科学技術研究所" * 150}
 LEDGER = "gmgm.checkpoints"
+HERE = Path(__file__).parent
 
 
 @pytest.fixture(scope="module")
@@ -81,9 +83,23 @@ def test_the_tags_that_release_1_wrote_open_even_where_mlflow_cut_them():
     content = config.model_dump(mode="json", exclude={"tune", "flatfile"}) | {"format_version": 1}
     store.client().set_tag(run.id, "gmgm.configuration", json.dumps(content)[:8000])
     assert training.configuration(run).training == config.training
-    ledger = '{"format_version": 1, "iterations": [200, 400], "best": [200, 1.61], "state": "9f"}'
-    store.client().set_tag(run.id, LEDGER, ledger)
-    assert CheckpointStore(run).ledger() == {"format_version": 2, "iterations": [200, 400], "best": None, "state": "9f"}
-    store.client().set_tag(run.id, LEDGER, ledger.replace(": 1,", ": 3,"))
+    store.client().set_tag(run.id, LEDGER, '{"format_version": 3}')
     with pytest.raises(InputError, match="Upgrade gmgm"):
         CheckpointStore(run).ledger()
+
+
+@pytest.mark.parametrize(("version", "best"), [(1, None), (2, [12, pytest.approx(6.254, abs=1e-3)])])
+def test_a_stored_run_opens_and_resumes(version, best, prepared):
+    """Release 1 trained this run. Version 2's ledger is of a twin, stopped at iteration 4 and resumed by release 2."""
+    run = runs.Run.start(runs.IMPORTS, "stored")
+    run.upload(HERE / "version_1/artifacts")
+    store.client().set_tag(run.id, "gmgm.configuration", (HERE / "version_1/configuration.json").read_text())
+    store.client().set_tag(run.id, LEDGER, (HERE / f"version_{version}/ledger.json").read_text())
+    checkpoints, config = CheckpointStore(run), training.configuration(run)
+    assert checkpoints.ledger()["best"] == best
+    assert checkpoints.load(4).card.training["iteration"] == 4
+    longer = config.model_copy(update={"training": config.training.model_copy(update={"iterations": 13})})
+    training.check_resumable(run, longer)
+    training.fit(run, longer, prepared)
+    assert checkpoints.ledger()["iterations"] == [4, 8, 12, 13]
+    assert checkpoints.state()["optimizer.0.0.step"] == 13

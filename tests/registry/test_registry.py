@@ -66,7 +66,7 @@ def test_damage_and_edits_are_named_by_checksum(exported):
     (exported / "model.json").write_text(json.dumps(card))
     with pytest.raises(gmgm.InputError, match=r"model\.json is damaged or was edited"):
         gmgm.load_model(exported)
-    (exported / "model.json").write_text(json.dumps(card | {"format_version": 2}))
+    (exported / "model.json").write_text(json.dumps(card | {"format_version": 99}))
     with pytest.raises(gmgm.InputError, match="Upgrade gmgm"):
         gmgm.load_model(exported)
 
