@@ -109,6 +109,7 @@ def test_a_stated_split_may_not_part_an_earthquake(tmp_path):
         prepare(folder)
 
 
+@pytest.mark.slow
 def test_the_corpus_is_prepared_as_it_was_for_the_shipped_models(shared):
     table = prepare(shared / "corpus", screens=False).table
     assert table.query("angle == 0")["split"].value_counts().to_dict() == {

@@ -1,3 +1,4 @@
+import h5py
 import numpy as np
 import pytest
 from scipy.signal import butter, resample_poly, sosfiltfilt
@@ -35,8 +36,10 @@ FAULTS = {
     "one wild sample before the onset": ("a spike at 2.0", lambda x, dt: put(x, dt, 2, 0, 60)),
     "one wild sample in the strong phase": ("a spike at 8.0", lambda x, dt: put(x, dt, 8.02, 0, -700)),
     "a burst in the coda": ("a spike at 2", lambda x, dt: put(x, dt, 22, 0.06, lambda _, at: 300 * (-1.0) ** at)),
+    "a long burst": ("a spike at 2", lambda x, dt: put(x, dt, 24, 0.4, lambda _, at: 300 * np.sin(at**2))),
     "spikes close together": ("a spike", lambda x, dt: put(put(x, dt, 20, 0, 200), dt, 20.4, 0, -200)),
     "both limits": ("clipping", lambda x, dt: np.clip(x, -55, 55)),
+    "a limit under noise": ("clipping", lambda x, dt: np.clip(x, -40, 40) + 0.1 * np.sin(np.arange(len(x)) ** 2)),
     "one limit, with an offset": ("clipping", lambda x, dt: np.minimum(x + 400, 455)),
     "zeros amid counts": ("gap from 9.00", lambda x, dt: put(np.round(1e3 * x) + 3e5, dt, 9, 0.3, 0)),
     "zeros before the onset": ("gap from 2.00", lambda x, dt: put(np.round(1e3 * x) + 3e5, dt, 2, 0.3, 0)),
@@ -125,3 +128,32 @@ def test_the_corpus_loses_only_the_records_that_were_looked_at(shared):
     flagged = prepared.left_out[prepared.left_out["reason"].str.contains("keep_flagged")]
     assert set(flagged["record"]) == {"RSN755", "RSN1104", "RSN1108", "RSN8781", "afad-2020-samos-3518"}
     assert (len(prepared.records), prepared.records["vertical"].sum()) == (2542, 943)
+
+
+@pytest.mark.slow
+def test_faults_put_into_real_records_are_found(shared):
+    """Prints the shares in docs/data.md, with `-s`."""
+    random = np.random.default_rng(0)
+    with h5py.File(shared / "corpus-3c/waveforms.hdf5") as file:
+        traces = [file["data"][name][0].astype(float) for name in random.choice(sorted(file["data"]), 200, False)]
+
+    def strong(x):
+        return max(np.abs(x).argmax() / 100 - 0.15, 0.6)
+
+    def coda(x):
+        return min(np.searchsorted(np.cumsum(x**2), 0.99 * x @ x), len(x) - 200) / 100
+
+    faults = {  # each is given a trace with a peak of 1, and comes with the least share to be found
+        "spike of 1.5 in the coda": (0.95, lambda x: put(x, 0.01, coda(x), 0, 1.5)),
+        "spike of 3 in the strong phase": (0.9, lambda x: put(x, 0.01, strong(x), 0, 3)),
+        "spike of 1.5 in the strong phase": (0.5, lambda x: put(x, 0.01, strong(x), 0, 1.5)),
+        "0.3 s of noise to 5 in the coda": (0.8, lambda x: put(x, 0.01, coda(x), 0.3, random.uniform(-5, 5, 30))),
+        "clipped at 0.7": (0.95, lambda x: np.clip(x, -0.7, 0.7)),
+        "clipped at 0.5, then noise": (0.9, lambda x: np.clip(x, -0.5, 0.5) + random.normal(0, 0.002, len(x))),
+        "0.3 s of zeros": (0.95, lambda x: put(x, 0.01, strong(x), 0.3, 0)),
+        "0.3 s of a line": (0.95, lambda x: put(x, 0.01, strong(x), 0.3, line)),
+    }
+    for name, (least, spoil) in faults.items():
+        share = np.mean([bool(find_flaw(spoil(trace / np.abs(trace).max()), 0.01)) for trace in traces])
+        print(f"{name}: {share:.0%}")
+        assert share >= least, name

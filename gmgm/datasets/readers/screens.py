@@ -6,12 +6,16 @@ less their median, as resampling would round off what it looks for.
 
 import numpy as np
 
+_Ratios = tuple[tuple[float, float], ...]
+
 GAP = "a filled gap"
-_SPIKE_S, _AROUND_S = 0.08, 1.0
+_SPIKE_S, _BURST_S, _AROUND_S = 0.08, 0.5, 1.0
 # How far a spike stands above the motion around it, in acceleration and in its second difference: any pair will do.
 # Near a fault, real P and S waves reach (6, 3) and (2, 18).
 _SPIKE_RATIOS = ((8.0, 4.0), (3.5, 10.0), (1.4, 25.0))
+_BURST_RATIOS = ((12.0, 25.0),)  # a longer one could be a small, close earthquake, and needs more proof
 _LEAST_SPIKE = 0.25  # of the peak
+_ROUGHNESS = 0.02  # of the limit
 _LEAST_FLAT_S, _LEAST_LINE_S = 0.08, 0.25
 
 
@@ -22,7 +26,9 @@ def find_flaw(samples: np.ndarray, dt: float) -> str:
     if len(levels) < 2:
         return ""
     step = np.diff(levels).min()  # of the digitiser, or of the numbers in the file
-    found = (screen(motion, dt, step) for screen in (_filled_gap, _spike, _flat_tops, _crowded_peaks))
+    found = (
+        screen(motion, dt, step) for screen in (_filled_gap, _spike, _burst, _flat_tops, _rough_tops, _crowded_peaks)
+    )
     return next(filter(None, found), "")
 
 
@@ -42,6 +48,20 @@ def _flat_tops(motion: np.ndarray, dt: float, step: float) -> str:
         if flat.any() or (repeated and _dies_away(motion)):
             return f"clipping from {starts[0] * dt:.2f} s ({at_limit} samples at one limit)"
     return ""
+
+
+def _rough_tops(motion: np.ndarray, dt: float, step: float) -> str:
+    """Clipping in the sensor, under the noise of what follows it: two or more tops that are nearly flat, and steep."""
+    firsts = []
+    for side in (motion, -motion):
+        if (limit := side.max()) < max(0.5 * np.abs(motion).max(), 200 * step):
+            continue
+        starts, stops = _runs(side >= (1 - _ROUGHNESS) * limit)
+        edges = np.pad(side, 1, "edge")
+        drops, widths = 1 - np.minimum(edges[starts], edges[stops + 1]) / limit, np.maximum(stops - starts, 2)
+        round_drops = _ROUGHNESS * ((widths + 2) / (widths - 1)) ** 2  # the most of a parabola with such a top
+        firsts += list(starts[(widths >= 3) & (drops > 1.5 * round_drops)])
+    return f"clipping from {min(firsts) * dt:.2f} s ({len(firsts)} flat tops)" if len(firsts) >= 2 else ""
 
 
 def _crowded_peaks(motion: np.ndarray, dt: float, step: float) -> str:
@@ -102,10 +122,19 @@ def _is_lively(side: np.ndarray, gap_s: float, peak: float, rounding: float) -> 
 
 
 def _spike(motion: np.ndarray, dt: float, step: float) -> str:
-    """A few samples far above the second before and the second after. An earthquake leaves a coda."""
+    return _isolated(motion, dt, step, _SPIKE_S, _SPIKE_RATIOS)
+
+
+def _burst(motion: np.ndarray, dt: float, step: float) -> str:
+    return _isolated(motion, dt, step, _BURST_S, _BURST_RATIOS)
+
+
+def _isolated(motion: np.ndarray, dt: float, step: float, within_s: float, limits: _Ratios) -> str:
+    """Samples far above the second before and the second after. An earthquake leaves a coda."""
     size = np.abs(motion)
     bends = np.abs(np.diff(motion, 2, prepend=motion[0], append=motion[-1]))
-    near, far, least = max(round(_SPIKE_S / dt), 6), max(round(_AROUND_S / dt), 30), _LEAST_SPIKE * size.max()
+    near, least = max(round(within_s / dt), 6), _LEAST_SPIKE * size.max()
+    far = max(round((_AROUND_S + within_s - _SPIKE_S) / dt), 30)
     for at in dict.fromkeys([*_highest(size, far), *_highest(bends, far)]):
         core = slice(max(at - near, 0), at + near + 1)
         sides = [
@@ -114,7 +143,7 @@ def _spike(motion: np.ndarray, dt: float, step: float) -> str:
         if not sides or size[max(at - 1, 0) : at + 2].max() < least:
             continue
         ratios = [each[core].max() / max(step, *(_upper(each[side]) for side in sides)) for each in (size, bends)]
-        if any(ratios[0] > high and ratios[1] > sharp for high, sharp in _SPIKE_RATIOS):
+        if any(ratios[0] > high and ratios[1] > sharp for high, sharp in limits):
             return f"a spike at {at * dt:.2f} s"
     return ""
 
