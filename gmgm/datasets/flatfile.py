@@ -77,10 +77,13 @@ def read_flatfile(path: Path | str) -> Flatfile:
     """Read a CSV or xlsx file. Rows that lack a label, or are from a borehole, are left out with a warning."""
     path = Path(path)
     content = read_bytes(path)
-    rows, _ = read_rows(content, str(path), _COLUMNS, "mw")
+    rows, provided = read_rows(content, str(path), _COLUMNS, "mw")
     cells = pd.DataFrame([row.cells for row in rows], dtype=object)
     measures = _measures(list(cells.columns), path)
-    labels = pd.DataFrame({name: _numbers(rows, cells, name, *_RANGES[name]) for name in _COLUMNS if name in _RANGES})
+    # One odd cell among a provider's thousands of rows costs that cell. In a user's own table it is theirs to mend.
+    odd: list[InputError] | None = [] if provided else None
+    numeric = [name for name in _COLUMNS if name in _RANGES]
+    labels = pd.DataFrame({name: _numbers(rows, cells, name, _RANGES[name], odd) for name in numeric})
     _check_kind(labels, path)
     texts = cells.reindex(columns=["record", "event", "region"]).astype(object)
     table = texts.fillna({"record": pd.Series([row.origin.rpartition(", ")[2] for row in rows]), "region": ""})
@@ -92,9 +95,11 @@ def read_flatfile(path: Path | str) -> Flatfile:
         lowest = labels["lowest_usable_hz"]
         lowest = labels["vertical_usable_hz"].fillna(lowest) if each.name.endswith(":V") else lowest
         # ESM's peaks keep their signs.
-        stated = _numbers(rows, cells, each.heading, 0 if each.period else -1e7, 1e7).abs()
+        stated = _numbers(rows, cells, each.heading, (0 if each.period else -1e7, 1e7), odd).abs()
         values[each.name] = _scale(each, pga_unit, path) * stated.where((stated > 0) & ~(lowest * each.period > 1.001))
     table = pd.concat([table, labels[["mw", "rrup", "vs30", "lowest_usable_hz"]], pd.DataFrame(values)], axis=1)
+    if odd:
+        warnings.warn(f"Cells taken as blank: {len(odd):,}. The first is {odd[0]}", stacklevel=2)
     table = _usable(table, labels["sensor_depth_m"], path)
     _check_units(table, measures, path)
     return Flatfile(table, path.name, hashlib.sha256(content).hexdigest())
@@ -134,16 +139,24 @@ def _scale(measure: _Measure, pga_unit: str | None, path: Path) -> float:
     return scale
 
 
-def _numbers(rows: list[Row], cells: pd.DataFrame, column: str, low: float, high: float) -> pd.Series:
-    """Plain numbers are parsed together, and any other cell as every table's is."""
+def _numbers(
+    rows: list[Row], cells: pd.DataFrame, column: str, span: tuple[float, float], odd: list[InputError] | None
+) -> pd.Series:
+    """Plain numbers are parsed together, and any other cell as every table's is. A bad one goes to `odd`, if given."""
     if column not in cells:
         return pd.Series(np.nan, cells.index)
     values = pd.to_numeric(cells[column], errors="coerce").astype(float)
     missing = cells[column].isna() | values.isin(_PLACEHOLDERS)
-    doubtful = ~missing & (~values.between(low, high) | (rows[0].marks not in ("", ".")))
+    doubtful = ~missing & (~values.between(*span) | (rows[0].marks not in ("", ".")))
     for index in np.flatnonzero(doubtful):
         blank = re.fullmatch(r"-999,0*", rows[index].cells[column])
-        values[index] = np.nan if blank else rows[index].number(column, low, high)
+        try:
+            values[index] = np.nan if blank else rows[index].number(column, *span)
+        except InputError as error:
+            if odd is None:
+                raise
+            odd.append(error)
+            values[index] = np.nan
     return values.mask(missing)
 
 

@@ -23,13 +23,13 @@ NGA = (
     "Record Sequence Number,EQID,Earthquake Name,YEAR,MODY,HRMN,Station Name,Station Sequence Number,Station ID  No.,"
     "Earthquake Magnitude,Magnitude Type,Strike (deg),Dip (deg),Hypocenter Latitude (deg),Hypocenter Longitude (deg),"
     "Hypocenter Depth (km),Depth to Top Of Fault Rupture Model,EpiD (km),HypD (km),Joyner-Boore Dist. (km),ClstD (km),"
-    "Vs30 (m/s) selected for analysis,Station Latitude,Station Longitude,Lowest Usable Freq - H1 (Hz),"
+    "Depth,Vs30 (m/s) selected for analysis,Station Latitude,Station Longitude,Lowest Usable Freq - H1 (Hz),"
     "Lowest Usable Freq - Ave. Component (Hz),Damping (%),RotD percentile,PGA (g),PGV (cm/sec),PGD (cm),"
     "T0.100S,T1.000S,T10.000S\n"
-    "1,7,First,2020,304,1051,Test Site,11,-999,6.5,Mw,10,80,36,140,10,2,20,22,11,12.5,400,36.2,140,0.05,0.1,5,50,"
+    "1,7,First,2020,304,1051,Test Site,11,-999,6.5,Mw,10,80,36,140,10,2,20,22,11,12.5,Deep,400,36.2,140,0.05,0.1,5,50,"
     "0.2,15.5,3,0.4,0.1,0.005\n"
-    "2,8,Second,2021,1104,-999,Other Site,12,77,5.2,U,-999,-999,37,141,-999,-999,28,30,-999,-999,760,-999,-999,0.5,0.5,"
-    "5,50,0.02,-999,-999,0.04,0.005,0.0001\n"
+    "2,8,Second,2021,1104,-999,Other Site,12,77,5.2,U,-999,-999,37,141,-999,-999,28,30,-999,-999,45,760,-999,-999,"
+    "0.5,0.5,5,50,0.02,-999,-999,0.04,0.005,0.0001\n"
 )
 ESM = (
     "event_id;event_time;ISC_ev_id;ev_nation_code;ev_latitude;ev_longitude;ev_depth_km;ML;Mw;EMEC_Mw;event_source_id;"
@@ -41,6 +41,10 @@ ESM = (
     "Second;2021-11-04 01:02:03;2;GR;37;141;18;5;;5.2;;;;XY;0905;0;HN;;37.2;141;;760;24;;;"
     "0.3;0.4;0.4;21;-18;9;19.6133;22;;9;6;1.96133;39.2266;4.903325;0.0980665;7\n"
 )
+# ESM's web service has since renamed some columns.
+ESM_SERVICE = "esm_" + ESM.splitlines()[0].lower() + ESM[ESM.index("\n") :]
+for _old, _new in (("instrument_code", "channel_code"), ("vs30_m_sec_wa", "preferred_vs30_m_s"), ("_sec", "_s")):
+    ESM_SERVICE = ESM_SERVICE.replace(_old, _new)
 EXPECTED = {
     "mw": [6.5, 5.2],
     "rrup": [12.5, 30],
@@ -82,7 +86,9 @@ def read(tmp_path):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("save", SAVED)
-@pytest.mark.parametrize("text", [OURS, WITH_UNITS, NGA, ESM], ids=["ours", "with units", "NGA-West2", "ESM"])
+@pytest.mark.parametrize(
+    "text", [OURS, WITH_UNITS, NGA, ESM, ESM_SERVICE], ids=["ours", "units", "NGA", "ESM", "service"]
+)
 def test_every_layout_gives_the_same_table(read, text, save):
     table = read(SAVED[save](text)).table
     assert table["event"].tolist() == ["First", "Second"]
@@ -94,6 +100,13 @@ def test_every_layout_gives_the_same_table(read, text, save):
 def test_records_are_named_as_their_files_are(read):
     assert read(NGA).table[["record", "region"]].values.tolist() == [["RSN1", ""], ["RSN2", ""]]
     assert read(ESM).table.loc[0, ["record", "region"]].tolist() == ["First_XX.0905.00.HN", "IT"]
+    assert read(ESM_SERVICE.replace(";HN;", ";HG;")).table.loc[0, "record"] == "First_XX.0905.00.HG"
+
+
+def test_an_odd_cell_does_not_cost_a_providers_flatfile(read):
+    with pytest.warns(UserWarning, match="blank: 1. The first is .*line 2: rotD50_pgv is 'n.d.'"):
+        table = read(ESM.replace("15.5", "n.d.")).table
+    assert table["PGV"].isna().all() and len(table) == 2
 
 
 @pytest.mark.parametrize(

@@ -136,3 +136,8 @@ def test_providers_event_and_station_tables_label_other_files(built):
         metadata, _ = built(files, events=events, stations=stations)
         assert metadata[["source_id", "source_magnitude", "station_vs30_mps"]].values.tolist() == [["First", 6.4, 400]]
         assert metadata["path_rup_distance_km"].item() == pytest.approx(24.34, abs=0.01)
+
+
+def test_a_providers_times_that_a_spreadsheet_has_respelled_are_pointed_out(built):
+    with pytest.warns(UserWarning, match="only by name: 1.*line 2.*either way round"):
+        built({"a": make.esm(make.shaking(), EVENT_ID="First")}, events=ESM.replace("2020-03-04", "03/04/2020"))

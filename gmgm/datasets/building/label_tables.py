@@ -4,7 +4,6 @@ import re
 import warnings
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
-from contextlib import nullcontext, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -92,16 +91,24 @@ class Table:
             warnings.warn(
                 f"{path}: not used: {', '.join(unused)}. Its columns may be: {', '.join(columns)}.", stacklevel=2
             )
-        times = {}
+        times: dict[str, float] = {}
+        untimed: dict[str, InputError] = {}
         for row in rows:
             known = Row({name: cell for name, cell in row.cells.items() if name in columns}, row.origin, row.marks)
             if key in known.cells:
                 for name in self._add(known, key, other_names(row, key))[:1]:
-                    with suppress(InputError) if self.provided else nullcontext():
-                        if name not in times and (time := origin_time(known)):
+                    try:
+                        if name not in times and name not in untimed and (time := origin_time(known)):
                             times[name] = time.timestamp()
+                    except InputError as error:
+                        if not self.provided:
+                            raise
+                        untimed[name] = error
             elif not self.provided and any(re.match(r"[-+.\d]", cell) for cell in known.cells.values()):
                 raise InputError(f"{row.origin}: {key} is blank. Fill it in on every row.")
+        if untimed:
+            first = next(iter(untimed.values()))
+            warnings.warn(f"Events that can be found only by name: {len(untimed):,}. {first}", stacklevel=2)
         self._times = sorted((time, name) for name, time in times.items())
 
     def _add(self, row: Row, key: str, other_names: list[str]) -> list[str]:

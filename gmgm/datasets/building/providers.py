@@ -18,10 +18,10 @@ _HEADINGS = {
     "station": ["Station Name", "Station Sequence Number", "SSN"],
     "station_latitude": ["st_latitude"],
     "station_longitude": ["st_longitude"],
-    # ESM's measured value, and then its estimate from the slope of the ground.
+    # ESM's measured value, then the one that it prefers, and then its estimate from the slope of the ground.
     "vs30": [
         *("Vs30 (m/s) selected for analysis", "Vs30 for Analysis (m/s)", "Preferred Vs30 (m/s)"),
-        *("vs30_m_sec", "vs30_m_s", "vs30_m_sec_WA", "vs30_m_s_wa"),
+        *("vs30_m_sec", "vs30_m_s", "preferred_vs30_m_s", "vs30_m_sec_WA", "vs30_m_s_wa"),
     ],
     "rrup": ["ClstD (km)", "rup_dist"],
     "rhyp": ["HypD (km)", "hyp_dist"],
@@ -30,10 +30,11 @@ _HEADINGS = {
     "vertical_usable_hz": ["Lowest Usable Freq - V (Hz)"],
 }
 _RSN = "Record Sequence Number"
-_PARTS = (_RSN, "YEAR", "MODY", "HRMN", "ML", "U_hp", "V_hp", "W_hp", "location_code", "instrument_code")
+_SENSOR = ("location_code", "channel_code", "instrument_code")
+_PARTS = (_RSN, "YEAR", "MODY", "HRMN", "ML", "U_hp", "V_hp", "W_hp", *_SENSOR)
 # Headings that a user's own table may well have, so they do not show that it is a provider's.
-_COMMON = {"EQID", "YEAR", "ML", "event_time", "location_code", "vs30_m_s", "vs30_m_sec", "SSN", "Station Name"}
-_MISSING = re.compile(r"-(888|999|9999)([.,]0*)?")
+_COMMON = {"EQID", "YEAR", "ML", "event_time", *_SENSOR[:2], "vs30_m_s", "vs30_m_sec", "SSN", "Station Name"}
+_MISSING = re.compile(r"[-\N{MINUS SIGN}](888|999|9999)([.,]0*)?")
 
 
 def read_rows(content: bytes, origin: str, columns: Columns, key: str) -> tuple[list[Row], bool]:
@@ -60,12 +61,15 @@ def _translated(row: Row, columns: Iterable[str], provided: bool) -> Row:
     ours = {
         name: next((theirs[each] for each in headings if each in theirs), None) for name, headings in _HEADINGS.items()
     }
+    if _RSN in theirs:
+        cells.pop("depth_km", None)  # NGA-West2's `Depth` is that of the soil
     known = ours | cells
     if _RSN in theirs:
         ours["record"] = f"RSN{_whole(theirs[_RSN])}"  # as PEER's files are named
     elif provided and known["event"] and known["station"] and "network" in cells:
-        location = theirs.get("location_code", "")
-        sensor = f"{location.zfill(2) if location.isdecimal() else location}.{theirs.get('instrument_code', 'HN')}"
+        location = _whole(theirs.get("location_code", ""))
+        code = theirs.get("channel_code") or theirs.get("instrument_code", "HN")
+        sensor = f"{location.zfill(2) if location.isdecimal() else location}.{code}"
         ours["record"] = f"{known['event']}_{cells['network']}.{known['station']}.{sensor}"  # as the ESM reader does
     if all(name in theirs for name in ("YEAR", "MODY", "HRMN")):
         day, clock = (_whole(theirs[name]).zfill(4) for name in ("MODY", "HRMN"))
