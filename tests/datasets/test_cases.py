@@ -9,8 +9,11 @@ import pandas as pd
 import pytest
 
 from gmgm.datasets import prepare
+from gmgm.datasets.measured import measure_files
 
+from . import synthetic as make
 from .test_commands import gmgm
+from .test_readers import channels
 
 TABLES = "--events events.csv --stations stations.csv"
 
@@ -162,3 +165,38 @@ def test_older_headers_give_their_labels(run, tmp_path):
         "csmip-station-id", f"data build . --stations {tmp_path}/stations.csv --records {tmp_path}/records.csv"
     )
     assert metadata[["station_code", "station_vs30_mps"]].values.tolist() == [["ALFA", 500]]
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "others"),
+    [
+        ("at2-closing-line/motion.at2", "*** end ***", ["-- end --", "1500 points written", "終わり", "% a" * 300]),
+        ("csmip-free-field/CE99001.V2", "Hospital FF", ["Hospital F.F.", "Hospital Reference Site"]),
+        ("csmip-station-id/XXALFA.V2", "Station Id.", ["Station ID:", "Station Code", "Sta. No.", "Station #"]),
+        ("geonet-older-time/T901A01.V2A", "0915 UT", ["915UT", "091512 UTC", "09:15:12.3 UT", "09 15 GMT"]),
+        ("geonet-older-time/T901A01.V2A", "April", ["Apr"]),
+    ],
+    ids=range(5),
+)
+def test_other_spellings_of_a_case_read_alike(cases, file, old, others):
+    def read(text):
+        return [(each.record, each.header.cells, each.unwanted, each.samples.tolist()) for each in channels(text)]
+
+    text = (cases / file).read_text()
+    assert old in text and read(text)
+    for other in others:
+        assert read(text.replace(old, other)) == read(text), other
+
+
+@pytest.mark.parametrize("name", ["HHZ10", "HNZ.D0", "HNZ2C", "ENZ__", "00.HNZ", "Z00", "-UP", "HN100", "HNE10"])
+def test_a_vertical_is_known_whatever_its_location_code(name):
+    assert channels(make.at2(make.shaking(), name))[0].vertical == ("Z" in name or "UP" in name)
+
+
+@pytest.mark.parametrize(
+    ("header", "hint"), [({"location": "00"}, "has XX.TST..HNE, whose location"), ({"starttime": 0}, "for other dates")]
+)
+def test_stationxml_that_nearly_fits_is_pointed_out(tmp_path, header, hint):
+    counts = np.round(2000 * make.shaking()).astype(np.int32)
+    make.write(tmp_path, {"a.mseed": make.seed(counts, **header), "station.xml": make.stationxml()})
+    assert hint in measure_files([tmp_path], ["PGA"])[1][0].reason

@@ -56,6 +56,13 @@ def test_each_layout_is_read_however_it_is_saved(name):
         assert [(each.dt, each.samples.tolist()) for each in again] == [(0.01, each.samples.tolist()) for each in first]
 
 
+@each_layout
+def test_trailing_spaces_and_quotes_change_nothing(name):
+    text = re.sub(r"[^,\n]+", r'"\g<0>"', TEXTS[name]) if name == "jma" else TEXTS[name].replace("\n", "  \n")
+    first, again = ([(c.header.cells, c.samples.tolist()) for c in channels(each)] for each in (TEXTS[name], text))
+    assert first == again
+
+
 @pytest.mark.parametrize("name", ["jma", "cwa", "afad", "unam"])
 @pytest.mark.parametrize(("between", "mark"), [("\t", "."), (";", ","), (", ", ".")])
 def test_columns_under_a_providers_header_may_come_from_a_spreadsheet(name, between, mark):

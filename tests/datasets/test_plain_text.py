@@ -59,6 +59,21 @@ def text(header, *columns, between=","):
         ("Gilroy G1, 5 km from the fault\nShear-wave velocity: 400 m/s", 0.1),
         ("Acceleration in g, Kobe (1995)", G),
         ("Record G\ntime,acc", 0.1),
+        ("time,acc_fps2", 30.48),
+        ("time,acc_ms2", 100),
+        ("time,AccG", G),
+        ("time,acc_milli_g", G / 1000),
+        ("time,acc percent g", G / 100),
+        ("time,acc in./sec.²", 2.54),
+        ("time,acc m/s^{2}", 100),
+        ("time,acceleration in units of gravity", G),
+        ("Einheit: g", G),
+        ("単位: g", G),
+        ('"units": "g"', G),
+        ("Accelerations in g (max = 0.102)", G),
+        ("Max acceleration 0.1 g, data in m/s2", 100),
+        ("PGA = 0.102 g", G),
+        ("Kobe, scaled to 0.3 g", 0.1),
     ],
 )
 def test_a_stated_unit_is_never_overruled(header, scale):
@@ -86,6 +101,16 @@ def test_a_stated_unit_is_never_overruled(header, scale):
         ("Period (s),Acceleration (g)", "not time and acceleration"),
         ("Frequency (Hz),Amplitude (g)", "not time and acceleration"),
         ("T,PSA", "not time and acceleration"),
+        ("time,acc (g) x 1000", "'g x 1000'"),
+        ("time,acc dm/s2", "'dm/s2'"),
+        ("time_min,acc", "Give times in seconds"),
+        ("time,groundVelocity", "not time and acceleration"),
+        ("time,déplacement", "not time and acceleration"),
+        ("time,force", "not time and acceleration"),
+        ("Periodo (s),Acc (g)", "not time and acceleration"),
+        ("# Velocity, integrated from acceleration", "not time and acceleration"),
+        ("# Quantity = velocity, dt = 0.01", "not time and acceleration"),
+        ("# values in cm", "not time and acceleration"),
         ("Velocity time series", "not time and acceleration"),
         ("Acceleration response spectrum, 5% damping", "not time and acceleration"),
     ],
@@ -96,8 +121,39 @@ def test_another_unit_or_quantity_is_refused_whatever_the_user_says(header, reas
 
 
 def test_a_spectrum_or_a_velocity_with_no_heading_is_refused():
-    assert "as a spectrum is" in reasons(text("", TIME, np.minimum(0.3 + 3 * TIME, 0.4 / (TIME + 0.01))), "g")
+    for header in ("", "T (s),Acceleration (g)"):
+        assert "as a spectrum is" in reasons(text(header, TIME, np.minimum(0.3 + 3 * TIME, 0.4 / (TIME + 0.01))), "g")
     assert "by its name" in read(text("", TIME, NORTH), "gal", "site_vel.txt")[0].reason
+
+
+@pytest.mark.parametrize(
+    ("header", "caution"),
+    [
+        ("time,acc SI", "heading 'acc SI'"),
+        ("time,mV", "heading 'mV'"),
+        ("time,v", "heading 'v'"),
+        ("Units: gal\nScale factor: 0.5", "'Scale factor: 0.5'"),
+        ("Units: gal\nScale factor: 1.0", ""),
+        ("time,Ground acceleration NS", ""),
+        ("time,Kobe (gal)", ""),
+    ],
+)
+def test_words_that_may_change_the_unit_give_a_warning(header, caution):
+    (channel,) = channels(text(header, TIME, NORTH), "gal")
+    assert caution in channel.caution and bool(caution) == bool(channel.caution)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        *("100 samples per second", "100 Hz", "Sampled at 100 Hz", "Sampling frequency (Hz) 100", "rate: 0.1 kHz"),
+        *("Δt = 0.01 s", "dt=1/100", "dt_ms = 10", '"dt": 0.01', "dt;0,01", "600 points at 0.01 s"),
+        *("Sampling rate: 0.01 s", "Step 1 of 2\ndt=0.01", "Original dt = 0.005\ndt = 0.01"),
+        "Frequency: 0.1 - 25 Hz\nSampling period 10 msec",
+    ],
+)
+def test_a_stated_step_is_never_overruled(line):
+    assert channels(text(line, NORTH), "gal", dt=0.02)[0].dt == pytest.approx(0.01)
 
 
 @pytest.mark.parametrize(
@@ -117,8 +173,12 @@ def test_a_spectrum_or_a_velocity_with_no_heading_is_refused():
         (make.fields(NORTH, "15.7E", 7).replace("E", "D") + "END\n", 0.01),
         (make.fields(NORTH, "12.6f", 3), 0.01),
         (make.fields(NORTH, "12.6f", 2), 0.01),
+        (text("n,time,acc", np.arange(600), TIME, NORTH), None),
+        (text(",time,acc", np.arange(600), TIME, NORTH), None),
+        (text("time,a,v,u", TIME, NORTH, np.cumsum(NORTH) / 100, np.cumsum(np.cumsum(NORTH)) / 1e4), None),
+        (text("time,acc", TIME, NORTH) + "600 points written\n", None),
     ],
-    ids=range(14),
+    ids=range(18),
 )
 def test_one_trace_in_other_arrangements(content, given):
     (channel,) = channels(content, "gal", dt=given)
@@ -136,8 +196,11 @@ def test_one_trace_in_other_arrangements(content, given):
         (text("dt: 0.01\nHNN\tHNE\tHNZ", *TRACES, between="\t"), ["HNN", "HNE", "HNZ"]),
         (text("", TIME, *TRACES), ["column 2", "column 3", "column 4"]),
         (text("dt: 0.01", *TRACES), ["column 1", "column 2", "column 3"]),
+        (text("time,AccX,AccY,AccZ", TIME, *TRACES), ["X", "Y", "Z"]),
+        (text("時間,南北,東西,上下", TIME, *TRACES), ["NS", "EW", "UD"]),
+        (text("dt: 0.01\nT,L,V", *TRACES), ["T", "L", "V"]),
     ],
-    ids=range(7),
+    ids=range(10),
 )
 def test_every_component_is_read(content, names):
     found = channels(content, "gal")
@@ -156,8 +219,10 @@ def test_every_component_is_read(content, names):
         (text("dt = 0.01\nScale factor: 0.002", np.round(500 * NORTH)), "in counts"),
         (text("dt = 0.01", TIME[::2], NORTH[::2], TIME[1::2], NORTH[1::2]), "several times"),
         (text("", np.round(TIME / 2, 2), NORTH), "uneven times"),
+        (text("dt = 0.01\nSampling rate: 200 Hz", NORTH), "steps 0.005 and 0.01 s"),
+        (text("time,NS,EW,UD", TIME, EAST, UP).replace("\n", ",\n"), "4 headings over 3 columns"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_nothing_is_dropped_or_guessed_in_silence(content, reason):
     assert reason in reasons(content, "gal")

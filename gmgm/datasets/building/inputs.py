@@ -131,11 +131,21 @@ class Sidecars:
                     raise InputError(sidecar.problem or channel.unscaled)
                 channel = replace(channel, samples=channel.samples * sidecar.scale, unscaled="")
         if channel.unscaled:
-            raise InputError(channel.unscaled)
+            raise InputError(channel.unscaled + self._near_miss(channel.sidecar))
         check_amplitude(channel)
         if channel.caution:
             warnings.warn(f"{omit(channel, '').name} {channel.caution}", stacklevel=2)
         return channel
+
+    def _near_miss(self, key: str) -> str:
+        """A hint at StationXML that is there, but for other dates or another location code."""
+        if key in self._by_key:
+            return f" {self._by_key[key][0].header.origin} has that channel, for other dates."
+        code = key.split(".")
+        for other, sidecars in self._by_key.items():
+            if len(code) == len(parts := other.split(".")) == 4 and [*parts[:2], code[2], parts[3]] == code:
+                return f" {sidecars[0].header.origin} has {other}, whose location code differs."
+        return ""
 
 
 def _paths(source: Path, seen: set[Path]) -> Iterator[Path]:

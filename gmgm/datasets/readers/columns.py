@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gmgm.datasets.readers import headings
+from gmgm.datasets.readers import headings, sampling
 from gmgm.datasets.readers.channels import NO_ACCELEROGRAM, File, Found, Omission, scaled
 from gmgm.datasets.readers.fields import channel, check_count
 from gmgm.datasets.readers.headings import ACCELERATION, Heading
@@ -15,6 +15,7 @@ from gmgm.errors import InputError
 
 _ENDING = re.compile(r"(.+)[-_. ]((?:NS|EW|UD)[12]?|N-S|E-W|U-D|UP|[NEUVZXYLT]|H[12]|[BEH][GHLN][ENZ12])", re.I)
 _OTHER_NAME = re.compile(r"(^|[-_. ])(vel|velocity|dis|disp|displacement|spectrum|spectra|psa)(\.\w+)?$", re.I)
+_FACTOR = re.compile(r"(?:(?:scal\w+|conversion).?factor|multipl\w+(?: by)?|divide by)\W*?(\d*\.?\d+(?:e-?\d+)?)", re.I)
 _NOT_ACCELERATION = "so its columns are not time and acceleration. Give accelerograms."
 _NAME_THEM = "Put a line such as 'time,NS,EW,UD' above the samples."
 
@@ -30,7 +31,7 @@ def read(file: File) -> list[Found]:
     table = replace(rows, words=rows.words[: -1 if ragged else None], lines=rows.lines[: -1 if ragged else None])
     columns = table.table(width).T
     heads, lines = headings.column_headings(rows.above, width)
-    count, dt = count or headings.stated_count(lines), dt or headings.stated_step(lines) or file.dt
+    count = count or sampling.stated_count(lines)
     if width > 3 and (np.diff(columns[::2].T.ravel()) > 0).all():
         raise InputError("has several times and values on each line. Give one time and its acceleration to a line.")
     if (at := _time_column(columns, heads)) is not None:
@@ -38,8 +39,11 @@ def read(file: File) -> list[Found]:
             raise InputError(f"has the heading '{heads[at].text[:40]}', {_NOT_ACCELERATION}")
         lines = lines if heads[at].seconds else [*lines, heads[at].text]  # it may be the start of a title
         columns = rows.table(width).T
-        dt = _time_step(columns[at], heads[at], rows, dt)
-        traces = [(index, columns[index], heads[index]) for index in range(width) if index != at]
+        if _is_numbering(columns[at]) and not heads[at].seconds:
+            dt = dt or sampling.stated_step(lines) or file.dt
+        else:
+            dt = _time_step(columns[at], heads[at], rows)
+        traces = [(k, columns[k], heads[k]) for k in range(width) if k != at and not _is_numbering(columns[k])]
     elif width > 1 and not any(head.text for head in heads) and (ragged or _is_wrapped(columns)):
         traces = [(0, rows.values(), Heading())]
     else:
@@ -48,23 +52,29 @@ def read(file: File) -> list[Found]:
         raise InputError("has times and nothing else. Give a time and an acceleration on each line.")
     if count is not None:
         check_count(len(traces[0][1]), count)
-    wanted, found = _accelerations(file, traces, lines)
-    if dt is None:
+    timed = at is not None and not re.match(r"\W*(T\b|$)", heads[at].text)  # a capital T is as often a period
+    wanted, found = _accelerations(file, traces, lines, timed or at is None)
+    if (dt := dt or sampling.stated_step(lines) or file.dt) is None:
         raise InputError("has no time column, and does not state its time step. Find it out, and pass --dt in seconds.")
     unit = headings.stated_unit(lines)
+    factor = _FACTOR.search("\n".join(lines))
     named = _ENDING.fullmatch(re.sub(r"([NEU])-([SWD])$", r"\1\2", file.name.stem)) if len(wanted) == 1 else None
     for index, values, head in wanted:
         # Columns under one unit often state it once.
         shared = [] if head.unit or unit else [each.unit for _, _, each in wanted if each.unit]
-        scale = scale_of(headings.one_unit([*filter(None, (head.unit, unit)), *shared]), file.unit)
+        stated = headings.one_unit([*filter(None, (head.unit, unit)), *shared])
+        stated = stated or headings.unit_of_peak(lines, np.abs(values).max())
+        scale, caution = scale_of(stated, file.unit), ""
+        if factor and float(factor[1]) != 1:
+            caution = f"has '{factor[0][:40]}' above its samples, which are taken as they stand. Check their size."
+        elif not stated and (head.unclear or (head.text.lower() == "v" and len(traces) == 1)):
+            caution = f"has the heading '{head.text[:40]}', and is taken for acceleration in {file.unit}. Check that."
         component = (
             named[2].upper() if named else head.component or ("H" if len(wanted) == 1 else f"column {index + 1}")
         )
         record, place = named[1] if named else file.name.stem, str(file.name.parent)
-        samples = scaled(values, scale)
-        found.append(
-            channel(file, record, component, samples, dt, file.header(), place=place, counted=count is not None)
-        )
+        known = {"place": place, "counted": count is not None, "caution": caution}
+        found.append(channel(file, record, component, scaled(values, scale), dt, file.header(), **known))
     return found
 
 
@@ -85,19 +95,23 @@ def _less_preamble(rows: Rows) -> tuple[Rows, int | None, float | None]:
 def _time_column(columns: np.ndarray, heads: list[Heading]) -> int | None:
     """The one that rises, or that is headed as time. Its faults are named later."""
     rising = [at for at, column in enumerate(columns) if (np.diff(column) > 0).mean() > 0.95]
-    headed = [at for at, head in enumerate(heads) if head.seconds and (at == 0 or not head.component)]
+    rising.sort(key=lambda at: _is_numbering(columns[at]))
+    transverse = any(head.component == "L" for head in heads)
+    headed = [at for at, head in enumerate(heads) if head.seconds and not (head.component and (at or transverse))]
     if headed or rising:
         return (headed or rising)[0]
     steps = np.diff(columns[0])
     return 0 if (steps >= 0).mean() > 0.99 and (steps > 0).mean() > 0.05 else None  # times printed too coarsely
 
 
-def _time_step(time: np.ndarray, head: Heading, rows: Rows, stated: float | None) -> float:
+def _is_numbering(column: np.ndarray) -> bool:
+    return bool((np.diff(column) == 1).all())
+
+
+def _time_step(time: np.ndarray, head: Heading, rows: Rows) -> float:
     # A first sample whose time is broken looks like a title.
     if rows.above and time[0] > 0 and re.fullmatch(r"[^=:]*[,;\t] *[+-]?\d+[.,]\d+", last := rows.above[-1]):
         raise InputError(f"has '{last[:40]}' before its samples. Give a time and an acceleration on each line.")
-    if stated and not head.seconds and (np.diff(time) == 1).all():  # the samples' numbers
-        return stated
     time = time * (head.seconds or 1)
     steps, dt = np.diff(time), (time[-1] - time[0]) / (len(time) - 1)
     # Times are rounded in print, so steps may differ a little; a missing line doubles one.
@@ -125,10 +139,10 @@ def _is_wrapped(columns: np.ndarray) -> bool:
 
 
 def _accelerations(
-    file: File, traces: list[tuple[int, np.ndarray, Heading]], lines: list[str]
+    file: File, traces: list[tuple[int, np.ndarray, Heading]], lines: list[str], timed: bool
 ) -> tuple[list[tuple[int, np.ndarray, Heading]], list[Found]]:
-    """The columns of acceleration, and a word on each of the others."""
-    said = any(ACCELERATION.search(head.text) and not head.other for _, _, head in traces)
+    """The columns of acceleration, and a word on each of the others. Unless `timed`, they may be against period."""
+    said = any(head.acceleration for _, _, head in traces)
     if not said and (line := headings.other_quantity(lines)):
         raise InputError(f"has the heading '{line[:40]}', {_NOT_ACCELERATION}")
     told = said or any(map(ACCELERATION.search, lines)) or any(head.other or head.unit for _, _, head in traces)
@@ -140,13 +154,14 @@ def _accelerations(
     wanted, others = [], list[Found]()
     for place, (index, values, head) in enumerate(traces):
         name = f"{file.path}, {head.text or f'column {index + 1}'}"
-        known = head.unit or head.component or ACCELERATION.search(head.text)
+        # In `time,a,v,u` the last two only look like directions.
+        known = head.unit or head.acceleration or (head.component and traces[0][2].component)
         if head.other or (not known and place and _is_integral(values, traces[place - 1][1])):
             others.append(Omission(name, NO_ACCELEROGRAM, routine=True))
-        elif said and not known:
+        elif said and not (known or head.component):
             others.append(Omission(name, "is not known to be acceleration. Head it 'acc', or remove the column."))
-        elif not said and (values >= 0).all() and 0 < np.count_nonzero(np.diff(values > values.mean())) < 12:
-            raise InputError("is never negative, as a spectrum is. Give accelerograms; if it is one, head it 'acc'.")
+        elif not (said and timed) and (values >= 0).all() and 0 < np.diff(values > values.mean()).sum() < 12:
+            raise InputError("is never negative, as a spectrum is. If it is an accelerogram, head it 'time,acc'.")
         else:
             wanted.append((index, values, head))
     if not wanted:

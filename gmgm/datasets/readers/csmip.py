@@ -30,8 +30,11 @@ _V1, _V2, _V3 = (
 )
 _V2_DATA = r"^ *(\d{1,9}) points of accel data equally spaced at +(\S+) +sec[.,] +(?:in|\(units:) +([a-z/2]+)(.*)\n"
 _V1_DATA = r"^ *(\d{1,9}) Accelerogram points at +(\S+) pts/sec in units of +([\w/]+)(.*)\n"
+_STATION = r"^Sta(?:tion|\.) *(No\b|Number|#|Id\b|Code)[.:]? *((?:[A-Z]\w\.)?\w+\b(?!\.))?(.*)\n(.*)"
 _HEADER_LINES = 27  # of the older V1, whose samples come with their times
-_FREE_FIELD = re.compile(r"\bFF\b|free.?field|\bgrounds\b|location: *(ground )?surface", re.I)
+_FREE_FIELD = re.compile(
+    r"\bF\.?F\b|free.?field|\bgrounds\b|(ground|reference) (site|sta)|location: *(ground )?surface", re.I
+)
 _ALOFT = re.compile(r"location:.*(roof|(?<!1st )(?<!ground )floor|deck|crest|tower|depth|downhole)", re.I)
 
 
@@ -87,7 +90,7 @@ def _values(block: str, data: re.Match[str], usual_width: int) -> np.ndarray:
 
 def _channel(file: File, head: str, record: str, samples: np.ndarray, dt: float, **more: Any) -> Channel:
     named = find(r"^Chan +\d+: *(\S+(?: Deg)?).*", head, "the channel")
-    site = find(r"^Station (No|Id)\. *(\w+\b(?!\.))?(.*)\n(.*)", head, "the station")
+    site = find(_STATION, head, "the station")
     corner = re.search(r"filtered with 3 dB pts at +([\d.]+)", head, re.I)
     start = _time("(?:Start|Trigger) time", head)
     # The header's hypocentre and magnitude are preliminary, where they are filled in at all.
@@ -100,7 +103,9 @@ def _channel(file: File, head: str, record: str, samples: np.ndarray, dt: float,
     )
     # A numbered station of over three channels is a structure or an array, but may have a free-field sensor too.
     channels, where = re.search(r"Chns of +(\d{1,3})", site[3], re.I), f"{site[4]}\n{named[0]}"
-    in_array = site[1].lower() == "no" and channels and int(channels[1]) > 3 and not _FREE_FIELD.search(where)
+    in_array = (
+        site[1].lower() not in ("id", "code") and channels and int(channels[1]) > 3 and not _FREE_FIELD.search(where)
+    )
     unwanted = STRUCTURE if in_array or _ALOFT.search(where) else ""
     return channel(
         file, record, named[1], samples, dt, header, start=start and start.timestamp(), unwanted=unwanted, **more

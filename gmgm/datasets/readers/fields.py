@@ -13,6 +13,8 @@ from gmgm.files.tables import Row
 
 CUT = "so it is cut short or damaged. Fetch it again."
 _FILM_DT = 0.005
+_SAMPLES = re.compile(r"\s*[-+]?(\d*[.,]\d|\d[-+\d\s.,ed]*$|(nan|inf)\b)", re.I)  # the start of a line of them
+_LOCATION = r"(?:[._-]?(?:[A-Z]?\d[A-Z\d]?|--|__))?"  # SEED's code, as in NGA-East's `HNZ00`
 _COMPASS = {"N": 0.0, "NS": 0.0, "E": 90.0, "EW": 90.0, "WE": 90.0, "S": 180.0, "W": 270.0}
 
 
@@ -73,8 +75,11 @@ def number(text: str, what: str) -> float:
 
 def free_numbers(body: str, count: float) -> np.ndarray:
     """Exactly `count` numbers that are parted by white space, or by their own minus signs. A remark may follow."""
-    tail = re.search(r"\n[ \t]*(?!nan|inf)[a-z*#/=<\[(].*(\n[ \t]*([^-+.\d\s].*)?)*\Z", body[-500:], re.I)
-    body = body[: len(body) - len(tail[0]) + 1] if tail else body
+    lines = body.split("\n")
+    end = len(lines)
+    while end and not _SAMPLES.match(lines[end - 1]):
+        end -= 1
+    body = "\n".join(lines[:end]) + "\n" * (end < len(lines))
     if "." not in body:
         body = body.replace(",", ".")
     try:
@@ -145,10 +150,11 @@ def utc(text: str, form: str, hours_ahead: int = 0) -> datetime | None:
 
 def vertical_of(component: str) -> int:
     """`UP` or `DOWN` for the name of a vertical, such as `UD2`, `DWN` or `HNZ.00`; else 0."""
-    name = component.upper()
+    name = component.upper().lstrip("-")
     if re.fullmatch(r"DN|DWN|DOWN", name):
         return DOWN
-    return UP if re.fullmatch(r"U|UP|U-?D\d?|V|VRT|VER|VERT|VERTICAL|Z|[A-Z]{2}Z([._-]?(\d\d|--))?|\w\wZ", name) else 0
+    words, code = r"U|UP|U-?D\d?|V|VRT|VER|VERT|VERTICAL", rf"(\d\d[._]?)?([A-Z]\w|\d\w)?Z{_LOCATION}"
+    return UP if re.fullmatch(f"{words}|{code}", name) else 0
 
 
 def usable_above(corner_hz: str | None) -> str | None:
@@ -165,7 +171,7 @@ def azimuth_of(component: str) -> float | None:
     if bearing := re.fullmatch(r"([NS])(\d\d)([EW])", name):
         turn = 1 if bearing[1] + bearing[3] in ("NE", "SW") else -1
         return (_COMPASS[bearing[1]] + turn * int(bearing[2])) % 360
-    seed = re.fullmatch(r"[BEH][GHLN]([EN])([._]?\d\d)?", name)
+    seed = re.fullmatch(rf"[BEH][GHLN]([EN]){_LOCATION}", name)
     return _COMPASS.get(seed[1] if seed else name)
 
 

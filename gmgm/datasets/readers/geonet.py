@@ -1,6 +1,7 @@
 """GeoNet's accelerograms, corrected (V2A) and not (V1A)."""
 
 import re
+from datetime import datetime
 
 from gmgm.datasets.readers.channels import Channel, File, Found, Omission, scaled
 from gmgm.datasets.readers.fields import (
@@ -14,9 +15,9 @@ from gmgm.datasets.readers.fields import (
     utc,
 )
 from gmgm.datasets.readers.units import scale_of
-from gmgm.errors import InputError
 
 _POSITION = r"(\d{1,3}) +(\d\d?) +(\d\d?)([NS]) +(\d{1,3}) +(\d\d?) +(\d\d?)([EW])"
+_TIME = r"^(\d{4}) +([a-z]{3})[a-z]* +(\d\d?) +(\d\d?)?[: ]?(\d\d)(?:[: ]?(\d\d)(?:\.\d+)?)? *(?:UT|GMT)"
 _START = "(?:Un)?corrected accelerogram"
 _NUMERIC_HEADER_LINES = 10
 
@@ -46,12 +47,8 @@ def _component(file: File, block: str) -> Channel:
     acceleration = scaled(fixed_numbers(lines[_NUMERIC_HEADER_LINES:], count, 8), scale)
     check_peak(acceleration / unit, number(peak[1], "the peak acceleration"), 0.1)
     site = find(rf"^Site +(\S+)(?: +{_POSITION})?", head, "the site")
-    when = find(r"^(\d{4} +\w+ +\d+) +(\d\d?):?(\d\d)(?::(\d+))? +UT", head, "the origin time")
-    # Older files give the seconds only among the integers, in tenths.
-    second = when[4] or f"{fixed_numbers(lines[:1], 10, 8)[5] // 10:.0f}"
-    if (origin := utc(f"{when[1]} {when[2]}:{when[3]}:{second}", "%Y %B %d %H:%M:%S")) is None:
-        raise InputError(f"gives '{when[0]}' as the origin time, {CUT}")
-    event = f"{origin:%Y%m%d_%H%M%S}"
+    origin = _origin(head, lines)
+    event = origin and f"{origin:%Y%m%d_%H%M%S}"
     labels: dict[str, object] = {}
     if site[2]:
         labels["station_latitude"], labels["station_longitude"] = _degrees(site.groups()[1:])
@@ -63,8 +60,17 @@ def _component(file: File, block: str) -> Channel:
     if band := re.search(r"transition bands are +[\d.]+ *- *(\d*\.\d+)", head, re.I):
         labels["lowest_usable_hz"] = band[1]
     header = file.header(**labels, event=event, time=origin, station=site[1], provider="GeoNet (CC BY 3.0 NZ)")
-    record = f"{event}_{site[1]}"
+    record = f"{event or file.name.stem}_{site[1]}"
     return channel(file, record, component, acceleration, dt, header, uncorrected=bool(raw))
+
+
+def _origin(head: str, numeric_header: list[str]) -> datetime | None:
+    """Files of the 1990s write `0915 UT`, and give the seconds only among their integers, in tenths."""
+    when = re.search(_TIME, head, re.I | re.M)
+    if when is None:
+        return None
+    second = when[6] or f"{fixed_numbers(numeric_header[:1], 10, 8)[5] // 10:.0f}"
+    return utc(f"{when[1]} {when[2]} {when[3]} {when[4] or 0}:{when[5]}:{second}", "%Y %b %d %H:%M:%S")
 
 
 def _degrees(parts: tuple[str, ...]) -> list[float]:

@@ -18,7 +18,7 @@ def detect(file: File) -> bool:
 
 
 def read(file: File) -> list[Found]:
-    head = file.head
+    head = file.head.replace('"', "")
     site = after("SITE CODE", head)
     station = find(r"^[0-9A-Z]+", site, "the site's code")[0]
     dt = time_step(number(find(r"[\d.]+", after("SAMPLING RATE", head), "the rate")[0], "the sampling rate"))

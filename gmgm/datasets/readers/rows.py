@@ -62,7 +62,7 @@ def read_rows(text: str, start: int = 0) -> Rows:
             rows.lines.append(before + index + 1)
         elif re.search(r"\w", line):
             remark = remark or f"'{line[:40]}' on line {before + index + 1}"
-            if re.match(r'[\s;,"]*[-+]?\.?\d', line):
+            if re.match(r'[\s;,"]*[-+]?\.?\d(?!\d* +[a-z]{4})', line):
                 if index == len(lines) - 1:
                     raise InputError(f"ends in {remark}, {CUT}")
                 raise InputError(f"has {remark}, among its samples. Give plain numbers, and one record to a file.")

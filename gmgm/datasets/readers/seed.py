@@ -92,7 +92,7 @@ def _calibration(file: File, name: str, channel: Any) -> Sidecar:
     changes: dict[str, Any] = {} if channel.azimuth is None else {"azimuth": float(channel.azimuth)}
     if not sensitivity or not sensitivity.value:
         problem = f"has no sensitivity in {file.path}. Fetch the StationXML at the level 'response'."
-    elif unit := unit_name(sensitivity.input_units or ""):
+    elif unit := unit_name((sensitivity.input_units or "").partition(" - ")[0]):
         scale = UNITS[unit] / sensitivity.value
         changes["caution"] = _disagreement(file, channel.response, unit)
     elif sensitivity.input_units:
@@ -128,7 +128,7 @@ def _disagreement(file: File, response: Any, unit: str) -> str:
 
 def _name(network: str, station: str, location: str, channel: str) -> str:
     """An empty location is also written as dashes or spaces."""
-    return f"{network}.{station}.{location.strip('- ')}.{channel}"
+    return f"{network}.{station}.{location.strip('-_ ')}.{channel}"
 
 
 def _stream(file: File, form: str) -> Any:
@@ -175,8 +175,8 @@ def _channel(file: File, trace: Any, sac: Any) -> Found:
         provider=stats.network and f"FDSN network {stats.network}",
     )
     name = _name(stats.network, stats.station, stats.location, stats.channel)
-    # SEED's second letter is H or L for a seismometer, and N or G for an accelerometer. Some networks use L for both.
-    seismometer = re.fullmatch(r"[BEHS]H\w", stats.channel) and not in_counts and sac.get("idep") != _SAC_ACCELERATION
+    # SEED's second letter is H or P for a velocity sensor, and N or G for an accelerometer. L is used for both.
+    seismometer = re.fullmatch(r"[A-Z][HP]\w", stats.channel) and not in_counts and sac.get("idep") != _SAC_ACCELERATION
     return Channel(
         file.path,
         name[:-1] if stats.station else file.name.stem,

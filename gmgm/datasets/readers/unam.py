@@ -28,7 +28,7 @@ def read(file: File) -> list[Found]:
     )
     if not 0 < len(names) == len(steps) == len(counts) == len(peaks):
         raise InputError(f"does not give each channel's direction, step, count and peak, {CUT}")
-    data = find(r"^DATOS DE ACELERACION:\n-+\+.*\n.*\n.*\n-+\+.*", file.text, "its channels")
+    data = find(r"^DATOS DE ACELERACION:.*\n-+\+.*\n.*\n.*\n-+\+.*", file.text, "its channels")
     table = read_rows(file.text, data.end()).table(len(names))
     station, scale = after("CLAVE DE LA ESTACION", head), scale_of(after("UNIDADES DE LOS DATOS", head), None)
     when = re.search(r"^FECHA DEL SISMO.*?: *([\d/]+).*\nHORA EPICENTRO.*?: *(\d+:\d+:\d+)", head, re.M)

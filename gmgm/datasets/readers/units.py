@@ -24,26 +24,29 @@ UNITS = {  # in cm/s^2
     "in/s2": 2.54,
 }
 _WORDS = {
-    r"milli-?": "m",
+    r"gravity|^(fraction|units?)ofg(ravity)?|^g-?units?": "g",
+    r"ガル": "gal",
+    r"milli[-_]?": "m",
     r"centi": "c",
-    r"micro-?|\N{GREEK SMALL LETTER MU}": "u",
+    r"micro[-_]?|\N{GREEK SMALL LETTER MU}": "u",
     r"nano": "n",
     r"met(er|re)s?": "m",
-    r"feet|foot": "ft",
-    r"inch(es)?": "in",
-    r"percent(of)?": "%",
+    r"feet|foot|^f(?=ps2)": "ft",
+    r"inch(es)?|in\.|^i(?=ps2)": "in",
+    r"(percent|pct)(of|[-_])?": "%",
     r"squared": "2",
     r"sec(ond)?s?|seg": "s",
     r"per": "/",
     r"gals$": "gal",
     r"g'?s$": "g",
-    r"(/s/s|/ss|ps2|_s2|_s_s|[.\N{MIDDLE DOT}\N{DOT OPERATOR}]?s-2)$": "/s2",
+    r"(/s/s|/?ss|[p_/]?s\.?2|/sq\.?s|/s\.?sq|_s_s|[.\N{MIDDLE DOT}\N{DOT OPERATOR}]?s-2)$": "/s2",
 }
 
 
 def unit_name(text: str) -> str | None:
     """The key in `UNITS` of a unit of acceleration."""
     name = re.sub(r"[\s^*{}$]|\.$", "", plain(text).lower())
+    name = re.sub(r"/\((.+)\)$", r"/\1", name)
     if both := re.fullmatch(r"([^()]+)\((.+)\)", name):  # as in "gal (cm/s/s)"
         first, second = map(unit_name, both.groups())
         return first if first and second and UNITS[first] == UNITS[second] else None
