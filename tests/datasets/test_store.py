@@ -141,3 +141,17 @@ def test_seisbench_opens_what_we_write(tmp_path, monkeypatch):
     opened = seisbench.WaveformDataset(tmp_path / "out")
     np.testing.assert_array_equal(opened.get_waveforms(0)[1:], pair)
     np.testing.assert_array_equal(opened.get_waveforms(1)[1], pair[0])
+
+
+def test_a_rebuild_keeps_all_that_was_known_of_each_record(built, tmp_path):
+    files = {"a.NS": make.knet(make.shaking(dt=0.005), rate=200)}
+    built(files, events="event,time,mw\nA,2020-03-04 10:51:04,6\n", stations="station,vs30\nTST001,400\n")
+    build(Recipe(sources=[tmp_path / "out"]), tmp_path / "again")
+    first, again = (pd.read_csv(tmp_path / name / "metadata.csv") for name in ("out", "again"))
+    assert {"trace_start_time", "source_depth_km"} <= set(first) and first["trace_original_dt_s"].item() == 0.005
+    pd.testing.assert_frame_equal(again, first, check_like=True)
+
+
+def test_a_dataset_that_the_user_has_open_is_not_called_damaged():
+    with h5py.File(VERSION_1 / "dataset/waveforms.hdf5"):
+        assert len(prepare(VERSION_1 / "dataset").records) == 2

@@ -20,12 +20,12 @@ from gmgm.datasets.building.grouping import Entries, recordings
 from gmgm.datasets.building.inputs import Given, Sidecars, check_exist, items, omit
 from gmgm.datasets.building.journal import Journal, open_journal
 from gmgm.datasets.building.label_tables import Table, fold
-from gmgm.datasets.building.labels import Labeller, Labels
+from gmgm.datasets.building.labels import HYPOCENTRE, POSITION, Labeller, Labels
 from gmgm.datasets.building.pairing import Record, flaws, pair, resample
 from gmgm.datasets.building.recipe import Recipe
 from gmgm.datasets.building.stated_split import stated_split
 from gmgm.datasets.readers.channels import Channel, Omission, Sidecar
-from gmgm.datasets.store.reading import COLUMNS
+from gmgm.datasets.store.reading import COLUMNS, PROVENANCE
 from gmgm.errors import InputError
 from gmgm.files.atomic import exclusively
 from gmgm.motions.layout import DT
@@ -214,7 +214,7 @@ def _labelled(
 
 def _columns(record: Record, labels: Labels) -> dict[str, Any]:
     header = record.channels[0].header.cells
-    known = vars(labels) | labels.places | {"magnitude": labels.mw, "magnitude_type": "Mw"}
+    known = _stored_places(record) | vars(labels) | labels.places | {"magnitude": labels.mw, "magnitude_type": "Mw"}
     columns = {column: known.get(label) for label, column in COLUMNS.items()} | {
         "trace_provider": header.get("provider"),
         "trace_p_arrival_sample": labels.onset,
@@ -228,4 +228,11 @@ def _columns(record: Record, labels: Labels) -> dict[str, Any]:
         "trace_screened": True,
         **{f"trace_{letter}_flaw": each.flaw or None for letter, each in record.lettered.items()},
     }
+    columns |= {column: header[column] for column in PROVENANCE if column in header}
     return {column: value for column, value in columns.items() if value is not None}
+
+
+def _stored_places(record: Record) -> dict[str, str]:
+    """The coordinates that a record had in the dataset that it is taken from."""
+    header = record.channels[0].header.cells
+    return {name: header[name] for name in (*HYPOCENTRE, *POSITION) if name in header and "trace_files" in header}

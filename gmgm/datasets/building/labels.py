@@ -44,9 +44,9 @@ RANGES: dict[str, tuple[float, float]] = {
     "end_s": (0, 3600),
 }
 _SAME_PLACE_KM = 10
-_HYPOCENTRE = ("latitude", "longitude", "depth_km")
+HYPOCENTRE = ("latitude", "longitude", "depth_km")
 _PLANE = ("fault_latitude", "fault_longitude", "fault_top_km", "strike", "dip", "length_km", "width_km")
-_POSITION = ("station_latitude", "station_longitude")
+POSITION = ("station_latitude", "station_longitude")
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ class Labeller:
     def _check_same_place(self, station: str, site: list[Row], header: list[Row]) -> None:
         """A table with no networks may be of another network's station, which has the same code."""
         code = fold(station.partition(".")[2])
-        own, listed = ([_number(name, rows) for name in _POSITION] for rows in (header, site))
+        own, listed = ([_number(name, rows) for name in POSITION] for rows in (header, site))
         if not code or None in own or (site and fold(site[0].cells["station"]) != code):
             return
         place, remedy = [degrees or 0.0 for degrees in own], "Add a network column to the table."
@@ -192,12 +192,12 @@ def _rrup(own: list[Row], event: list[Row], site: list[Row], header: list[Row]) 
     segments = [row for row in event if any(name in row.cells for name in _PLANE if name not in ("strike", "dip"))]
     if not segments and (rrup := _number("rrup", header)) is not None:
         return rrup, _text("rrup_from", header) or "given", {}
-    places = _numbers(_POSITION, "the stations table", site, header)
+    places = _numbers(POSITION, "the stations table", site, header)
     position = list(places.values())
     if segments:
         planes = [Plane(*_numbers(_PLANE, row.origin, [row]).values()) for row in segments]
     else:
-        places |= (hypocentre := _numbers(_HYPOCENTRE, "the events table", event, header))
+        places |= (hypocentre := _numbers(HYPOCENTRE, "the events table", event, header))
         planes = [Plane(*hypocentre.values())]
     if (rrup := min(plane.distance(*position) for plane in planes)) > RANGES["rrup"][1]:
         raise InputError(f"lies {rrup:,.0f} km from its earthquake. Check the signs and the order of the coordinates.")

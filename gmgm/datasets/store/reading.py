@@ -38,6 +38,8 @@ COLUMNS = {
     "provider": "trace_provider",
     "split": "split",
 }
+# Where a record came from, which outlasts a rebuild.
+PROVENANCE = ("trace_start_time", "trace_original_dt_s", "trace_files")
 _TRACE = ("name", "sampling_rate_hz", "dt_s", "component_order", "unit", "p_arrival_sample", "end_sample", "simulated")
 _HEADINGS = dict.fromkeys([*COLUMNS.values(), *(f"trace_{name}" for name in _TRACE)], ())
 _PLACES = dict.fromkeys("E2T", 1) | dict.fromkeys("ZU", 2)  # north first, and the vertical last
@@ -78,7 +80,7 @@ class Dataset:
         """Each record's name, and a function that reads it until the next is drawn."""
         for path, rows in self.chunks.items():
             try:
-                file = h5py.File(path, "r", locking=False)
+                file = _open(path)
                 group = local_member(file, "data_format") if file.get("data_format", getlink=True) else {}
                 form = {name: _text(local_member(group, name)) for name in group}
             except _HDF5_ERRORS as error:
@@ -110,6 +112,7 @@ class Dataset:
             raise InputError(f"has the shape {traces.shape} for the components '{order}'. Correct component_order.")
         check_size(traces.shape[1], dt)
         cells = {label: row.cells[column] for label, column in COLUMNS.items() if column in row.cells}
+        cells |= {column: row.cells[column] for column in PROVENANCE if column in row.cells}
         for label, column in (("onset_s", "trace_p_arrival_sample"), ("end_s", "trace_end_sample")):
             if (sample := row.number(column, 0, traces.shape[1])) is not None:
                 cells[label] = f"{sample * dt:.6f}".replace(".", row.marks[:1] or ".")
@@ -173,6 +176,14 @@ def open_dataset(folder: Path) -> Dataset:
         files += [metadata, waveforms]
         chunks[waveforms] = read_table(metadata, _HEADINGS, "trace_name")
     return Dataset(folder, manifest, files, chunks)
+
+
+def _open(path: Path) -> h5py.File:
+    """Without a lock, which network disks may refuse, unless this process has the file open with one already."""
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError:
+        return h5py.File(path, "r")
 
 
 def _array(file: h5py.File, name: str) -> np.ndarray:
