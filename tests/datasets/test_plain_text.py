@@ -149,6 +149,7 @@ def test_words_that_may_change_the_unit_give_a_warning(header, caution):
         *("100 samples per second", "100 Hz", "Sampled at 100 Hz", "Sampling frequency (Hz) 100", "rate: 0.1 kHz"),
         *("Δt = 0.01 s", "dt=1/100", "dt_ms = 10", '"dt": 0.01', "dt;0,01", "600 points at 0.01 s"),
         *("Sampling rate: 0.01 s", "Step 1 of 2\ndt=0.01", "Original dt = 0.005\ndt = 0.01"),
+        "The time step is 0.01.",
         "Frequency: 0.1 - 25 Hz\nSampling period 10 msec",
     ],
 )

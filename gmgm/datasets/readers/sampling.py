@@ -5,13 +5,13 @@ import re
 
 from gmgm.errors import InputError
 
-_NUMBER = r"(?P<number>\d*[.,]?\d+(?:e[-+]?\d+)?)(?: ?/ ?(?P<divisor>[1-9]\d*))?"
+_NUMBER = r"(?P<number>(?:\d++(?:[.,]\d++)?+|[.,]\d++)(?:e[-+]?\d++)?+)(?: ?/ ?(?P<divisor>[1-9]\d*))?"
 _SECONDS = {"s": 1.0, "ms": 1e-3, "msec": 1e-3, "milli": 1e-3, "us": 1e-6, "\N{GREEK SMALL LETTER MU}s": 1e-6}
 _HERTZ = {"hz": 1.0, "khz": 1e3}
 _UNIT = "|".join(sorted([*_SECONDS, *_HERTZ], key=len, reverse=True))
 # What may stand between a name and its value: `dt (ms) = 10`, `"dt": 0.01`, `dt_s;0,01`.
 _VALUE = rf"""(?:[ _]*[(\[]?(?P<before>{_UNIT})[a-z]*[)\]]?)?["' \t]*(?:[=:,;]|of|is|at)?["' \t]*{_NUMBER}"""
-_VALUE += rf"(?![\d.]| *(?:samples|of |to |- ?\d))(?: ?(?P<after>{_UNIT})(?!ps|ampl))?"
+_VALUE += rf"(?!\.?\d| *(?:samples|of |to |- ?\d))(?: ?(?P<after>{_UNIT})(?!ps|ampl))?"
 _NAME = r"(?<![a-z])(?<!original )(?<!depth )"
 _STEP = (
     r"dt|delta[ _]?t?|\N{GREEK SMALL LETTER DELTA} ?t|(?:time|sampl\w+)[ _]?(?:step|increment|interval|period)"
