@@ -36,6 +36,19 @@ LISTED = '<incrementalMFD minMag="4.95" binWidth="0.1"><occurRates>0.4 0.02 0.01
 ONE_FILE = branch_set("sourceModel", ("m", "m.xml", 1))
 
 
+def curved(*between):
+    """A complex fault from 1 to 15 km deep. Each edge between is its first and last latitude, and its depth."""
+    tags = ["faultTopEdge", *["intermediateEdge"] * len(between), "faultBottomEdge"]
+    edges = "".join(
+        f"<{tag}><gml:LineString><gml:posList>{10 + z / 100} {first} {z} {10 + z / 100} {last} {z}</gml:posList>"
+        f"</gml:LineString></{tag}>"
+        for tag, (first, last, z) in zip(tags, [(45, 45.3, 1), *between, (45, 45.3, 15)], strict=True)
+    )
+    return re.sub(r"(?s)(<simpleFaultGeometry>).*(</simpleFaultGeometry>)", rf"\1{edges}\2", FAULT).replace(
+        "simpleFault", "complexFault"
+    )
+
+
 @pytest.mark.parametrize(
     ("source", "words"),
     [
@@ -52,6 +65,8 @@ ONE_FILE = branch_set("sourceModel", ("m", "m.xml", 1))
         (area([(9, 44), (11, 46), (11, 44), (9, 46.5)]), "crosses itself"),
         (fault([(10, 45), (10.2, 45.3), (10.2, 45), (10, 45.3)]), "crosses itself"),
         (fault([(10, 45), (10, 45)]), "2 to 5,000 different"),
+        (curved((45.3, 45, 8)), "opposite directions"),
+        (curved((45, 45.3, 10), (45, 45.3, 5)), "from the top down"),
         (point(mfd=GR + GR), "twice"),
         (point(mfd=""), "no <truncGutenbergRichterMFD>"),
         (point(mfd=GR.replace("7.0", "4.5")), "maxMag above minMag"),
@@ -131,6 +146,10 @@ def test_the_user_says_which_regions_to_keep(regions, words):
         (
             [ONE_FILE, branch_set("bGRRelative", ("a", "0.1", 1), more='applyToBranches="x"')],
             "no earlier branch is 'x'",
+        ),
+        (
+            [ONE_FILE, *[branch_set("bGRRelative", ("m", "0.1", 1), more='applyToBranches="m"')] * 2],
+            "'m' is in several earlier sets",
         ),
         ([ONE_FILE, branch_set("maxMagGRRelative", ("a", "-3", 1))], "after maxMagGRRelative -3"),
         ([ONE_FILE, branch_set("abGRAbsolute", ("a", "3", 1))], "Give 2"),

@@ -1,6 +1,7 @@
 """The places, layers and surfaces of NRML sources."""
 
 from contextlib import suppress
+from itertools import pairwise
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -81,6 +82,8 @@ def surface(elements: list[Element], rake: float, scaling: Scaling | None) -> Sh
     lines = [_line(_positions(_descend(edge, "LineString", "posList"), 3), f"<{edge.tag}>", 2) for edge in edges]
     if lines[0][:, 2].mean() > lines[-1][:, 2].mean() + 1e-6:
         raise ContentError("<faultBottomEdge> is above <faultTopEdge>. Give depths in km, positive down.")
+    if any(lower[:, 2].max() < upper[:, 2].min() for upper, lower in pairwise(lines)):
+        raise ContentError("an edge is wholly above the one before it. List the <intermediateEdge>s from the top down.")
     return ComplexFault(tuple(lines), rake, scaling)
 
 

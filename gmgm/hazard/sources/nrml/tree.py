@@ -1,6 +1,7 @@
 """A source model's files, and the paths of its logic tree. A plain source model is a tree of one path."""
 
 import hashlib
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from weakref import WeakValueDictionary
@@ -118,9 +119,11 @@ def _paths(data: bytes, path: Path) -> list[TreePath]:
     if len(sets) > _MOST_SETS:
         raise ContentError(f"it has {len(sets):,} branch sets, and the limit is {_MOST_SETS:,}. Keep fewer.")
     paths: list[TreePath] = []
+    earlier: Counter[str] = Counter()  # how many sets have each branch ID
     for branch_set in sets:
         try:
-            paths = _branched(paths, branch_set) if paths else _first(branch_set)
+            paths = _branched(paths, branch_set, earlier) if paths else _first(branch_set)
+            earlier.update(name for name, _, _ in _branches(branch_set))
         except ContentError as error:
             raise ContentError(f"branch set '{branch_set.get('branchSetID', '')[:60]}': {error}") from None
     return paths
@@ -141,7 +144,7 @@ def _first(branch_set: Element) -> list[TreePath]:
     return paths
 
 
-def _branched(paths: list[TreePath], branch_set: Element) -> list[TreePath]:
+def _branched(paths: list[TreePath], branch_set: Element, earlier: Counter[str]) -> list[TreePath]:
     if (kind := _kind(branch_set)) in ("sourceModel", "extendModel"):
         raise ContentError(f"{kind} is not supported after the first set. List a branch's files in its sourceModel.")
     if "Geometry" in kind:  # it might move a source into range from anywhere
@@ -149,6 +152,8 @@ def _branched(paths: list[TreePath], branch_set: Element) -> list[TreePath]:
     through = set(branch_set.get("applyToBranches", "").split())
     if unknown := sorted(through - {name for path in paths for name in path.branches}):
         raise ContentError(f"applyToBranches: no earlier branch is '{unknown[0][:60]}'. Give an earlier branchID.")
+    if shared := sorted(name for name in through if earlier[name] > 1):
+        raise ContentError(f"applyToBranches: '{shared[0][:60]}' is in several earlier sets. Give each its own ID.")
     splits = [not through or not through.isdisjoint(path.branches) for path in paths]
     branches = [(name, weight, _change(branch_set, model)) for name, weight, model in _branches(branch_set)]
     if (count := len(paths) + sum(splits) * (len(branches) - 1)) > MOST_PATHS:

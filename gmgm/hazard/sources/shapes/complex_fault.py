@@ -40,8 +40,9 @@ class ComplexFault(Shape):
             return
         if min(length, width) < 1e-3:
             raise ValueError("its edges enclose no area. Check their points.")
-        if (edges[0][-1] - edges[0][0])[:2] @ (edges[-1][-1] - edges[-1][0])[:2] < 0:
-            raise ValueError("its top and bottom edges run in opposite directions. Reverse one.")
+        chords = np.array([(edge[-1] - edge[0])[:2] for edge in edges])
+        if (chords @ chords[0] < 0).any():
+            raise ValueError("its edges run in opposite directions. List the points of each from the same end.")
         step = _STEP * (max(nearest - doubt / 2, 0) + _STEP_OFFSET_KM)
         step = max(step, np.sqrt(length * width / _MOST_CELLS))
         rows, columns = (int(np.clip(size / step, _FEWEST_CELLS, 3000)) for size in (width, length))
