@@ -44,13 +44,15 @@ def test_occurrence_probabilities_match_high_precision_values(reference):
         assert processes.poe(processes.expected)[0] == pytest.approx(case.probability, rel=1e-8, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("site", [1, 2, 3, 4])
 def test_peer_set_1_case_10(site, reference, tmp_path):
+    # Sites stand at their offsets. The table's rounded latitude puts site 4 some 40 m nearer, which its tail feels.
     rows = reference("peer_set1_case10").query("site == @site")
     content = job(
         years=1,
-        site={"vs30": 760, "lon": rows.lon.iloc[0], "lat": rows.lat.iloc[0]},
-        sources=[PEER],
+        site={"vs30": 760, "lon": 0, "lat": -rows.offset_km.iloc[0] * NORTH},
+        sources=[PEER | {"geometry": PEER["geometry"] | {"lon": 0, "lat": 0}}],
         sampling={"method": "importance", "waveforms": 300_000},
         measures={"PGA": list(G * rows.pga_g)},
         poes=[],
@@ -58,6 +60,8 @@ def test_peer_set_1_case_10(site, reference, tmp_path):
     found = curve(run(content, tmp_path, test=Sadigh()))
     reached = rows.annual_poe.to_numpy() > 0
     np.testing.assert_allclose(found.poe[reached], rows.annual_poe[reached], rtol=0.05)
+    error = found.poe[reached] / rows.annual_poe_ideal_circle.to_numpy()[reached] - 1
+    assert (abs(error) < 0.005 + 4 * found["cov"][reached]).all()
     assert found.poe[~reached].isna().all()
 
 
