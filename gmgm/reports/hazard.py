@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from gmgm.hazard.job.quantities import is_logarithmic, percent
+from gmgm.hazard.job.quantities import is_logarithmic, percent, split_component
 from gmgm.hazard.job.settings import ALL
 from gmgm.hazard.results.cautions import component_name
 from gmgm.hazard.results.stored import TABLES, Stored
@@ -65,6 +65,7 @@ def _site(figures: SiteFigures) -> dict[str, Any]:
     return {
         "site": job.sites[figures.site],
         "first": first,
+        "filtered_pgv": any(split_component(name)[0] == "PGV" for name in figures.given),
         "sampled": key and stored.run["catalogues"][key]["branch"],
         "pictures": {name: figure and embed(figure) for name, figure in pictures.items()},
         "disaggregation": [embed(figure) for name in disaggregated if (figure := figures.disaggregation(name))],

@@ -87,7 +87,8 @@ def _of_components(stored: Stored) -> Iterator[str]:
     if len(components := {component_name(stored, predictor) for predictor in predictors if predictor.weight}) > 1:
         yield f"The mean mixes horizontal components, with no conversion: {', '.join(sorted(components))}."
     unfiltered = dict.fromkeys(p.label for p in predictors if p.gmm and p.gmm.refusal("PGV_raw") is None)
-    if unfiltered and "PGV" in stored.job.levels and any(predictor.gmm is None for predictor in predictors):
+    filtered = any(split_component(name) in (("PGV", None), ("PGV", "RotD50")) for name in stored.job.levels)
+    if unfiltered and filtered and any(predictor.gmm is None for predictor in predictors):
         yield (
             f"The waveforms' PGV is taken after a 0.2 Hz high-pass filter, and that of {', '.join(unfiltered)} with "
             "none. The filter lowers it most for large earthquakes. For like beside like, measure PGV_raw."
