@@ -79,10 +79,12 @@ def test_the_training_page_runs(shell, tmp_path):
 
 @pytest.mark.slow
 def test_train_your_own_runs_as_written_and_learns_the_simulators_hazard(shell):
-    shell(blocks("README.md", "sh")[1])
-    shell("gmgm hazard hazard/logic-tree.toml --model simulator --out results/truth")
+    shell(commands := blocks("README.md", "sh")[1])
+    job = next(word for word in commands.split() if word.startswith("hazard/"))
+    shell(f"gmgm hazard {job} --model simulator --out results/truth")
     mine, truth = (
-        pd.read_csv(f"results/{name}/levels.csv").query("branch == 'mean' and measure == 'PGV'").level
+        pd.read_csv(f"results/{name}/levels.csv").query("branch == 'mean' and measure in ('PGV', 'PGV_raw')").level
         for name in ("mine", "truth")
     )
+    assert len(truth) == 2
     assert list(mine) == pytest.approx(list(truth), rel=0.15)
