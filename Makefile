@@ -48,6 +48,13 @@ $(PEERS)/.installed: $(READY) benchmarks/requirements.txt
 	$(PEERS)/bin/python -m pip install --requirement benchmarks/requirements.txt
 	touch $@
 
+# OpenQuake (AGPL) pins other versions, so it stands apart. Without this, `make benchmark` skips it.
+.venv/openquake/.installed: $(READY) benchmarks/openquake.txt
+	$(BIN)/python -m venv $(@D)
+	$(@D)/bin/python -m pip install --requirement benchmarks/openquake.txt
+	$(@D)/bin/python -m pip install --no-deps openquake.engine==3.26.2
+	touch $@
+
 benchmark: $(PEERS)/.installed
 	$(PEERS)/bin/python benchmarks/run.py $(ONLY)
 

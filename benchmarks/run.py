@@ -8,6 +8,7 @@ os.environ["OMP_NUM_THREADS"] = "1"  # before NumPy and torch load
 import demands
 import jobs
 import kernels
+import national
 import selector
 
 BENCHMARKS = {
@@ -28,6 +29,7 @@ BENCHMARKS = {
         jobs.bank,
         jobs.grids,
         jobs.adelaide,
+        national.national,
     )
 }
 
