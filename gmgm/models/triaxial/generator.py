@@ -26,6 +26,9 @@ _MOST_CORRECTION = 0.8  # in ln
 _PEAK_WEIGHTS = (6.0, 6.0)
 _SHAPE_WEIGHTS = (12.0, 2.0, 3.0, 3.0)
 _UNCORRECTED_WEIGHT = 0.25
+# A trained network makes pulses less extreme than it is asked for, and a heavier loss on them costs realism. With its
+# label stretched so, the pulses that it makes near a fault are distributed as the regression draws them.
+_PULSE_STRETCH = 1.25
 
 
 @dataclass(frozen=True)
@@ -140,7 +143,9 @@ class TriaxialGenerator(Generator):
     def accelerograms(self, inputs: np.ndarray, rng: np.random.Generator, epsilon: np.ndarray) -> np.ndarray:
         scenarios = self.scales.new_tensor(inputs)
         values = self.regression(scenarios, self.scales.new_tensor(epsilon))
-        motions = self(self.standardise(self.labels(scenarios, values)), rng).waveforms
+        labels = self.standardise(self.labels(scenarios, values))
+        labels[:, SCENARIO_LABELS + PULSE] *= _PULSE_STRETCH
+        motions = self(labels, rng).waveforms
         return np.asarray((motions[:, : self.components] * values[:, :1, None].exp()).cpu().numpy())
 
     def ensemble(self, members: int) -> list["TriaxialGenerator"]:

@@ -6,7 +6,7 @@ from gmgm.motions.filters import PostProcessing
 PASSBAND = PostProcessing(low_hz=0.05, high_hz=30.0, taper_end_samples=1000)
 
 STYLE = Recipe(
-    iterations=1600,
+    iterations=2200,
     batch=32,
     learning_rate=0.003,
     gradient_penalty=10,

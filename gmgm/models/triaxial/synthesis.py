@@ -28,6 +28,7 @@ _GROUPS = ((4, 256, 0), (1, 512, 0), (1, 768, 256), (1, 2560, 512))  # bands, co
 _GRID = 256  # times at which an impulse may fall, common to all rates
 _IMPULSE_BANDS = (2, 4)  # whose envelope places each impulse
 _TURN = 0.5  # radians; the major axis wanders by this standard deviation from one band to the next
+_MOST_OPEN = 0.65  # radians; its tangent is the largest ratio of the axes of an impulse's ellipse
 _GAIN_POINTS = 96  # frequencies at which a gain is computed; it is interpolated between them
 _SETTLE_S = 12.0
 # The coda fades out over the shortest time if the shaking fills the trace, and over the longest if it leaves room.
@@ -107,11 +108,7 @@ class Synthesis(nn.Module):
         azimuths = rng.uniform(0, 2 * np.pi, (batch, 1)) + steps.cumsum(axis=1)
         turns = envelopes.new_tensor(_rotations(azimuths))
         places = self._impulse_places(envelopes, rng)
-        # An impulse moves the ground along one line: the major axis of the band that placed it.
-        along = azimuths[:, _IMPULSE_BANDS]
-        line = np.stack([np.sqrt(2) * np.cos(along), np.sqrt(2) * np.sin(along), np.ones_like(along)], axis=1)
-        phase = rng.uniform(0, 2 * np.pi, (batch, 2, IMPULSES))[:, [0, 0, 1]]
-        unit_impulses = envelopes.new_tensor(line[..., None] * np.stack([np.cos(phase), np.sin(phase)], axis=-1))
+        unit_impulses = envelopes.new_tensor(_unit_impulses(azimuths[:, _IMPULSE_BANDS], rng))
         impulses = amplitudes[..., 1:, None] * unit_impulses[:, None]  # (batch, bands, 3, impulses, 2)
 
         counts = [count for count, _, _ in _GROUPS]
@@ -193,6 +190,16 @@ def _minimum_phase(log_gains: np.ndarray) -> np.ndarray:
     cepstrum = np.fft.irfft(log_gains)
     cepstrum[..., SAMPLES // 2 :] = 0
     return np.asarray(2 * np.fft.rfft(cepstrum).imag)
+
+
+def _unit_impulses(azimuths: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """(batch, 3, impulses, 2): complex amplitudes of random phase, which go round an ellipse along each azimuth."""
+    openness = rng.uniform(-_MOST_OPEN, _MOST_OPEN, azimuths.shape)
+    major, minor = np.sqrt(2) * np.cos(openness), 1j * np.sqrt(2) * np.sin(openness)
+    cos, sin = np.cos(azimuths), np.sin(azimuths)
+    sizes = np.stack([cos * major - sin * minor, sin * major + cos * minor, np.ones_like(cos)], axis=1)
+    values = sizes * np.exp(2j * np.pi * rng.random((len(azimuths), 2, IMPULSES)))[:, [0, 0, 1]]
+    return np.stack([values.real, values.imag], axis=-1)
 
 
 def _rotations(azimuths: np.ndarray) -> np.ndarray:

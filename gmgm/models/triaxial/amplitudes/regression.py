@@ -50,7 +50,7 @@ def terms(scenarios: Tensor, rock_slopes: Tensor) -> Tensor:
     site = torch.log(vs30.clamp(150, 1500) / 760)
     soft, stiff = torch.log(vs30.clamp(150, 500) / 500), site.clamp(min=0)
     nonlinear = soft * torch.log1p(torch.exp(on_rock @ rock_slopes) / 100)
-    near_fault = torch.sigmoid((mw - 6.4) / 0.2) / (1 + (rrup / 10) ** 2)
+    near_fault = torch.sigmoid((mw - 6.4) / 0.2) / (1 + (rrup / 10) ** 4)
     return torch.column_stack([on_rock, site, soft, stiff, m * site, nonlinear, near_fault])
 
 

@@ -1,0 +1,92 @@
+"""What only the three-component models promise."""
+
+import runpy
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gmgm
+from gmgm.models.model import open_model
+from gmgm.motions.filters import integrate
+from gmgm.registry.models import SHIPPED_FOLDER
+
+
+@pytest.fixture(scope="module", params=["s-gmgm-3c", "cs-gmgm-3c", "cw-gmgm-3c"])
+def model(request):
+    return open_model(SHIPPED_FOLDER / request.param, request.param)
+
+
+@pytest.fixture(scope="module")
+def near(model):
+    return model.generate(7.0, 4, 400, n=200, seed=1)
+
+
+def test_pulses_are_common_near_a_fault_and_rare_far_from_it(model, near):
+    far = model.generate(6.5, 80, 400, n=200, seed=1)
+    close, distant = ((gmgm.measure(each, ["Pulse"], component="H1").Pulse > 0.5).mean() for each in (near, far))
+    assert 0.2 < close < 0.55
+    assert distant < 0.08
+
+
+def test_no_component_ends_in_a_pulse(near):
+    velocity = abs(integrate(near.acceleration.reshape(-1, 8192), 0.01))
+    assert np.quantile(velocity[:, -1000:].max(axis=1) / velocity.max(axis=1), 0.95) < 0.05
+
+
+def test_the_pair_is_polarised_as_records_are_and_at_no_fixed_azimuth(near):
+    first, second, median, most = (
+        np.log(gmgm.measure(near, ["SA(1.0)"], component=name).to_numpy()) for name in ("H1", "H2", "RotD50", "RotD100")
+    )
+    assert np.exp((most - median).mean()) == pytest.approx(1.24, abs=0.04)  # Shahi and Baker (2014)
+    assert abs((first - second).mean()) < 3 * (first - second).std() / np.sqrt(len(first))
+
+
+def test_some_rows_alone_are_those_of_the_whole(model):
+    scenarios = np.linspace(5.5, 7.5, 40), 20, 400
+    some = model.generate_some([37, 2], *scenarios, seed=3)
+    np.testing.assert_array_equal(some.acceleration, model.generate(*scenarios, seed=3).acceleration[[37, 2]])
+
+
+def test_members_differ_and_are_centred_on_the_model(model):
+    def ln_pga(each):
+        motions = each.generate(6.5, 20, 400, n=16, seed=1, epsilon=np.zeros((16, model.epsilons)))
+        return np.log(gmgm.measure(motions, ["PGA"], component="RotD50").PGA).mean()
+
+    members = [ln_pga(each) for each in model.ensemble(7)]
+    assert np.mean(members) == pytest.approx(ln_pga(model), abs=0.02)
+    assert np.std(members) > 0.04
+
+
+@pytest.mark.parametrize(
+    ("name", "members", "remedy"),
+    [("cs-gmgm", 3, "Use a triaxial model"), ("cs-gmgm-3c", 16, "from 2 to 15"), ("cs-gmgm-3c", 2.5, "whole number")],
+)
+def test_an_ensemble_that_is_not_stored_is_refused(name, members, remedy):
+    with pytest.raises(gmgm.InputError, match=remedy):
+        open_model(SHIPPED_FOLDER / name).ensemble(members)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::gmgm.RangeWarning")
+def test_it_is_like_records_by_measures_that_are_not_ours(model, shared):
+    figures, by_measure = runpy.run_path(str(shared / "tools/realism.py"))["compare"](model)
+    assert figures["AUC"] <= 0.68
+    assert 0.04 <= figures["pulses elsewhere, model"] <= 0.10
+    assert figures["late velocity"] <= 0.05
+    rows = by_measure.filter(regex="yielding|/", axis=0)
+    assert len(rows) == 9
+    assert (rows["mean"].abs() <= 0.1).all()
+    assert rows["scatter"].between(0.8, 1.2).all()
+
+
+@pytest.mark.slow
+def test_near_a_fault_it_has_the_records_share_of_pulses(model, shared):
+    """`compare` has two motions for each of 96 records here, so its share has a standard error of 0.03. This has ten."""
+    features, rng = runpy.run_path(str(shared / "tools/realism.py"))["features"], np.random.default_rng(0)
+    near = pd.read_csv(shared / "corpus-3c/metadata.csv").query(
+        "trace_lowest_usable_hz <= 0.2 and source_magnitude >= 6.3 and path_rup_distance_km < 10"
+    )
+    scenarios = near.source_magnitude, near.path_rup_distance_km.clip(lower=0.5), near.station_vs30_mps.clip(130, 1500)
+    motions = model.generate(*scenarios, n=10, seed=0).acceleration
+    assert 0.28 <= np.mean([features(motion[:1], rng)["one cycle"] > 0.5 for motion in motions]) <= 0.48
