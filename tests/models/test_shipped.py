@@ -9,6 +9,7 @@ import gmgm
 from gmgm.datasets import prepare
 from gmgm.experiments.evaluation import HEADLINE, Evaluator
 from gmgm.experiments.scoring import Reference
+from gmgm.experiments.selection import replaying
 from gmgm.models.model import open_model
 from gmgm.motions.filters import integrate
 from gmgm.registry.models import SHIPPED, SHIPPED_FOLDER
@@ -86,7 +87,7 @@ def test_the_joint_model_reaches_the_corners_of_its_range_and_names_what_it_cann
         joint.generate(9.2, 20, 400, seed=1)
 
 
-@pytest.mark.parametrize(("number", "highest"), [(1, 50), (2, 70)])
+@pytest.mark.parametrize(("number", "highest"), [(1, 50), pytest.param(2, 70, marks=pytest.mark.slow)])
 def test_its_pgv_hazard_is_near_the_conventional_models(model, number, highest, reference, tmp_path):
     table = reference(f"example{number}_classical").query("im == 'PGV' and 10 <= level <= @highest")
     table = table[table.region == np.where(table.model.isin(["CB14", "CY14"]), "global", "japan")]
@@ -121,6 +122,7 @@ def test_importance_sampling_agrees_with_plain_sampling(model, tmp_path):
 def test_it_fits_the_records(model, records_of):
     records = records_of(model)
     assert records.data.checksum == model.card.data.checksum
+    assert not replaying(model, records.data)
     scores = Evaluator(records, "all", seed=5).evaluate(model, draws=2).scores()
     assert scores["sinkhorn"] < 1.15 * scores["floor"]
     for name in HEADLINE:

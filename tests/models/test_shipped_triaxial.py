@@ -82,7 +82,7 @@ def test_it_is_like_records_by_measures_that_are_not_ours(model, shared):
 
 @pytest.mark.slow
 def test_near_a_fault_it_has_the_records_share_of_pulses(model, shared):
-    """`compare` has two motions for each of 96 records here, so its share has a standard error of 0.03. This has ten."""
+    """The share in `compare` is of two motions for each of 96 records, and has an error of 0.03. This takes ten."""
     features, rng = runpy.run_path(str(shared / "tools/realism.py"))["features"], np.random.default_rng(0)
     near = pd.read_csv(shared / "corpus-3c/metadata.csv").query(
         "trace_lowest_usable_hz <= 0.2 and source_magnitude >= 6.3 and path_rup_distance_km < 10"

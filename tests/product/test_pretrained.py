@@ -1,4 +1,4 @@
-"""A `@pretrained` name keeps its model, and the model its waveforms. The -3c ones are the fixtures of format version 2."""
+"""A `@pretrained` name keeps its model, and the model its waveforms. The -3c ones are fixtures of model version 2."""
 
 import json
 from pathlib import Path
