@@ -5,8 +5,10 @@ import runpy
 import numpy as np
 import pandas as pd
 import pytest
+from accuracy import COMPLETE, against_records, in_range
 
 import gmgm
+from gmgm.datasets import read_flatfile
 from gmgm.models.model import open_model
 from gmgm.motions.filters import integrate
 from gmgm.registry.models import SHIPPED_FOLDER
@@ -90,3 +92,11 @@ def test_near_a_fault_it_has_the_records_share_of_pulses(model, shared):
     scenarios = near.source_magnitude, near.path_rup_distance_km.clip(lower=0.5), near.station_vs30_mps.clip(130, 1500)
     motions = model.generate(*scenarios, n=10, seed=0).acceleration
     assert 0.28 <= np.mean([features(motion[:1], rng)["one cycle"] > 0.5 for motion in motions]) <= 0.48
+
+
+@pytest.mark.slow
+def test_its_amplitudes_are_the_flatfiles(model, shared):
+    table = read_flatfile(shared / "flatfile/records.csv.gz").table
+    found = against_records(model, table[in_range(table)][::4].reset_index(drop=True))[COMPLETE]
+    assert (found.loc["mean"].abs() <= 0.1).all()
+    assert found.loc["scatter"].between(0.9, 1.1).all()
