@@ -17,7 +17,7 @@ import openseespy.opensees as ops
 G = 9.80665
 HEIGHT, MASS = 3.5, 300.0  # of each storey
 STIFFNESS = {1: 88e3, 2: 75e3, 3: 53e3}
-YIELD_DRIFT, HARDENING, DAMPING = 0.006, 0.02, 0.03
+YIELD_DRIFT, HARDENING, DAMPING = 0.01, 0.02, 0.03
 COLLAPSE_DRIFT = 0.06  # in any direction
 # But for the first, these are pelicun's names: type, storey or floor, direction.
 RESPONSES = [
@@ -28,7 +28,7 @@ RESPONSES = [
 
 
 def build():
-    """Node n is floor n, which can move in both horizontal directions. Gives the first period."""
+    """Node n is floor n, which can move in both horizontal directions."""
     ops.wipe()
     ops.model("basic", "-ndm", 3, "-ndf", 6)
     ops.node(0, 0.0, 0.0, 0.0)
@@ -43,16 +43,14 @@ def build():
         after_yield = (HARDENING * k - gravity) / (k - gravity)
         strength = (1 - HARDENING) * k * YIELD_DRIFT * HEIGHT
         ops.element("elastomericBearingPlasticity", n, n - 1, n, k - gravity, strength, after_yield, 0.0, 1.0, *others)
-    omega = np.sqrt(ops.eigen(2)[0])
-    ops.rayleigh(1.6 * DAMPING * omega, 0.0, 0.4 * DAMPING / omega, 0.0)  # as given at 1 and 4 times omega
-    return 2 * np.pi / omega
 
 
-def analyse(folder, motion):
-    """The cells of the motion's row in responses.csv."""
+def analyse(folder, motion, omega):
+    """The cells of the motion's row in responses.csv. `omega` is the first mode's, in rad/s."""
     if motion["unit"] != "cm/s^2" or "file_H2" not in motion:
         sys.exit("This model needs --format opensees, and a ground-motion model with two horizontals.")
     build()
+    ops.rayleigh(1.6 * DAMPING * omega, 0.0, 0.4 * DAMPING / omega, 0.0)  # as given at 1 and 4 times omega
     dt, files = float(motion["dt_s"]), [folder / motion["file_H1"], folder / motion["file_H2"]]
     for direction, file in enumerate(files, start=1):
         ops.timeSeries("Path", direction, "-dt", dt, "-filePath", str(file), "-factor", 0.01)  # from cm/s^2
@@ -91,7 +89,9 @@ def drift_ratios(moved):
 
 
 def main(folder, table):
-    print(f"The first period is {build():.2f} s.")
+    build()
+    omega = np.sqrt(ops.eigen(2)[0])  # only once: on twin modes the solver now and then fails from a later random start
+    print(f"The first period is {2 * np.pi / omega:.2f} s.")
     motions = list(csv.DictReader((folder / "manifest.csv").read_text(encoding="utf-8").splitlines()))
     done = {row["motion"] for row in csv.DictReader(table.read_text().splitlines())} if table.exists() else set()
     with table.open("a", newline="", buffering=1) as stream:
@@ -100,7 +100,7 @@ def main(folder, table):
             writer.writeheader()
         for count, motion in enumerate(motions, start=1):
             if motion["motion"] not in done:
-                writer.writerow({"motion": motion["motion"]} | analyse(folder, motion))
+                writer.writerow({"motion": motion["motion"]} | analyse(folder, motion, omega))
                 if count % 20 == 0:
                     print(f"{count} of {len(motions)}")
 
