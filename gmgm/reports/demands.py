@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from gmgm.hazard.demands.answers import Answers
 from gmgm.hazard.demands.fragility import like_with_like
@@ -79,6 +80,8 @@ def _curves(answers: Answers, tables: dict[str, pd.DataFrame], names: list[str])
             axis.axhline(poe, color="C3", linestyle="--", linewidth=1)
         axis.set_ylim(curve["poe"].min() / 2, min(2 * curve["poe"].max(), 1.1))
         plain_log(axis)
+        if (low := curve["level"].min()) < 0.002 and curve["level"].max() > 20 * low:  # long labels would overlap
+            axis.xaxis.set_major_locator(LogLocator())
     return figure
 
 

@@ -25,7 +25,7 @@ _MOST_STEPS = 1500
 _ROUND = np.array(
     [float(f"{step}e{power}") for power in range(-15, 16) for step in (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)]
 )
-_BLUR = 0.4  # of the regression's sigma
+_BLUR = 0.3  # of the regression's sigma; more would bias a level at the knee where a storey yields
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from gmgm.files.tables import write_csv
+from gmgm.hazard.curves.curve import FEW
 from gmgm.hazard.demands.answers import Answers
+from gmgm.hazard.demands.tables import FEW_EXCEEDANCES
 from gmgm.hazard.exports.intensity import number_reaching
 from gmgm.hazard.exports.pelicun import write_sample
 from gmgm.hazard.exports.population import equally_likely
@@ -46,7 +48,8 @@ def write_pelicun(answers: Answers, folder: Path) -> list[str]:
             rows, file = standing[equally_likely(weights[standing], _ROWS, 1)], f"demands-{poe or 'all'}.csv"
             write_sample({name: (unit, values[rows]) for name, (unit, values) in columns.items()}, folder / file)
             collapsed = weights[sample.collapsed].sum() / weights.sum()
-            files.append((file, poe, sample.weight[inside].sum(), collapsed, len(standing)))
-    headings = ["file", "poe", "mean_number_of_events", "share_collapsed", "analyses"]
+            note = FEW_EXCEEDANCES * (len(standing) < FEW)
+            files.append((file, poe, sample.weight[inside].sum(), collapsed, len(standing), note))
+    headings = ["file", "poe", "mean_number_of_events", "share_collapsed", "analyses", "note"]
     write_csv(folder / "samples.csv", pd.DataFrame(files, columns=headings))
     return warnings
