@@ -36,7 +36,14 @@ class Scenarios(NamedTuple):
     def chunk(self, rows: slice) -> "Scenarios":
         """Some of them, with the geometry of Appendix B where they are reduced: vertical, and Rjb equal to Rrup."""
         s = Scenarios(*(column[rows] if len(column) > 1 else column for column in self))
-        stand_ins = {"rjb": s.rrup, "rx": -1.0, "ztor": 0.0, "dip": 90.0, "width": 0.0, "zhyp": 0.0}
+        stand_ins: dict[str, ArrayLike] = {
+            "rjb": s.rrup,
+            "rx": -1.0,
+            "ztor": 0.0,
+            "dip": 90.0,
+            "width": 0.0,
+            "zhyp": 0.0,
+        }
         return s._replace(**{name: np.where(s.reduced, value, getattr(s, name)) for name, value in stand_ins.items()})
 
 

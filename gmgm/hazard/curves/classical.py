@@ -116,7 +116,8 @@ class _Predicted:
         z = (ln_median[:, None] - ln_levels) / sigma[:, None]
         by_median = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / sigma[:, None]
         offsets = 1.0, self.ln_median - ln_median[cell], self.sigma - sigma[cell]
-        return _Cells(pair, *np.divmod(pairs, len(distinct)), ln_levels, offsets, (ndtr(z), by_median, -z * by_median))
+        process, cell_of_pair = np.divmod(pairs, len(distinct))
+        return _Cells(pair, process, cell_of_pair, ln_levels, offsets, (ndtr(z), by_median, -z * by_median))
 
 
 @dataclass(frozen=True)

@@ -100,7 +100,8 @@ def _rows(content: bytes, origin: str) -> list[Row]:
 
 def _places(rows: list[Row], motions: pd.DataFrame) -> list[int]:
     """Each row's place in the manifest."""
-    known, seen = {str(number): place for place, number in enumerate(motions["motion"])}, {}
+    known = {str(number): place for place, number in enumerate(motions["motion"])}
+    seen: dict[int, str] = {}
     for row in rows:
         typed = row.cells.get("motion", "")
         digits = _digits(typed)

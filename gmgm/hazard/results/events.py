@@ -74,7 +74,8 @@ def weighted_events(stored: Stored, branch: str | None = None, site: str | None 
     if not (catalogues := stored.catalogues(number)):
         raise InputError(f"{stored.folder} has conventional branches only, and so no waveforms. Run a waveform model.")
     mixtures = tree.mixtures | {p.label: tree.given([p]) for p in tree.predictors if p.member is not None}
-    terms, shares = [], defaultdict(lambda: defaultdict(float))  # of each catalogue, by path
+    terms = []
+    shares: dict[str, dict[int, float]] = defaultdict(lambda: defaultdict(float))  # of each catalogue, by path
     for leaf, weight in mixtures[choose(branch or MEAN, list(mixtures), "branch")].items():
         predictors = [p for p in leaf.predictors if p.branch_set in tree.active_sets(number)]
         if any(predictor.gmm for predictor in predictors):

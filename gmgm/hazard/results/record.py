@@ -113,5 +113,5 @@ def _from_version_1(run: dict[str, Any]) -> dict[str, Any]:
             "These tables come from an estimator that reads low with many sources. `gmgm extend` with any measure "
             "writes them anew, from the same waveforms."
         )
-    added = {"format_version": FORMAT_VERSION, "source_model": None, "rates": {}}
+    added: dict[str, Any] = {"format_version": FORMAT_VERSION, "source_model": None, "rates": {}}
     return run | added | {"catalogues": catalogues, "shortfalls": shortfalls, "warnings": warnings}

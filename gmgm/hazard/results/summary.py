@@ -24,7 +24,7 @@ def summarise(stored: Stored) -> list[str]:
     """Write the tables; return the warnings."""
     job, layout = stored.job, Layout.of(stored.tree)
     parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
-    warnings = []
+    warnings: list[str] = []
     with progress.track("Curves", len(job.sites) * len(job.levels)) as advance:
         for number, site in enumerate(job.sites):
             at_site, doubts = stored.site_curves(number), Doubts(stored, number)

@@ -65,6 +65,7 @@ class PlainSampler:
         job, tables = self.tree.job, []
         for index, source in enumerate(self.tree.paths[self.path].typed):  # "for i = 1 to N_s"
             rng = np.random.default_rng([job.seed, EARTHQUAKES, chunk, index, *apart(self.path, 0)])
+            assert source.occurrence is not None  # or the source is not `by_quantiles`
             # "Sample the event counter s_i for source i", for every cycle of the chunk at once
             cycle = source.occurrence.cycles_of_events(job.years, self.chunk_cycles, rng)
             # "Sample m ~ p(m | s)" and "Sample r ~ p(r | m, s)", for each event

@@ -59,7 +59,7 @@ class Processes:
             alternatives = np.flatnonzero(self.group == group)
             weights = self.weight[alternatives]
             held = rng.multinomial(cycles, [*weights, max(1 - weights.sum(), 0)])[:-1]  # the cycles of each
-            parts = [self._independent(k, count, rng) for k, count in zip(alternatives, held, strict=True)]
+            parts = [self._independent(int(k), count, rng) for k, count in zip(alternatives, held, strict=True)]
             slot = np.concatenate([cycle + end for (cycle, _), end in zip(parts, np.cumsum(held) - held, strict=True)])
             used, slot = np.unique(slot, return_inverse=True)
             found.append((rng.choice(cycles, len(used), replace=False)[slot], np.concatenate([p for _, p in parts])))

@@ -94,8 +94,8 @@ class Merger:
         measured = Measured(*(np.broadcast_to(x, near.shape)[near] if np.ndim(x) else x for x in batch.measured))
         row, keys = pd.factorize(self._key(magnitude if label is None else label[magnitude], measured))
         weights = [share] if rates is None else [share * of_variant[magnitude] for of_variant in rates]
-        sums, weight = [np.bincount(row, each) for each in weights], sum(weights[1:], weights[0])
-        total = sum(sums)
+        sums: list[np.ndarray] = [np.bincount(row, each) for each in weights]
+        weight, total = sum(weights[1:], weights[0]), sum(sums[1:], sums[0])
         sums += [np.bincount(row, weight * x) if np.ndim(x) else total * x for x in measured]
         self.parts.append((keys, np.array(sums)))
         self.pending += len(keys)
@@ -114,7 +114,7 @@ class Merger:
 
     def _key(self, label: np.ndarray, m: Measured) -> np.ndarray:
         ln_rrup = np.log1p(m.rrup / _OFFSET_KM)
-        rx_class = np.where(m.rjb < _HANGING_WALL_KM, 2 + np.log1p(abs(m.rx) / _OFFSET_KM) / _RX_STEP, 1)
+        rx_class = np.where(m.rjb < _HANGING_WALL_KM, 2 + np.log1p(np.abs(m.rx) / _OFFSET_KM) / _RX_STEP, 1)
         bits_and_classes = (
             # No class reaches across a multiple of 5 km, where the bins of a disaggregation end.
             (14, np.floor(ln_rrup / self.rrup_step) + np.floor(m.rrup / 5) + np.floor(np.minimum(m.rrup, 5))),

@@ -57,7 +57,7 @@ class _Peaks(torch.autograd.Function):
         return torch.from_numpy(peaks).to(traces.device)
 
     @staticmethod
-    def backward(context: Any, slopes: Tensor) -> tuple[Tensor, None]:  # type: ignore[override]
+    def backward(context: Any, slopes: Tensor) -> tuple[Tensor, None]:
         impulses = context.responses.reversed_impulses(context.samples)
         spread = _spread(slopes.contiguous().cpu().numpy(), context.times, impulses, context.responses.memory)
         return torch.from_numpy(spread).to(slopes.device), None

@@ -143,7 +143,8 @@ def _pieces(rates: Sequence[Rates], points: np.ndarray, request: Request) -> Ite
 
 def _given_block(source: NrmlSource, request: Request) -> tuple[Block, tuple[np.ndarray, ...], np.ndarray]:
     """A row and a process for each rupture; their outlines; and the probabilities of their numbers of events."""
-    rows, kept, outlines = [], [], {}
+    rows, kept = [], []
+    outlines: dict[bytes, np.ndarray] = {}
     for given in source.given:
         if (
             given.mw > request.min_mw - 1e-6

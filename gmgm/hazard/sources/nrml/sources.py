@@ -92,7 +92,8 @@ def _collector_paused() -> Iterator[None]:
 @_collector_paused()
 def read_sources(data: bytes, path: Path, named: Collection[str]) -> SourceList:
     """Sources are read and let go one by one. Those that are `named` stay apart from any other."""
-    found, members, models = SourceList(), [], 0
+    found, models = SourceList(), 0
+    members: list[NrmlSource] = []
     try:
         for opens, element, above in walk(data, path):
             if len(above) == 1 and opens:
