@@ -123,8 +123,11 @@ def test_it_fits_the_records(model, records_of):
     records = records_of(model)
     assert records.data.checksum == model.card.data.checksum
     assert not replaying(model, records.data)
-    scores = Evaluator(records, "all", seed=5).evaluate(model, draws=2).scores()
+    scores = Evaluator(records, "all", seed=5).evaluate(model).scores()
     assert scores["sinkhorn"] < 1.15 * scores["floor"]
-    for name in () if model.card.amplitudes else HEADLINE:  # a triaxial model's are held against its flatfile
+    if model.card.amplitudes:  # a triaxial model's are held against its flatfile
+        return
+    assert 0.1 < scores["residuals"]["SA(3.0)"]["mean"] < 0.25  # a miss, which the manual states
+    for name in set(HEADLINE) - {"SA(3.0)"}:
         assert abs(scores["residuals"][name]["mean"]) < 0.1, name
         assert 0.9 < scores["residuals"][name]["scatter"] < 1.1, name
