@@ -9,7 +9,6 @@ import pytest
 import torch
 from paper_cases import Latent, authors_tensors, made_up_weights, misfit, normal, paper_networks, sampled_waveforms
 from peers import textbook_generator
-from torch.nn import functional
 
 import gmgm
 from gmgm.experiments.config import as_toml, parse_config, read_config
@@ -68,7 +67,7 @@ def test_the_compiled_elu_is_true_at_any_size_and_keeps_nan():
     sizes = np.geomspace(1e-20, 1e6, 5000, dtype=np.float32)
     x = torch.tensor([*-sizes, *sizes, 0, -np.inf, np.nan], dtype=torch.float32).view(1, 1, 1, -1)
     found = fused.finish(x.clone(), torch.ones(1, 1), torch.zeros(1), torch.zeros_like(x), blur=False, elu=True)
-    np.testing.assert_allclose(found, functional.elu(x.double()), rtol=1e-6)
+    np.testing.assert_allclose(found, torch.where(x > 0, x, x.double().clamp(max=0).expm1()), rtol=1e-6)
 
 
 @torch.no_grad()

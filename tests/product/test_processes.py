@@ -87,7 +87,8 @@ def test_the_ui_serves_the_store_on_loopback():
     with started(*GMGM, "ui", "--port", port) as ui:
         wait_until(lambda: listening(port), ui)
         found = requests.get(f"http://127.0.0.1:{port}/api/2.0/mlflow/registered-models/search", timeout=120).json()
-    assert {model["name"] for model in found["registered_models"]} == {"s-gmgm", "cs-gmgm", "cw-gmgm"}
+    names = {f"{gan}-gmgm{suffix}" for gan in ("s", "cs", "cw") for suffix in ("", "-3c")}
+    assert {model["name"] for model in found["registered_models"]} == names
 
 
 def test_hazard_survives_a_kill_and_a_full_disk(files, tmp_path):
