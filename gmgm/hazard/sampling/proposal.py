@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.optimize import brentq
-from scipy.special import ndtr
+from scipy.special import exprel, ndtr
 
 from gmgm.hazard.job.quantities import is_logarithmic
 from gmgm.hazard.job.settings import Job
@@ -26,6 +26,7 @@ _TARGET_SHARE = 0.7  # for the level of target_poe, where there is one
 _RAREST_POE = 1e-6  # levels predicted to be rarer get no share of their own
 _Z_EDGES = np.r_[-np.inf, np.arange(-2, 5.1, 0.25), np.inf]
 _LEAST_NOISE = 0.05
+_LEAST_SENSITIVITY = 0.1  # its rate is reported too
 
 
 @dataclass(frozen=True)
@@ -115,14 +116,21 @@ def _aims(job: Job, name: str, fit: _Regression, rate: np.ndarray, paths: np.nda
     levels = [level for level in levels if given or (rate * fit.chance(level)).sum() > rarest]
     levels = levels[:: len(levels) // 30 + 1] + [fit.ln_level_at(poe, rate) for poe in job.probabilities]
     levels = levels or [fit.ln_level_at(0.02, rate)]
+    shares = np.array([_sensitivity(float((paths @ fit.chance(level)).min())) for level in levels])
+    shares /= shares.sum()
     if not (poe := job.sampling.target_poe) or name != job.target:
-        return [(level, 1 / len(levels)) for level in levels]
+        return list(zip(levels, shares, strict=True))
     targets = [fit.ln_level_at(poe, rate)]
     if len(paths) > 1:  # the target holds for each, so aim at the quietest and the busiest too
         exceedances = (paths * fit.chance(targets[0])).sum(axis=1)
         targets += [fit.ln_level_at(poe, paths[k]) for k in (exceedances.argmin(), exceedances.argmax())]
-    rest = [(level, (1 - _TARGET_SHARE) / len(levels)) for level in levels]
-    return [(level, _TARGET_SHARE / len(targets)) for level in targets] + rest
+    rest = zip(levels, (1 - _TARGET_SHARE) * shares, strict=True)
+    return [*((level, _TARGET_SHARE / len(targets)) for level in targets), *rest]
+
+
+def _sensitivity(exceedances: float) -> float:
+    """The COV of a probability over that of its rate. A level that is all but sure to be exceeded needs few draws."""
+    return max(1 / float(exprel(exceedances)), _LEAST_SENSITIVITY)
 
 
 def _regress(pilot: pd.DataFrame, name: str, epsilons: int, centres: pd.DataFrame) -> _Regression:
