@@ -1,5 +1,6 @@
 """The estimators, on a catalogue whose every response is known."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -122,3 +123,17 @@ def test_fragility_is_that_of_nature_although_the_choice_favours_weak_structures
     assert 0.82 < covered < 0.97
     assert fit_fragility(intensity, intensity > 900, np.ones(700)).median.middle == pytest.approx(900, rel=0.01)
     assert fit_fragility(intensity, intensity < 900, np.ones(700)) is None
+
+
+def test_a_fit_to_few_collapses_does_not_doom_weak_motions():
+    # Among strong motions a feature alone decides. Weak ones have that feature too, weigh much, and never collapse.
+    weight, index, other, _ = catalogue(4)
+    feature = other - index
+    collapsed = (index > 2.2) & (feature > 0.4)
+    features = np.column_stack([feature, np.random.default_rng(0).normal(0, 0.3, (len(index), 12))])
+    ratios = []
+    for seed in range(60):
+        sample = sampled(weight, index, other, seed, collapsed=collapsed)
+        sample = replace(sample, terms=terms(features, index, sample.rows))
+        ratios.append(collapse_number(sample).middle / weight[collapsed].sum())
+    assert max(ratios) < 3

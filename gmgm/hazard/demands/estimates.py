@@ -17,8 +17,9 @@ from scipy.special import ndtr, stdtrit
 
 from gmgm.hazard.demands.predictions import Regression, collapse_chances, regress
 
-# For 90% intervals. Student's t, because a variance rests on the thirty or so analyses near its level.
-Z = float(stdtrit(30, 0.95))
+# For 90% intervals. Half of a variance rests on the thirty or so analyses near its level, and half on the fit to all,
+# which gives Student's t four times thirty degrees of freedom.
+Z = float(stdtrit(120, 0.95))
 _BINS = 400  # of predicted response, into which the catalogue is summed
 _STEP = 0.01  # in ln response
 _MOST_STEPS = 1500

@@ -25,7 +25,7 @@ def empty_plan(events: Population, branch: str, periods: list[float], form: str)
     indices, cautions = _indices(table, catalogue, features, periods)
     conversion = _conversion(events, indices[0][1])
     wanted = [min(conversion.number(poe), weights.sum()) for poe in job.probabilities or (0.1, 0.02)]
-    size = choice.sizes(weights, indices, rare=0.4 * min(wanted), common=5 * max(wanted))
+    size = choice.sizes(weights, indices, rare=0.2 * min(wanted), common=3 * max(wanted))
     for caution in cautions:
         progress.note(caution)
     about = About(
@@ -63,7 +63,7 @@ def _indices(
         index = logarithms[name] if name else logarithms["mw"] - np.log(logarithms["rrup_km"] + 8)
         caution = f"The run has no spectra, so the motions are chosen by {name or 'Mw and Rrup'}. {remedy}"
         return [(1.0, index.to_numpy(np.float64))], [caution]
-    spans = (0.5, spread(periods)), (0.25, (short / 5, short / 3)), (0.25, (1.5 * long, 2 * long))
+    spans = (0.4, spread(periods)), (0.2, (short / 5, short / 3)), (0.4, (1.5 * long, 2 * long))
     far = max(abs(np.log(np.array(known) / period)).min() for period in periods) > np.log(1.5)
     cautions = [f"The run has no SA within a factor of 1.5 of the structure's period. {remedy}"] if far else []
     return [(share, ln_mean_sa(table, span)) for share, span in spans], cautions

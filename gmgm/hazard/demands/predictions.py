@@ -12,6 +12,7 @@ from scipy.special import expit
 _PENALTIES = np.geomspace(0.003, 300, 11)
 _CURVED = 0.3  # size of the curved terms beside the straight ones, and so the root of their prior variance
 _LEAST_SIGMA = 0.01
+_MOST_EXCESS = 3.0  # in ln odds of collapse, over those that the index alone gives
 FEWEST = 3  # analyses on each side of collapse for its chance to be fitted
 
 
@@ -63,8 +64,19 @@ def collapse_chances(terms: np.ndarray, rows: np.ndarray, collapsed: np.ndarray)
     """The chance of collapse of every row, and of each analysed row when it is left out. Zeros if too few tell."""
     if min(collapsed.sum(), (~collapsed).sum()) < FEWEST:
         return np.zeros(len(terms)), np.zeros(len(rows))
+    odds, left_out = _collapse_odds(terms, rows, collapsed, _PENALTIES[:0:-1] / 3)
+    # A few collapses can be fitted in a way that dooms some weak motions. Those weigh much and are seldom analysed, so
+    # no error would show it. The index alone therefore sets a ceiling.
+    plain, plain_left_out = _collapse_odds(terms[:, :2], rows, collapsed, _PENALTIES[:1])
+    return expit(np.minimum(odds, plain + _MOST_EXCESS)), expit(np.minimum(left_out, plain_left_out + _MOST_EXCESS))
+
+
+def _collapse_odds(
+    terms: np.ndarray, rows: np.ndarray, collapsed: np.ndarray, penalties: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """ln odds of every row and of the left-out ones, with the penalty that predicts the latter best."""
     x, best, slopes = terms[rows], None, np.zeros(terms.shape[1])
-    for penalty in _PENALTIES[:0:-1] / 3:
+    for penalty in penalties:
         slopes, curvature = _logistic(x, collapsed, _ridge(x, penalty, free=0.02), slopes)
         chance, reach = expit(x @ slopes), np.einsum("ij,ji->i", x, np.linalg.solve(curvature, x.T))
         # One Newton step away from the fit to all the motions.
@@ -73,7 +85,7 @@ def collapse_chances(terms: np.ndarray, rows: np.ndarray, collapsed: np.ndarray)
         if best is None or deviance < best[0]:
             best = deviance, slopes, odds
     assert best is not None
-    return expit(terms @ best[1]), expit(best[2])
+    return terms @ best[1], best[2]
 
 
 def _ridge(x: np.ndarray, penalty: float, free: float = 1e-9) -> np.ndarray:
