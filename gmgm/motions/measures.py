@@ -153,7 +153,7 @@ def measure(
     if by_trace:
         acceleration = acceleration.reshape(-1, 1, acceleration.shape[-1])
     components = np.array([_component_of(m, component, acceleration.shape[1]) for m in parsed], dtype=str)
-    values = np.empty((len(acceleration), len(parsed)))
+    values, bare = np.empty((len(acceleration), len(parsed))), [m.bare for m in parsed]
     for start in range(0, len(acceleration), _BATCH):
         batch, out = acceleration[start : start + _BATCH], values[start : start + _BATCH]
         if not (finite := np.isfinite(batch).all(axis=(1, 2))).all():
@@ -163,10 +163,9 @@ def measure(
             for place, trace in enumerate(TRACES):
                 if len(columns := np.flatnonzero(components == trace)):
                     traces = np.ascontiguousarray(batch[:, place])
-                    out[:, columns] = _of_traces(traces, motions.dt, [parsed[c].bare for c in columns], upsample)
+                    out[:, columns] = _of_traces(traces, motions.dt, [bare[c] for c in columns], upsample)
             if len(columns := np.flatnonzero(np.isin(components, ROTATED))):
-                pairs = np.ascontiguousarray(batch[:, :2])
-                both = _of_pairs(pairs, motions.dt, [parsed[c].bare for c in columns], upsample)
+                both = _of_pairs(np.ascontiguousarray(batch), motions.dt, [bare[c] for c in columns], upsample)
                 out[:, columns] = np.where(components[columns] == "RotD50", both[..., 0], both[..., 1])
     table = pd.DataFrame(values, columns=names)
     table.attrs["units"] = {name: m.unit for name, m in zip(names, parsed, strict=True)}
@@ -190,9 +189,9 @@ def _of_traces(traces: np.ndarray, dt: float, measures: list[Measure], upsample:
     return np.stack([spectra[m.oscillator] if m.oscillator else _index(m)(indices) for m in measures], axis=1)
 
 
-def _of_pairs(pairs: np.ndarray, dt: float, measures: list[Measure], upsample: int | str) -> np.ndarray:
-    """(motions, measures, 2): RotD50, then RotD100."""
-    indices, spectra = PairIndices(pairs, dt), _spectra(pairs, dt, measures, upsample)
+def _of_pairs(batch: np.ndarray, dt: float, measures: list[Measure], upsample: int | str) -> np.ndarray:
+    """(motions, measures, 2): RotD50, then RotD100, of each motion's first two components."""
+    indices, spectra = PairIndices(batch, dt), _spectra(batch, dt, measures, upsample)
     found = {}
     for m in dict.fromkeys(measures):
         if m.oscillator:
@@ -219,12 +218,13 @@ def _spectra(
         groups.setdefault(upsample if isinstance(upsample, int) else factor_for(each[1], dt), []).append(each)
     found: dict[Oscillator, np.ndarray] = {}
     for factor, group in groups.items():
+        given = batch[:, :2] if batch.ndim == 3 and factor > 1 else batch  # a vertical is not worth upsampling
         if upsample == "auto":
-            parts = np.array_split(batch, -(-len(batch) // _UPSAMPLED_BATCH)) if factor > 1 else [batch]
+            parts = np.array_split(given, -(-len(given) // _UPSAMPLED_BATCH)) if factor > 1 else [given]
             peaks = np.concatenate([_refined(interpolated(part, factor), dt / factor, group) for part in parts])
         else:
             respond = rotated_response if batch.ndim == 3 else peak_response
-            peaks = respond(resampled(batch, factor), dt / factor, tuple(group))
+            peaks = respond(resampled(given, factor), dt / factor, tuple(group))
         found.update(zip(group, peaks.swapaxes(0, 1), strict=True))
     return found
 

@@ -24,10 +24,14 @@ _FEW_AZIMUTHS = 18  # ten degrees apart, for the measures that need each turned 
 
 
 class PairIndices:
-    """Measures of an array of shape (motions, 2, samples). Each has the shape (motions, 2): RotD50, then RotD100."""
+    """Measures of the first two of (motions, components, samples). Each has the shape (motions, 2): RotD50, RotD100."""
 
-    def __init__(self, pairs: np.ndarray, dt: float) -> None:
-        self.pairs, self.dt = pairs, dt
+    def __init__(self, motions: np.ndarray, dt: float) -> None:
+        self._motions, self.dt = motions, dt
+
+    @cached_property
+    def pairs(self) -> np.ndarray:
+        return np.ascontiguousarray(self._motions[:, :2])
 
     @cached_property
     def pga(self) -> np.ndarray:

@@ -22,7 +22,7 @@ _X1, _X2, _Y1, _Y2, _TOP, _B0, _B1, _B2, _A1, _A2 = range(0, 10 * LANES, LANES)
 def rotated_response(
     pairs: np.ndarray, dt: float, oscillators: tuple[Oscillator, ...], refine: bool = False
 ) -> np.ndarray:
-    """RotD50 and RotD100 of the peaks of (motions, 2, samples), in the shape (motions, oscillators, 2).
+    """RotD50 and RotD100 of the first two of (motions, components, samples), in the shape (motions, oscillators, 2).
 
     With `refine`, short periods get their response to the band-limited motion, between the samples too.
     """
