@@ -116,6 +116,19 @@ def test_subduction_is_never_taken_or_left_in_silence(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("region", "serves", "warned"),
+    [("Non_cratonic", False, True), ("SSC", False, True), ("Stable crust", True, False), ("Unstable", False, False)],
+)
+def test_a_stable_region_is_not_given_to_a_model_of_active_crust_in_silence(region, serves, warned, tmp_path):
+    text = source_model(group(CRUST, point("zone", 6.5, 15, 0.01)), group(region, point("old", 6.5, 15, 0.03)))
+    branches = [{"model": "CY14"}, *[{"model": "BSSA14", "serves": [region]}] * serves]
+    warnings = run(on(tmp_path, text, regions=[CRUST, region], branches=branches), tmp_path / "out").run["warnings"]
+    found = [w for w in warnings if "STABLE" in w]
+    assert len(found) == warned
+    assert all(w.startswith(f"75% of the events are in STABLE crust ({region})") and "is 75%" in w for w in found)
+
+
+@pytest.mark.parametrize(
     ("serves", "words"),
     [
         ([[CRUST]], f"none serves {SLAB}"),

@@ -1,5 +1,6 @@
 """Events that a model was not made for, and their share of its hazard: a few events may carry most of it."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
@@ -10,6 +11,8 @@ from gmgm.hazard.job.quantities import percent
 from gmgm.hazard.job.tree import Predictor
 from gmgm.hazard.results.stored import Stored
 from gmgm.motions import ValidRange
+
+_STABLE = re.compile(r"(?<!un)stable|craton|shield|(?<![a-z])s[cs][cr](?![a-z])", re.IGNORECASE)  # SCR, SCC, SSC
 
 
 @dataclass
@@ -68,12 +71,18 @@ class Doubts:
         subduction = served & np.array([source.subduction for source in self.at.sources])
         crustal = predictor.gmm or self.stored.run["models"][branch.model].get("name") in SHIPPED
         if subduction.any() and (crustal or not branch.serves):  # a model of one's own may be given them by name
-            regions = dict.fromkeys(
-                s.region or s.name for s, too in zip(self.at.sources, subduction, strict=True) if too
-            )
             which = f"{branch.label}, which is for crustal ones" if crustal else branch.label
-            text = f"are SUBDUCTION earthquakes ({', '.join(regions)}), and are given to {which}"
+            text = f"are SUBDUCTION earthquakes ({self._regions(subduction)}), and are given to {which}"
             yield _Doubt(branch.label, subduction, None, text, " Add a branch that `serves` them, or leave them out.")
+        stable = served & ~subduction & np.array([bool(_STABLE.search(s.region or "")) for s in self.at.sources])
+        if stable.any() and crustal and not branch.serves:
+            text = f"are in STABLE crust ({self._regions(stable)}), and {branch.label} is for active regions"
+            remedy = " Their short periods are often stronger, and carry farther. Add a branch that `serves` them."
+            yield _Doubt(branch.label, stable, None, text, remedy)
+
+    def _regions(self, chosen: np.ndarray) -> str:
+        sources = (source for source, too in zip(self.at.sources, chosen, strict=True) if too)
+        return ", ".join(dict.fromkeys(source.region or source.name for source in sources))
 
     def _outside(self, doubt: _Doubt, mw: np.ndarray, rrup: np.ndarray) -> np.ndarray:
         return doubt.limits.outside(mw, rrup, self.site.vs30) if doubt.limits else np.ones(len(mw), bool)
