@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import optuna
 from optuna.trial import TrialState
+from scipy.linalg import eigvalsh
 
 from gmgm import progress
 from gmgm.datasets import SCENARIO, Prepared
@@ -20,7 +21,7 @@ from gmgm.experiments.evaluation.replay import REPLAY_LIMIT, SUSPECTS, nearest_c
 from gmgm.experiments.scoring import Reference, Scorer
 from gmgm.experiments.studies import open_study, run_of
 from gmgm.experiments.training import configuration
-from gmgm.models.model import Model, like_records, save_model
+from gmgm.models.model import Model, follows_scenarios, free_draws, like_records, save_model
 from gmgm.registry import runs
 from gmgm.registry.models import Resolved, register
 from gmgm.registry.runs import Run
@@ -28,6 +29,7 @@ from gmgm.registry.runs import Run
 RUNGS = (2, 6, 12)  # blocks scored by the end of each; a third of the checkpoints go on to the next
 SEARCH_SEED, FINAL_SEED = 0, 1
 _FINALISTS = 3
+_LEAST_SPREAD = 0.5  # of a joint model's scenarios, over the records'
 _SCORE_VERSION = 2  # a study that was begun under another score is not continued
 
 ScoreOf = Callable[[int, int, int], float]  # of an iteration, on a block, with a seed
@@ -128,6 +130,23 @@ def replaying(model: Model, data: Prepared) -> str:
     return f" It replays training records, with a correlation of {highest:.2f}. Try --split validation."
 
 
+def narrow_scenarios(model: Model, data: Prepared) -> str:
+    """A caution, if a joint model draws few kinds of scenario. The score of its waveforms alone would not show it."""
+    if follows_scenarios(model):
+        return ""
+    recorded = data.table.loc[data.table["split"] == "train", SCENARIO].to_numpy()
+    drawn = free_draws(model, 256, np.random.default_rng(0))[0]
+    made, real = (np.cov(np.c_[each[:, 0], np.log(each[:, 1:] + 1)].T) for each in (drawn, recorded))
+    floor = 1e-4 * np.eye(3)  # records may all share a label
+    spread = np.sqrt(eigvalsh(made + floor, real + floor)[0])
+    if spread >= _LEAST_SPREAD:
+        return ""
+    return (
+        f" In some direction its scenarios have only {spread:.0%} of the records' spread, so a hazard job may not "
+        "reach its own. Train longer, or set training.label_match."
+    )
+
+
 def select(
     run: Run,
     data: Prepared,
@@ -155,7 +174,7 @@ def select(
         log.log_params({"training_run": run.id, "split": split, "checkpoints": len(iterations)})
         log.log_dataset(data.name, data.checksum, "selection")
         chosen = search(study, iterations, scores_by(scorer), keep)
-        caution = replaying(load(chosen.ranking[0]), data)
+        caution = replaying(load(chosen.ranking[0]), data) + narrow_scenarios(load(chosen.ranking[0]), data)
         if split != "train":
             trained = Scorer(reference, "train", scorer.size)
             caution += undertrained(chosen.ranking[0], iterations[-1], scores_by(trained))

@@ -26,6 +26,12 @@ class DivergedError(GmgmError):
     """A loss or a weight stopped being a number."""
 
 
+def energy_distance(made: Tensor, real: Tensor) -> Tensor:
+    """Szekely's, less the term of `real` alone. It is unbiased, so a small batch does not favour too little spread."""
+    among = torch.cdist(made, made, compute_mode="donot_use_mm_for_euclid_dist").sum() / (len(made) * (len(made) - 1))
+    return 2 * torch.cdist(made, real).mean() - among
+
+
 class Gan(pl.LightningModule, ABC):
     """The loop that all three share. `result` is the generator to save: the running average, if there is one."""
 
@@ -127,6 +133,8 @@ class Gan(pl.LightningModule, ABC):
             disobedience = self.generator.disobedience(fake)
             self.losses["disobedience"] = disobedience.item()
             loss = loss + self.recipe.obedience * disobedience
+        if self.recipe.label_match:
+            loss = loss + self.recipe.label_match * energy_distance(fake.labels.float(), self.labels.to(self.device))
         return loss
 
     @torch.no_grad()

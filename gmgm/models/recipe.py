@@ -18,4 +18,5 @@ class Recipe(Settings):
     style_mixing: float = Field(default=0, ge=0, le=1)
     label_noise: float = Field(default=0, ge=0)  # in standard deviations of each label
     obedience: float = Field(default=0, ge=0)  # weight of the mean squared ln misfit of traits to their labels
+    label_match: float = Field(default=0, ge=0)  # weight of the energy distance of made labels from the records'
     average_iterations: int = Field(default=0, ge=0)  # memory of the generator's running average; 0 for none
