@@ -76,19 +76,26 @@ def rotd() -> Iterator[str]:
         each = [pyrotd.calc_rotated_spec_accels(0.01, *pair, 1 / periods, 0.05, [50, 100], **options) for pair in pairs]
         return np.array([result.spec_accel for result in each])
 
+    def converged(pairs: np.ndarray, periods: np.ndarray) -> np.ndarray:
+        """pyrotd's response is periodic, and by default has ten samples a period. Zeros and a finer step mend that."""
+        return theirs(np.pad(pairs, ((0, 0), (0, 0), (0, 8192))), periods, max_freq_ratio=20)
+
     for periods in np.geomspace(0.1, 5, 10), np.geomspace(0.01, 10, 21), np.geomspace(0.01, 10, 100):
         names = [f"SA({period}):{component}" for period in periods for component in ("RotD50", "RotD100")]
         works = {
             "gmgm": (partial(gmgm.measure, pairs, names), len(pairs)),
-            "peer": (partial(theirs, few, periods), len(few)),
+            "at its defaults": (partial(theirs, few, periods), len(few)),
+            "converged": (partial(converged, few[::4], periods), len(few[::4])),
         }
         speed = rates(works, repeats=3)
-        yield f"RotD at {len(periods)} periods from {periods[0]:g} s, pairs a second: pyrotd {speed['peer']:.1f}"
-        yield f"  gmgm: {speed['gmgm']:,.0f}, {speed['gmgm'] / speed['peer']:.0f} times the peer"
-    # pyrotd's response is periodic, and by default has ten samples a period. Zeros and a finer step converge it.
+        yield f"RotD at {len(periods)} periods from {periods[0]:g} s, pairs a second: gmgm {speed['gmgm']:,.0f}"
+        for kind in ("at its defaults", "converged"):
+            yield f"  pyrotd {kind}: {speed[kind]:.1f}, so gmgm is {speed['gmgm'] / speed[kind]:.0f} times as fast"
     ours = gmgm.measure(pairs, names).to_numpy()[::32].reshape(len(few), -1, 2)[:, ::3].reshape(len(few), -1)
-    converged = theirs(np.pad(few, ((0, 0), (0, 0), (0, 8192))), periods[::3], max_freq_ratio=20)
-    for kind, values in {"converged": converged, "at its defaults": theirs(few, periods[::3])}.items():
+    for kind, values in {
+        "converged": converged(few, periods[::3]),
+        "at its defaults": theirs(few, periods[::3]),
+    }.items():
         gap = abs(ours / values - 1)
         yield f"  difference from pyrotd {kind}: median {np.median(gap):.2%}, largest {gap.max():.2%}"
 
