@@ -114,7 +114,9 @@ class Model:
             tolerance = np.array([self._tolerance.mw, self._tolerance.rrup, self._tolerance.vs30])
             limit = _DRAW_LIMIT[generator.narrows]
             with _one_thread():
-                scenarios = rejection.serve(scenarios, tolerance, generator.propose, rng, generator.narrows, limit)
+                scenarios = rejection.serve(
+                    scenarios, tolerance, generator.propose, rng, generator.narrows, limit, generator.tighter_near
+                )
         return scenarios, epsilon, rng
 
     def _finish(
@@ -154,16 +156,21 @@ def like_records(model: Model, scenarios: np.ndarray, seed: int) -> Motions:
     """
     generator, rng = model._generator, np.random.default_rng(seed)
     if not follows_scenarios(model):
-        with _one_thread():
-            anywhere = np.array([[-np.inf] * 3, [np.inf] * 3])
-            starts = range(0, len(scenarios), generator.batch)
-            draws = [generator.propose(len(scenarios) - start, rng, anywhere)[1] for start in starts]
-        return model._finish(np.concatenate(draws), np.empty((len(scenarios), 0)), rng)
+        return model._finish(free_draws(model, len(scenarios), rng)[1], np.empty((len(scenarios), 0)), rng)
     if generator.joint:
         limits = model.valid_range
         scenarios = np.clip(scenarios, *np.transpose([limits.mw, limits.rrup, limits.vs30]))
     everywhere = model.card.model_copy(update={"valid_range": ValidRange(*[(0, np.inf)] * 3)})
     return replace(model, card=everywhere).generate(scenarios[:, 0], scenarios[:, 1], scenarios[:, 2], seed=seed)
+
+
+def free_draws(model: Model, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Scenarios and unfinished waveforms, as they come, of a model that cannot follow scenarios."""
+    generator, anywhere = model._generator, np.array([[-np.inf] * 3, [np.inf] * 3])
+    with _one_thread():
+        draws = [generator.propose(count - start, rng, anywhere) for start in range(0, count, generator.batch)]
+    scenarios, waveforms = map(np.concatenate, zip(*draws, strict=True))
+    return scenarios, waveforms
 
 
 def samples_of(model: Model) -> int:

@@ -46,6 +46,7 @@ class Generator(nn.Module, ABC):
     epsilons = 0  # standard normal numbers through which a caller can steer the scatter
     components = 1  # with more, `accelerograms` gives (motions, components, samples)
     narrows = False  # whether `propose` can skip draws outside its window at no cost
+    tighter_near = False  # whether a joint model's tolerance in distance shrinks toward the fault
     label_mean: Tensor
     label_sd: Tensor
 

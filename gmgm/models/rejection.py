@@ -19,15 +19,24 @@ Propose = Callable[[int, np.random.Generator, np.ndarray], tuple[np.ndarray, np.
 _MOST_WAITING = 2048
 _CELL = np.array([10.0, np.inf, 10.0])  # in tolerances; events of one cell share a narrow window
 _FEWEST_DRAWS, _MOST_DRAWS = 256, 16384  # in a round
+_NEAR_KM, _OFFSET_KM = 20.0, 5.0
 
 
 def serve(
-    scenarios: np.ndarray, tolerance: np.ndarray, propose: Propose, rng: np.random.Generator, narrows: bool, limit: int
+    scenarios: np.ndarray,
+    tolerance: np.ndarray,
+    propose: Propose,
+    rng: np.random.Generator,
+    narrows: bool,
+    limit: int,
+    tighter_near: bool = False,
 ) -> np.ndarray:
     """For each scenario, what `propose` made with a draw that is within `tolerance` of it.
 
-    An event that has seen `limit` draws, none of them in its box, is out of the model's reach.
+    An event that has seen `limit` draws, none of them in its box, is out of the model's reach. With `tighter_near`, the
+    tolerance in distance shrinks within 20 km, to a fifth on the fault.
     """
+    spaced = _spread_near_the_fault if tighter_near else np.asarray
     cells = np.floor(scenarios / (_CELL * tolerance)) if narrows else np.zeros_like(scenarios)
     groups = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
     order = np.lexsort((scenarios[:, 0], groups))
@@ -40,13 +49,20 @@ def serve(
                 window = np.array([wanted.min(axis=0) - tolerance, wanted.max(axis=0) + tolerance])
                 count = int(np.clip(max(16 * len(waiting), unseen.max()), _FEWEST_DRAWS, _MOST_DRAWS))
                 drawn, products = propose(count, rng, window)
-                taken, seen = _match(wanted / tolerance, drawn / tolerance, rng.random(len(drawn)))
+                taken, seen = _match(spaced(wanted) / tolerance, spaced(drawn) / tolerance, rng.random(len(drawn)))
                 served.update(zip(waiting[taken >= 0], products[taken[taken >= 0]], strict=True))
                 unseen = np.where(seen, 0, unseen + len(drawn))
                 if unseen.max() >= limit:
                     raise InputError(_out_of_reach(wanted[unseen.argmax()], tolerance, unseen.max()))
                 waiting, unseen = waiting[taken < 0], unseen[taken < 0]
     return np.array([served[event] for event in range(len(scenarios))])
+
+
+def _spread_near_the_fault(scenarios: np.ndarray) -> np.ndarray:
+    """Near distances drawn apart as ln(Rrup + 5 km), with which motions change about evenly."""
+    mw, rrup, vs30 = scenarios.T
+    near = _NEAR_KM + (_NEAR_KM + _OFFSET_KM) * np.log((rrup + _OFFSET_KM) / (_NEAR_KM + _OFFSET_KM))
+    return np.column_stack([mw, np.where(rrup < _NEAR_KM, near, rrup), vs30])
 
 
 @compiled()

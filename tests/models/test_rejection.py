@@ -39,6 +39,17 @@ def test_events_whose_boxes_overlap_each_get_what_they_would_alone():
         assert_alike(own, one_at_a_time(kind, 3000, propose))
 
 
+@pytest.mark.parametrize(
+    ("rrup", "low", "high"),
+    [(0, 0, 5 * np.exp(0.2) - 5), (5, 10 * np.exp(-0.2) - 5, 10 * np.exp(0.2) - 5), (30, 25, 35)],
+)
+def test_the_tolerance_in_distance_can_shrink_toward_the_fault(rrup, low, high):
+    scenarios = np.tile([6.0, rrup, 356], (500, 1))
+    served = serve(scenarios, TOLERANCE, propose, np.random.default_rng(0), False, 10**6, tighter_near=True)[:, 1]
+    assert low <= served.min() < low + 0.1 * (high - low)
+    assert high - 0.1 * (high - low) < served.max() <= high
+
+
 def test_one_stream_needs_far_fewer_draws_than_one_each():
     rng, draws = np.random.default_rng(0), []
     scenarios = np.column_stack([rng.uniform(5, 7, 2000), rng.uniform(5, 200, 2000), np.full(2000, 356)])

@@ -45,7 +45,7 @@ class TriaxialGenerator(Generator):
     samples = SAMPLES
     label_count = SCENARIO_LABELS + TRAITS
     batch = 16
-    narrows = True
+    narrows = tighter_near = True
     component_count: Tensor
     level_slopes: Tensor
     to_knots: Tensor
