@@ -31,7 +31,7 @@ def write_report(answers: Answers, tables: dict[str, pd.DataFrame], note: dict[s
             about=answers.plan.about,
             note=note,
             catalogue=len(answers.plan.catalogue),
-            finished=int((~answers.responses.failed).sum()),
+            failed=int(answers.responses.failed.sum()),
             outcomes=tables["analyses"]["outcome"].value_counts().to_dict(),
             levels={name: rows.to_dict("records") for name, rows in tables["levels"].groupby("measure", sort=False)},
             collapse=tables[COLLAPSE].iloc[0] if COLLAPSE in tables else None,
