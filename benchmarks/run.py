@@ -9,6 +9,7 @@ import demands
 import jobs
 import kernels
 import national
+import records
 import selector
 
 BENCHMARKS = {
@@ -19,6 +20,7 @@ BENCHMARKS = {
         kernels.building,
         kernels.generator,
         kernels.pipeline,
+        records.build,
         selector.selector,
         demands.demands,
         demands.analyses,
