@@ -21,7 +21,7 @@ from gmgm.registry.runs import Run
 
 EXAMPLE_1 = tomllib.loads((Path(__file__).resolve().parents[1] / "hazard/example1.toml").read_text())
 WAVEFORMS = 6000
-# A joint model that must synthesise before it can reject pays for some tens of waveforms to keep one.
+# A joint model that must synthesise before it can reject pays for many waveforms to keep one.
 JOINT_WAVEFORMS, JOINT_TOLERANCE = 2000, {"mw": 0.2, "rrup": 5, "vs30": 100}
 SHARES_OF_THE_RUN = (0.6, 0.8, 1.0)
 
@@ -45,9 +45,9 @@ def first_score(model: Model) -> str:
 
 
 def checkpoints(model: Model) -> Iterator[Model]:
-    """The model, and those of its run that lie nearest SHARES_OF_THE_RUN."""
+    """The model, and those of its run that lie nearest SHARES_OF_THE_RUN, unless each would take many minutes."""
     yield model
-    if (run := Run(model.card.training["run"])).exists:
+    if follows_scenarios(model) and (run := Run(model.card.training["run"])).exists:
         kept = np.array(CheckpointStore(run).ledger()["iterations"])
         wanted = {int(kept[abs(kept - share * kept[-1]).argmin()]) for share in SHARES_OF_THE_RUN}
         yield from map(CheckpointStore(run).load, sorted(wanted - {model.card.training["iteration"]}))
