@@ -50,19 +50,21 @@ def spectra() -> Iterator[str]:
     names, few = [f"SA({period})" for period in periods], double.acceleration[:24, 0]
     speed = rates(
         {
-            "single": (lambda: gmgm.measure(single, names), len(single)),
-            "double": (lambda: gmgm.measure(double, names), len(double)),
+            "single": (lambda: gmgm.measure(single, names, upsample=1), len(single)),  # as gmspy does
+            "double": (lambda: gmgm.measure(double, names, upsample=1), len(double)),
+            "default": (lambda: gmgm.measure(single, names), len(single)),
             "gmspy": (lambda: [elas_resp_spec(0.01, trace, periods) for trace in few], len(few)),
             "pyrotd": (lambda: [pyrotd.calc_spec_accels(0.01, trace, 1 / periods) for trace in few], len(few)),
         }
     )
     theirs = np.array([elas_resp_spec(0.01, trace, periods)[:, 0] for trace in few])
-    gap = abs(gmgm.measure(single, names).to_numpy()[: len(few)] / theirs - 1).max()
+    gap = abs(gmgm.measure(single, names, upsample=1).to_numpy()[: len(few)] / theirs - 1).max()
     peer = max(speed["gmspy"], speed["pyrotd"])
     yield f"Spectra of 8,192 samples at 100 periods, a second: gmspy {speed['gmspy']:.0f}, pyrotd {speed['pyrotd']:.0f}"
     for kind in ("single", "double"):
         yield f"  gmgm in {kind} precision: {speed[kind]:,.0f}, {speed[kind] / peer:.1f} times the faster peer"
     yield f"  largest difference of single precision from gmspy: {gap:.1e}"
+    yield f"  by default, with short periods refined: {speed['default']:,.0f}, {speed['default'] / peer:.1f} times"
 
 
 def rotd() -> Iterator[str]:
@@ -159,7 +161,7 @@ def pipeline() -> Iterator[str]:
     speed = rates(
         {
             "generation": (lambda: model.generate(6.8, 10.9, 356, count, seed=1), count),
-            "measures": (lambda: gmgm.measure(made, names), count),
+            "measures": (lambda: gmgm.measure(made, names, upsample=1), count),
             "FFTs alone": (ffts, count),
         }
     )
