@@ -19,7 +19,7 @@ from gmgm.hazard.demands.predictions import Regression, collapse_chances, regres
 
 # For 90% intervals. Half of a variance rests on the thirty or so analyses near its level, and half on the fit to all,
 # which gives Student's t four times thirty degrees of freedom.
-Z = float(stdtrit(120, 0.95))
+_Z = float(stdtrit(120, 0.95))
 _BINS = 400  # of predicted response, into which the catalogue is summed
 _STEP = 0.01  # in ln response
 _MOST_STEPS = 1500
@@ -84,7 +84,7 @@ def collapse_number(sample: Sample) -> Interval:
     sums = Sums(np.array([w @ c]), np.array([w**2 @ c]), np.array([(w**2 * (1 / sample.chance - 1)) @ (c * (1 - c))]))
     (number,), (variance,) = sample.corrected(sums, (sample.collapsed - left_out)[None])
     number = max(number, w[sample.rows][sample.collapsed].sum())
-    factor = np.exp(Z * np.sqrt(variance) / number) if number else np.nan
+    factor = np.exp(_Z * np.sqrt(variance) / number) if number else np.nan
     return Interval(number, number / factor, number * factor)
 
 
@@ -118,14 +118,14 @@ class ResponseCurve:
 
     def number_at(self, level: float) -> Interval:
         number = np.exp(np.interp(np.log(level), self.ln_levels, np.log(self.number)))
-        factor = np.exp(Z * np.interp(np.log(level), self.ln_levels, self.cov))
+        factor = np.exp(_Z * np.interp(np.log(level), self.ln_levels, self.cov))
         return Interval(number, number / factor, min(number * factor, self.sample.weight.sum()))
 
     def level_at(self, number: float) -> Interval:
         """The level exceeded so often: zero if it is below every response above zero, infinite if above all."""
         middle = self._inverse(number)
         # The interval of the mean number at that level, carried back through the curve (Woodruff, 1952).
-        factor = np.exp(Z * np.interp(-np.log(number), -np.log(self.number), self.cov))
+        factor = np.exp(_Z * np.interp(-np.log(number), -np.log(self.number), self.cov))
         return Interval(middle, self._inverse(number * factor), self._inverse(number / factor))
 
     def chances(self, level: float) -> np.ndarray:

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import log_ndtr, ndtr
+from scipy.special import log_ndtr, ndtr, stdtrit
 
-from gmgm.hazard.demands.estimates import Interval, Z
+from gmgm.hazard.demands.estimates import Interval
 
 FEWEST = 5  # analyses that collapsed, and that did not
+_Z = float(stdtrit(30, 0.95))  # for 90% intervals, which rest on the thirty or so analyses where the curve rises
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Fragility:
     @property
     def beta(self) -> Interval:
         """The standard deviation of ln intensity at collapse."""
-        reach = Z * np.sqrt(self.covariance[1, 1]) / self.slope
+        reach = _Z * np.sqrt(self.covariance[1, 1]) / self.slope
         return Interval(*np.exp([0, -reach, reach]) / self.slope)
 
     def chance(self, intensity: float) -> Interval:
@@ -37,7 +38,7 @@ class Fragility:
 
     def _reach(self, ln_intensity: float) -> float:
         at = np.array([1, ln_intensity])
-        return Z * float(np.sqrt(at @ self.covariance @ at))
+        return _Z * float(np.sqrt(at @ self.covariance @ at))
 
 
 def like_with_like(intensity: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -70,5 +71,5 @@ def fit_fragility(intensity: np.ndarray, collapsed: np.ndarray, weights: np.ndar
     # The sandwich form, since the weights are not counts, with the scatter of each score that the curve expects.
     inverse, scatter = np.linalg.inv(curvature(line)), weights**2 * mills(x @ line) * mills(-x @ line)
     covariance = inverse @ ((x.T * scatter) @ x + prior) @ inverse
-    rises = line[1] > 0 and (line[1] > Z * np.sqrt(covariance[1, 1]) or line[1] > 5)
+    rises = line[1] > 0 and (line[1] > _Z * np.sqrt(covariance[1, 1]) or line[1] > 5)
     return Fragility(line[0], line[1], covariance) if rises else None
