@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -49,6 +49,16 @@ class Outcome:
         return f"{self.waveforms:,} waveforms, {cost}; {self.level} with a COV of {self.cov:.2%}"
 
 
+def launch(arguments: Sequence[str], folder: Path, environment: dict[str, str] | None = None) -> tuple[float, float]:
+    """Run a gmgm command. Returns its processor time in s, and its peak memory in GB."""
+    command = [sys.executable, "-m", "gmgm", *arguments]
+    done = subprocess.run([sys.executable, "-c", LAUNCHER, *command], cwd=folder, env=environment, capture_output=True)
+    if done.returncode:
+        raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr.decode()}")
+    peak, processor = map(float, done.stdout.split()[-2:])
+    return processor, peak * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
 @cache
 def store() -> tempfile.TemporaryDirectory[str]:
     """A working folder whose MLflow store is made, so that no timed command pays for that."""
@@ -61,21 +71,16 @@ def store() -> tempfile.TemporaryDirectory[str]:
 def hazard(job: str, *options: str) -> Outcome:
     folder = Path(store().name)
     (folder / "job.toml").write_text(job)
-    command = [sys.executable, "-m", "gmgm", "hazard", "job.toml", "--out", "out", "--overwrite", *options]
     own = {k: v for k, v in os.environ.items() if k not in ("MLFLOW_TRACKING_URI", "OMP_NUM_THREADS")}
     started = time.perf_counter()
-    done = subprocess.run([sys.executable, "-c", LAUNCHER, *command], cwd=folder, env=own, capture_output=True)
+    command = "hazard", "job.toml", "--out", "out", "--overwrite", *options
+    processor, gigabytes = launch(command, folder, own)
     seconds = time.perf_counter() - started
-    if done.returncode:
-        raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr.decode()}")
     levels = pd.read_csv(folder / "out/levels.csv").query("branch == 'mean'")
     row = levels.loc[levels["poe"].idxmin()]
     waveforms = json.loads((folder / "out/run.json").read_text())["waveforms"]
-    peak, processor = map(float, done.stdout.split()[-2:])
     level = f"{row['measure']} at {row['poe']} is {row['level']:.1f} {row['unit']}"
-    return Outcome(
-        seconds, processor, peak * (1 if sys.platform == "darwin" else 1024) / 1e9, waveforms, level, row["cov"]
-    )
+    return Outcome(seconds, processor, gigabytes, waveforms, level, row["cov"])
 
 
 def example_1(sampling: str, model: str, seed: int) -> Outcome:

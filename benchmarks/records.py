@@ -1,13 +1,12 @@
 """The time and the memory that building a dataset takes, as it grows."""
 
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 
-from jobs import LAUNCHER, ROOT
+from jobs import ROOT, launch
 
 sys.path.append(str(ROOT / "tests/datasets"))
 
@@ -37,9 +36,6 @@ def build() -> Iterator[str]:
             Path(scratch, "downloads").mkdir()
             write_archives(Path(scratch), records)
             options = "data build downloads --events events.csv --stations stations.csv --out data"
-            command = [sys.executable, "-c", LAUNCHER, sys.executable, "-m", "gmgm", *options.split()]
-            done = subprocess.run(command, cwd=scratch, check=True, capture_output=True)
+            seconds, gigabytes = launch(options.split(), Path(scratch))
             stored = len(Path(scratch, "data/metadata.csv").read_text().splitlines()) - 1
-        peak, seconds = map(float, done.stdout.split()[-2:])
-        megabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e6
-        yield f"A dataset of {stored:,} records: {seconds:.0f} s of processor time, {megabytes:.0f} MB"
+        yield f"A dataset of {stored:,} records: {seconds:.0f} s of processor time, {1000 * gigabytes:.0f} MB"
