@@ -48,6 +48,13 @@ def test_other_random_numbers_are_refused_though_pga_is_the_same(tmp_path):
         gmgm.HazardResult(tmp_path, {"test": Held(stream=1)}).waveforms([7])
 
 
+def test_waveforms_come_from_any_row_group_and_from_a_block_that_spans_two(tmp_path, monkeypatch):
+    monkeypatch.setattr("gmgm.hazard.results.folder.ROW_GROUP", 300)
+    sampled(job(sampling=IMPORTANCE | {"waveforms": 2000}), tmp_path, test=Held())
+    result, events = gmgm.HazardResult(tmp_path, {"test": Held()}), [1999, 299, 300, 0]
+    np.testing.assert_allclose(gmgm.measure(result.waveforms(events), "PGA").PGA, result.catalogue().PGA[events], 1e-6)
+
+
 def test_a_catalogue_without_fingerprints_is_checked_by_all_its_measures(tmp_path):
     content = job(sampling=IMPORTANCE, measures={"PGA": [], "SA(2.0)": []})
     block = sampled(content, tmp_path, test=Held()).read("site1-branch1").drop(columns="fingerprint")

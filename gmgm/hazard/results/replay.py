@@ -26,7 +26,7 @@ def replay(stored: Stored, key: str, events: np.ndarray) -> Iterator[tuple[np.nd
         raise InputError(f"Events are numbered from 0 to {len(seeds) - 1}. Take them from the catalogue.")
     measurer = stored.measurer(stored.site_number(stored.run["catalogues"][key]["site"]), stored.predictor(key))
     wanted = pd.Series(events).groupby(seeds[events], sort=False).indices
-    blocks = stored.read(key, filters=[("seed", "in", list(wanted))]).groupby("seed")
+    blocks = stored.rows(key, np.isin(seeds, list(wanted))).groupby("seed")
     threads = ThreadpoolController()
     with explaining_refusal(stored, key), progress.track("Generating waveforms again", len(wanted)) as advance:
         for seed, places in wanted.items():

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from gmgm.errors import InputError, suggest
 from gmgm.files.atomic import verify
@@ -114,6 +116,14 @@ class Stored:
     def read(self, key: str, columns: Sequence[str] | None = None, **options: Any) -> pd.DataFrame:
         """Columns of a catalogue, as stored."""
         return pd.read_parquet(self._file(key, self.run["catalogues"][key]), columns=columns, **options)
+
+    def rows(self, key: str, kept: np.ndarray) -> pd.DataFrame:
+        """The rows of a catalogue at which `kept` is true. A filter of `read` would hold most of the file meanwhile."""
+        with pq.ParquetFile(self._file(key, self.run["catalogues"][key])) as file:
+            ends = np.cumsum([file.metadata.row_group(k).num_rows for k in range(file.num_row_groups)])
+            masks = enumerate(np.split(kept, ends[:-1]))
+            parts = [file.read_row_group(k).filter(mask) for k, mask in masks if mask.any()]
+        return pa.concat_tables(parts).to_pandas()
 
     def catalogue(self, key: str, path: int | None = None) -> pd.DataFrame:
         """A catalogue as users see it. A bank has the weights and sources of the paths' mean, or those of one path."""
