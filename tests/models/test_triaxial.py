@@ -9,12 +9,12 @@ from scipy import signal
 import gmgm
 from gmgm.models.devices import exact_device
 from gmgm.models.triaxial import traits
-from gmgm.models.triaxial.amplitudes import ensemble, fitting
+from gmgm.models.triaxial.amplitudes import ensemble, fitting, medians
 from gmgm.models.triaxial.amplitudes.observations import Observations, observations, without_earthquakes_of
 from gmgm.models.triaxial.amplitudes.regression import Regression
 from gmgm.models.triaxial.responses import Responses
 
-LONG = traits.NAMES.index("SA(6.0)")
+LONG, LONGEST = traits.NAMES.index("SA(6.0)"), traits.NAMES.index("SA(10.0)")
 
 
 def shaking(count, seed=0):
@@ -69,12 +69,36 @@ def test_the_regression_finds_the_truth_though_weak_records_lack_long_periods():
     assert (seen.values[kept, LONG] - median(seen.scenarios[kept])).mean() > 0.2  # the bias that it had to undo
 
 
+def fitted_at(seen, scenario):
+    regression = Regression()
+    fitting.fit(regression, seen, np.random.default_rng(0))
+    return regression.median(torch.tensor([scenario]))[0].numpy()
+
+
+@pytest.mark.parametrize(("gaps", "expected"), [(True, -0.5), (False, -0.5 + 0.6)])
+def test_far_records_set_the_longest_period_only_if_it_has_no_gaps(gaps, expected):
+    seen = invented(3)
+    mw, rrup, _ = seen.scenarios.T
+    seen.values[:, LONGEST] += 0.3 * (mw - 7) - 0.5 + 0.6 * ((rrup - 100) / 70).clip(0)
+    if gaps:
+        seen.values[(rrup > 100) & (seen.events % 3 > 0), LONGEST] = np.nan
+    found = fitted_at(seen, [7.0, 170.0, 400.0])
+    assert found[LONGEST] - found[LONG] == pytest.approx(expected, abs=0.1)
+
+
+def test_amplitudes_may_stop_falling_on_rock():
+    seen = invented(4)
+    seen.scenarios[::5, 2] = np.linspace(760, 1500, 1200)
+    seen.values[:] += (median(seen.scenarios.clip(max=760)) - median(invented(4).scenarios))[:, None]
+    assert fitted_at(seen, [6.0, 30.0, 1500.0])[LONG] == pytest.approx(median(np.array([6, 30, 760])), abs=0.08)
+
+
 def test_each_member_leans_to_a_region_and_together_they_keep_the_median():
     seen, regression, rng = invented(2, region_sd=0.6), Regression(), np.random.default_rng(0)
     summary = ensemble.fit_members(regression, seen, fitting.fit(regression, seen, rng), rng)
     slopes = regression.ensemble_slopes(8)
     np.testing.assert_allclose(slopes.mean(dim=0), regression.slopes, atol=1e-4)
-    x, _ = fitting.terms_with_rock(seen.scenarios, seen.values[:, 0], seen.events)
+    x, _ = medians.terms_with_rock(seen.scenarios, seen.values[:, 0], seen.events)
     members = slopes[:, :, 0].numpy() @ x.mean(axis=0)
     regions = pd.Series(seen.values[:, 0] - median(seen.scenarios)).groupby(seen.events % 8).mean()
     assert np.corrcoef(members, regions)[0, 1] > 0.9

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from gmgm.models.networks import in_parts
 from gmgm.models.triaxial import traits
-from gmgm.models.triaxial.amplitudes import ensemble, fitting
+from gmgm.models.triaxial.amplitudes import ensemble, fitting, medians
 from gmgm.models.triaxial.amplitudes.observations import observations
 from gmgm.models.triaxial.discriminator import Recorders
 from gmgm.models.triaxial.generator import TriaxialGenerator
@@ -48,7 +48,7 @@ class Learnt:
 def components_of(records: pd.DataFrame) -> int:
     """As many as enough records have."""
     pairs = records["horizontals"] == 2
-    return 1 + int(pairs.sum() >= fitting.FEWEST) + int((pairs & records["vertical"]).sum() >= fitting.FEWEST)
+    return 1 + int(pairs.sum() >= medians.FEWEST) + int((pairs & records["vertical"]).sum() >= medians.FEWEST)
 
 
 @torch.no_grad()
@@ -71,7 +71,7 @@ def learn(generator: TriaxialGenerator, recordings: Recordings, rng: np.random.G
     seen = observations(records, measured, recordings.flatfile)
     fit = fitting.fit(generator.regression, seen, rng)
     summary = ensemble.fit_members(generator.regression, seen, fit, rng)
-    summary["longest_fitted_period_s"] = fitting.longest_fitted_period(seen.values)
+    summary["longest_fitted_period_s"] = medians.longest_fitted_period(seen.values)
 
     # A record's labels are its own trace's. Its gaps are drawn, and the discriminator is kept from seeing those.
     own, drawn = traits.to_normal(torch.from_numpy(measured)).numpy(), fit.drawn[seen.of_dataset]

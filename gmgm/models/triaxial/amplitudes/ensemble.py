@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from gmgm.models.triaxial.amplitudes.fitting import EVENT_RATIO, FOLDS, PRIOR, Fit, Sums
+from gmgm.models.triaxial.amplitudes.fitting import FOLDS, Fit
+from gmgm.models.triaxial.amplitudes.medians import EVENT_RATIO, PRIOR, Sums
 from gmgm.models.triaxial.amplitudes.observations import Observations
 from gmgm.models.triaxial.amplitudes.regression import MEMBERS, Regression
 from gmgm.models.triaxial.traits import NAMES
@@ -19,7 +20,7 @@ JUDGED_MEMBERS = 7
 _JUDGED = ("PGA", "PGV", "SA(0.2)", "SA(1.0)", "SA(3.0)")
 _FEWEST_EVENTS, _FEWEST_RECORDS = 3, 50  # of a region that counts as one
 _FREED_SD = 0.3  # the prior of a minor term in a form that frees it
-_RATIOS = (0.01, EVENT_RATIO, 0.1, 0.4)
+_RATIOS = (EVENT_RATIO, 0.02, 0.1, 0.4)
 
 
 def member_slopes(sums: Sums, regions: np.ndarray, used: np.ndarray, count: int, seed: int) -> np.ndarray:
@@ -42,8 +43,9 @@ def member_slopes(sums: Sums, regions: np.ndarray, used: np.ndarray, count: int,
 
 def fit_members(regression: Regression, seen: Observations, fit: Fit, rng: np.random.Generator) -> dict[str, Any]:
     """Set the regression's members, and return its cross-validated error and their coverage, for the card."""
+    x, sums = fit.medians.x, fit.medians.sums
     events, seed = np.arange(len(seen.regions)), int(rng.integers(2**63))
-    regression.member_slopes.copy_(torch.from_numpy(member_slopes(fit.sums, seen.regions, events >= 0, MEMBERS, seed)))
+    regression.member_slopes.copy_(torch.from_numpy(member_slopes(sums, seen.regions, events >= 0, MEMBERS, seed)))
     columns = [NAMES.index(name) for name in _JUDGED]
     summary: dict[str, Any] = {"records": len(seen.events), "earthquakes": len(events), "members": MEMBERS}
     if len(events) < FOLDS:
@@ -52,16 +54,16 @@ def fit_members(regression: Regression, seen: Observations, fit: Fit, rng: np.ra
     def coverage(groups: list[np.ndarray]) -> dict[str, Any]:
         inside = []
         for left_out in groups:
-            members = member_slopes(fit.sums, seen.regions, ~left_out, JUDGED_MEMBERS, seed)
-            members += fit.sums.slopes(~left_out) - members.mean(axis=0)
+            members = member_slopes(sums, seen.regions, ~left_out, JUDGED_MEMBERS, seed)
+            members += fit.medians.slopes(~left_out) - members.mean(axis=0)
             for column in columns:
                 rows = left_out[seen.events] & ~np.isnan(seen.values[:, column])
                 if rows.any():
-                    residuals = seen.values[rows, column].mean() - members[:, :, column] @ fit.x[rows].mean(axis=0)
+                    residuals = seen.values[rows, column].mean() - members[:, :, column] @ x[rows].mean(axis=0)
                     inside.append(residuals.min() <= 0 <= residuals.max())
         return {"groups": len(groups), "cases": len(inside), "inside": int(np.sum(inside))}
 
-    regions = _regions(seen.regions, fit.sums.totals[:, 0])
+    regions = _regions(seen.regions, sums.totals[:, 0])
     summary["coverage"] = {
         "members": JUDGED_MEMBERS,
         "measures": list(_JUDGED),

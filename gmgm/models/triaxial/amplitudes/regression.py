@@ -27,7 +27,7 @@ PRIOR_SD = {
     "attenuation by Mw": 0.05,
     "site": 1.0,
     "soft site": 0.3,
-    "stiff site": 0.02,
+    "stiff site": 1.0,
     "site by Mw": UNUSED,
     "nonlinear site": 0.3,
     "near fault": 0.05,
