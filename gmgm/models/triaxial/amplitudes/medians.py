@@ -80,7 +80,9 @@ class Medians:
         sums, step = Sums.of(x, completed(x, values, events), events), None
         before, longest = values[:, _LONGEST - 1], values[:, _LONGEST]
         both = ~np.isnan(longest - before)
-        near = both & (seen.scenarios[:, 1] <= _STEP_KM)
+        mw, rrup, _ = seen.scenarios.T
+        smallest = min(mw[seen.of_dataset], default=0)  # that the model serves; below it the step levels off
+        near = both & (rrup <= _STEP_KM) & (mw >= smallest)
         if both.sum() < _COMPLETE * np.isfinite(before).sum() and len(set(events[near])) >= _STEP_EVENTS:
             step = Sums.of(x * near[:, None], np.where(near, longest - before, 0), events)
             values[~near, _LONGEST] = np.nan
