@@ -1,8 +1,9 @@
-"""Choose among a run's checkpoints: successive halving on growing samples, then the finalists on fresh seeds."""
+"""Choose among a run's checkpoints: successive halving on growing samples, the finalists on fresh seeds, and a
+classifier between those that tie."""
 
 import tempfile
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -37,13 +38,15 @@ ScoreOf = Callable[[int, int, int], float]  # of an iteration, on a block, with 
 
 @dataclass(frozen=True)
 class Selection:
-    """`ranking` holds the finalists, best first, and `scores` theirs on each fresh block."""
+    """`ranking` holds the finalists, best first, and `scores` theirs on each fresh block. `aucs` are of those
+    that the score could not tell apart, if a classifier did."""
 
     ranking: list[int]
     scores: dict[int, list[float]]
     searched: dict[int, float]  # every checkpoint's mean score, over the blocks that it reached
     blocks_scored: int
     caution: str = ""
+    aucs: dict[int, float] = field(default_factory=dict)
 
     @property
     def ties(self) -> list[int]:
@@ -54,6 +57,12 @@ class Selection:
     def verdict(self) -> str:
         if len(self.ranking) == 1:
             return f"Iteration {self.ranking[0]} is the only checkpoint."
+        if self.aucs:
+            alike = ", ".join(f"{auc:.3f} for {iteration}" for iteration, auc in self.aucs.items())
+            return (
+                f"Of the iterations that score within noise of the best, {self.ranking[0]} is the hardest for a "
+                f"classifier to tell from the records. The AUC is {alike}.{self.caution}"
+            )
         rivals = " and ".join(map(str, self.ties))
         lead = f"but is within noise of {rivals}" if rivals else "by more than the noise of sampling these records"
         return f"Iteration {self.ranking[0]} scores best, {lead}.{self.caution}"
@@ -101,6 +110,7 @@ def search(study: optuna.Study, iterations: Sequence[int], score: ScoreOf, keep:
     # The best scores so far are partly luck, so the finalists meet again on blocks that played no part.
     reached = {t.params["iteration"]: max(t.intermediate_values.items()) for t in study.trials}
     finalists = sorted(reached, key=lambda k: (-reached[k][0], reached[k][1]))[: max(_FINALISTS, keep + 1)]
+    finalists += [max(iterations)] * (max(iterations) not in finalists)  # for `settle`
     scores = {}
     with progress.track("Scoring finalists", len(finalists)) as advance:
         for iteration in finalists:
@@ -114,6 +124,24 @@ def search(study: optuna.Study, iterations: Sequence[int], score: ScoreOf, keep:
         {iteration: value for iteration, (_, value) in sorted(reached.items())},
         sum(blocks for blocks, _ in reached.values()) + len(finalists) * RUNGS[-1],
     )
+
+
+def settle(study: optuna.Study, chosen: Selection, auc_of: Callable[[int], float]) -> Selection:
+    """Rank the finalists that are within noise of the best by a classifier's AUC, if each has one.
+
+    The score levels off while training still removes flaws that a classifier sees.
+    """
+    if not chosen.ties:
+        return chosen
+    aucs = {}
+    for iteration in chosen.ranking[0], *chosen.ties:
+        if (key := f"auc {iteration}") not in study.user_attrs:
+            if np.isnan(auc := auc_of(iteration)):
+                return chosen
+            study.set_user_attr(key, auc)
+        aucs[iteration] = study.user_attrs[key]
+    aucs = dict(sorted(aucs.items(), key=lambda item: item[1]))
+    return replace(chosen, ranking=[*aucs, *(k for k in chosen.ranking if k not in aucs)], aucs=aucs)
 
 
 def pruner() -> optuna.pruners.BasePruner:
@@ -174,6 +202,7 @@ def select(
         log.log_params({"training_run": run.id, "split": split, "checkpoints": len(iterations)})
         log.log_dataset(data.name, data.checksum, "selection")
         chosen = search(study, iterations, scores_by(scorer), keep)
+        chosen = settle(study, chosen, lambda iteration: Evaluator(reference, split).auc(load(iteration)))
         caution = replaying(load(chosen.ranking[0]), data) + narrow_scenarios(load(chosen.ranking[0]), data)
         if split != "train":
             trained = Scorer(reference, "train", scorer.size)
@@ -195,6 +224,8 @@ def _log(log: Run, chosen: Selection, waveforms_in_a_block: int) -> None:
         log.log_metrics({"score/search": value}, iteration)
     for iteration, values in chosen.scores.items():
         log.log_metrics({"score/final": float(np.mean(values))}, iteration)
+    for iteration, auc in chosen.aucs.items():
+        log.log_metrics({"auc": auc}, iteration)
     totals = {
         "winner": chosen.ranking[0],
         "waveforms": chosen.blocks_scored * waveforms_in_a_block,

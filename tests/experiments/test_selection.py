@@ -73,6 +73,25 @@ def test_it_says_when_the_best_are_within_noise():
     assert "Iteration 30 scores best, by more" in search("clear", noisy(2.0 - (np.arange(60) == 29), [])).verdict
 
 
+def test_a_classifier_decides_between_ties_and_cannot_save_a_worse_score():
+    def settled(question, quality, auc_of):
+        with open_study(question, pruner=selection.pruner()) as study:
+            found = selection.search(
+                study, ITERATIONS, lambda k, block, seed: quality[k - 1] + 0.1 * (-1) ** (k + block)
+            )
+            return selection.settle(study, found, auc_of)
+
+    drifting = 2 + np.arange(60) / 1e4  # far less than the noise
+    chosen = settled("tie", drifting, lambda k: 0.8 - k / 400)
+    assert chosen.ranking[0] == 60
+    assert "The AUC is 0.650 for 60" in chosen.verdict
+    assert settled("tie", drifting, None) == chosen  # the study keeps them
+    assert settled("worse", drifting + (np.arange(60) == 59), lambda k: 0.8 - k / 400).ranking[-1] == 60
+    unclassified = settled("few records", drifting, lambda k: np.nan)
+    assert unclassified.ranking[0] < 60
+    assert "scores best, but is within noise" in unclassified.verdict
+
+
 def test_a_winner_that_fits_the_training_records_badly_is_doubted():
     on_training = noisy(2 + np.exp(-np.arange(60) / 8), [])
     assert "under-trained" in selection.undertrained(3, 60, on_training)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gmgm import progress
 from gmgm.datasets import SCENARIO, Prepared
-from gmgm.experiments.evaluation.classifier import area_under_curve
+from gmgm.experiments.evaluation.classifier import FEWEST_RECORDS, area_under_curve
 from gmgm.experiments.evaluation.entrants import Entrant, Trained
 from gmgm.experiments.scoring import Reference, Score, Scorer, twelve_indices
 from gmgm.experiments.scoring.engineering import (
@@ -147,8 +147,7 @@ class Evaluator:
     def evaluate(self, model: Model | Entrant, draws: int | None = None) -> Evaluation:
         entrant = Trained(model.name, model) if isinstance(model, Model) else model
         indices, ln_draws = self._measure(entrant, draws or draws_for(len(self.rows)))
-        known = answerable(self.records, entrant.components)
-        ln_records = np.where(known, self.reference.ln_measures(self.rows), np.nan)
+        ln_records = self._ln_records(entrant)
         score, noise = self._divergences(indices)
         evaluation = Evaluation(
             entrant, self.records, ln_records, ln_draws, score, noise, pd.DataFrame([{}]), (np.nan,) * 2
@@ -165,12 +164,23 @@ class Evaluator:
             auc=area_under_curve(ln_records, ln_draws[:_CLASSIFIED_DRAWS], self.records),
         )
 
+    def auc(self, model: Model) -> float:
+        """That of `evaluate`, without the rest. NaN if the records are too few, or the model takes no scenarios."""
+        entrant = Trained(model.name, model)
+        if not entrant.paired or len(self.rows) < FEWEST_RECORDS:
+            return np.nan
+        ln_draws = self._measure(entrant, _CLASSIFIED_DRAWS)[1]
+        return area_under_curve(self._ln_records(entrant), ln_draws, self.records)[0]
+
     def parts(self, entrant: Entrant, draw: int) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
         """The records, some at a time, each with one of the entrant's motions."""
         for start in range(0, len(self.records), _PART):
             records = self.records[start : start + _PART]
             seed = int(np.random.default_rng([self.seed, draw, start]).integers(2**31))
             yield records, entrant.motions(records, draw, seed)
+
+    def _ln_records(self, entrant: Entrant) -> np.ndarray:
+        return np.where(answerable(self.records, entrant.components), self.reference.ln_measures(self.rows), np.nan)
 
     def _measure(self, entrant: Entrant, draws: int) -> tuple[np.ndarray, np.ndarray]:
         """The twelve indices and ln MEASURES, each (draws, records, columns)."""
