@@ -83,13 +83,13 @@ def where_records_differ(model, table):
     return pd.DataFrame(rows).T
 
 
-def against_nga(model, vs30, pairs=PAIRS):
+def against_nga(model, vs30):
     """ln of the median spectrum over the four models' mean, a row for each scenario."""
     scenarios = np.array([(mw, rrup, vs30) for mw, rrup in GRID])
-    half = np.random.default_rng(2).standard_normal((len(GRID), pairs, model.epsilons))
+    half = np.random.default_rng(2).standard_normal((len(GRID), PAIRS, model.epsilons))
     epsilon = np.concatenate([half, -half], axis=1).reshape(-1, model.epsilons)
-    ours = ln_rotd50(model, np.repeat(scenarios, 2 * pairs, axis=0), SPECTRUM, epsilon, 5)
-    ratios = ours.to_numpy().reshape(len(GRID), 2 * pairs, -1).mean(axis=1) - ln_nga(scenarios)
+    ours = ln_rotd50(model, np.repeat(scenarios, 2 * PAIRS, axis=0), SPECTRUM, epsilon, 5)
+    ratios = ours.to_numpy().reshape(len(GRID), 2 * PAIRS, -1).mean(axis=1) - ln_nga(scenarios)
     return pd.DataFrame(ratios, pd.MultiIndex.from_tuples(GRID), PERIODS)
 
 
