@@ -52,7 +52,7 @@ def test_some_rows_alone_are_those_of_the_whole(model):
 
 def test_members_differ_and_are_centred_on_the_model(model):
     def ln_pga(each):
-        motions = each.generate(6.5, 20, 400, n=16, seed=1, epsilon=np.zeros((16, model.epsilons)))
+        motions = each.generate(6.5, 20, 400, n=128, seed=1, epsilon=np.zeros((128, model.epsilons)))
         return np.log(gmgm.measure(motions, ["PGA"], component="RotD50").PGA).mean()
 
     members = [ln_pga(each) for each in model.ensemble(7)]
