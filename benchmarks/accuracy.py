@@ -14,13 +14,12 @@ import pandas as pd
 import torch
 
 import gmgm
+from gmgm.amplitudes import fitting, traits
+from gmgm.amplitudes.medians import Medians
+from gmgm.amplitudes.observations import observations
+from gmgm.amplitudes.regression import terms
 from gmgm.datasets import read_flatfile
 from gmgm.gmm import get_gmm
-from gmgm.models.triaxial import traits
-from gmgm.models.triaxial.amplitudes import fitting
-from gmgm.models.triaxial.amplitudes.medians import Medians
-from gmgm.models.triaxial.amplitudes.observations import observations
-from gmgm.models.triaxial.amplitudes.regression import terms
 
 SCENARIO = ["mw", "rrup", "vs30"]
 PERIODS = (0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 6.0, 7.5, 10.0)

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 import gmgm
-from gmgm.hazard.demands.answers import answer
-from gmgm.hazard.demands.plan import Plan
-from gmgm.hazard.demands.planning import draw_batch, empty_plan
-from gmgm.hazard.demands.responses import Responses
+from gmgm.demands.answers import answer
+from gmgm.demands.plan import Plan
+from gmgm.demands.planning import draw_batch, empty_plan
+from gmgm.demands.responses import Responses
 from gmgm.hazard.exports.population import population
 
 JOBS = Path(__file__).parents[1] / "hazard"

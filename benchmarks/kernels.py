@@ -13,10 +13,10 @@ import torch
 from peers import opensees_drifts, textbook_generator
 
 import gmgm
-from gmgm.models.compact.bands import Bands
 from gmgm.models.model import open_model
 from gmgm.models.paper.design import STYLE_SIZES, Design
 from gmgm.models.paper.style import StyleGenerator
+from gmgm.models.parts.bands import Bands
 from gmgm.motions.filters import PostProcessing
 from gmgm.registry.models import SHIPPED_FOLDER
 from gmgm.structures import ShearBuilding

@@ -12,9 +12,9 @@ import pandas as pd
 
 from gmgm.gmm import get_gmm
 from gmgm.hazard.curves.classical import Classical
-from gmgm.hazard.sources import Site, SourceFile, SourceModel
-from gmgm.hazard.sources.nrml.tree import read_tree
 from gmgm.motions import G
+from gmgm.sources import Site, SourceFile, SourceModel
+from gmgm.sources.nrml.tree import read_tree
 
 ROOT = Path(__file__).parents[1]
 TOLERANCE = 0.05  # on every probability of 1e-4 or more

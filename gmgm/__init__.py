@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from gmgm.analyses import export_analyses, run_demands
-    from gmgm.api import HazardResult, run_hazard
+    from gmgm.api.demands import export_analyses, run_demands
+    from gmgm.api.evaluation import evaluate
+    from gmgm.api.hazard import HazardResult, run_hazard
     from gmgm.errors import GmgmError, InputError, RangeWarning
     from gmgm.models.plugins import Architecture
     from gmgm.motions import Motions, ValidRange, WaveformModel
     from gmgm.motions.measures import measure
     from gmgm.registry.models import load_model
-    from gmgm.yardstick import evaluate
 
 __all__ = [
     "Architecture",
@@ -37,14 +37,14 @@ __all__ = [
 
 # Imported on first use: torch and MLflow take seconds.
 _HOMES = {
-    "analyses": ("export_analyses", "run_demands"),
-    "api": ("HazardResult", "run_hazard"),
+    "api.demands": ("export_analyses", "run_demands"),
+    "api.hazard": ("HazardResult", "run_hazard"),
     "errors": ("GmgmError", "InputError", "RangeWarning"),
     "models.plugins": ("Architecture",),
     "motions": ("Motions", "ValidRange", "WaveformModel"),
     "motions.measures": ("measure",),
     "registry.models": ("load_model",),
-    "yardstick": ("evaluate",),
+    "api.evaluation": ("evaluate",),
 }
 
 

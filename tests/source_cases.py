@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from gmgm.hazard.sources import Site, Source, SourceFile, SourceModel
-from gmgm.hazard.sources.nrml.tree import read_tree
+from gmgm.sources import Site, Source, SourceFile, SourceModel
+from gmgm.sources.nrml.tree import read_tree
 
 CASES = Path(__file__).parent / "reference" / "nrml"
 INVENTED = sorted(folder.name for folder in CASES.glob("[01]*"))

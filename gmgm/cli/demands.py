@@ -27,7 +27,7 @@ def demands(
     overwrite: Overwrite = False,
 ) -> None:
     """Hazard curves and design levels of your own structure's responses, and its probability of collapse."""
-    from gmgm.analyses import run_demands
+    from gmgm.api.demands import run_demands
 
     meaning: Any = failed and failed.value
     tables = run_demands(analyses, responses, out, failed=meaning, overwrite=overwrite)

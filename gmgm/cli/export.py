@@ -173,7 +173,7 @@ def analyses(
     overwrite: Overwrite = False,
 ) -> None:
     """Unscaled, weighted motions that cover the whole hazard curve, for your own structure and `gmgm demands`."""
-    from gmgm.analyses import export_analyses
+    from gmgm.api.demands import export_analyses
 
     typed = " ".join(period or [])
     # A comma parts two numbers only beside a decimal point: 1,5 may mean one and a half.

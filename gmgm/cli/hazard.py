@@ -8,7 +8,7 @@ import typer
 from gmgm.cli.options import Overwrite, ResultFolder
 
 if TYPE_CHECKING:
-    from gmgm.api import HazardResult
+    from gmgm.api.hazard import HazardResult
 
 app = typer.Typer()
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to do the work.")]
@@ -26,7 +26,7 @@ def hazard(
     overwrite: Overwrite = False,
 ) -> None:
     """Run a hazard job, to curves, a catalogue and a report. Run it again to resume."""
-    from gmgm.api import run_hazard
+    from gmgm.api.hazard import run_hazard
 
     out = out or Path("results", job.stem)
     _show(run_hazard(job, out, model=model, seed=seed, scheduler=scheduler, threads=threads, overwrite=overwrite))
@@ -41,7 +41,7 @@ def extend(
     threads: Threads = None,
 ) -> None:
     """Add measures or a building to a finished run, from the same waveforms."""
-    from gmgm.api import HazardResult
+    from gmgm.api.hazard import HazardResult
     from gmgm.errors import InputError
     from gmgm.files.settings import lower_keys, read_toml
     from gmgm.motions.measures import split_names

@@ -137,7 +137,8 @@ def evaluate(
     ] = None,
 ) -> None:
     """Rank models against records, as a page, in MLflow, and as CSV on standard output."""
-    from gmgm import progress, yardstick
+    from gmgm import progress
+    from gmgm.api import evaluation
     from gmgm.datasets import prepare
     from gmgm.experiments.evaluation.stored import scenario_list
     from gmgm.files.atomic import refuse_existing
@@ -149,7 +150,7 @@ def evaluate(
         progress.note(f"Wrote {scenarios}. Generate a waveform for each of its {len(wanted):,} rows, with its labels.")
         if not models:
             return
-    result = yardstick.evaluate(models or [], data, split=split.value, out=out, seed=seed, overwrite=overwrite)
+    result = evaluation.evaluate(models or [], data, split=split.value, out=out, seed=seed, overwrite=overwrite)
     typer.echo(to_csv(result.scores), nl=False)
     progress.note(result.ranking.to_string(index=False, float_format="{:.3f}".format, na_rep=""))
     progress.note("\n".join([*result.cautions, f"Wrote {out / 'report.html'}"]))

@@ -6,15 +6,15 @@ import numpy as np
 import torch
 
 from gmgm import progress
+from gmgm.amplitudes.observations import matching_rows, without_earthquakes_of
+from gmgm.amplitudes.traits import NAMES, PERIODS
 from gmgm.datasets import Flatfile, Prepared, read_flatfile
 from gmgm.errors import InputError
 from gmgm.gmm.nga_west2 import ASK14, BSSA14, CB14, CY14
 from gmgm.models.card import Card
-from gmgm.models.triaxial.amplitudes.observations import matching_rows, without_earthquakes_of
 from gmgm.models.triaxial.gan import TriaxialGan
 from gmgm.models.triaxial.generator import TriaxialGenerator
 from gmgm.models.triaxial.learning import Recordings
-from gmgm.models.triaxial.traits import NAMES, PERIODS
 from gmgm.registry.runs import Run
 
 _TAG = "gmgm.flatfile"

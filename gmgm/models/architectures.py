@@ -9,15 +9,15 @@ from gmgm.files.settings import parse_settings
 from gmgm.models import plugins
 from gmgm.models.choice import Network
 from gmgm.models.compact.discriminator import CompactDiscriminator
-from gmgm.models.compact.envelopes import ConvEnvelopes, StyleEnvelopes
 from gmgm.models.compact.generator import CompactGenerator
+from gmgm.models.legacy.paper_revision_1 import style as first_style
+from gmgm.models.legacy.paper_revision_1 import wasserstein as first_wasserstein
 from gmgm.models.networks import Discriminator, Generator
 from gmgm.models.paper import preset as paper
 from gmgm.models.paper.design import Design
-from gmgm.models.paper.revision_1 import style as first_style
-from gmgm.models.paper.revision_1 import wasserstein as first_wasserstein
 from gmgm.models.paper.style import StyleDiscriminator, StyleGenerator
 from gmgm.models.paper.wasserstein import WassersteinCritic, WassersteinGenerator
+from gmgm.models.parts.envelopes import ConvEnvelopes, StyleEnvelopes
 from gmgm.models.recipe import Recipe
 from gmgm.models.triaxial import preset as triaxial
 from gmgm.models.triaxial.discriminator import TriaxialDiscriminator

@@ -12,6 +12,7 @@ import safetensors.torch
 import torch
 from numpy.typing import ArrayLike
 
+from gmgm.amplitudes.regression import MEMBERS
 from gmgm.errors import GmgmError, InputError
 from gmgm.files.atomic import sha256
 from gmgm.files.settings import parse_settings
@@ -20,7 +21,6 @@ from gmgm.models.architectures import Network, architecture
 from gmgm.models.card import CARD, WEIGHTS, Card, Tolerance, read_card
 from gmgm.models.devices import exact_device
 from gmgm.models.networks import Generator
-from gmgm.models.triaxial.amplitudes.regression import MEMBERS
 from gmgm.models.triaxial.generator import TriaxialGenerator
 from gmgm.motions import Motions, ValidRange
 from gmgm.motions.layout import DT

@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from gmgm.hazard.demands.answers import Answers
-from gmgm.hazard.demands.fragility import like_with_like
-from gmgm.hazard.demands.tables import COLLAPSE
+from gmgm.demands.answers import Answers
+from gmgm.demands.fragility import like_with_like
+from gmgm.demands.tables import COLLAPSE
 from gmgm.hazard.job.quantities import percent
 from gmgm.reports.page import plain_log, style, write_page
 

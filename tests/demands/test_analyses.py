@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import gmgm
-from gmgm.hazard.demands.answers import answer, doubts
-from gmgm.hazard.demands.plan import Plan
-from gmgm.hazard.demands.responses import read_responses
-from gmgm.hazard.demands.tables import tabulate
+from gmgm.demands.answers import answer, doubts
+from gmgm.demands.plan import Plan
+from gmgm.demands.responses import read_responses
+from gmgm.demands.tables import tabulate
 from gmgm.hazard.exports.design import design_suite
 from gmgm.hazard.exports.pelicun import write_demands
 from gmgm.hazard.exports.population import population

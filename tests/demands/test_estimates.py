@@ -8,10 +8,10 @@ import pytest
 from scipy.special import ndtr
 from scipy.stats import qmc
 
-from gmgm.hazard.demands import choice
-from gmgm.hazard.demands.estimates import ResponseCurve, Sample, collapse_number
-from gmgm.hazard.demands.fragility import fit_fragility
-from gmgm.hazard.demands.predictions import terms
+from gmgm.demands import choice
+from gmgm.demands.estimates import ResponseCurve, Sample, collapse_number
+from gmgm.demands.fragility import fit_fragility
+from gmgm.demands.predictions import terms
 
 
 def catalogue(seed, count=5000, total=5.0):

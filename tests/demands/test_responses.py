@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from gmgm.demands.responses import read_responses
 from gmgm.errors import InputError
-from gmgm.hazard.demands.responses import read_responses
 
 MOTIONS = pd.DataFrame({"motion": [123450001, 123450002, 123450003], "event": [7, 8, 9]})
 PLAIN = "motion,drift (cm),SA(1.0),SA(10)\n123450001,1.234,2.5,3\n123450003,0.0,0.004,9999\n123450002,4,5,6\n"

@@ -5,8 +5,8 @@ import pytest
 from hazard_cases import AREA, FAULT, Lognormal, catalogue, curve, job, run, sampled
 
 from gmgm.hazard.results.events import weighted_events
-from gmgm.hazard.sources.typed.occurrence import Bpt
 from gmgm.motions import Motions
+from gmgm.sources.typed.occurrence import Bpt
 
 STEERED = Lognormal(epsilons=2)
 RATES = (0.05, 0.1, 0.2, 0.4, 0.8)

@@ -3,9 +3,9 @@ import pytest
 from hazard_cases import AREA, FAULT, Sadigh, curve, job, run
 from source_cases import typed_at
 
-from gmgm.hazard.sources import Site, Source
-from gmgm.hazard.sources.typed.occurrence import Bpt, Poisson
 from gmgm.motions import G
+from gmgm.sources import Site, Source
+from gmgm.sources.typed.occurrence import Bpt, Poisson
 
 EAST, NORTH = 1 / 111.3195, 1 / 110.5743  # degrees to a km at the equator
 SITE = Site(vs30=400, lon=0, lat=0)

@@ -5,9 +5,9 @@ from scipy import signal
 from torch.nn import functional
 
 from gmgm.models import layers
-from gmgm.models.compact.bands import BANDS, FRAMES, Bands
 from gmgm.models.compact.regression import Regression
 from gmgm.models.compact.traits import Traits
+from gmgm.models.parts.bands import BANDS, FRAMES, Bands
 from gmgm.motions import Motions
 from gmgm.motions.measures import measure
 

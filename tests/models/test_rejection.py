@@ -4,7 +4,7 @@ import torch
 from scipy import stats
 
 from gmgm.errors import InputError
-from gmgm.models.compact.scenario_head import ScenarioHead
+from gmgm.models.parts.scenario_head import ScenarioHead
 from gmgm.models.rejection import serve
 
 TOLERANCE = np.array([0.05, 5.0, 5.0])

@@ -7,11 +7,11 @@ import torch
 from scipy import signal
 
 import gmgm
+from gmgm.amplitudes import ensemble, fitting, medians, traits
+from gmgm.amplitudes.observations import Observations, observations, without_earthquakes_of
+from gmgm.amplitudes.regression import Regression
 from gmgm.models.devices import exact_device
-from gmgm.models.triaxial import traits
-from gmgm.models.triaxial.amplitudes import ensemble, fitting, medians
-from gmgm.models.triaxial.amplitudes.observations import Observations, observations, without_earthquakes_of
-from gmgm.models.triaxial.amplitudes.regression import Regression
+from gmgm.models.triaxial import measuring
 from gmgm.models.triaxial.responses import Responses
 
 LONG, LONGEST = traits.NAMES.index("SA(6.0)"), traits.NAMES.index("SA(10.0)")
@@ -24,7 +24,7 @@ def shaking(count, seed=0):
 
 def test_traits_are_the_measures_that_users_take():
     motions = gmgm.Motions(shaking(120), 0.01)
-    found = traits.measure_traits(torch.from_numpy(motions.acceleration)).numpy()
+    found = measuring.measure_traits(torch.from_numpy(motions.acceleration)).numpy()
     names = [name.replace("PGV", "PGV_raw") for name in traits.PEAK_NAMES]
     exact = np.log(gmgm.measure(motions, names, component="RotD50").to_numpy())
     assert abs((found[:, traits.PEAKS] - exact).mean(axis=0)).max() < 0.02  # four directions stand for 180

@@ -27,8 +27,8 @@ from source_cases import (
 )
 
 from gmgm.errors import InputError
-from gmgm.hazard.sources import Site, Source, SourceFile, SourceModel
-from gmgm.hazard.sources.nrml import document, sources
+from gmgm.sources import Site, Source, SourceFile, SourceModel
+from gmgm.sources.nrml import document, sources
 
 FAR = Site(lon=16, lat=45, vs30=400)
 FAULT = fault([(10, 45), (10, 45.3)])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from source_cases import entry_of, load, sites_of
 
-from gmgm.hazard.sources import Processes
+from gmgm.sources import Processes
 
 # A Poisson source, a renewal one, and a group of three alternatives: a rupture, two ruptures, and a Poisson source.
 COUNTS = np.array([[0, 0, 0], [0.9, 0.1, 0], [0.5, 0.3, 0.2], [0.7, 0.3, 0], [0.2, 0.8, 0], [0, 0, 0]])

@@ -9,8 +9,8 @@ from source_cases import CASES, INVENTED, area, entry_of, load, sites_of, typed_
 from gmgm.gmm import get_gmm
 from gmgm.hazard.curves.classical import Classical
 from gmgm.hazard.curves.curve import MeanCurve
-from gmgm.hazard.sources import Site
 from gmgm.motions import G
+from gmgm.sources import Site
 
 GMMS = {"BooreEtAl2014": get_gmm("BSSA14", "global"), "ChiouYoungs2014": get_gmm("CY14", "global")}
 UNEVEN = ("06-bent-fault", "07-complex-fault", "08-characteristic", "09-nonparametric")  # bent, or of several planes

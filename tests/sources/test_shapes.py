@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from source_cases import HERE, area, fault, load, point, write
 
-from gmgm.hazard.sources import Site
-from gmgm.hazard.sources.shapes.complex_fault import ComplexFault
-from gmgm.hazard.sources.shapes.planes import Planes
-from gmgm.hazard.sources.shapes.points import Rectangles, Style
-from gmgm.hazard.sources.shapes.scaling import Scaling
-from gmgm.hazard.sources.shapes.simple_fault import SimpleFault
-from gmgm.hazard.sources.shapes.view import View
-from gmgm.hazard.sources.shapes.zone import Zone
+from gmgm.sources import Site
+from gmgm.sources.shapes.complex_fault import ComplexFault
+from gmgm.sources.shapes.planes import Planes
+from gmgm.sources.shapes.points import Rectangles, Style
+from gmgm.sources.shapes.scaling import Scaling
+from gmgm.sources.shapes.simple_fault import SimpleFault
+from gmgm.sources.shapes.view import View
+from gmgm.sources.shapes.zone import Zone
 
 FLAT = View(Site(vs30=400), 500, sphere=False)
 SIZES = Scaling("PeerMSR", 2.0)

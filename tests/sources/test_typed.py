@@ -14,7 +14,7 @@ from gmgm.files.settings import parse_settings
 from gmgm.gmm import get_gmm
 from gmgm.hazard.curves import classical
 from gmgm.hazard.curves.classical import Classical, hanging_wall_effect
-from gmgm.hazard.sources import Site, Source, SourceModel
+from gmgm.sources import Site, Source, SourceModel
 
 RING, TRACE = [(9.5, 44.6), (10.6, 44.6), (10.6, 45.5), (9.5, 45.5)], [(10, 44.8), (10.03, 45), (9.98, 45.3)]
 POINTS = {"kind": "polygon", "points": RING, "depth_km": 8}

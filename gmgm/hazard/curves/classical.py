@@ -11,8 +11,8 @@ from scipy.special import ndtr
 
 from gmgm.gmm import Gmm, get_gmm
 from gmgm.hazard.curves.curve import Contributions, Curve
-from gmgm.hazard.sources import SiteSources
-from gmgm.hazard.sources.yardstick import MODEL, design_level
+from gmgm.sources import SiteSources
+from gmgm.sources.design_level import MODEL, design_level
 
 _FEW_RUPTURES = 5000  # up to this many are summed anew for each level; more are tabulated
 _MEDIAN_STEP, _SIGMA_STEP = 0.02, 0.005  # ruptures within these, in ln units, share one normal distribution

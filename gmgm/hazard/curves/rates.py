@@ -16,7 +16,7 @@ from scipy import sparse
 
 from gmgm.errors import GmgmError
 from gmgm.hazard.curves.curve import Sources
-from gmgm.hazard.sources import Processes, SiteSources
+from gmgm.sources import Processes, SiteSources
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from pydantic import Field, PositiveFloat, field_validator, model_validator
 from gmgm.errors import InputError, suggest
 from gmgm.files.settings import Name, Settings, lower_keys, normalised, parse_settings
 from gmgm.hazard.job.quantities import default_levels, is_logarithmic, is_response, standard_name, unit_of
-from gmgm.hazard.sources import Site, Source, SourceFile
 from gmgm.models.card import Tolerance
 from gmgm.motions import G
 from gmgm.motions.components import parse_component
+from gmgm.sources import Site, Source, SourceFile
 from gmgm.structures import ShearBuilding
 
 FORMAT_VERSION = 2  # adds keys to version 1, and changes none

@@ -13,7 +13,7 @@ from gmgm.errors import InputError, suggest
 from gmgm.gmm import GMMS, Gmm, get_gmm
 from gmgm.hazard.job.quantities import is_response, split_component
 from gmgm.hazard.job.settings import MEAN, Branch, Job, weights_of
-from gmgm.hazard.sources import SiteSources, SourceFile, SourceModel
+from gmgm.sources import SiteSources, SourceFile, SourceModel
 
 MOST_LEAVES = 20_000
 _HELD_RUPTURES = 2_000_000  # of all sites, in memory

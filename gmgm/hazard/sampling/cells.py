@@ -14,7 +14,7 @@ from scipy import sparse
 
 from gmgm.hazard.curves.rates import Rates
 from gmgm.hazard.job.tree import Tree
-from gmgm.hazard.sources import Ruptures
+from gmgm.sources import Ruptures
 
 _MW_STEP = 0.05
 _LN_DISTANCE_STEP, _DISTANCE_OFFSET_KM = 0.03, 5.0

@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor, nn
 
-from gmgm.models.compact.bands import BANDS, FRAMES, Bands
 from gmgm.models.layers import Conv, Dense, channels_last, dense_stack, leaky
 from gmgm.models.networks import Discriminator, in_parts
+from gmgm.models.parts.bands import BANDS, FRAMES, Bands
 from gmgm.motions.layout import PAD, SAMPLES
 
 

@@ -4,13 +4,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gmgm.models.compact.bands import BANDS, FRAMES, Bands
-from gmgm.models.compact.envelopes import ConvEnvelopes, StyleEnvelopes
 from gmgm.models.compact.regression import Regression
-from gmgm.models.compact.scenario_head import ScenarioHead
 from gmgm.models.compact.traits import PEAKS, TRAIT_WEIGHTS, TRAITS, Traits
 from gmgm.models.layers import Dense
 from gmgm.models.networks import Fake, Generator, Records, in_parts
+from gmgm.models.parts.bands import BANDS, FRAMES, Bands
+from gmgm.models.parts.envelopes import ConvEnvelopes, StyleEnvelopes
+from gmgm.models.parts.scenario_head import ScenarioHead
 from gmgm.motions.filters import PostProcessing, zero_phase_gain
 from gmgm.motions.indices import Indices
 from gmgm.motions.layout import DT, SAMPLES

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
-from gmgm.models.compact.bands import BANDS, FRAMES, Bands
 from gmgm.models.layers import Conv, Dense, channels_last, dense_stack, leaky
 from gmgm.models.networks import Discriminator
-from gmgm.models.triaxial import traits
+from gmgm.models.parts.bands import BANDS, FRAMES, Bands
+from gmgm.models.triaxial import measuring
 from gmgm.models.triaxial.responses import Responses
 from gmgm.motions.layout import DT, PAD, SAMPLES
 
@@ -74,16 +74,16 @@ class TriaxialDiscriminator(Discriminator):
         left = recorders.lengths[:, None, None] - torch.arange(SAMPLES, device=motions.device)
         hz = torch.fft.rfftfreq(SAMPLES, DT, device=motions.device)
         spectra = torch.fft.rfft(motions * (left / PAD).clamp(0, 1))
-        motions = torch.fft.irfft(spectra * traits.high_pass(hz, recorders.lowest_hz[:, None, None]))
-        peaks = _RESPONSES(traits.directions(motions)) + 1e-9
+        motions = torch.fft.irfft(spectra * measuring.high_pass(hz, recorders.lowest_hz[:, None, None]))
+        peaks = _RESPONSES(measuring.directions(motions)) + 1e-9
         traces = motions[:, ::2].flatten(0, 1)  # the first horizontal and the vertical, in turn
-        power, speed = traces.square(), traits.velocity(motions[:, 0])
-        each = [power.sum(dim=1), power.square().sum(dim=1), *traits.durations(power, (0.75, 0.95)).T]
+        power, speed = traces.square(), measuring.velocity(motions[:, 0])
+        each = [power.sum(dim=1), power.square().sum(dim=1), *measuring.durations(power, (0.75, 0.95)).T]
         each_ln = torch.column_stack(each).add(1e-12).log().view(len(motions), 2, -1)
         squares = speed.square()
         first = torch.column_stack([motions[:, 0].abs().sum(dim=1), squares.sum(dim=1), squares.square().sum(dim=1)])
-        pulse = torch.logit(traits.strongest_cycle(speed), 0.01)
-        polarity = torch.log(peaks[:, :4].amax(dim=1) / traits.rotd50(peaks[:, :4]))
+        pulse = torch.logit(measuring.strongest_cycle(speed), 0.01)
+        polarity = torch.log(peaks[:, :4].amax(dim=1) / measuring.rotd50(peaks[:, :4]))
         vertical = [peaks[:, 4, :2].log(), each_ln[:, 1]]
         measures = [peaks[:, 0].log(), each_ln[:, 0], first.add(1e-12).log(), pulse, polarity, *vertical]
         return self.bands.energies(traces).view(len(motions), 2, BANDS, -1), torch.column_stack(measures)

@@ -7,15 +7,16 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from gmgm.models.compact.bands import FRAMES, hats
-from gmgm.models.compact.envelopes import ConvEnvelopes, StyleEnvelopes
-from gmgm.models.compact.scenario_head import ScenarioHead
+from gmgm.amplitudes import traits
+from gmgm.amplitudes.regression import Regression
+from gmgm.amplitudes.traits import DURATION, KURTOSIS, PEAKS, PERIODS, PULSE, SHAPES, SPECTRUM, TRAITS, VERTICAL
 from gmgm.models.layers import Dense, dense_stack
 from gmgm.models.networks import Fake, Generator, Records
-from gmgm.models.triaxial import traits
-from gmgm.models.triaxial.amplitudes.regression import Regression
+from gmgm.models.parts.bands import FRAMES, hats
+from gmgm.models.parts.envelopes import ConvEnvelopes, StyleEnvelopes
+from gmgm.models.parts.scenario_head import ScenarioHead
+from gmgm.models.triaxial import measuring
 from gmgm.models.triaxial.synthesis import BANDS, IMPULSES, KNOTS, KNOTS_HZ, Excitation, Synthesis
-from gmgm.models.triaxial.traits import DURATION, KURTOSIS, PEAKS, PERIODS, PULSE, SHAPES, SPECTRUM, TRAITS, VERTICAL
 from gmgm.motions.filters import PostProcessing
 from gmgm.motions.layout import DT, PAD, SAMPLES
 
@@ -118,7 +119,9 @@ class TriaxialGenerator(Generator):
             levels = self.level_slopes[0] + labels @ self.level_slopes[1:] + 0.1 * levels
             levels = levels.view(-1, 2, KNOTS) - self.synthesis.ln_levels(white)
             first = self.synthesis.accelerations(white, levels, taper)
-            misfit = _held(asked) - torch.cat(traits.ln_peaks(traits.directions(first), self.components > 1), dim=1)
+            misfit = _held(asked) - torch.cat(
+                measuring.ln_peaks(measuring.directions(first), self.components > 1), dim=1
+            )
             correction = misfit.clamp(-_MOST_CORRECTION, _MOST_CORRECTION) @ (self.to_knots + self.correction)
             motions = self.synthesis.accelerations(white, levels + correction.view(-1, 2, KNOTS), taper)
         return Corrected(motions, labels, first_misfit=misfit)
@@ -131,7 +134,10 @@ class TriaxialGenerator(Generator):
     def disobedience(self, fake: Fake) -> Tensor:
         assert isinstance(fake, Corrected) and fake.first_misfit is not None
         with torch.autocast(self.device.type, enabled=False):
-            asked, made = self.asked(fake.labels.detach()), traits.measure_traits(fake.waveforms, self.components > 1)
+            asked, made = (
+                self.asked(fake.labels.detach()),
+                measuring.measure_traits(fake.waveforms, self.components > 1),
+            )
             weights = asked.new_tensor([*_PEAK_WEIGHTS, *[1.0] * (_HELD - len(_PEAK_WEIGHTS))])
             peaks = (_held(made) - _held(asked)).square() * weights + _UNCORRECTED_WEIGHT * fake.first_misfit.square()
             shapes = (made - asked)[:, SHAPES].square() * asked.new_tensor(_SHAPE_WEIGHTS)

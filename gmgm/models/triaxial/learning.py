@@ -8,14 +8,14 @@ import pandas as pd
 import torch
 from torch import Tensor
 
+from gmgm.amplitudes import ensemble, fitting, medians, traits
+from gmgm.amplitudes.observations import observations
+from gmgm.amplitudes.traits import DURATION, PERIODS, SPECTRUM, VERTICAL
 from gmgm.models.networks import in_parts
-from gmgm.models.triaxial import traits
-from gmgm.models.triaxial.amplitudes import ensemble, fitting, medians
-from gmgm.models.triaxial.amplitudes.observations import observations
+from gmgm.models.triaxial import measuring
 from gmgm.models.triaxial.discriminator import Recorders
 from gmgm.models.triaxial.generator import TriaxialGenerator
 from gmgm.models.triaxial.synthesis import KNOTS, KNOTS_HZ, knot_means
-from gmgm.models.triaxial.traits import DURATION, PERIODS, SPECTRUM, VERTICAL
 from gmgm.motions.filters import zero_phase_gain
 from gmgm.motions.layout import DT, SAMPLES
 
@@ -62,7 +62,7 @@ def learn(generator: TriaxialGenerator, recordings: Recordings, rng: np.random.G
     measured = np.empty((len(records), traits.TRAITS))
     for paired in np.unique(has[:, 0]):
         rows = has[:, 0] == paired
-        measured[rows] = in_parts(lambda part: traits.measure_traits(part, paired), motions[rows])  # noqa: B023
+        measured[rows] = in_parts(lambda part: measuring.measure_traits(part, paired), motions[rows])  # noqa: B023
     motions /= torch.from_numpy(np.exp(measured[:, :1, None])).float()
     unusable = np.outer(lowest_hz, PERIODS) > 1.001
     measured[:, SPECTRUM][unusable] = np.nan
@@ -94,7 +94,7 @@ def _filtered(motions: np.ndarray, lowest_hz: np.ndarray, generator: TriaxialGen
     passband = torch.from_numpy(zero_phase_gain(generator.post_processing.sections(DT), SAMPLES)).float()
     hz, out = torch.fft.rfftfreq(SAMPLES, DT), torch.tensor(motions)
     for part, corner in zip(out.split(256), torch.tensor(0.6 * lowest_hz).split(256), strict=True):
-        part.copy_(torch.fft.irfft(torch.fft.rfft(part) * passband * traits.high_pass(hz, corner[:, None, None])))
+        part.copy_(torch.fft.irfft(torch.fft.rfft(part) * passband * measuring.high_pass(hz, corner[:, None, None])))
     return out
 
 

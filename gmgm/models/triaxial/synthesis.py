@@ -12,8 +12,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from gmgm.models.compact.bands import frame_shares, hats, noise_levels
-from gmgm.models.triaxial.traits import PERIODS
+from gmgm.amplitudes.traits import PERIODS
+from gmgm.models.parts.bands import frame_shares, hats, noise_levels
 from gmgm.motions.filters import PostProcessing, zero_phase_gain
 from gmgm.motions.layout import DT, PAD, SAMPLES
 

@@ -1,0 +1,90 @@
+"""What the regression is fitted to: the traits of a dataset's records, joined to a flatfile's rows."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import torch
+
+from gmgm.amplitudes.traits import NAMES, PEAK_NAMES, PEAKS, PERIODS, SPECTRUM, VERTICAL, to_normal
+
+_SCENARIO = ["mw", "rrup", "vs30"]
+_WIDEST_GAP = 2.1  # ratio of two periods between which a spectrum is interpolated
+
+
+@dataclass(frozen=True)
+class Observations:
+    """A row for each record. `values` are its traits in their normal form, NaN where unknown. `events` number the
+    earthquakes from 0, `regions` name each earthquake's region, and `of_dataset` is the row of each dataset record."""
+
+    scenarios: np.ndarray
+    values: np.ndarray
+    events: np.ndarray
+    regions: np.ndarray
+    of_dataset: np.ndarray
+
+
+def observations(records: pd.DataFrame, traits: np.ndarray, flatfile: pd.DataFrame | None) -> Observations:
+    """`records` has record, event and the scenario of each row of `traits`. A record in both counts once, and there
+    the flatfile's values come first, as they were measured on the whole recording."""
+    table, rows = records[["event", *_SCENARIO]].assign(region=""), np.arange(len(records))
+    if flatfile is not None:
+        rows = matching_rows(records, flatfile)
+        new = rows < 0
+        published = _traits_of(flatfile)
+        published[rows[~new]] = np.where(np.isnan(published[rows[~new]]), traits[~new], published[rows[~new]])
+        # An earthquake that the two name differently takes the flatfile's name.
+        renamed = dict(zip(records["event"][~new], flatfile["event"].to_numpy()[rows[~new]], strict=True))
+        table["event"] = [renamed.get(event, event) for event in table["event"]]
+        rows[new] = len(flatfile) + np.arange(new.sum())
+        table, traits = pd.concat([flatfile[table.columns], table[new]]), np.vstack([published, traits[new]])
+    events = pd.factorize(table["event"].astype(str))[0]
+    regions = table["region"].groupby(events).max().to_numpy(str)
+    values = to_normal(torch.from_numpy(traits.astype(np.float64))).numpy()
+    return Observations(table[_SCENARIO].to_numpy(np.float64, copy=True), values, events, regions, rows)
+
+
+def without_earthquakes_of(flatfile: pd.DataFrame, held_out: pd.DataFrame) -> pd.DataFrame:
+    """The flatfile less the earthquakes of some records, known by their name or by a record that the two share."""
+    rows = matching_rows(held_out, flatfile)
+    events = {*held_out["event"].astype(str), *flatfile["event"].astype(str).to_numpy()[rows[rows >= 0]]}
+    return flatfile[~flatfile["event"].astype(str).isin(events)].reset_index(drop=True)
+
+
+def matching_rows(records: pd.DataFrame, flatfile: pd.DataFrame) -> np.ndarray:
+    """Each record's row in the flatfile, or -1: the one with its name and magnitude, or else with its very scenario."""
+    rows = np.full(len(records), -1)
+    for digits in ({"mw": 2, "rrup": 1, "vs30": 0}, {"record": 0}):  # the later overrules
+        ours, theirs = (
+            list(table[list(digits)].round(digits).itertuples(index=False)) for table in (records, flatfile)
+        )
+        known = {key: row for row, key in enumerate(theirs)}
+        found = np.array([known.get(key, -1) for key in ours], dtype=int)
+        same = (found >= 0) & (abs(flatfile["mw"].to_numpy()[found] - records["mw"].to_numpy()) < 0.35)
+        rows[same] = found[same]
+    return rows
+
+
+def _traits_of(flatfile: pd.DataFrame) -> np.ndarray:
+    traits = np.full((len(flatfile), len(NAMES)), np.nan)
+    for column, name in enumerate(PEAK_NAMES[: SPECTRUM.start]):
+        if name in flatfile:
+            traits[:, column] = np.log(flatfile[name].where(flatfile[name] > 0))
+    traits[:, SPECTRUM] = _ln_spectra(flatfile, "")
+    traits[:, VERTICAL] = _ln_spectra(flatfile, ":V") - traits[:, PEAKS][:, SPECTRUM]
+    return traits
+
+
+def _ln_spectra(flatfile: pd.DataFrame, suffix: str) -> np.ndarray:
+    """At PERIODS. One that the flatfile has no column for is interpolated, if it has one near on each side."""
+    named = {float(m[1]): name for name in flatfile if (m := re.fullmatch(rf"SA\(([\d.]+)\){suffix}", str(name)))}
+    columns = {period: np.log(flatfile[name].where(flatfile[name] > 0).to_numpy()) for period, name in named.items()}
+    out = np.full((len(flatfile), len(PERIODS)), np.nan)
+    for k, period in enumerate(PERIODS):
+        low = max((p for p in columns if p <= period), default=0)
+        high = min((p for p in columns if p >= period), default=np.inf)
+        if high <= _WIDEST_GAP * low:
+            share = np.log(period / low) / np.log(high / low) if high > low else 0
+            out[:, k] = (1 - share) * columns[low] + share * columns[high]
+    return out

@@ -1,0 +1,105 @@
+"""The user's own structure, from Python: `gmgm export analyses` and `gmgm demands`."""
+
+import hashlib
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from gmgm import __version__
+from gmgm.api.hazard import HazardResult
+from gmgm.demands import export
+from gmgm.demands.answers import answer, doubts
+from gmgm.demands.pelicun import write_pelicun
+from gmgm.demands.plan import Plan
+from gmgm.demands.responses import read_responses
+from gmgm.demands.tables import tabulate
+from gmgm.errors import InputError
+from gmgm.files.atomic import refuse_replacing, staged_folder, write_json
+from gmgm.files.tables import write_csv
+from gmgm.files.text import read_bytes
+from gmgm.hazard.exports.population import population
+from gmgm.hazard.job.settings import MEAN
+
+FORMAT_VERSION = 1
+_NOTE = "demands.json"
+
+
+def export_analyses(
+    result: HazardResult | str | Path,
+    out: str | Path,
+    *,
+    period: float | Sequence[float] | None = None,
+    count: int = 200,
+    seed: int = 1,
+    format: str | None = None,
+    branch: str | None = None,
+    site: str | None = None,
+    add: bool = False,
+    overwrite: bool = False,
+) -> pd.DataFrame:
+    """Write `count` unscaled, weighted motions that together cover the hazard curve, and give their manifest.
+
+    `period` is the structure's first period in s, or the two ends of a range. `format` is opensees (the default), at2,
+    mseed or seisbench. With `add`, the motions are a further batch for the folder `out`.
+    """
+    stored, out = (result if isinstance(result, HazardResult) else HazardResult(result))._stored, Path(out)
+    periods = [] if period is None else np.atleast_1d(np.asarray(period, np.float64)).tolist()
+    if add and overwrite:
+        raise InputError("--add and --overwrite are both given. Keep one.")
+    if add:
+        first = Plan.open(out).about
+        events = population(stored, branch or first.branch, site or first.site)
+        export.add_analyses(events, out, periods, count, seed, format)
+    else:
+        events = population(stored, branch, site)
+        export.export_analyses(events, branch or MEAN, out, periods, count, seed, format or "opensees", overwrite)
+    return Plan.open(out).manifest
+
+
+def run_demands(
+    analyses: str | Path,
+    responses: str | Path | pd.DataFrame,
+    out: str | Path,
+    *,
+    failed: Literal["collapse", "unrelated"] | None = None,
+    overwrite: bool = False,
+) -> dict[str, pd.DataFrame]:
+    """Turn the responses to the motions in the folder `analyses` into their hazard, in the folder `out`.
+
+    `responses` has the column `motion` and one for each response. `failed` says what failed or missing analyses mean.
+    Gives the tables by name: levels, curves, disaggregation, analyses, and where they apply collapse and fragility.
+    """
+    from gmgm.reports.demands import write_report
+
+    plan, out = Plan.open(Path(analyses)), Path(out)
+    refuse_replacing(out, overwrite, _NOTE, "an earlier result of `gmgm demands`")
+    if isinstance(responses, pd.DataFrame):
+        origin, content = "responses", responses.to_csv(index=responses.index.name == "motion").encode()
+    else:
+        origin, content = str(responses), read_bytes(Path(responses))
+    for given in (analyses, responses):
+        if not isinstance(given, pd.DataFrame) and Path(given).resolve().is_relative_to(out.resolve()):
+            raise InputError(f"{given} lies in {out}, which would be replaced. Move it, or choose another folder.")
+    answers = answer(plan, read_responses(content, origin, plan.motions, failed))
+    tables = tabulate(answers)
+    with staged_folder(out) as folder:
+        for name, table in tables.items():
+            write_csv(folder / f"{name}.csv", table)
+        found = doubts(answers) + write_pelicun(answers, folder / "pelicun")
+        note = {
+            "format_version": FORMAT_VERSION,
+            "gmgm": __version__,
+            "responses": {"name": Path(origin).name, "sha256": hashlib.sha256(content).hexdigest()},
+            "failed": failed,
+            "warnings": found + plan.about.warnings,
+            "analyses": plan.about.model_dump(exclude={"conversion", "warnings", "features"}),
+        }
+        write_report(answers, tables, note, folder / "report.html")
+        write_json(folder / _NOTE, note)
+    for doubt in found:
+        warnings.warn(doubt, stacklevel=2)
+    return tables

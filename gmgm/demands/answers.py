@@ -1,0 +1,97 @@
+"""From a plan and its responses to the hazard of each response, and what the user should be warned of."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import mannwhitneyu
+
+from gmgm.demands.estimates import Interval, ResponseCurve, Sample, collapse_number
+from gmgm.demands.fragility import Fragility, fit_fragility
+from gmgm.demands.plan import Plan
+from gmgm.demands.predictions import terms
+from gmgm.demands.responses import Responses, named
+from gmgm.errors import InputError
+
+_FEWEST_STANDING = 5
+
+
+@dataclass(frozen=True)
+class Answers:
+    plan: Plan
+    responses: Responses
+    used: np.ndarray  # of the exported motions: those that `sample` holds
+    sample: Sample
+    curves: dict[str, ResponseCurve]
+    collapses: Interval | None  # their mean number, if the table speaks of collapse
+    fragility: Fragility | None
+
+    @property
+    def intensity(self) -> np.ndarray:
+        return self.plan.motions["intensity"].to_numpy()[self.used]
+
+
+def answer(plan: Plan, responses: Responses) -> Answers:
+    catalogue, conversion = plan.catalogue, plan.about.conversion
+    used = responses.collapsed | ~responses.failed
+    rows, collapsed = plan.motions["row"].to_numpy()[used], responses.collapsed[used]
+    if (~collapsed).sum() < _FEWEST_STANDING:
+        raise InputError(
+            f"Only {(~collapsed).sum()} of the {len(used)} analyses ended with the structure standing. "
+            "Check the table, and the unit in which the structure was given the motions."
+        )
+    # Magnitude and distance are halved, to weigh about as much as a logarithm of a measure.
+    features = np.column_stack(
+        [catalogue[plan.about.features], catalogue["mw"] / 2, np.log(catalogue["rrup_km"] + 5) / 2]
+    )
+    sample = Sample(
+        weight=catalogue["weight"].to_numpy(),
+        chance=catalogue["chance"].to_numpy() * used.mean(),  # an unrelated failure is one more draw by lot
+        terms=terms(features, catalogue["index"].to_numpy(), rows),
+        rows=rows,
+        collapsed=collapsed,
+        numbers=np.array(conversion.numbers),
+        inflation=np.array(conversion.inflation),
+    )
+    curves = {name: ResponseCurve(sample, values.to_numpy()[used]) for name, values in responses.values.items()}
+    collapses = collapse_number(sample) if responses.marks_collapse else None
+    fragility = fit_fragility(plan.motions["intensity"].to_numpy()[used], collapsed, sample.stands_for)
+    return Answers(plan, responses, used, sample, curves, collapses, fragility)
+
+
+def doubts(answers: Answers) -> list[str]:
+    responses, motions, used = answers.responses, answers.plan.motions, answers.used
+    found = [f"The column '{name}' holds no numbers, so it is no response." for name in responses.ignored]
+    if (lost := responses.failed & used).any():
+        found.append(f"{lost.sum()} failed or missing analyses count as collapses: {named(motions['motion'][lost])}.")
+    if not used.all():
+        found.append(
+            f"{(~used).sum()} failed or missing analyses count as unrelated to the shaking, and the others stand in "
+            f"for them: {named(motions['motion'][~used])}."
+        )
+        if mannwhitneyu(motions["intensity"][~used], motions["intensity"][used], alternative="greater").pvalue < 0.05:
+            found.append(
+                "Those motions are stronger than the others, which unrelated failures would not be. The answers are "
+                "probably too low. Run them again, or pass --failed collapse."
+            )
+    intensity, standing = motions["intensity"], used & ~responses.collapsed
+    still = standing & (responses.values == 0).all(axis=1) & (intensity > intensity[standing].median())
+    if answers.curves and still.any():
+        found.append(
+            f"Every response is zero under these strong motions: {named(motions['motion'][still])}. "
+            "If those analyses failed, leave their cells blank."
+        )
+    if answers.curves and all(_unexplained(curve) for curve in answers.curves.values()):
+        found.append(
+            "No response grows with the shaking. Check that each row has its own motion's number, and that the "
+            "structure was given the motions."
+        )
+    if answers.sample.collapsed.any() and answers.fragility is None:
+        found.append("There is no fragility curve: it needs five collapses, and more of them in stronger shaking.")
+    return found
+
+
+def _unexplained(curve: ResponseCurve) -> bool:
+    standing = ~curve.sample.collapsed
+    response, index = curve.response[standing], curve.sample.terms[curve.sample.rows[standing], 1]
+    weak = index < np.median(index)
+    return bool(weak.any() and mannwhitneyu(response[~weak], response[weak], alternative="greater").pvalue > 0.01)

@@ -1,0 +1,1 @@
+"""Networks that are kept only so that stored models and results replay. Nothing new is built on them."""

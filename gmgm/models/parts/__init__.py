@@ -1,0 +1,1 @@
+"""Pieces of network that the compact and the triaxial presets share."""
