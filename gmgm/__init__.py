@@ -6,7 +6,7 @@ The names in `__all__` are the public interface. Everything else in the package 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from gmgm.api.demands import export_analyses, run_demands
@@ -39,6 +39,10 @@ __all__ = [
 _HOMES = {
     "api.demands": ("export_analyses", "run_demands"),
     "api.hazard": ("HazardResult", "run_hazard"),
+    "api.training": ("select", "train", "tune"),
+    "api.datasets": ("prepare",),
+    "api.adaptation": ("adapt",),
+    "amplitudes.protocol": ("AmplitudeModel",),
     "errors": ("GmgmError", "InputError", "RangeWarning"),
     "models.plugins": ("Architecture",),
     "motions": ("Motions", "ValidRange", "WaveformModel"),

@@ -3,10 +3,12 @@
 import errno
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
-from gmgm.cli import data, demands, export, generate, hazard, measure, models, train, workspace
+from gmgm import __version__
+from gmgm.cli import adapt, data, demands, export, generate, hazard, measure, models, openquake, train, workspace
 from gmgm.errors import GmgmError
 
 app = typer.Typer(
@@ -19,12 +21,22 @@ app = typer.Typer(
 app.add_typer(data.app, name="data")
 app.add_typer(models.app, name="models")
 app.add_typer(export.app, name="export")
-for _commands in (workspace, train, generate, measure, hazard, demands):
+for _commands in (workspace, train, adapt, generate, measure, openquake, hazard, demands):
     app.add_typer(_commands.app)
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"gmgm {__version__}")
+        raise typer.Exit
+
+
 @app.callback()
-def _start() -> None:
+def _start(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and stop.")
+    ] = False,
+) -> None:
     from gmgm import progress
 
     progress.show()

@@ -1,0 +1,5 @@
+"""`gmgm adapt`."""
+
+import typer
+
+app = typer.Typer()

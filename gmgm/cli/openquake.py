@@ -1,0 +1,5 @@
+"""`gmgm openquake`."""
+
+import typer
+
+app = typer.Typer()
