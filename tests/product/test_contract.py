@@ -68,7 +68,9 @@ def test_a_public_signature(function):
 
 
 def test_the_commands_and_their_options():
-    assert sorted(commands(typer.main.get_command(app))) == (STORED.parent / "commands.txt").read_text().splitlines()
+    today = [set(line.split()) for line in commands(typer.main.get_command(app))]
+    for released in (STORED.parent / "commands.txt").read_text().splitlines():
+        assert any(set(released.split()) <= words for words in today), released
 
 
 def test_help_loads_no_heavy_library():

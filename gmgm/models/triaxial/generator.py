@@ -149,10 +149,14 @@ class TriaxialGenerator(Generator):
     def accelerograms(self, inputs: np.ndarray, rng: np.random.Generator, epsilon: np.ndarray) -> np.ndarray:
         scenarios = self.scales.new_tensor(inputs)
         values = self.regression(scenarios, self.scales.new_tensor(epsilon))
+        return np.asarray(self.motions_with(scenarios, values, rng).cpu().numpy())
+
+    def motions_with(self, scenarios: Tensor, values: Tensor, rng: np.random.Generator) -> Tensor:
+        """(motions, components, samples) in cm/s^2, with the traits `values`, which are in their normal form."""
         labels = self.standardise(self.labels(scenarios, values))
         labels[:, SCENARIO_LABELS + PULSE] *= _PULSE_STRETCH
         motions = self(labels, rng).waveforms
-        return np.asarray((motions[:, : self.components] * values[:, :1, None].exp()).cpu().numpy())
+        return motions[:, : self.components] * values[:, :1, None].exp()
 
     def ensemble(self, members: int) -> list["TriaxialGenerator"]:
         """Copies under other regressions, whose mean is this one's."""
