@@ -95,19 +95,20 @@ def execute(
 
 
 def _begin(planned: Plan, out: Path) -> None:
+    """Write the plan. Finished chunks are kept only beside a plan that shows them to be this job's and this gmgm's."""
     if (out / PLAN).exists():
         earlier = cast(Plan, read_json(out / PLAN, "unfinished run", FORMAT_VERSION))
-        if (earlier["libraries"]["gmgm"], earlier["format_version"]) != (__version__, FORMAT_VERSION):
-            raise InputError(
-                f"{out} was begun by gmgm {earlier['libraries']['gmgm']}, in format {earlier['format_version']}. "
-                "Finish it with that one, or pass --overwrite."
-            )
         _require_same(earlier, planned, f"{out} holds an unfinished run")
-        progress.note(f"Resuming the run in {out}.")
-        return
-    for path in outputs(out):
-        if path.exists() and path.name != UNFINISHED:
-            raise InputError(f"{path} is in the way, and is not from a gmgm run. Move it, or choose another --out.")
+        if (earlier["libraries"]["gmgm"], earlier["format_version"]) == (__version__, FORMAT_VERSION):
+            progress.note(f"Resuming the run in {out}.")
+            return
+        progress.note(f"{out} was begun by gmgm {earlier['libraries']['gmgm']}, so its waveforms are drawn anew.")
+    else:
+        for path in outputs(out):
+            if path.exists() and path.name != UNFINISHED:
+                raise InputError(f"{path} is in the way, and is not from a gmgm run. Move it, or choose another --out.")
+    for chunk in (out / UNFINISHED).glob(loop.CHUNK_FILES):
+        chunk.unlink()
     write_json(out / PLAN, planned)
 
 

@@ -20,6 +20,7 @@ from gmgm.hazard.job import models
 from gmgm.hazard.job.settings import MEAN, Job, parse_job
 from gmgm.hazard.job.tree import Predictor, Tree
 from gmgm.hazard.results.record import RUN, UNFINISHED, File, Run, file_name, read_run, source_copy
+from gmgm.hazard.sampling.streams import SOURCES
 from gmgm.hazard.sampling.waveforms import Measurer
 from gmgm.models.card import Card, read_card
 from gmgm.motions import WaveformModel
@@ -131,7 +132,7 @@ class Stored:
         if path is not None:
             rates, cell = self.rates(key), table["cell"].to_numpy()
             table["weight"] = rates.total(path)[cell] * table["chance"]
-            drawn = rates.draw_sources(path, cell, np.random.default_rng([self.job.seed, path]))
+            drawn = rates.draw_sources(path, cell, np.random.default_rng([self.job.seed, SOURCES, path]))
             table["source"] = table["source"].astype(str).mask(drawn >= 0, np.array(rates.source_names)[drawn])
             table["source"] = pd.Categorical(table["source"], rates.source_names)
         return table.drop(columns=_INNER_COLUMNS, errors="ignore")

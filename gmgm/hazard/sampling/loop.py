@@ -27,6 +27,7 @@ from gmgm.hazard.sampling.streams import CHUNK_EVENTS, PILOT, WAVEFORMS, apart
 from gmgm.hazard.sampling.waveforms import Measurer, with_seeds
 from gmgm.hazard.sampling.workers import Map
 
+CHUNK_FILES = "site*-branch*.parquet"
 _TARGET_BUDGET = 2_000_000  # waveforms for each branch, when a target is the only way to stop
 _PILOT = (256, 2048)  # fewest and most waveforms; between them, a twentieth of the run
 

@@ -1,7 +1,11 @@
-"""Random streams. Each chunk of work has its own, so that chunks can be done anywhere, in any order."""
+"""Random streams. Each chunk of work has its own, so that chunks can be done anywhere, in any order.
+
+A stream's key is the job's seed, its family, and then whatever tells it from the others of that family. NumPy pads a
+short key with zeros, so [seed], [seed, 0] and [seed, 0, 0] are one stream: a key without its family meets another's.
+"""
 
 CHUNK_EVENTS = 2048
-EARTHQUAKES, WAVEFORMS, PILOT, IMPORTANCE = range(4)  # the families of streams
+EARTHQUAKES, WAVEFORMS, PILOT, IMPORTANCE, SOURCES, EXPORTS = range(6)  # the families of streams
 
 
 def apart(path: int, branch_set: int) -> list[int]:
