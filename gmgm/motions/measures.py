@@ -49,6 +49,10 @@ _SPECTRAL_UNITS = {"SA": "cm/s^2", "SAA": "cm/s^2", "SV": "cm/s", "SD": "cm"}
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?)"
 _SPECTRAL = re.compile(rf"(PSA|SAA|SA|SV|SD)\({_NUMBER}S?(?:,{_NUMBER})?\)")
 _YIELDING = re.compile(rf"CR\({_NUMBER}S?,{_NUMBER}\)")
+_AVERAGE = re.compile(r"(?:AVG_?SA|SA_?AVG)(?:\((.*)\))?")
+# AvgSA(T) has the periods of OpenQuake's AvgSA(T) under the defaults of its GmpeIndirectAvgSA.
+_AVERAGE_SPAN = (0.2, 1.5)  # times T
+_AVERAGE_COUNT = 10  # evenly spaced periods
 
 # The paper's Table 1, each with whether it is compared as a base-10 logarithm.
 TWELVE_INDICES = {
@@ -59,13 +63,21 @@ TWELVE_INDICES = {
 
 @dataclass(frozen=True)
 class Measure:
-    """A measure under its standard name; spectral ones have an oscillator."""
+    """An intensity measure under its standard name. A spectral ordinate has an oscillator."""
 
     name: str
     unit: str
     oscillator: Oscillator | None = None
     yielding: tuple[float, float] | None = None  # period in s, and elastic peak force over yield force
     component: str | None = None  # where the name carries one
+    averaged_periods: tuple[float, ...] = ()  # in s: AvgSA is the geometric mean of 5%-damped SA at these
+
+    @property
+    def oscillators(self) -> tuple[Oscillator, ...]:
+        """The linear oscillators whose peaks make this measure: one, those that AvgSA averages, or none."""
+        if self.oscillator:
+            return (self.oscillator,)
+        return tuple(("SA", period, 0.05) for period in self.averaged_periods)
 
     @property
     def bare(self) -> "Measure":
@@ -85,7 +97,7 @@ class Measure:
 
 
 def parse_measure(text: str) -> Measure:
-    """Read a name such as `PGV`, `SA(1.0)`, `SD(2, 0.02)`, `CR(1.0, 4)` or `SA(0.1):V`, in any letter case."""
+    """Read a name such as `PGV`, `SA(1.0)`, `SD(2, 0.02)`, `AvgSA(1.0)`, `CR(1.0, 4)` or `SA(0.1):V`, in any case."""
     bare, colon, suffix = str(text).partition(":")
     parsed = _parse_bare(bare)
     if not colon:
@@ -107,8 +119,10 @@ def _parse_bare(text: str) -> Measure:
                 "from 1 to 100, as in CR(1.0,4)."
             )
         return Measure(f"CR({period},{ratio:g})", "-", yielding=(period, ratio))
+    if match := _AVERAGE.fullmatch(typed):
+        return _parse_average(text, match[1] or "")
     if not (match := _SPECTRAL.fullmatch(typed)):
-        choices = [*_SCALARS, *(f"{kind}(1.0)" for kind in _SPECTRAL_UNITS), "CR(1.0,4)"]
+        choices = [*_SCALARS, *(f"{kind}(1.0)" for kind in _SPECTRAL_UNITS), "AvgSA(1.0)", "CR(1.0,4)"]
         raise InputError(f"'{text}' is not a measure. {suggest(typed, choices)}")
     kind, period, damping = match[1].removeprefix("P"), float(match[2]), float(match[3] or 0.05)
     if not 0.001 <= period <= 100:
@@ -120,6 +134,28 @@ def _parse_bare(text: str) -> Measure:
         )
     name = f"{kind}({period})" if damping == 0.05 else f"{kind}({period},{damping})"
     return Measure(name, _SPECTRAL_UNITS[kind], (kind, period, damping))
+
+
+def _parse_average(text: str, inside: str) -> Measure:
+    """AvgSA about one period, over a range of periods, or over a list of three or more."""
+    parts = re.split(r",|(?<!E)-|TO|\N{EN DASH}", inside)
+    readable = all(re.fullmatch(rf"{_NUMBER}S?", part) for part in parts)
+    numbers = [float(part.removesuffix("S")) for part in parts] if readable else []
+    decimal_comma = len(parts) == 2 and "," in inside and "." not in inside  # 1,5 may mean one and a half
+    range_in_list = len(parts) > 2 and inside.count(",") < len(parts) - 1
+    if not numbers or decimal_comma or range_in_list or numbers != sorted(set(numbers)):
+        raise InputError(
+            f"'{text}' needs rising periods in s, with decimal points. AvgSA(1.0) averages SA from 0.2 to 1.5 times "
+            "1.0 s, as OpenQuake does. AvgSA(0.2-3.0) averages over that range, and AvgSA(0.5,1.0,2.0) over that list."
+        )
+    if len(numbers) == 1:
+        periods = np.linspace(*np.multiply(_AVERAGE_SPAN, numbers[0]), _AVERAGE_COUNT)
+    else:
+        periods = np.linspace(*numbers, _AVERAGE_COUNT) if len(numbers) == 2 else np.array(numbers)
+    if periods[0] < 0.001 or periods[-1] > 100:
+        raise InputError(f"'{text}' averages from {periods[0]:g} to {periods[-1]:g} s. Keep within 0.001 to 100 s.")
+    name = ("-" if len(numbers) == 2 else ",").join(map(str, numbers))
+    return Measure(f"AvgSA({name})", "cm/s^2", averaged_periods=tuple(float(f"{p:.12g}") for p in periods))
 
 
 def split_names(text: str) -> list[str]:
@@ -134,13 +170,26 @@ def measure(
     component: str | None = None,
     upsample: int | Literal["auto"] = "auto",
 ) -> pd.DataFrame:
-    """Intensity measures of `motions` as they are, a column each. Units are in `attrs["units"]`.
+    """Compute intensity measures of accelerograms as they are, with no correction of the traces.
 
-    With `component` (RotD50, RotD100, H1, H2 or V), or with names that carry their own as `SA(0.1):V` does, there is
-    a row per motion. Otherwise there is a row per trace, a motion's components in turn.
+    Parameters
+    ----------
+    motions : Motions
+        Accelerograms in cm/s^2.
+    measures : sequence of str, or str
+        Names such as ``PGA``, ``PGV``, ``SA(1.0)``, ``AvgSA(1.0)`` or ``D5-95``, with periods in s. One string may
+        hold several names, separated by commas. A name may carry its own component, as ``SA(0.1):V`` does.
+    component : str, optional
+        RotD50, RotD100, H1, H2 or V: the component of the names that carry none.
+    upsample : int or "auto", default "auto"
+        With "auto", spectra at periods under 40 samples are those of the band-limited motion. A whole number raises
+        the sampling rate by that factor instead, for every period. With 1, periods under ten samples can read 20% low.
 
-    Spectra at periods under 40 samples are those of the band-limited motion. A whole number for `upsample` raises
-    the sampling rate by that factor instead, for every period; with 1, periods under ten samples can read 20% low.
+    Returns
+    -------
+    pandas.DataFrame
+        A column for each measure, in cm and s, with the units in ``attrs["units"]``. If any component is named, there
+        is a row for each motion. Otherwise there is a row for each trace, with a motion's components in turn.
     """
     names = split_names(measures) if isinstance(measures, str) else list(measures)
     parsed = [parse_measure(name) for name in names]
@@ -186,7 +235,7 @@ def _component_of(measure: Measure, default: str | None, count: int) -> str:
 def _of_traces(traces: np.ndarray, dt: float, measures: list[Measure], upsample: int | str) -> np.ndarray:
     """(traces, measures)"""
     indices, spectra = Indices(traces, dt), _spectra(traces, dt, measures, upsample)
-    return np.stack([spectra[m.oscillator] if m.oscillator else _index(m)(indices) for m in measures], axis=1)
+    return np.stack([_spectral(m, spectra) if m.oscillators else _index(m)(indices) for m in measures], axis=1)
 
 
 def _of_pairs(batch: np.ndarray, dt: float, measures: list[Measure], upsample: int | str) -> np.ndarray:
@@ -194,13 +243,20 @@ def _of_pairs(batch: np.ndarray, dt: float, measures: list[Measure], upsample: i
     indices, spectra = PairIndices(batch, dt), _spectra(batch, dt, measures, upsample)
     found = {}
     for m in dict.fromkeys(measures):
-        if m.oscillator:
-            found[m] = spectra[m.oscillator]
+        if m.oscillators:
+            found[m] = _spectral(m, spectra)
         elif m.yielding or m.name in _OF_TURNED_TRACES:
             found[m] = indices.of_turned(_index(m))
         else:
             found[m] = _SCALARS[m.name][1](indices)
     return np.stack([found[m] for m in measures], axis=1)
+
+
+def _spectral(measure: Measure, spectra: dict[Oscillator, np.ndarray]) -> np.ndarray:
+    """A spectral ordinate, or AvgSA. A pair's AvgSA averages its RotD50 or RotD100 spectrum, as a GMM's does."""
+    if measure.oscillator:
+        return spectra[measure.oscillator]
+    return np.exp(np.mean([np.log(spectra[each], dtype=np.float64) for each in measure.oscillators], axis=0))
 
 
 def _index(measure: Measure) -> Callable[[Indices], np.ndarray]:
@@ -214,7 +270,7 @@ def _spectra(
 ) -> dict[Oscillator, np.ndarray]:
     """Each oscillator's peaks, of traces or of pairs. Its method depends on its period, never on what else is asked."""
     groups: dict[int, list[Oscillator]] = {}
-    for each in dict.fromkeys(m.oscillator for m in measures if m.oscillator):
+    for each in dict.fromkeys(oscillator for m in measures for oscillator in m.oscillators):
         groups.setdefault(upsample if isinstance(upsample, int) else factor_for(each[1], dt), []).append(each)
     found: dict[Oscillator, np.ndarray] = {}
     for factor, group in groups.items():

@@ -2,11 +2,12 @@ import numpy as np
 import obspy
 import pytest
 from scipy import signal
+from scipy.stats import gmean
 
 from gmgm.errors import InputError
 from gmgm.motions import Motions
 from gmgm.motions.filters import PostProcessing, zero_phase_gain
-from gmgm.motions.measures import TWELVE_INDICES, measure
+from gmgm.motions.measures import TWELVE_INDICES, measure, parse_measure
 
 MOTIONS = "knet_akt013 chichi friuli hollister imperial_valley kobe kocaeli loma_prieta northridge".split()  # noqa: SIM905
 SCALARS = {
@@ -122,3 +123,27 @@ def test_nan_is_refused():
     traces[2, 0, 500] = np.nan
     with pytest.raises(InputError, match="Trace 2"):
         measure(Motions(traces, 0.01), ["SA(1.0)"])
+
+
+@pytest.mark.parametrize(
+    ("typed", "name", "periods"),
+    [
+        ("avgsa(2)", "AvgSA(2.0)", np.linspace(0.4, 3.0, 10)),  # OpenQuake's GmpeIndirectAvgSA, with its defaults
+        ("AvgSA(0.2 - 2 s)", "AvgSA(0.2-2.0)", np.linspace(0.2, 2.0, 10)),
+        ("Sa_avg(0.2, 2)", "AvgSA(0.2-2.0)", np.linspace(0.2, 2.0, 10)),
+        ("AvgSA(0.05,1,2)", "AvgSA(0.05,1.0,2.0)", [0.05, 1, 2]),
+    ],
+)
+@pytest.mark.parametrize("component", ["H2", "RotD50", "RotD100"])
+def test_average_sa_is_the_geometric_mean_of_the_spectrum(typed, name, periods, component):
+    motions = Motions(noise(4).reshape(2, 2, -1), 0.01)
+    spectrum = measure(motions, [f"SA({period})" for period in periods], component=component)
+    np.testing.assert_allclose(measure(motions, [typed], component=component)[typed], gmean(spectrum, axis=1), 1e-6)
+    assert parse_measure(typed).name == parse_measure(name).name == name
+    assert parse_measure(name).sa_period is None
+
+
+@pytest.mark.parametrize("typed", ["AvgSA", "AvgSA(1,5)", "AvgSA(1.0,0.05)", "AvgSA(0.1-1,2)", "AvgSA(0)", "AvgSA(-1)"])
+def test_average_sa_without_clear_periods_is_refused(typed):
+    with pytest.raises(InputError, match=r"AvgSA\(1.0\) averages|Keep within"):
+        parse_measure(typed)
