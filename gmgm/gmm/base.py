@@ -1,4 +1,4 @@
-"""What every conventional model declares, and interpolation between its periods."""
+"""What every ground-motion model (GMM) declares, and interpolation between its periods."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -11,16 +11,21 @@ from gmgm.errors import InputError, suggest
 from gmgm.motions import ValidRange
 from gmgm.motions.measures import parse_measure
 from gmgm.motions.protocol import expand_scenarios
+from gmgm.motions.tectonics import CRUSTAL
 
 _CHUNK = 4096  # scenarios at once, which keeps the arrays in the processor's cache
+_UNKNOWN = np.array([np.nan])
 
 
 class Scenarios(NamedTuple):
-    """Ruptures and sites, in km, degrees and m/s. Where `rake` is NaN, only Mw, Rrup and Vs30 count."""
+    """Ruptures and sites, in km, degrees and m/s. A field holds a value for each scenario, or one for all.
+
+    Where `rake` is NaN the rupture is "reduced": it is known only by Mw and Rrup, and each GMM assumes the rest.
+    """
 
     mw: np.ndarray
     rrup: np.ndarray
-    vs30: np.ndarray  # one for each, or one for all
+    vs30: np.ndarray
     rjb: np.ndarray
     rx: np.ndarray
     ztor: np.ndarray
@@ -28,6 +33,8 @@ class Scenarios(NamedTuple):
     rake: np.ndarray
     width: np.ndarray
     zhyp: np.ndarray
+    z1_m: np.ndarray = _UNKNOWN  # depth to a shear-wave velocity of 1.0 km/s, in m; NaN if unknown
+    z2p5_km: np.ndarray = _UNKNOWN  # depth to 2.5 km/s, in km; NaN if unknown
 
     @property
     def reduced(self) -> np.ndarray:
@@ -48,16 +55,39 @@ class Scenarios(NamedTuple):
 
 
 class Gmm(ABC):
+    """A published GMM, for one of its regions and one tectonic setting."""
+
     component: str  # the horizontal component that it predicts
-    regions: tuple[str, ...]  # the first is the paper's choice
+    regions: tuple[str, ...]  # the first is the default
+    settings: tuple[str, ...] = (CRUSTAL,)  # the tectonic settings that it has equations for
     valid_range: ValidRange
     velocities: tuple[str, ...] = ("PGV",)  # the measures that its one PGV answers for
 
-    def __init__(self, region: str | None = None) -> None:
+    def __init__(self, region: str | None = None, tectonics: str | None = None) -> None:
         self.name = type(self).__name__
-        self.region = (region or self.regions[0]).strip().lower()
+        self.region = _spelt(region or self.regions[0])
         if self.region not in self.regions:
             raise InputError(f"{self.name} has no region '{region}'. {suggest(self.region, self.regions)}")
+        choices = " or ".join(f"'{setting}'" for setting in self.settings)
+        if not tectonics and len(self.settings) > 1:
+            raise InputError(f"{self.name} needs to know the type of earthquake. Set tectonics to {choices}.")
+        self.tectonics = _spelt(tectonics or self.settings[0])
+        if self.tectonics not in self.settings:
+            raise InputError(
+                f"{self.name} has no equations for tectonics '{tectonics}'. Set tectonics to {choices}, "
+                "or choose another GMM."
+            )
+
+    @property
+    def variant(self) -> str:
+        """The region, after the type of earthquake if the GMM has several: "Japan", or "interface, Cascadia"."""
+        region = self.region if self.region == "global" else self.region.replace("-", " ").title()
+        return f"{self.tectonics}, {region}" if len(self.settings) > 1 else region
+
+    @property
+    def label(self) -> str:
+        """For a legend: "ASK14 (Japan)", or "Parker20 (interface, Cascadia)"."""
+        return f"{self.name} ({self.variant})"
 
     @property
     @abstractmethod
@@ -109,3 +139,8 @@ class Gmm(ABC):
             return np.eye(2 + count)[int(measure.name in self.velocities)]
         position = np.interp(np.log(measure.sa_period), np.log(self.periods), np.arange(count))
         return np.append([0, 0], np.maximum(1 - abs(np.arange(count) - position), 0))
+
+
+def _spelt(word: str) -> str:
+    """Lower case with hyphens, so that "South America" and "south_america" are one region."""
+    return "-".join(word.lower().replace("_", " ").split())
