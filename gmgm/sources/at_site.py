@@ -6,21 +6,25 @@ from functools import cached_property
 
 import numpy as np
 
+from gmgm.motions.tectonics import SUBDUCTION
 from gmgm.sources.blocks import Block
 from gmgm.sources.processes import Processes
 from gmgm.sources.ruptures import Ruptures
-
-DEEPEST_CRUST_KM = 50.0  # a source whose hypocentres lie deeper, on average, counts as subduction
 
 
 @dataclass(frozen=True, eq=False)
 class SiteSource:
     name: str
     title: str
-    region: str  # empty for a typed source
+    region: str  # empty for a typed source that names none
     kind: str  # "points", "zone" or "fault"
-    subduction: bool
+    tectonics: str | None  # a guess at one of `gmgm.motions.tectonics.TECTONICS`; None if nothing tells it
     outlines: tuple[np.ndarray, ...]  # km east and north of the site
+    typed: bool = False  # whether it is one of the job's own [[sources]]
+
+    @property
+    def subduction(self) -> bool:
+        return self.tectonics in SUBDUCTION
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from gmgm.files.settings import Name, Settings
 from gmgm.sources.at_site import LeftOut, SiteSources
 from gmgm.sources.nrml.parts import Request, nrml_parts
 from gmgm.sources.nrml.tree import MOST_PATHS, Tree, read_tree
+from gmgm.sources.regions import region_key
 from gmgm.sources.shapes.view import View
 from gmgm.sources.site import Site
 from gmgm.sources.typed.cautions import cautions
@@ -68,8 +69,9 @@ class SourceModel:
         """`typed` has the name, the weight and the sources of each branch. `file` is looked for from `folder`."""
         paths = [SourcePath(name, weight, tuple(sources)) for name, weight, sources in typed or [("", 1.0, ())]]
         if file is None:
-            return cls(tuple(paths), years, min_mw, max_distance_km)
+            return cls(_spelt_alike(paths, []), years, min_mw, max_distance_km)
         tree = read_tree(entry := folder / file.file)
+        paths = list(_spelt_alike(paths, tree.regions))
         if len(paths) * len(tree.paths) > MOST_PATHS:
             raise InputError(
                 f"{entry}: its {len(tree.paths)} paths on {len(paths)} source_branches are more than {MOST_PATHS:,}. "
@@ -85,6 +87,12 @@ class SourceModel:
         return cls(tuple(paths), years, min_mw, max_distance_km, tree, regions, file.mw_step)
 
     @property
+    def all_regions(self) -> tuple[str, ...]:
+        """The regions that need a ground-motion model, each in one spelling. "" is that of typed sources with none."""
+        typed = (source.region or "" for source in self.paths[0].typed)
+        return tuple(dict.fromkeys([*typed, *self.regions]))
+
+    @property
     def files(self) -> dict[str, Path]:
         """What a result must copy to stand alone, by name from the folder of the first."""
         return self.tree.files if self.tree else {}
@@ -95,6 +103,23 @@ class SourceModel:
 
     def at(self, site: Site) -> SiteSources:
         return _at(self, site)
+
+
+def _spelt_alike(paths: Sequence[SourcePath], of_file: Sequence[str]) -> tuple[SourcePath, ...]:
+    """The paths, with each typed source's region spelt as the file spells it, or else as it is first spelt."""
+    spelling = {region_key(name): name for name in of_file}
+
+    def respelt(source: Source, first: Source) -> Source:
+        if region_key(source.region or "") != region_key(first.region or ""):
+            raise InputError(
+                f"source_branches: the region of source '{first.name}' differs between branches. Give it one region."
+            )
+        if source.region is None:
+            return source
+        name = spelling.setdefault(region_key(source.region), " ".join(source.region.split()))
+        return source.model_copy(update={"region": name})
+
+    return tuple(replace(path, typed=tuple(map(respelt, path.typed, paths[0].typed))) for path in paths)
 
 
 def _kept(regions: list[str], wanted: Sequence[str] | None, entry: Path) -> tuple[str, ...]:

@@ -1,7 +1,6 @@
 """NRML sources to ruptures. One that cannot be used stops the job, if it is within range and its region is kept."""
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -10,13 +9,14 @@ from functools import reduce
 import numpy as np
 
 from gmgm.errors import InputError
-from gmgm.sources.at_site import DEEPEST_CRUST_KM, LeftOut, Part, SiteSource
+from gmgm.sources.at_site import LeftOut, Part, SiteSource
 from gmgm.sources.blocks import Block, block_of_points, block_of_shape
 from gmgm.sources.magnitudes import Bins
 from gmgm.sources.nrml.document import ContentError
 from gmgm.sources.nrml.rates import Rates
 from gmgm.sources.nrml.sources import NrmlSource
 from gmgm.sources.nrml.tree import Change, Tree
+from gmgm.sources.regions import guess_tectonics
 from gmgm.sources.ruptures import Ruptures
 from gmgm.sources.shapes.points import Points
 from gmgm.sources.shapes.shape import Measured, Shape
@@ -26,7 +26,6 @@ MOST_VARIANTS_OF_POINTS = 200  # each has a weight for every row
 _POINTS_AT_ONCE = 4000
 _DOUBT_KM = 50.0  # how far the ruptures of a source that cannot be used are taken to reach beyond its points
 _OTHER_SIDE_KM = 10_000.0  # past this the map tears outlines apart
-_SUBDUCTION = re.compile(r"subd|slab|interface|megathrust|benioff", re.IGNORECASE)
 
 Variant = tuple[Change, ...]
 
@@ -121,9 +120,9 @@ def _part(
     if not len(block.ruptures):
         return None
     depth = np.average(block.ruptures.zhyp, weights=block.events.sum(axis=0)[block.group] * block.share + 1e-300)
-    subduction = bool(_SUBDUCTION.search(f"{region} {source.relation}") or depth > DEEPEST_CRUST_KM)
+    tectonics = guess_tectonics(region, source.relation, depth)
     kind = "fault" if source.shape is None else source.shape.kind
-    about = SiteSource(source.id, source.name or source.id, region, kind, subduction, outlines)
+    about = SiteSource(source.id, source.name or source.id, region, kind, tectonics, outlines)
     return Part(about, block, variant, None if counts is None else [counts], source.exclusive)
 
 
@@ -209,6 +208,6 @@ def _named(parts: list[Part], taken: Collection[str]) -> list[Part]:
         )
         used.add(name)
         outlines = {ring.tobytes(): ring for one in alike if one.kind == alike[0].kind for ring in one.outlines}
-        subduction = any(one.subduction for one in alike)
-        sources[key] = replace(alike[0], name=name, subduction=subduction, outlines=tuple(outlines.values()))
+        tectonics = next((one for one in alike if one.subduction), alike[0]).tectonics
+        sources[key] = replace(alike[0], name=name, tectonics=tectonics, outlines=tuple(outlines.values()))
     return [replace(part, source=sources[part.source.name, part.source.region]) for part in parts]

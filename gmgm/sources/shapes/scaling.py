@@ -14,6 +14,7 @@ RELATIONS = {
     "Leonard2014_SCR": ((-4.18, 1.0), (-4.19, 1.0), (-4.19, 1.0)),
     "PeerMSR": ((-4.0, 1.0),) * 3,  # of the PEER verification tests
     "StrasserIntraslab": ((-3.225, 0.89),) * 3,  # Strasser et al. (2010)
+    "StrasserInterface": ((-3.476, 0.952),) * 3,
     "PointMSR": ((-4.0, 0.0),) * 3,
 }
 

@@ -87,6 +87,11 @@ class Faulting(Geometry):
 class Distance(Geometry):
     kind: Literal["distance"]
     rrup_km: float = Field(ge=0, le=2000)
+    depth_km: float | None = Field(default=None, gt=0, le=700)  # of the hypocentres; only subduction GMMs use it
+
+    @property
+    def mean_depth_km(self) -> float:
+        return self.depth_km or 0.0
 
     def locate(self, site: Site) -> Distances:
         rrup = np.array([self.rrup_km])

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from gmgm.errors import InputError
-from gmgm.sources.at_site import DEEPEST_CRUST_KM, Part, SiteSource
+from gmgm.sources.at_site import Part, SiteSource
 from gmgm.sources.blocks import Block, block_of_shape
 from gmgm.sources.magnitudes import Bins, united
+from gmgm.sources.regions import guess_tectonics
 from gmgm.sources.ruptures import Ruptures
 from gmgm.sources.shapes.shape import Measured
 from gmgm.sources.shapes.view import View
@@ -26,8 +27,9 @@ def typed_parts(
         first = on_branches[0]
         geometries = list(dict.fromkeys(source.geometry for source in on_branches))
         outlines = tuple(ring for geometry in geometries for ring in geometry.outlines(site))
-        deep = any(geometry.mean_depth_km > DEEPEST_CRUST_KM for geometry in geometries)
-        about = SiteSource(first.name, first.name, "", first.geometry.drawn_as, deep, outlines)
+        region, depth = first.region or "", max(geometry.mean_depth_km for geometry in geometries)
+        tectonics = guess_tectonics(region, getattr(first.geometry, "scaling", None) or "", depth)
+        about = SiteSource(first.name, first.name, region, first.geometry.drawn_as, tectonics, outlines, typed=True)
         alike = [list(dict.fromkeys(s for s in on_branches if s.geometry == geometry)) for geometry in geometries]
         try:
             blocks = [typed_block(same[0].geometry, view, [s.bins(years, min_mw) for s in same]) for same in alike]
@@ -42,18 +44,18 @@ def typed_parts(
 def typed_block(geometry: Geometry, view: View, variants: Sequence[Bins]) -> Block:
     located = geometry.locate(view.site)
     if isinstance(located, Distances):
-        return _block_of_distances(located.within(view.reach_km), variants)
+        return _block_of_distances(located.within(view.reach_km), geometry.mean_depth_km, variants)
     block = block_of_shape(located, view, variants)
     if geometry.reduced:
         return replace(block, ruptures=replace(block.ruptures, rake=np.full(len(block.ruptures), np.nan)))
     return block
 
 
-def _block_of_distances(distances: Distances, variants: Sequence[Bins]) -> Block:
-    """Every magnitude at every distance."""
+def _block_of_distances(distances: Distances, depth_km: float, variants: Sequence[Bins]) -> Block:
+    """Every magnitude at every distance. A depth of 0 is one that is not known."""
     bins, events = united(variants)
     m, r = np.indices((len(bins.mw), len(distances.rrup))).reshape(2, -1)
     rrup = distances.rrup[r]
-    reduced = Measured(rrup, rjb=rrup, rx=-rrup, ztor=0.0, dip=90.0, rake=np.nan, width=0.0, zhyp=0.0)
+    reduced = Measured(rrup, rjb=rrup, rx=-rrup, ztor=depth_km, dip=90.0, rake=np.nan, width=0.0, zhyp=depth_km)
     table = Ruptures.of(bins.mw[m], bins.low[m], bins.high[m], reduced)
     return Block(replace(table, rrup_low=distances.low[r], rrup_high=distances.high[r]), events, m, distances.share[r])

@@ -21,6 +21,7 @@ OCCURRENCES = {"poisson": Poisson, "bpt": Bpt}
 
 class Source(Settings):
     name: Name
+    region: Name | None = None  # its tectonic region, which a branch names in `serves`
     geometry: Annotated[SerializeAsAny[Geometry], by_kind(GEOMETRIES)]
     magnitudes: Annotated[SerializeAsAny[Magnitudes], by_kind(MAGNITUDES)]
     occurrence: Annotated[SerializeAsAny[Occurrence], by_kind(OCCURRENCES)] | None = None  # unless there is an a-value
