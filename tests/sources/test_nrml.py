@@ -53,7 +53,7 @@ def curved(*between):
     ("source", "words"),
     [
         (FAULT.replace("simpleFaultSource", "kiteFaultSource"), "kiteFaultSource"),
-        (point().replace("WC1994", "StrasserInterface"), "StrasserInterface"),
+        (point().replace("WC1994", "Somerville1999"), "Somerville1999"),
         (point(mfd='<taperedGutenbergRichterMFD aValue="3"/>'), "taperedGutenbergRichterMFD"),
         (point(mfd=GR.replace('aValue="3.0"', 'slipRate="3"')), "slipRate"),
         (point().replace("ruptAspectRatio", "aspectRatioFunction"), "aspectRatioFunction"),
