@@ -8,6 +8,7 @@ import pandas as pd
 
 from gmgm.gmm import Scenarios
 from gmgm.sources.shapes.shape import Batch, Measured
+from gmgm.sources.site import Site
 
 RRUP_STEP = 0.03  # ruptures are alike within this, in ln(Rrup + _OFFSET_KM); and within the steps below
 _RJB_STEP = 0.06
@@ -62,9 +63,12 @@ class Ruptures:
         """Whether the site is on the side to which a rupture dips, and near enough for that to matter."""
         return np.asarray((self.rx >= 0) & (self.dip < 85) & (self.rjb < 30))
 
-    def scenarios(self, vs30: float) -> Scenarios:
+    def scenarios(self, site: Site | float) -> Scenarios:
+        """The rows as a GMM takes them, at a site with its basin depths, or at a bare Vs30 in m/s."""
+        given = (site.vs30, site.z1_m, site.z2p5_km) if isinstance(site, Site) else (site, None, None)
+        vs30, z1_m, z2p5_km = (np.array([np.nan if value is None else value], float) for value in given)
         geometry = self.rjb, self.rx, self.ztor, self.dip, self.rake, self.width, self.zhyp
-        return Scenarios(self.mw, self.rrup, np.array([vs30]), *geometry)
+        return Scenarios(self.mw, self.rrup, vs30, *geometry, z1_m=z1_m, z2p5_km=z2p5_km)
 
     def draw(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Mw and Rrup of an event of each of these rows."""

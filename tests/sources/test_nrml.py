@@ -269,9 +269,9 @@ def test_many_points_are_one_source_with_the_same_hazard(tmp_path, monkeypatch):
 
 
 def test_a_grid_with_an_unknown_relation_is_refused_or_left_out_as_one(tmp_path):
-    grid = [point(k, more='tectonicRegion="Slab"').replace("WC1994", "AllenHayesIntraslab") for k in range(101)]
+    grid = [point(k, more='tectonicRegion="Slab"').replace("WC1994", "Somerville1999") for k in range(101)]
     file = write(tmp_path / "m.xml", point(), *grid)
-    with pytest.raises(InputError, match=r"points of Slab.*AllenHayesIntraslab"):
+    with pytest.raises(InputError, match=r"points of Slab.*Somerville1999"):
         load(file).at(HERE)
     assert load(file, ["Crust"]).at(HERE).left_out[0].annual_rate == pytest.approx(101 * (10**-2 - 10**-4))
 

@@ -28,7 +28,7 @@ from gmgm.sources.nrml.document import (
 )
 from gmgm.sources.nrml.rates import MW, Rates, read_rates, read_rates_of_points
 from gmgm.sources.shapes.points import Points
-from gmgm.sources.shapes.scaling import RELATIONS, Scaling
+from gmgm.sources.shapes.scaling import Scaling, relation_named
 from gmgm.sources.shapes.shape import Shape
 from gmgm.sources.shapes.zone import Zone
 
@@ -172,11 +172,11 @@ def _read_into(source: NrmlSource, element: Element) -> None:
 
 def _scaling(source: NrmlSource, parts: dict[str, Element]) -> Scaling:
     source.relation = text_of(parts["magScaleRel"])[:60]
-    if source.relation not in RELATIONS:
-        source.problem = (
-            f"the magScaleRel '{source.relation}' is not supported (those that are: {', '.join(RELATIONS)})."
-        )
-    return Scaling(_STAND_IN if source.problem else source.relation, number(parts["ruptAspectRatio"], 1e-3, 1e3))
+    try:
+        relation = relation_named(source.relation)
+    except ValueError as error:
+        relation, source.problem = _STAND_IN, str(error)
+    return Scaling(relation, number(parts["ruptAspectRatio"], 1e-3, 1e3))
 
 
 def _given_rupture(element: Element) -> GivenRupture:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmgm.sources.shapes.scaling import Scaling, dimensions
+from gmgm.sources.shapes.scaling import Scaling, dimensions, median_area
 from gmgm.sources.shapes.shape import Batch, Measured
 from gmgm.sources.shapes.view import View, ragged
 
@@ -25,15 +25,17 @@ class Rectangles(NamedTuple):
     top: np.ndarray  # of the seismogenic layer
     bottom: np.ndarray
     aspect_ratio: np.ndarray
-    a: np.ndarray  # log10 of the area is a + b Mw
+    a: np.ndarray  # this and the next three are the `Lines` of the scaling relation
     b: np.ndarray
+    a2: np.ndarray
+    b2: np.ndarray
 
     def take(self, rows: np.ndarray | int) -> "Rectangles":
         return Rectangles(*(column[rows] for column in self))
 
     def size(self, mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         room = (self.bottom - self.top) / np.sin(np.radians(self.dip))
-        return dimensions(10 ** (self.a + self.b * mw), self.aspect_ratio, room)
+        return dimensions(median_area(mw, self.a, self.b, self.a2, self.b2), self.aspect_ratio, room)
 
     def spread(self, mw: np.ndarray) -> np.ndarray:
         """The farthest that a rupture can reach from its epicentre, on the map."""

@@ -41,11 +41,11 @@ def _lack_of_rakes(at: SiteSources, path: int, sources: Sequence[Source], view: 
     }
     if not lacking:
         return None
-    expected, ruptures, vs30 = at.expected(path), at.ruptures, view.site.vs30
+    expected, ruptures, site = at.expected(path), at.ruptures, view.site
     wanted, when = -np.log(0.98) * at.years / 50, "at 2% in 50 years"
     if expected.sum() < 2 * wanted:
         wanted, when = expected.sum() / 10, "that one earthquake in ten exceeds"
-    before = design_level(ruptures.scenarios(vs30), expected, "PGA", wanted)
+    before = design_level(ruptures.scenarios(site), expected, "PGA", wanted)
     assert before is not None
     exceeding = np.bincount(ruptures.source, before[1], len(at.sources))
     order = sorted(lacking, key=lambda k: -exceeding[k])
@@ -59,7 +59,7 @@ def _lack_of_rakes(at: SiteSources, path: int, sources: Sequence[Source], view: 
     for k in zones[:_TRIED]:
         block = typed_block(lacking[k].with_rake(), view, [sources[k].bins(at.years, min_mw)])
         tables, events = [*tables, block.ruptures], [*events, block.expected(0)]
-    after = design_level(Ruptures.joined(tables).scenarios(vs30), np.concatenate(events), "PGA", wanted)
+    after = design_level(Ruptures.joined(tables).scenarios(site), np.concatenate(events), "PGA", wanted)
     assert after is not None
 
     def named(chosen: list[int]) -> str:
