@@ -1,7 +1,7 @@
 """A trained generator with its card: what `load_model` returns."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -19,12 +19,13 @@ from gmgm.files.settings import parse_settings
 from gmgm.models import rejection
 from gmgm.models.architectures import Network, architecture
 from gmgm.models.card import CARD, WEIGHTS, Card, Tolerance, read_card
+from gmgm.models.conditions import warn_outside, with_conditions
 from gmgm.models.devices import exact_device
 from gmgm.models.networks import Generator
 from gmgm.models.triaxial.generator import TriaxialGenerator
 from gmgm.motions import Motions, ValidRange
 from gmgm.motions.layout import DT
-from gmgm.motions.protocol import checked_epsilon, checked_seed, expand_scenarios
+from gmgm.motions.protocol import checked_epsilon, checked_seed
 
 # Draws with no hit before a scenario counts as out of reach: about a second of cheap ones, or minutes of syntheses.
 _DRAW_LIMIT = {True: 2_000_000, False: 100_000}
@@ -52,6 +53,16 @@ class Model:
     def components(self) -> int:
         """1 for one horizontal, 2 for a pair, 3 for a pair and the vertical."""
         return self._generator.components
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        """The names of what `generate` needs beside Mw, Rrup and Vs30, such as "zhyp". Most models need nothing."""
+        return self._generator.conditions
+
+    @property
+    def condition_ranges(self) -> dict[str, tuple[float, float]]:
+        """The lowest and the highest value of each of `conditions` among the training records."""
+        return {name: (low, high) for name, (low, high) in self.card.training.get("conditions", {}).items()}
 
     @property
     def members(self) -> int:
@@ -82,13 +93,30 @@ class Model:
         seed: int | None = None,
         *,
         epsilon: ArrayLike | None = None,
+        conditions: Mapping[str, ArrayLike] | None = None,
     ) -> Motions:
         """`n` post-processed motions for each scenario (Mw, Rrup in km, Vs30 in m/s), in scenario order.
 
         The same arguments give the same waveforms on one kind of machine, however many cores it has.
+
+        Parameters
+        ----------
+        mw, rrup, vs30
+            The moment magnitude, the rupture distance in km and the site's Vs30 in m/s: numbers, or arrays of one
+            length.
+        n
+            The number of motions for each scenario.
+        seed
+            Seeds the random numbers. Without it, each call gives other motions.
+        epsilon
+            Standard normal numbers of the shape (motions, `epsilons`), which set the motions' residuals.
+        conditions
+            A number, or a value for each scenario, under each name in the model's `conditions`. Depths and distances
+            are in km (but `z1_m` is in m), and angles in degrees.
         """
-        scenarios = expand_scenarios(mw, rrup, vs30, n)
-        self.valid_range.warn_outside(scenarios, self.name)
+        scenarios = with_conditions(mw, rrup, vs30, n, conditions, self.conditions, self.name)
+        self.valid_range.warn_outside(scenarios[:, :3], self.name)
+        warn_outside(scenarios[:, 3:], self.conditions, self.condition_ranges, self.name)
         return self._finish(*self._draw(scenarios, seed, epsilon))
 
     def generate_some(
@@ -100,9 +128,11 @@ class Model:
         *,
         seed: int,
         epsilon: ArrayLike | None = None,
+        conditions: Mapping[str, ArrayLike] | None = None,
     ) -> Motions:
         """Some rows of what `generate` gives, for the cost of their batches alone."""
-        return self._finish(*self._draw(expand_scenarios(mw, rrup, vs30, 1), seed, epsilon), np.asarray(rows))
+        scenarios = with_conditions(mw, rrup, vs30, 1, conditions, self.conditions, self.name)
+        return self._finish(*self._draw(scenarios, seed, epsilon), np.asarray(rows))
 
     def _draw(
         self, scenarios: np.ndarray, seed: int | None, epsilon: ArrayLike | None

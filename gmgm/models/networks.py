@@ -45,6 +45,7 @@ class Generator(nn.Module, ABC):
     batch: int  # motions at a time when generating
     epsilons = 0  # standard normal numbers through which a caller can steer the scatter
     components = 1  # with more, `accelerograms` gives (motions, components, samples)
+    conditions: tuple[str, ...] = ()  # further ones, whose values follow a scenario in each row of inputs
     narrows = False  # whether `propose` can skip draws outside its window at no cost
     tighter_near = False  # whether a joint model's tolerance in distance shrinks toward the fault
     label_mean: Tensor

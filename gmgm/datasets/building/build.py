@@ -228,6 +228,7 @@ def _columns(record: Record, labels: Labels) -> dict[str, Any]:
         "trace_screened": True,
         **{f"trace_{letter}_flaw": each.flaw or None for letter, each in record.lettered.items()},
     }
+    columns |= {column: value for column, value in labels.conditions.items() if columns.get(column) is None}
     columns |= {column: header[column] for column in PROVENANCE if column in header}
     return {column: value for column, value in columns.items() if value is not None}
 

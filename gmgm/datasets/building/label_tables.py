@@ -39,6 +39,8 @@ COLUMNS: dict[str, dict[str, list[str]]] = {
         "dip": ["dip_deg"],
         "length_km": [],
         "width_km": [],
+        "rake": ["rake_deg", "source_rake_deg"],
+        "source_type": ["tectonics"],
         "split": [],
     },
     "stations": {
@@ -47,6 +49,8 @@ COLUMNS: dict[str, dict[str, list[str]]] = {
         **_VS30,
         "station_latitude": ["latitude", *_LATITUDE],
         "station_longitude": ["longitude", *_LONGITUDE],
+        "z1_m": ["station_z1_m"],
+        "z2p5_km": ["station_z2p5_km"],
     },
     "profiles": {
         "station": [*_STATION, "code"],
@@ -62,7 +66,10 @@ COLUMNS: dict[str, dict[str, list[str]]] = {
         **_NETWORK,
         **_MAGNITUDE,
         "rrup": ["Rrup (km)", "path_rup_distance_km"],
+        "rjb": ["Rjb (km)", "path_jb_distance_km"],
+        "rx": ["Rx (km)", "path_rx_distance_km"],
         **_VS30,
+        "source_type": ["tectonics"],
         "lowest_usable_hz": ["trace_lowest_usable_hz", "Lowest Useable Frequency (Hz)"],
         "onset_s": ["onset"],
         "end_s": ["end"],

@@ -14,8 +14,10 @@ import numpy as np
 from gmgm.datasets.building.derived import Plane, vs30_of
 from gmgm.datasets.building.label_tables import Table, fold, origin_time, recording_name
 from gmgm.datasets.building.pairing import Record
+from gmgm.datasets.store.conditions import stated_condition
 from gmgm.errors import InputError
 from gmgm.files.tables import Row
+from gmgm.models.conditions import CONDITIONS
 from gmgm.motions.layout import RATE
 
 _LATITUDE, _LONGITUDE = (-90, 90), (-180, 360)
@@ -46,6 +48,7 @@ RANGES: dict[str, tuple[float, float]] = {
 _SAME_PLACE_KM = 10
 HYPOCENTRE = ("latitude", "longitude", "depth_km")
 _PLANE = ("fault_latitude", "fault_longitude", "fault_top_km", "strike", "dip", "length_km", "width_km")
+_CONDITION_HEADINGS = {"zhyp": "depth_km", "ztor": "fault_top_km", "width": "width_km"}  # else its own name
 POSITION = ("station_latitude", "station_longitude")
 
 
@@ -65,6 +68,8 @@ class Labels:
     places: dict[str, Any]  # the coordinates that Rrup was computed from
     lowest_usable_hz: float | None  # of the horizontals
     keep_flagged: bool | None  # the user's word on a record that a screen has flagged
+    source_type: str | None = None  # the earthquake's tectonic setting, as the user or the provider wrote it
+    conditions: dict[str, float] = field(default_factory=dict)  # further ones, by the dataset's column
 
 
 @dataclass(frozen=True)
@@ -132,6 +137,8 @@ class Labeller:
             places,
             values["lowest"],
             values["keep"],
+            _text("source_type", own, event, header),
+            _conditions(own, event, site, header),
         )
 
     def _check_same_place(self, station: str, site: list[Row], header: list[Row]) -> None:
@@ -240,6 +247,20 @@ def _lowest_usable_hz(own: list[Row], headers: list[Row]) -> float | None:
         with suppress(InputError):
             stated += filter(None, [_number("lowest_usable_hz", [row])])
     return max(stated, default=None)
+
+
+def _conditions(*tables: list[Row]) -> dict[str, float]:
+    """Each further condition, from the first table that gives it. The planes of one rupture must agree on it."""
+    found = {}
+    for name, condition in CONDITIONS.items():
+        headings = {name, _CONDITION_HEADINGS.get(name, name), condition.column}
+        for rows in tables:
+            stated = [stated_condition(row, name, heading) for row in rows for heading in headings & row.cells.keys()]
+            if values := {value for value in stated if not np.isnan(value)}:
+                if len(values) == 1:
+                    found[condition.column] = values.pop()
+                break
+    return found
 
 
 def _picks(record: Record, *tables: list[Row]) -> tuple[int | None, int | None]:

@@ -1,5 +1,6 @@
 """From a labelled dataset to the traces that a model trains on, prepared as by Matsumoto et al. (2025)."""
 
+import tempfile
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -15,8 +16,10 @@ from gmgm.datasets.preparation.correction import ASSUMED_USABLE_HZ, corrected
 from gmgm.datasets.preparation.onsets import pick_end, pick_onset
 from gmgm.datasets.preparation.split import assign_splits
 from gmgm.datasets.readers.channels import Channel, Omission
+from gmgm.datasets.store.conditions import conditions_of
 from gmgm.datasets.store.reading import Dataset, open_dataset
 from gmgm.errors import InputError
+from gmgm.files.rows import DiskRows, Rows, RowWriter, write_rows
 from gmgm.motions.layout import PAD, SAMPLES
 from gmgm.progress import track
 
@@ -36,16 +39,19 @@ class Prepared:
     `motions` is (records, 3, samples) in cm/s^2: H1, H2 and the vertical, cut and tapered as the traces are, with zeros
     for a missing component. `records` has record, event, split, mw, rrup, vs30, length, horizontals (1 or 2), vertical
     (whether it has one) and lowest_usable_hz (NaN if unknown). `left_out` has the columns record and reason.
+
+    `records` also has a column for each further condition (zhyp, rake and so on), which is NaN where the dataset does
+    not state it. The two arrays may be on disk, so take from them only the rows that are needed.
     """
 
-    waveforms: np.ndarray
+    waveforms: Rows
     table: pd.DataFrame
     left_out: pd.DataFrame
     checksum: str
     credit: str
     simulated: bool
     name: str
-    motions: np.ndarray
+    motions: Rows
     records: pd.DataFrame
     screened: bool = True
 
@@ -60,18 +66,32 @@ class Picked:
     end: int
 
 
-def prepare(folder: Path, samples: int = SAMPLES, screens: bool = True) -> Prepared:
+def prepare(folder: Path, samples: int = SAMPLES, screens: bool = True, into: Path | None = None) -> Prepared:
     """Align, cut, rotate, taper, pad and normalise every usable record of a labelled SeisBench folder.
 
     The `screens` leave out a record with a flagged horizontal, and a flagged vertical alone. They never move an
     earthquake to another split. A run that was started without them must go on without them.
+
+    The arrays stay on disk in the folder `into`, if one is given.
     """
     if samples < 4 * PAD:
         raise InputError(f"samples is {samples}. Give {4 * PAD} or more: the padding and the taper take {3 * PAD}.")
+    if into is None:
+        with tempfile.TemporaryDirectory(prefix="gmgm-", ignore_cleanup_errors=True) as scratch:
+            data = prepare(folder, samples, screens, Path(scratch))
+            return replace(data, waveforms=np.asarray(data.waveforms), motions=np.asarray(data.motions))
     dataset = open_dataset(Path(folder))
-    # Rows that are never filled take no memory.
-    waveforms = np.zeros((len(_ANGLES) * len(dataset), samples), np.float32)
-    motions = np.zeros((len(dataset), 3, samples), np.float32)
+    files = into / "waveforms.f32", into / "motions.f32"
+    with write_rows(files[0], (samples,)) as waveforms, write_rows(files[1], (3, samples)) as motions:
+        table, records, omitted = _cut(dataset, samples, screens, waveforms, motions)
+    about = dataset.checksum(), dataset.credit, dataset.simulated, dataset.name
+    return Prepared(DiskRows(files[0]), table, omitted, *about, DiskRows(files[1]), records, screens)
+
+
+def _cut(
+    dataset: Dataset, samples: int, screens: bool, waveforms: RowWriter, motions: RowWriter
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Write the traces and the motions, and return `Prepared`'s table, records and left_out."""
     traces: list[tuple[int, int, float]] = []
     rows: list[dict[str, object]] = []
     left_out: list[Omission] = []
@@ -94,25 +114,25 @@ def prepare(folder: Path, samples: int = SAMPLES, screens: bool = True) -> Prepa
             if (pga := np.abs(trace).max()) <= 1e-6 * np.abs(record.horizontals).max():
                 left_out.append(Omission(record.name, f"has no motion at {angle} degrees between its onset and end."))
                 continue
-            waveforms[len(traces), PAD:length] = trace / pga
+            waveforms.append(np.pad(trace / pga, (PAD, 0)))
             traces.append((len(rows), angle, pga))
         if len(traces) > before:
-            motion = motions[len(rows), :, PAD:length]
+            motion = np.zeros((3, length - PAD), np.float32)
             motion[: len(horizontals)] = horizontals
             if record.vertical is not None:
                 motion[2] = record.vertical[kept]
             motion[:, -PAD:] *= _TAPER
+            motions.append(np.pad(motion, [(0, 0), (PAD, 0)]))
             rows.append(_row(each, length))
     check_any(dataset, len(rows), left_out)
     if late:
         message = f"Records that peak after the {samples} samples kept, and so lose their PGA: {len(late)}"
         warnings.warn(f"{message}, first {late[0]}.", stacklevel=2)
-    records = pd.DataFrame(rows)
-    records["split"] = assign_splits(pd.DataFrame([*rows, *flagged]), folder)
+    records = pd.DataFrame(rows).join(conditions_of(dataset), on="record")
+    records["split"] = assign_splits(pd.DataFrame([*rows, *flagged]), dataset.folder)
     table = pd.DataFrame(traces, columns=["motion", "angle", "pga"]).join(records, on="motion")[_TRACE_COLUMNS]
     omitted = pd.DataFrame([(each.name, each.reason) for each in left_out], columns=["record", "reason"])
-    about = dataset.checksum(), dataset.credit, dataset.simulated, dataset.name
-    return Prepared(waveforms[: len(traces)], table, omitted, *about, motions[: len(rows)], records, screens)
+    return table, records, omitted
 
 
 def _row(each: Picked, length: int) -> dict[str, object]:

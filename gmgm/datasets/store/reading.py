@@ -17,6 +17,7 @@ from gmgm.datasets.store.writing import Manifest, read_manifest
 from gmgm.errors import InputError
 from gmgm.files.atomic import sha256
 from gmgm.files.tables import Row, read_table
+from gmgm.models.conditions import CONDITIONS
 
 # SeisBench's names for the labels.
 COLUMNS = {
@@ -27,6 +28,7 @@ COLUMNS = {
     "latitude": "source_latitude_deg",
     "longitude": "source_longitude_deg",
     "depth_km": "source_depth_km",
+    "source_type": "source_type",
     "rrup": "path_rup_distance_km",
     "rrup_from": "path_rup_distance_from",
     "station": "station_code",
@@ -40,6 +42,7 @@ COLUMNS = {
 }
 # Where a record came from, which outlasts a rebuild.
 PROVENANCE = ("trace_start_time", "trace_original_dt_s", "trace_files")
+_CONDITIONS = tuple(each.column for each in CONDITIONS.values())
 _TRACE = ("name", "sampling_rate_hz", "dt_s", "component_order", "unit", "p_arrival_sample", "end_sample", "simulated")
 _HEADINGS = dict.fromkeys([*COLUMNS.values(), *(f"trace_{name}" for name in _TRACE)], ())
 _PLACES = dict.fromkeys("E2T", 1) | dict.fromkeys("ZU", 2)  # north first, and the vertical last
@@ -76,6 +79,11 @@ class Dataset:
     def checksum(self) -> str:
         return hashlib.sha256("".join(map(sha256, self.files)).encode()).hexdigest()
 
+    def name_of(self, path: Path, row: Row) -> str:
+        """The name of a row's record. Buckets are numbered afresh in each chunk, so the chunk is part of it."""
+        chunk = f"{path.stem.removeprefix('waveforms')}/" if len(self.chunks) > 1 else ""
+        return chunk + row.cells.get("trace_name", row.origin)
+
     def records(self, unit: str | None = None) -> Iterator[tuple[str, Callable[[], list[Found]]]]:
         """Each record's name, and a function that reads it until the next is drawn."""
         for path, rows in self.chunks.items():
@@ -87,9 +95,7 @@ class Dataset:
                 raise InputError(f"{path} cannot be read as SeisBench's HDF5 ({error}). Restore it.") from None
             with file:
                 for row in rows:
-                    # Buckets are numbered afresh in each chunk.
-                    chunk = f"{path.stem.removeprefix('waveforms')}/" if len(self.chunks) > 1 else ""
-                    name = chunk + row.cells.get("trace_name", row.origin)
+                    name = self.name_of(path, row)
                     yield name, partial(self._read, name, file, form, row, unit)
 
     def _read(self, name: str, file: h5py.File, form: dict[str, str], row: Row, unit: str | None) -> list[Found]:
@@ -112,7 +118,7 @@ class Dataset:
             raise InputError(f"has the shape {traces.shape} for the components '{order}'. Correct component_order.")
         check_size(traces.shape[1], dt)
         cells = {label: row.cells[column] for label, column in COLUMNS.items() if column in row.cells}
-        cells |= {column: row.cells[column] for column in PROVENANCE if column in row.cells}
+        cells |= {column: row.cells[column] for column in (*PROVENANCE, *_CONDITIONS) if column in row.cells}
         for label, column in (("onset_s", "trace_p_arrival_sample"), ("end_s", "trace_end_sample")):
             if (sample := row.number(column, 0, traces.shape[1])) is not None:
                 cells[label] = f"{sample * dt:.6f}".replace(".", row.marks[:1] or ".")
