@@ -10,7 +10,7 @@ from torch.nn import functional
 
 from gmgm.amplitudes.traits import PERIODS, SPECTRUM
 from gmgm.models.triaxial.responses import Responses
-from gmgm.motions.layout import DT, SAMPLES
+from gmgm.motions.layout import DT
 
 _HALF = 0.5**0.5
 _DIRECTIONS = torch.tensor([[1, 0, 0], [_HALF, _HALF, 0], [0, 1, 0], [-_HALF, _HALF, 0], [0, 0, 1]])
@@ -62,7 +62,7 @@ def durations(power: Tensor, shares: tuple[float, ...]) -> Tensor:
 
 def velocity(traces: Tensor) -> Tensor:
     """At 25 Hz, above 0.1 Hz."""
-    hz = torch.fft.rfftfreq(SAMPLES // _COARSE, _COARSE * DT, device=traces.device).clamp(min=1e-3)
+    hz = torch.fft.rfftfreq(traces.shape[-1] // _COARSE, _COARSE * DT, device=traces.device).clamp(min=1e-3)
     coarse = traces.reshape(*traces.shape[:-1], -1, _COARSE).mean(dim=-1)
     transfer = high_pass(hz, _PULSE_HZ) / (2j * np.pi * hz)
     return torch.fft.irfft(torch.fft.rfft(coarse) * transfer)
