@@ -15,9 +15,8 @@ import torch
 
 import gmgm
 from gmgm.amplitudes import fitting, traits
-from gmgm.amplitudes.medians import Medians
 from gmgm.amplitudes.observations import observations
-from gmgm.amplitudes.regression import terms
+from gmgm.amplitudes.regression import Regression
 from gmgm.datasets import read_flatfile
 from gmgm.gmm import get_gmm
 
@@ -102,9 +101,9 @@ def cross_validated(flatfile, seed):
     folds = np.random.default_rng(seed).permutation(len(seen.regions))[seen.events] % fitting.FOLDS
     predicted = np.zeros_like(seen.values)
     for fold in range(fitting.FOLDS):
-        medians = Medians.of(observations_of(flatfile[folds != fold]))
-        x = terms(torch.from_numpy(seen.scenarios[folds == fold]), torch.from_numpy(medians.rock)).numpy()
-        predicted[folds == fold] = x @ medians.slopes()
+        regression = Regression()
+        fitting.fit(regression, observations_of(flatfile[folds != fold]), np.random.default_rng(seed))
+        predicted[folds == fold] = regression.median(torch.from_numpy(seen.scenarios[folds == fold]).float())
     ours = pd.DataFrame(predicted, columns=traits.NAMES)
     ours["SA(5.0)"] = ours["SA(4.0)"] + (ours["SA(6.0)"] - ours["SA(4.0)"]) * np.log(5 / 4) / np.log(6 / 4)
     names = [*JUDGED, "SA(10.0)"]

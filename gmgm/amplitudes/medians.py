@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from gmgm.amplitudes.observations import Observations
-from gmgm.amplitudes.regression import PRIOR_SD, ROCK_TERMS, UNUSED, terms
+from gmgm.amplitudes.terms import PRIOR_SD, ROCK_TERMS, terms
 from gmgm.amplitudes.traits import PEAKS, PERIODS, SHAPES, SPECTRUM
 
 FEWEST = 20  # records of a trait, below which it is not fitted
@@ -19,14 +18,6 @@ EVENT_RATIO = 0.01
 PRIOR = np.array(list(PRIOR_SD.values()))
 _NAMES = np.array(list(PRIOR_SD))
 _SHAPE_PRIOR = np.where(_NAMES == "near fault", 1.5, PRIOR)  # pulses need that term free
-
-# Where the longest period has gaps, the far records that keep it are the strong ones of a few earthquakes. It is then
-# fitted as a step from the period before, which depends on magnitude alone, to the records that are near.
-_LONGEST = PEAKS.stop - 1
-_STEP_PRIOR = np.where(np.isin(_NAMES, ["constant", "small Mw", "large Mw"]), PRIOR, UNUSED)
-_STEP_KM = 100.0
-_COMPLETE = 0.9  # of the records that have the period before
-_STEP_EVENTS = 10  # so that some are left when a fold is held out
 
 
 @dataclass(frozen=True)
@@ -60,41 +51,11 @@ class Sums:
         return np.linalg.solve(normal[:, :count] + np.diag(prior**-2.0), normal[:, count:])
 
 
-@dataclass(frozen=True)
-class Medians:
-    """The fit, for any weights of the earthquakes.
-
-    `x` holds each observation's terms, and `values` the traits that the fit answers for. `sums` are of the terms and
-    all traits, with the gaps filled, and `step` of the step to the longest period, if that is fitted so."""
-
-    x: np.ndarray
-    values: np.ndarray
-    rock: np.ndarray
-    sums: Sums
-    step: Sums | None
-
-    @classmethod
-    def of(cls, seen: Observations) -> "Medians":
-        values, events = _with_long_periods(seen.values), seen.events
-        x, rock = terms_with_rock(seen.scenarios, values[:, 0], events)
-        sums, step = Sums.of(x, completed(x, values, events), events), None
-        before, longest = values[:, _LONGEST - 1], values[:, _LONGEST]
-        both = ~np.isnan(longest - before)
-        mw, rrup, _ = seen.scenarios.T
-        smallest = min(mw[seen.of_dataset], default=0)  # that the model serves; below it the step levels off
-        near = both & (rrup <= _STEP_KM) & (mw >= smallest)
-        if both.sum() < _COMPLETE * np.isfinite(before).sum() and len(set(events[near])) >= _STEP_EVENTS:
-            step = Sums.of(x * near[:, None], np.where(near, longest - before, 0), events)
-            values[~near, _LONGEST] = np.nan
-        return cls(x, values, rock, sums, step)
-
-    def slopes(self, weights: np.ndarray | float = 1.0) -> np.ndarray:
-        """(terms, traits)."""
-        slopes = self.sums.slopes(weights)
-        slopes[:, SHAPES] = self.sums.slopes(weights, _SHAPE_PRIOR)[:, SHAPES]
-        if self.step is not None:
-            slopes[:, _LONGEST] = slopes[:, _LONGEST - 1] + self.step.slopes(weights, _STEP_PRIOR)[:, 0]
-        return slopes
+def slopes_of(sums: Sums, weights: np.ndarray | float = 1.0) -> np.ndarray:
+    """(terms, traits), from the `sums` of all traits, with each earthquake counted `weights` times."""
+    slopes = sums.slopes(weights)
+    slopes[:, SHAPES] = sums.slopes(weights, _SHAPE_PRIOR)[:, SHAPES]
+    return slopes
 
 
 def terms_with_rock(scenarios: np.ndarray, ln_pga: np.ndarray, events: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -130,7 +91,7 @@ def longest_fitted_period(values: np.ndarray) -> float:
     return PERIODS[np.flatnonzero((~np.isnan(values[:, SPECTRUM])).sum(axis=0) >= FEWEST)[-1]]
 
 
-def _with_long_periods(values: np.ndarray) -> np.ndarray:
+def with_long_periods(values: np.ndarray) -> np.ndarray:
     """Beyond the periods that enough records reach, spectral displacement is taken as constant."""
     values, last = values.copy(), PERIODS.index(longest_fitted_period(values))
     beyond = -2 * np.log(np.array(PERIODS[last + 1 :]) / PERIODS[last])

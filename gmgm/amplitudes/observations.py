@@ -6,29 +6,82 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import torch
+from scipy.special import logit
 
-from gmgm.amplitudes.traits import NAMES, PEAK_NAMES, PEAKS, PERIODS, SPECTRUM, VERTICAL, to_normal
+from gmgm.amplitudes.traits import (
+    DURATION,
+    EARLY_SHARE,
+    NAMES,
+    PEAK_NAMES,
+    PEAKS,
+    PERIODS,
+    SPECTRUM,
+    VERTICAL,
+    to_normal,
+)
+from gmgm.motions.tectonics import CRUSTAL, INTERFACE, INTRASLAB, STABLE, SUBDUCTION, TECTONICS
 
 _SCENARIO = ["mw", "rrup", "vs30"]
 _WIDEST_GAP = 2.1  # ratio of two periods between which a spectrum is interpolated
+# What a `source_type` must contain to name each setting. SeisBench's own word, "earthquake", names none.
+_SETTING_WORDS = {
+    INTERFACE: "interface|interplate|megathrust",
+    INTRASLAB: "slab",
+    STABLE: r"\bstable|craton",
+    CRUSTAL: "crust",
+}
+_FEWEST_OWN = 30  # records that are not of subduction earthquakes, for the amplitudes to be theirs
 
 
 @dataclass(frozen=True)
 class Observations:
     """A row for each record. `values` are its traits in their normal form, NaN where unknown. `events` number the
-    earthquakes from 0, `regions` name each earthquake's region, and `of_dataset` is the row of each dataset record."""
+    earthquakes from 0, `regions` name each earthquake's region, and `of_dataset` is the row of each dataset record.
+    `tectonics` are each record's position in `TECTONICS`; without them, all are of one setting."""
 
     scenarios: np.ndarray
     values: np.ndarray
     events: np.ndarray
     regions: np.ndarray
     of_dataset: np.ndarray
+    tectonics: np.ndarray | None = None
+
+    def take(self, rows: np.ndarray) -> "Observations":
+        """Those of the `rows` that are true, with their earthquakes numbered afresh."""
+        kept, events = np.unique(self.events[rows], return_inverse=True)
+        of_dataset = (np.cumsum(rows) - 1)[self.of_dataset[rows[self.of_dataset]]]
+        tectonics = None if self.tectonics is None else self.tectonics[rows]
+        return Observations(self.scenarios[rows], self.values[rows], events, self.regions[kept], of_dataset, tectonics)
+
+
+def stated_settings(table: pd.DataFrame) -> np.ndarray:
+    """The tectonic setting that each row's `source_type` names, or "" if it names none."""
+    words = table.get("source_type", pd.Series("", table.index)).astype(object).fillna("").astype(str).str.casefold()
+    named = [words.str.contains(pattern).to_numpy(bool) for pattern in _SETTING_WORDS.values()]
+    return np.select(named, list(_SETTING_WORDS), "")
+
+
+def tectonics_of(table: pd.DataFrame) -> np.ndarray:
+    """Each row's position in `TECTONICS`. A row that names no setting is taken as crustal."""
+    return np.array([TECTONICS.index(setting or CRUSTAL) for setting in stated_settings(table)], dtype=np.int64)
+
+
+def own_rows(tectonics: np.ndarray) -> np.ndarray:
+    """True for the records that a model's own amplitudes are fitted to.
+
+    They are those that are not of subduction earthquakes. If there are too few, they are of the commonest setting.
+    """
+    shallow = ~np.isin(tectonics, [TECTONICS.index(setting) for setting in SUBDUCTION])
+    if shallow.all() or shallow.sum() >= _FEWEST_OWN:
+        return shallow
+    return np.asarray(tectonics == np.bincount(tectonics).argmax())
 
 
 def observations(records: pd.DataFrame, traits: np.ndarray, flatfile: pd.DataFrame | None) -> Observations:
     """`records` has record, event and the scenario of each row of `traits`. A record in both counts once, and there
     the flatfile's values come first, as they were measured on the whole recording."""
     table, rows = records[["event", *_SCENARIO]].assign(region=""), np.arange(len(records))
+    tectonics = tectonics_of(records)
     if flatfile is not None:
         rows = matching_rows(records, flatfile)
         new = rows < 0
@@ -37,12 +90,15 @@ def observations(records: pd.DataFrame, traits: np.ndarray, flatfile: pd.DataFra
         # An earthquake that the two name differently takes the flatfile's name.
         renamed = dict(zip(records["event"][~new], flatfile["event"].to_numpy()[rows[~new]], strict=True))
         table["event"] = [renamed.get(event, event) for event in table["event"]]
+        theirs = tectonics_of(flatfile)
+        theirs[rows[~new]] = np.maximum(theirs[rows[~new]], tectonics[~new])  # either may name the setting
+        tectonics = np.concatenate([theirs, tectonics[new]])
         rows[new] = len(flatfile) + np.arange(new.sum())
         table, traits = pd.concat([flatfile[table.columns], table[new]]), np.vstack([published, traits[new]])
     events = pd.factorize(table["event"].astype(str))[0]
     regions = table["region"].groupby(events).max().to_numpy(str)
     values = to_normal(torch.from_numpy(traits.astype(np.float64))).numpy()
-    return Observations(table[_SCENARIO].to_numpy(np.float64, copy=True), values, events, regions, rows)
+    return Observations(table[_SCENARIO].to_numpy(np.float64, copy=True), values, events, regions, rows, tectonics)
 
 
 def without_earthquakes_of(flatfile: pd.DataFrame, held_out: pd.DataFrame) -> pd.DataFrame:
@@ -73,6 +129,11 @@ def _traits_of(flatfile: pd.DataFrame) -> np.ndarray:
             traits[:, column] = np.log(flatfile[name].where(flatfile[name] > 0))
     traits[:, SPECTRUM] = _ln_spectra(flatfile, "")
     traits[:, VERTICAL] = _ln_spectra(flatfile, ":V") - traits[:, PEAKS][:, SPECTRUM]
+    # Providers define durations in their own ways, so theirs are taken only where waveforms are too few.
+    early, whole = flatfile.reindex(columns=["D5-75", "D5-95"]).to_numpy(float).T
+    subduction = np.isin(stated_settings(flatfile), SUBDUCTION)
+    traits[subduction, DURATION] = np.log(whole[subduction])
+    traits[subduction, EARLY_SHARE] = logit((early / whole)[subduction].clip(0.01, 0.99))
     return traits
 
 

@@ -1,74 +1,57 @@
-"""A motion's traits, jointly normal about a regression on the scenario, as a saved model holds them."""
+"""The joint distribution of a motion's traits for a scenario, as a saved model holds it. See docs/regression.md."""
+
+import copy
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
-from gmgm.amplitudes.traits import TRAITS
+from gmgm.amplitudes import traits
+from gmgm.amplitudes.terms import (
+    PRIOR_SD,
+    ROCK_TERMS,
+    SCATTER_TERMS,
+    compressed,
+    compression_slope,
+    scatter_terms,
+    subduction_terms,
+    terms,
+)
+from gmgm.amplitudes.traits import PEAKS, STIFF, TRAITS
+from gmgm.motions.tectonics import INTRASLAB, TECTONICS
 
 MEMBERS = 15  # other regressions stored with a model, for ensembles
-_CENTRE_MW = 6.5
-_BEND_MW, _BEND_WIDTH = 6.25, 0.7  # magnitude scaling turns from one slope to another about here
-_DEPTH_KM = 6.0  # within which amplitude saturates
+_MOST_EPISTEMIC = 0.5  # the largest share of a trait's variance that members may take for their differences
+_TYPICAL = (6.5, 30.0, 400.0)  # Mw, Rrup and Vs30
 
-# The terms in the order of `terms`, each with the prior standard deviation of its slope, in ln units. Cross-validation
-# does not support those with the least, which are there for the ensemble's other functional forms.
-UNUSED = 1e-4
-PRIOR_SD = {
-    "constant": 1e3,
-    "small Mw": 2.0,
-    "large Mw": 2.0,
-    "hinge": UNUSED,
-    "spreading": 2.0,
-    "spreading by Mw": 0.3,
-    "saturation": 0.05,
-    "saturation by Mw": 0.02,
-    "far spreading": 0.05,
-    "attenuation": 0.5,
-    "attenuation by Mw": 0.05,
-    "site": 1.0,
-    "soft site": 0.3,
-    "stiff site": 1.0,
-    "site by Mw": UNUSED,
-    "nonlinear site": 0.3,
-    "near fault": 0.05,
-}
-ROCK_TERMS = 11  # those before the site's
-SCATTER_TERMS = 4
-
-
-def terms(scenarios: Tensor, rock_slopes: Tensor) -> Tensor:
-    """The terms for rows of (Mw, Rrup, Vs30). `rock_slopes` give ln PGA on rock, which softens the soil."""
-    mw, rrup, vs30 = scenarios.unbind(dim=1)
-    m = mw - _CENTRE_MW
-    large = _BEND_WIDTH * nn.functional.softplus((mw - _BEND_MW) / _BEND_WIDTH)
-    source = [m**0, mw - _BEND_MW - large, large, m.clamp(min=0)]
-    spreading = 0.5 * torch.log((rrup**2 + _DEPTH_KM**2) / 30**2)
-    saturation = 0.5 * torch.log((rrup**2 + 4 * _DEPTH_KM**2) / (rrup**2 + _DEPTH_KM**2))  # for twice the depth
-    far = 0.5 * torch.log1p((rrup / 60) ** 2)  # waves reflected from the Moho
-    path = [spreading, m * spreading, saturation, m * saturation, far, rrup / 100, m * rrup / 100]
-    on_rock = torch.column_stack([*source, *path])
-    site = torch.log(vs30.clamp(150, 1500) / 760)
-    soft, stiff = torch.log(vs30.clamp(150, 500) / 500), site.clamp(min=0)
-    nonlinear = soft * torch.log1p(torch.exp(on_rock @ rock_slopes) / 100)
-    near_fault = torch.sigmoid((mw - 6.4) / 0.2) / (1 + (rrup / 10) ** 4)
-    return torch.column_stack([on_rock, site, soft, stiff, m * site, nonlinear, near_fault])
-
-
-def scatter_terms(scenarios: Tensor) -> Tensor:
-    """What ln scatter is linear in. Each term is constant beyond the range in which records are many."""
-    mw, rrup, vs30 = scenarios.unbind(dim=1)
-    varying = [mw.clamp(5, 7) - 6, torch.log(rrup.clamp(10, 150) / 50), torch.log(vs30.clamp(200, 800) / 400)]
-    return torch.column_stack([mw**0, *varying])
+# A regression has these only if it was fitted by gmgm 0.3 or later.
+_OPTIONAL = ("compression", "between_share", "farthest_km", "other_settings", "subduction_slopes", "subduction_scatter")
 
 
 class Regression(nn.Module):
-    """Traits in their normal form = terms @ slopes + (epsilon * exp(scatter terms @ scatter_slopes)) @ cholesky.T"""
+    """Traits in their normal form, as a function of a scenario and of independent standard normal numbers, `epsilon`.
+
+    Revision 2:  values = compressed(terms @ slopes + sigma * (epsilon @ cholesky.T))
+                 with sigma = exp(scatter terms @ scatter_slopes), and `cholesky` that of the correlations.
+    Revision 1:  values = terms @ slopes + (epsilon * exp(scatter terms @ scatter_slopes)) @ cholesky.T
+                 Release 2 fitted this. It is kept so that stored models give the motions that they always gave.
+
+    Every method takes `scenarios` as rows of (Mw, Rrup in km, Vs30 in m/s), and `tectonics` as positions in
+    `TECTONICS`. A setting in `learnt_tectonics` has durations, pulses and V/H of its own. Its peaks are rough, and are
+    meant to be replaced by a ground-motion model's. Any other setting, and None, give the model's own.
+    """
 
     rock_slopes: Tensor
     slopes: Tensor
     cholesky: Tensor
     scatter_slopes: Tensor
     member_slopes: Tensor
+    compression: Tensor | None
+    between_share: Tensor | None  # of each trait's variance, the part between earthquakes: tau^2 / sigma^2
+    farthest_km: Tensor | None  # of the records; shapes and V/H are not extrapolated beyond it
+    other_settings: Tensor | None  # true for each of TECTONICS that takes the subduction terms
+    subduction_slopes: Tensor | None
+    subduction_scatter: Tensor | None  # sigma of those settings over that of the model's own
 
     def __init__(self) -> None:
         super().__init__()
@@ -77,17 +60,135 @@ class Regression(nn.Module):
         self.register_buffer("cholesky", torch.eye(TRAITS))
         self.register_buffer("scatter_slopes", torch.zeros(SCATTER_TERMS, TRAITS))
         self.register_buffer("member_slopes", torch.zeros(MEMBERS, len(PRIOR_SD), TRAITS))
+        for name in _OPTIONAL:
+            self.register_buffer(name, None)
+        self.member: tuple[int, int] | None = None  # its place in an ensemble, from 0, and the ensemble's size
 
-    def forward(self, scenarios: Tensor, epsilon: Tensor) -> Tensor:
-        """Values for independent standard normal `epsilon`, one for each of the first traits; the rest take zero."""
-        count = epsilon.shape[1]
-        scale = torch.exp(scatter_terms(scenarios) @ self.scatter_slopes[:, :count])
-        return self.median(scenarios) + (epsilon * scale) @ self.cholesky[:, :count].T
+    @property
+    def revision(self) -> int:
+        return 1 if self.compression is None else 2
 
-    def median(self, scenarios: Tensor) -> Tensor:
-        return terms(scenarios, self.rock_slopes) @ self.slopes
+    @property
+    def learnt_tectonics(self) -> tuple[str, ...]:
+        """The settings, beside the model's own, whose records it has learnt from."""
+        if self.other_settings is None:
+            return ()
+        return tuple(name for name, learnt in zip(TECTONICS, self.other_settings, strict=True) if learnt)
+
+    def forward(self, scenarios: Tensor, epsilon: Tensor, tectonics: Tensor | None = None) -> Tensor:
+        """Values in the normal form. `epsilon` has a column for each of the first traits; the rest take zero."""
+        return self._values(scenarios, self._residuals(scenarios, epsilon, tectonics), tectonics)
+
+    def median(self, scenarios: Tensor, tectonics: Tensor | None = None) -> Tensor:
+        """Values in the normal form, at an `epsilon` of zero."""
+        return self._values(scenarios, scenarios.new_zeros(len(scenarios), TRAITS), tectonics)
+
+    def scores(self, scenarios: Tensor, epsilon: Tensor, tectonics: Tensor | None = None) -> Tensor:
+        """A standard normal score for each ln trait. They are correlated, and the first is the first `epsilon`."""
+        scores = self._residuals(scenarios, epsilon, tectonics) / self.latent_sigma(scenarios, tectonics)
+        of_pga, of_own = self._stiff_weights(scenarios, tectonics)
+        scores[:, STIFF] = of_pga * scores[:, :1] + of_own * scores[:, STIFF]
+        return scores
+
+    def at_scores(self, scenarios: Tensor, scores: Tensor, tectonics: Tensor | None = None) -> Tensor:
+        """The ln traits that have these `scores`. Each rises with its own, and a stiff SA also feels that of PGA."""
+        of_pga, of_own = self._stiff_weights(scenarios, tectonics)
+        standardised = scores.clone()
+        standardised[:, STIFF] = (scores[:, STIFF] - of_pga * scores[:, :1]) / of_own
+        residuals = standardised * self.latent_sigma(scenarios, tectonics)
+        return traits.from_normal(self._values(scenarios, residuals, tectonics))
+
+    def correlation(self) -> Tensor:
+        """(traits, traits), of the `scores` at Mw 6.5, 30 km and 400 m/s."""
+        scenarios = self.slopes.new_tensor([_TYPICAL]).expand(TRAITS, -1)
+        loadings = self.scores(scenarios, torch.eye(TRAITS).to(self.slopes))
+        return loadings.T @ loadings
+
+    def ensemble(self, members: int) -> list["Regression"]:
+        """Equally weighted regressions, centred on this one. From revision 2, their mixture has its scatter too."""
+        copies = [copy.deepcopy(self) for _ in range(members)]
+        for place, (each, slopes) in enumerate(zip(copies, self.ensemble_slopes(members), strict=True)):
+            if self.revision == 1:
+                each.slopes = slopes
+            else:
+                each.member = place, members
+        return copies
 
     def ensemble_slopes(self, members: int) -> Tensor:
         """The first members' slopes, moved together so that their mean is this regression's own."""
         chosen = self.member_slopes[:members]
         return self.slopes + chosen - chosen.mean(dim=0)
+
+    def latent_mean(self, scenarios: Tensor, tectonics: Tensor | None = None) -> Tensor:
+        """The mean before compression, of the regression as it was fitted."""
+        mean = self._terms(scenarios) @ self.slopes
+        if self.farthest_km is None:
+            return mean
+        mw, rrup, vs30 = scenarios.unbind(dim=1)
+        within = self._terms(torch.column_stack([mw, rrup.minimum(self.farthest_km), vs30])) @ self.slopes
+        mean = torch.cat([mean[:, PEAKS], within[:, PEAKS.stop :]], dim=1)
+        if tectonics is None or self.other_settings is None or self.subduction_slopes is None:
+            return mean
+        difference = subduction_terms(scenarios, tectonics == TECTONICS.index(INTRASLAB)) @ self.subduction_slopes
+        return torch.where(self.other_settings[tectonics, None], within + difference, mean)
+
+    def latent_sigma(self, scenarios: Tensor, tectonics: Tensor | None = None) -> Tensor:
+        """The standard deviation before compression, of the regression as it was fitted."""
+        scale = torch.exp(scatter_terms(scenarios) @ self.scatter_slopes)
+        if self.revision == 1:
+            return (scale.square() @ self.cholesky.square().T).sqrt()
+        if tectonics is None or self.other_settings is None or self.subduction_scatter is None:
+            return scale
+        return torch.where(self.other_settings[tectonics, None], scale * self.subduction_scatter, scale)
+
+    def _terms(self, scenarios: Tensor) -> Tensor:
+        return terms(scenarios, self.rock_slopes, len(self.slopes))
+
+    def _residuals(self, scenarios: Tensor, epsilon: Tensor, tectonics: Tensor | None) -> Tensor:
+        count = epsilon.shape[1]
+        if self.revision == 1:
+            scale = torch.exp(scatter_terms(scenarios) @ self.scatter_slopes[:, :count])
+            return (epsilon * scale) @ self.cholesky[:, :count].T
+        return self.latent_sigma(scenarios, tectonics) * (epsilon @ self.cholesky[:, :count].T)
+
+    def _values(self, scenarios: Tensor, residuals: Tensor, tectonics: Tensor | None) -> Tensor:
+        mean = self.latent_mean(scenarios, tectonics)
+        if self.compression is None:
+            return mean + residuals
+        if self.member is not None:
+            place, size = self.member
+            shifts = self._terms(scenarios) @ (self.ensemble_slopes(size) - self.slopes)
+            shifts, kept = _split(shifts, self.latent_sigma(scenarios, tectonics))
+            mean, residuals = mean + shifts[place], kept * residuals
+        return compressed(mean + residuals, self.compression)
+
+    def _stiff_weights(self, scenarios: Tensor, tectonics: Tensor | None) -> tuple[Tensor, Tensor]:
+        """ln SA of a stiff oscillator is ln PGA plus a function of its own normal form. Linearised at the median, its
+        score is the first weight times the score of PGA, plus the second times that of the normal form."""
+        mean, sigma = self.latent_mean(scenarios, tectonics), self.latent_sigma(scenarios, tectonics)
+        of_pga = sigma[:, :1] * compression_slope(mean, 0.0 if self.compression is None else self.compression)[:, :1]
+        of_own = sigma[:, STIFF] * traits.stiff_slopes(mean)
+        correlation = (self._residuals(scenarios, scenarios.new_ones(len(scenarios), 1), tectonics) / sigma)[:, STIFF]
+        total = torch.sqrt(of_pga**2 + of_own**2 + 2 * correlation * of_pga * of_own)
+        return of_pga / total, of_own / total
+
+    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any, **kwargs: Any) -> None:
+        """Take the revision of the stored regression: its optional buffers, and its number of terms."""
+        device = self.slopes.device
+        if prefix + "slopes" in state_dict:
+            for name in ("slopes", "member_slopes", *_OPTIONAL):
+                stored = state_dict.get(prefix + name)
+                if stored is not None or name in _OPTIONAL:
+                    setattr(self, name, None if stored is None else torch.empty_like(stored, device=device))
+        super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
+
+
+def _split(shifts: Tensor, sigma: Tensor) -> tuple[Tensor, Tensor]:
+    """Part the total variance between members' medians and the scatter about them.
+
+    `shifts` are (members, scenarios, traits), with a mean of zero. Returns them, made smaller where they would take
+    more than their share, and the members' sigma over the total.
+    """
+    share = shifts.square().mean(dim=0) / sigma.square()
+    allowed = share.clamp(max=_MOST_EPISTEMIC)
+    return shifts * torch.sqrt(allowed / share.clamp(min=1e-12)), torch.sqrt(1 - allowed)

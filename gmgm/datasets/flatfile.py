@@ -3,6 +3,7 @@
 import hashlib
 import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,6 +23,7 @@ _COLUMNS = {
     "record": ["record_id", "trace_name"],
     "event": ["event_id", "source_id", "earthquake", "earthquake name"],
     "region": [],
+    "source_type": ["tectonics", "tectonic type", "tectonic class", "TectClass"],
     "mw": ["moment magnitude", "magnitude (Mw)"],
     "rrup": ["rrup_km", "rupture distance (km)", "path_rup_distance_km"],
     "vs30": ["vs30_mps", "Vs30 (m/sec)", "station_vs30_mps"],
@@ -35,9 +37,14 @@ _COLUMNS = {
     "station": ["station_code"],
     "damping_percent": ["Damping (%)"],
     "rotd_percentile": [],
+    "d5_75": ["d5_75_s", "D5-75 (s)"],
+    "d5_95": ["d5_95_s", "D5-95 (s)"],
 }
 _RANGES = RANGES | {"vertical_usable_hz": (0, 50), "lowest_usable_hz": (0, 50), "rhyp": (0, 1e4), "repi": (0, 1e4)}
 _RANGES |= {"rrup": (0, 1e4), "sensor_depth_m": (-1e4, 1e4), "damping_percent": (0, 100), "rotd_percentile": (0, 100)}
+_RANGES |= {"d5_75": (0, 1e4), "d5_95": (0, 1e4)}
+_DURATIONS = {"D5-75": "d5_75", "D5-95": "d5_95"}
+_TEXTS = ["record", "event", "region", "source_type", "station"]
 _LARGEST_POINT_MW = 5.5  # a rupture 6 km long. ESM gives the larger ones a fault.
 _PERIOD = r"(?P<period>\d*\.?\d+)"
 _UNIT = r"(?:[ _]*[(\[](?P<unit>[^()\[\]]+)[)\]]|_(?P<suffix>\w+))?"
@@ -56,9 +63,10 @@ _PLACEHOLDERS = (-888, -999, -9999, -99999, -999.9, -12345)
 
 @dataclass(frozen=True, eq=False)
 class Flatfile:
-    """`table` has record, event, region ("" if unknown), mw, rrup (km), vs30 (m/s) and lowest_usable_hz. Then come the
-    RotD50 measures, as "PGA" and "SA(1.0)", and the vertical's, as "SA(1.0):V": in cm and s, at 5% damping, and NaN
-    where missing or beyond the record's longest usable period."""
+    """`table` has record and event; region, source_type and station ("" if unknown); and mw, rrup (km), vs30 (m/s) and
+    lowest_usable_hz. Then come the RotD50 measures, as "PGA" and "SA(1.0)", and the vertical's, as "SA(1.0):V": in cm
+    and s, at 5% damping, and NaN where missing or beyond the record's longest usable period. "D5-75" and "D5-95" are
+    there if the file has them."""
 
     table: pd.DataFrame
     name: str
@@ -85,8 +93,9 @@ def read_flatfile(path: Path | str) -> Flatfile:
     numeric = [name for name in _COLUMNS if name in _RANGES]
     labels = pd.DataFrame({name: _numbers(rows, cells, name, _RANGES[name], odd) for name in numeric})
     _check_kind(labels, path)
-    texts = cells.reindex(columns=["record", "event", "region"]).astype(object)
-    table = texts.fillna({"record": pd.Series([row.origin.rpartition(", ")[2] for row in rows]), "region": ""})
+    texts = cells.reindex(columns=_TEXTS).astype(object)
+    table = texts.fillna({"record": pd.Series([row.origin.rpartition(", ")[2] for row in rows])})
+    table = table.fillna({"region": "", "source_type": "", "station": ""})
     hypocentral = labels["rhyp"].fillna(np.hypot(labels["repi"], labels["depth_km"]))
     labels["rrup"] = labels["rrup"].fillna(hypocentral.where(labels["mw"] <= _LARGEST_POINT_MW))
     pga_unit = next((each.unit for each in measures if each.name == "PGA"), None)
@@ -97,12 +106,23 @@ def read_flatfile(path: Path | str) -> Flatfile:
         # ESM's peaks keep their signs.
         stated = _numbers(rows, cells, each.heading, (0 if each.period else -1e7, 1e7), odd).abs()
         values[each.name] = _scale(each, pga_unit, path) * stated.where((stated > 0) & ~(lowest * each.period > 1.001))
+    values |= {name: labels[key].where(labels[key] > 0) for name, key in _DURATIONS.items() if key in cells}
     table = pd.concat([table, labels[["mw", "rrup", "vs30", "lowest_usable_hz"]], pd.DataFrame(values)], axis=1)
     if odd:
         warnings.warn(f"Cells taken as blank: {len(odd):,}. The first is {odd[0]}", stacklevel=2)
     table = _usable(table, labels["sensor_depth_m"], path)
     _check_units(table, measures, path)
     return Flatfile(table, path.name, hashlib.sha256(content).hexdigest())
+
+
+def read_flatfiles(paths: Sequence[Path | str]) -> Flatfile:
+    """Several flatfiles as one. Where two hold a record of the same name and earthquake, the first counts."""
+    files = [read_flatfile(path) for path in paths]
+    if len(files) == 1:
+        return files[0]
+    table = pd.concat([file.table for file in files]).drop_duplicates(["record", "event"], ignore_index=True)
+    checksum = hashlib.sha256(" ".join(file.checksum for file in files).encode()).hexdigest()
+    return Flatfile(table, " + ".join(file.name for file in files), checksum)
 
 
 def _measures(headings: list[str], path: Path) -> list[_Measure]:
@@ -185,7 +205,7 @@ def _usable(table: pd.DataFrame, sensor_depth_m: pd.Series, path: Path) -> pd.Da
         warnings.warn(
             f"{path}: {len(table) - len(kept):,} of {len(table):,} rows are left out: {counts}.", stacklevel=3
         )
-    return kept.astype(dict.fromkeys(["record", "event", "region"], str))
+    return kept.astype(dict.fromkeys(_TEXTS, str))
 
 
 def _check_units(table: pd.DataFrame, measures: list[_Measure], path: Path) -> None:

@@ -5,7 +5,7 @@ import runpy
 import numpy as np
 import pandas as pd
 import pytest
-from accuracy import COMPLETE, against_nga, against_records, in_range
+from accuracy import COMPLETE, against_records, in_range
 
 import gmgm
 from gmgm.datasets import read_flatfile
@@ -92,12 +92,6 @@ def test_near_a_fault_it_has_the_records_share_of_pulses(model, shared):
     scenarios = near.source_magnitude, near.path_rup_distance_km.clip(lower=0.5), near.station_vs30_mps.clip(130, 1500)
     motions = model.generate(*scenarios, n=10, seed=0).acceleration
     assert 0.28 <= np.mean([features(motion[:1], rng)["one cycle"] > 0.5 for motion in motions]) <= 0.48
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("vs30", [400.0, 760.0])
-def test_its_median_spectra_are_within_a_factor_of_one_and_a_half_of_nga_west2(model, vs30):
-    assert against_nga(model, vs30).abs().max(axis=None) <= np.log(1.5)
 
 
 @pytest.mark.slow

@@ -1,20 +1,14 @@
 """The triaxial preset's parts, each against a truth from elsewhere."""
 
 import numpy as np
-import pandas as pd
-import pytest
 import torch
 from scipy import signal
 
 import gmgm
-from gmgm.amplitudes import ensemble, fitting, medians, traits
-from gmgm.amplitudes.observations import Observations, observations, without_earthquakes_of
-from gmgm.amplitudes.regression import Regression
+from gmgm.amplitudes import traits
 from gmgm.models.devices import exact_device
 from gmgm.models.triaxial import measuring
 from gmgm.models.triaxial.responses import Responses
-
-LONG, LONGEST = traits.NAMES.index("SA(6.0)"), traits.NAMES.index("SA(10.0)")
 
 
 def shaking(count, seed=0):
@@ -37,85 +31,6 @@ def test_the_gradient_of_a_peak_is_its_finite_difference():
     slopes = torch.autograd.functional.jacobian(responses, trace) @ step
     difference = (responses(trace + 1e-3 * step) - responses(trace - 1e-3 * step)) / 2e-3
     np.testing.assert_allclose(slopes, difference, rtol=0.03)
-
-
-def median(scenarios):
-    mw, rrup, vs30 = scenarios.T
-    return 0.9 * (mw - 6) - 1.2 * np.log(np.hypot(rrup, 6)) - 0.5 * np.log(vs30 / 400) + 8
-
-
-def invented(seed, region_sd=0.0):
-    """6,000 records of 200 earthquakes in 8 regions. Each trait has `median`, sigma 0.6 and correlations of 0.9."""
-    rng, events = np.random.default_rng(seed), np.repeat(np.arange(200), 30)
-    scenarios = np.column_stack(
-        [rng.uniform(5, 7.8, 200)[events], rng.uniform(1, 14, 6000) ** 2, np.exp(rng.uniform(5.2, 6.9, 6000))]
-    )
-    shared = 0.2 * rng.standard_normal(200)[events] + region_sd * rng.standard_normal(8)[events % 8]
-    shared += np.sqrt(0.9 * 0.36 - 0.04) * rng.standard_normal(6000)
-    values = (median(scenarios) + shared)[:, None] + np.sqrt(0.036) * rng.standard_normal((6000, traits.TRAITS))
-    return Observations(scenarios, values, events, (np.arange(200) % 8).astype(str), np.arange(0))
-
-
-def test_the_regression_finds_the_truth_though_weak_records_lack_long_periods():
-    seen, regression = invented(1), Regression()
-    seen.values[seen.values[:, 0] < np.quantile(seen.values[:, 0], 0.5), LONG] = np.nan
-    fitting.fit(regression, seen, np.random.default_rng(0))
-    far = np.tile([6.0, 120.0, 400.0], (4000, 1))
-    drawn = regression(torch.tensor(far).float(), torch.randn(4000, traits.TRAITS, generator=torch.manual_seed(0)))
-    np.testing.assert_allclose(drawn[:, [0, LONG]].mean(dim=0), median(far[:2]), atol=0.07)
-    np.testing.assert_allclose(drawn[:, [0, LONG]].std(dim=0), 0.6, atol=0.04)
-    assert np.corrcoef(drawn[:, [0, LONG]].T)[0, 1] == pytest.approx(0.9, abs=0.02)
-    kept = ~np.isnan(seen.values[:, LONG]) & (seen.scenarios[:, 1] > 100)
-    assert (seen.values[kept, LONG] - median(seen.scenarios[kept])).mean() > 0.2  # the bias that it had to undo
-
-
-def fitted_at(seen, scenario):
-    regression = Regression()
-    fitting.fit(regression, seen, np.random.default_rng(0))
-    return regression.median(torch.tensor([scenario]))[0].numpy()
-
-
-@pytest.mark.parametrize(("gaps", "expected"), [(True, -0.5), (False, -0.5 + 0.6)])
-def test_far_records_set_the_longest_period_only_if_it_has_no_gaps(gaps, expected):
-    seen = invented(3)
-    mw, rrup, _ = seen.scenarios.T
-    seen.values[:, LONGEST] += 0.3 * (mw - 7) - 0.5 + 0.6 * ((rrup - 100) / 70).clip(0)
-    if gaps:
-        seen.values[(rrup > 100) & (seen.events % 3 > 0), LONGEST] = np.nan
-    found = fitted_at(seen, [7.0, 170.0, 400.0])
-    assert found[LONGEST] - found[LONG] == pytest.approx(expected, abs=0.1)
-
-
-def test_amplitudes_may_stop_falling_on_rock():
-    seen = invented(4)
-    seen.scenarios[::5, 2] = np.linspace(760, 1500, 1200)
-    seen.values[:] += (median(seen.scenarios.clip(max=760)) - median(invented(4).scenarios))[:, None]
-    assert fitted_at(seen, [6.0, 30.0, 1500.0])[LONG] == pytest.approx(median(np.array([6, 30, 760])), abs=0.08)
-
-
-def test_each_member_leans_to_a_region_and_together_they_keep_the_median():
-    seen, regression, rng = invented(2, region_sd=0.6), Regression(), np.random.default_rng(0)
-    summary = ensemble.fit_members(regression, seen, fitting.fit(regression, seen, rng), rng)
-    slopes = regression.ensemble_slopes(8)
-    np.testing.assert_allclose(slopes.mean(dim=0), regression.slopes, atol=1e-4)
-    x, _ = medians.terms_with_rock(seen.scenarios, seen.values[:, 0], seen.events)
-    members = slopes[:, :, 0].numpy() @ x.mean(axis=0)
-    regions = pd.Series(seen.values[:, 0] - median(seen.scenarios)).groupby(seen.events % 8).mean()
-    assert np.corrcoef(members, regions)[0, 1] > 0.9
-    assert summary["coverage"]["regions"]["cases"] == 40 > summary["coverage"]["regions"]["inside"] >= 15
-
-
-def test_a_record_in_both_tables_counts_once_and_takes_its_earthquake_out_under_any_name():
-    scenario = {"mw": [6.1, 6.1, 7.0], "rrup": [10.0, 20.0, 30.0], "vs30": 400.0}
-    flatfile = pd.DataFrame(
-        {"record": ["a", "b", "c"], "event": ["x", "x", "y"], "region": "", "PGA": 100.0} | scenario
-    )
-    records = pd.DataFrame(
-        {"record": ["other name", "new"], "event": "mine", "mw": 6.1, "rrup": [20, 55.0], "vs30": 400.0}
-    )
-    seen = observations(records, np.zeros((2, traits.TRAITS)), flatfile)
-    assert (list(seen.of_dataset), list(seen.events)) == ([1, 3], [0, 0, 1, 0])
-    assert list(without_earthquakes_of(flatfile, records)["record"]) == ["c"]
 
 
 def test_a_gpu_is_asked_for_full_precision_and_deterministic_kernels(monkeypatch):

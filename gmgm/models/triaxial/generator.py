@@ -161,8 +161,8 @@ class TriaxialGenerator(Generator):
     def ensemble(self, members: int) -> list["TriaxialGenerator"]:
         """Copies under other regressions, whose mean is this one's."""
         copies = [copy.deepcopy(self) for _ in range(members)]
-        for member, slopes in zip(copies, self.regression.ensemble_slopes(members), strict=True):
-            member.regression.slopes = slopes
+        for member, regression in zip(copies, self.regression.ensemble(members), strict=True):
+            member.regression = regression
         return copies
 
     def _envelopes(self, shape: Tensor, duration: Tensor) -> Tensor:

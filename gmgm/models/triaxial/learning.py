@@ -8,7 +8,7 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from gmgm.amplitudes import ensemble, fitting, medians, traits
+from gmgm.amplitudes import fitting, medians, traits
 from gmgm.amplitudes.observations import observations
 from gmgm.amplitudes.traits import DURATION, PERIODS, SPECTRUM, VERTICAL
 from gmgm.models.networks import in_parts
@@ -70,8 +70,6 @@ def learn(generator: TriaxialGenerator, recordings: Recordings, rng: np.random.G
 
     seen = observations(records, measured, recordings.flatfile)
     fit = fitting.fit(generator.regression, seen, rng)
-    summary = ensemble.fit_members(generator.regression, seen, fit, rng)
-    summary["longest_fitted_period_s"] = medians.longest_fitted_period(seen.values)
 
     # A record's labels are its own trace's. Its gaps are drawn, and the discriminator is kept from seeing those.
     own, drawn = traits.to_normal(torch.from_numpy(measured)).numpy(), fit.drawn[seen.of_dataset]
@@ -86,7 +84,7 @@ def learn(generator: TriaxialGenerator, recordings: Recordings, rng: np.random.G
         generator.head.fit(scenarios)
     judged_hz = torch.tensor(lowest_hz).clamp(min=_LOWEST_JUDGED_HZ)
     recorders = Recorders(torch.tensor(records["length"].to_numpy()), judged_hz, torch.tensor(has).float())
-    return Learnt(motions, scenarios, values, recorders, summary)
+    return Learnt(motions, scenarios, values, recorders, fit.summary)
 
 
 def _filtered(motions: np.ndarray, lowest_hz: np.ndarray, generator: TriaxialGenerator) -> Tensor:
