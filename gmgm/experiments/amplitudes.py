@@ -1,6 +1,8 @@
 """A triaxial run's flatfile, and the records that it learns from beside it."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -8,7 +10,8 @@ import torch
 from gmgm import progress
 from gmgm.amplitudes.observations import matching_rows, without_earthquakes_of
 from gmgm.amplitudes.traits import NAMES, PERIODS
-from gmgm.datasets import Flatfile, Prepared, read_flatfile
+from gmgm.datasets import Flatfile, Prepared
+from gmgm.datasets.flatfile import read_flatfiles
 from gmgm.errors import InputError
 from gmgm.gmm.nga_west2 import ASK14, BSSA14, CB14, CY14
 from gmgm.models.card import Card
@@ -21,32 +24,41 @@ _TAG = "gmgm.flatfile"
 _SCENARIOS = np.array([(mw, rrup, 400.0) for mw in (5.5, 6.5, 7.5) for rrup in (5.0, 30.0, 100.0)])  # of the spreads
 
 
-def describe(path: str) -> dict[str, str]:
-    """What a run keeps of its flatfile, which is read to see that it can be."""
-    flatfile = read_flatfile(Path(path))
-    return {"name": flatfile.name, "checksum": flatfile.checksum, "file": str(Path(path).resolve())}
+def describe(paths: str | Sequence[str]) -> dict[str, Any]:
+    """What a run keeps of its flatfile, or of several that are read as one. They are read to see that they can be."""
+    files = [str(Path(path).resolve()) for path in _listed(paths)]
+    flatfile = read_flatfiles(files)
+    return {"name": flatfile.name, "checksum": flatfile.checksum, "file": files[0], "other_files": files[1:]}
 
 
-def remember(run: Run, described: dict[str, str]) -> None:
+def remember(run: Run, described: dict[str, Any]) -> None:
     run.set_tag(_TAG, described)
     run.log_dataset(described["name"], described["checksum"], "amplitudes", Path(described["file"]))
 
 
-def flatfile_of(run: Run, path: str | None) -> Flatfile | None:
-    """The flatfile that a run began with, from `path` or from where it was."""
+def flatfile_of(run: Run, paths: str | Sequence[str] | None) -> Flatfile | None:
+    """The flatfile that a run began with, from `paths` or from where it was."""
+    files = _listed(paths)
     if not (kept := run.json_tag(_TAG)):
-        if path:
-            raise InputError(f"Run {run.id} began without a flatfile. Leave {path} out, or start a new run.")
+        if files:
+            raise InputError(f"Run {run.id} began without a flatfile. Leave {files[0]} out, or start a new run.")
         return None
-    if path is None and not Path(kept["file"]).is_file():
-        raise InputError(f"The run's flatfile is no longer at {kept['file']}. Say where it is with --flatfile.")
-    flatfile = read_flatfile(Path(path or kept["file"]))
+    if not files:
+        files = [kept["file"], *kept.get("other_files", [])]
+        for file in files:
+            if not Path(file).is_file():
+                raise InputError(f"The run's flatfile is no longer at {file}. Say where it is with --flatfile.")
+    flatfile = read_flatfiles(files)
     if flatfile.checksum != kept["checksum"]:
         raise InputError(
-            f"{path or kept['file']} has the checksum {flatfile.checksum[:12]}, but run {run.id} began with "
+            f"{' + '.join(files)} has the checksum {flatfile.checksum[:12]}, but run {run.id} began with "
             f"{kept['checksum'][:12]}. Give that file with --flatfile, or start a new run."
         )
     return flatfile
+
+
+def _listed(paths: str | Sequence[str] | None) -> list[str]:
+    return [paths] if isinstance(paths, str) else list(paths or [])
 
 
 def teach(gan: TriaxialGan, data: Prepared, flatfile: Flatfile | None, card: Card) -> Card:
