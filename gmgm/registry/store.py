@@ -1,23 +1,23 @@
 """Finding, creating and opening the store."""
 
 import logging
-import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from functools import cache
 from pathlib import Path
-from urllib.parse import urlsplit
 
 import requests
 from filelock import FileLock
 from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
 
-from gmgm.errors import GmgmError, InputError
+from gmgm.errors import GmgmError
 from gmgm.files.atomic import staged_file
+from gmgm.registry.location import SQLITE, database, shown_uri, tracking_uri
 
-_SQLITE = "sqlite:///"
+__all__ = ["client", "database", "experiment", "lock", "shown_uri", "tracking_uri", "work_folder"]
+
 _ROOT_TAG = "gmgm.artifact_root"
 _KIND = {"mlflow.experimentKind": "custom_model_development"}  # else the interface takes it for a GenAI one
 _CONNECT_TIMEOUT_S = 4
@@ -29,31 +29,6 @@ _PATH_COLUMNS = (
     ("model_versions", "storage_location"),
     ("experiment_tags", "value"),
 )
-
-
-def tracking_uri() -> str:
-    """`MLFLOW_TRACKING_URI`, or else SQLite in `mlruns/` of the working folder."""
-    uri = os.environ.get("MLFLOW_TRACKING_URI", "").strip() or f"{_SQLITE}mlruns/mlflow.db"
-    if uri.startswith(_SQLITE):
-        return _SQLITE + Path(uri.removeprefix(_SQLITE)).resolve().as_posix()
-    if urlsplit(uri).scheme in ("", "file") and uri != "databricks":
-        raise InputError(
-            f"MLFLOW_TRACKING_URI is the folder '{uri}', a kind of store that MLflow has retired. "
-            "Set it to sqlite:///FOLDER/mlflow.db or to a server's address, or unset it."
-        )
-    return uri
-
-
-def shown_uri() -> str:
-    """The store's address without any password, for messages and results."""
-    parts = urlsplit(tracking_uri())
-    return parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl() if "@" in parts.netloc else tracking_uri()
-
-
-def database() -> Path | None:
-    """The store's file, if it is a local one."""
-    uri = tracking_uri()
-    return Path(uri.removeprefix(_SQLITE)) if uri.startswith(_SQLITE) else None
 
 
 def work_folder() -> Path:
@@ -104,7 +79,7 @@ def _open(uri: str) -> MlflowClient:
         if not file.exists():
             # MLflow builds its tables in many steps, and cannot open a database that was killed halfway.
             with staged_file(file) as draft:
-                _build_tables(_SQLITE + draft.as_posix())
+                _build_tables(SQLITE + draft.as_posix())
         _follow_move(file)
         store = MlflowClient(uri, uri)
         store.search_registered_models(max_results=1)
