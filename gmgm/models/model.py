@@ -1,11 +1,12 @@
 """A trained generator with its card: what `load_model` returns."""
 
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import safetensors.torch
@@ -26,6 +27,10 @@ from gmgm.models.triaxial.generator import TriaxialGenerator
 from gmgm.motions import Motions, ValidRange
 from gmgm.motions.layout import DT
 from gmgm.motions.protocol import checked_epsilon, checked_seed
+
+if TYPE_CHECKING:
+    from gmgm.amplitudes.protocol import AmplitudeModel
+    from gmgm.models.matched import MatchedModel
 
 # Draws with no hit before a scenario counts as out of reach: about a second of cheap ones, or minutes of syntheses.
 _DRAW_LIMIT = {True: 2_000_000, False: 100_000}
@@ -83,6 +88,40 @@ class Model:
     def with_tolerance(self, mw: float = 0.05, rrup: float = 5.0, vs30: float = 5.0) -> "Model":
         """The same model with other tolerances (Mw, km, m/s) for rejection sampling. Only a joint model uses them."""
         return replace(self, _tolerance=parse_settings(Tolerance, {"mw": mw, "rrup": rrup, "vs30": vs30}, "tolerance"))
+
+    def with_amplitudes(
+        self,
+        gmm: "str | AmplitudeModel",
+        *,
+        tectonics: str | None = None,
+        region: str | None = None,
+        truncation: float | None = None,
+    ) -> "MatchedModel":
+        """The same network, making motions whose PGA, PGV and spectrum follow a ground-motion model (GMM).
+
+        The GMM does not fix durations, pulses or the vertical, which remain this model's. Only a model of the triaxial
+        preset can do this.
+
+        Parameters
+        ----------
+        gmm
+            The name of a built-in GMM, such as "CY14", or an `AmplitudeModel` of your own.
+        tectonics
+            "interface" or "intraslab", which a subduction GMM needs. The others are "crustal" or "stable".
+        region
+            One of a built-in GMM's regions. By default it is the GMM's first, which for ASK14 and BSSA14 is Japan.
+        truncation
+            The number of standard deviations at which each measure's distribution is cut off, on both sides. By
+            default there is no truncation.
+
+        Returns
+        -------
+        MatchedModel
+            Its `generate` also takes the rupture's geometry and the site's basin depths.
+        """
+        from gmgm.models.matched import MatchedModel
+
+        return MatchedModel.of(self, gmm, tectonics, region, truncation)
 
     def generate(
         self,
@@ -150,10 +189,21 @@ class Model:
         return scenarios, epsilon, rng
 
     def _finish(
-        self, inputs: np.ndarray, epsilon: np.ndarray, rng: np.random.Generator, wanted: np.ndarray | None = None
+        self,
+        inputs: np.ndarray,
+        epsilon: np.ndarray,
+        rng: np.random.Generator,
+        wanted: np.ndarray | None = None,
+        make: Callable[[slice, np.random.Generator], np.ndarray] | None = None,
+        samples: int | None = None,
     ) -> Motions:
+        """The motions, batch by batch, padded with zeros to the length of the longest.
+
+        `make` gives a batch's rows in place of the generator's own way, and `samples` is then that length.
+        """
         generator = self._generator
-        out = np.empty((len(inputs), self.components, generator.samples), np.float32)
+        samples = samples or generator.samples_for(inputs, epsilon)
+        out = np.zeros((len(inputs), self.components, samples), np.float32)
         batches = [slice(start, start + generator.batch) for start in range(0, len(out), generator.batch)]
         streams = rng.spawn(len(batches))
         if wanted is not None:
@@ -162,7 +212,8 @@ class Model:
 
         def fill(rows: slice, stream: np.random.Generator) -> None:
             with _one_thread():
-                out[rows] = generator.accelerograms(inputs[rows], stream, epsilon[rows]).reshape(out[rows].shape)
+                made = make(rows, stream) if make else generator.accelerograms(inputs[rows], stream, epsilon[rows])
+                out[rows, :, : made.shape[-1]] = made.reshape(-1, self.components, made.shape[-1])
             if not np.isfinite(out[rows].sum()):
                 raise GmgmError(f"{self.name} gave waveforms that are not finite. Keep within {self.valid_range}.")
 

@@ -92,6 +92,10 @@ class Generator(nn.Module, ABC):
     def accelerograms(self, inputs: np.ndarray, rng: np.random.Generator, epsilon: np.ndarray) -> np.ndarray:
         """Post-processed traces in cm/s^2, from scenarios or, in a joint model, from accepted proposals."""
 
+    def samples_for(self, inputs: np.ndarray, epsilon: np.ndarray) -> int:
+        """The length of the longest motion that `accelerograms` gives for these arguments, a batch at a time."""
+        return self.samples
+
     def propose(self, count: int, rng: np.random.Generator, window: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Up to `count` draws of a joint model: their scenarios, and what `accelerograms` needs to finish them.
 

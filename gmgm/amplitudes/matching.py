@@ -1,0 +1,150 @@
+"""Bring the two horizontals of each motion to the RotD50 PGA, PGV and spectrum that were asked of it.
+
+A smooth causal filter sets the spectrum. It has fewer coefficients than there are held periods, so a motion keeps the
+jagged detail of its own spectrum. PGA and PGV depend also on how the motion's waves add up, which no smooth filter
+decides, so the highest peaks are raised or lowered a little in time.
+
+Every step is a continuous function of the motion and there is a fixed number of them, so that another processor's
+rounding cannot grow into another waveform.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from gmgm.amplitudes.margins import HELD_PERIODS
+from gmgm.motions.filters import integrate
+from gmgm.motions.layout import DT
+from gmgm.motions.rotated_spectra import rotated_response
+from gmgm.motions.rotation import rotated_peaks
+
+STEPS = 4
+DAMP = 0.15
+SMOOTH = 0.1
+PEAK_DAMP = 0.15
+W_PGA, W_PGV, W_OUT, W_MID = 2.0, 0.7, 0.4, 1.0
+MOST_PEAK = 0.15
+_KNOTS_HZ = np.geomspace(0.1, 32, 27)
+_BANDS = 128
+_DAMPING = 0.05
+_PERIODS = np.array(HELD_PERIODS)
+_OSCILLATORS = tuple(("SA", period, _DAMPING) for period in HELD_PERIODS)
+
+
+def match(motions: np.ndarray, ln_targets: np.ndarray, covered: np.ndarray | None = None) -> np.ndarray:
+    """`motions` (motions, components, samples) at 100 Hz, with their horizontals matched.
+
+    `ln_targets` has a column for each of `HELD_MEASURES`, in the motions' units. Measures that are not `covered` are
+    held loosely. Zeros at the end of a motion are padding, and stay. A single horizontal is itself matched.
+    """
+    weights = np.r_[W_PGA, W_PGV, np.where((_PERIODS >= 0.1) & (_PERIODS <= 5), 1, W_OUT)]
+    weights = weights * (np.ones(ln_targets.shape) if covered is None else np.where(covered, 1, 0.3))
+    out = motions.astype(np.float32)
+    moving = (out != 0).any(axis=1)
+    lengths = out.shape[2] - moving[:, ::-1].argmax(axis=1)
+    lengths = np.minimum(-(-lengths // 256) * 256, out.shape[2])
+    for length in np.unique(lengths):
+        rows = np.flatnonzero(lengths == length)
+        scale = np.exp(ln_targets[rows, :1, None]).astype(np.float32)
+        horizontals = out[rows, :2, :length] / scale
+        out[rows, :2, :length] = scale * _matched(horizontals, ln_targets[rows] - ln_targets[rows, :1], weights[rows])
+    return out
+
+
+def _matched(motions: np.ndarray, ln_targets: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    length = motions.shape[2]
+    grid = _grid(length)
+    spectra = fft.rfft(motions, grid.size)
+    for _ in range(STEPS):
+        ln_peaks = _ln_peaks(motions)
+        power = grid.band_power(spectra)
+        squares = np.einsum("mcs,mcs->ms", motions, motions)
+        nearness = np.minimum(squares * np.exp(-2 * ln_peaks[:, :1]).astype(np.float32), 1)
+        nearness *= nearness
+        share = np.einsum("ms,ms->m", nearness, squares) / squares.sum(axis=1)
+
+        parts = power[:, None] * grid.transfer
+        slopes = parts @ grid.band_knots / parts.sum(axis=2, keepdims=True)
+        rigid = np.exp(2 * (ln_peaks[:, :1] - np.maximum.accumulate(ln_peaks[:, 2:], axis=1))).clip(max=1)
+        rigid = np.column_stack([np.ones(len(rigid)), np.zeros(len(rigid)), rigid])
+        by_peaks = rigid + (1 - rigid) * np.minimum(1.3 * share[:, None], 1)
+        slopes = np.concatenate([slopes, by_peaks[..., None]], axis=2) * weights[..., None]
+        count = len(_KNOTS_HZ)
+        bends = np.diff(np.eye(count), axis=0)
+        penalty = np.zeros((count + 1, count + 1))
+        penalty[:count, :count] = SMOOTH**2 * bends.T @ bends + 1e-4 * np.eye(count)
+        penalty[count, count] = PEAK_DAMP**2
+        misfit = (ln_targets - ln_peaks) * weights
+        transposed = slopes.swapaxes(1, 2)
+        step = np.linalg.solve(transposed @ slopes + penalty, transposed @ misfit[..., None])[..., 0]
+        levels, stretch = step[:, :count].clip(-1.5, 1.5), step[:, count].clip(-MOST_PEAK, MOST_PEAK)
+
+        added = fft.rfft(motions * (nearness * stretch[:, None].astype(np.float32))[:, None], grid.size)
+        limit = 1 / np.sqrt(1 + grid.smoothed(grid.band_power(added)) / (0.25 * grid.smoothed(power)))
+        spectra += added * np.repeat(limit.astype(np.float32), grid.band_sizes, axis=1)[:, None]
+        size, phase = np.split(levels.astype(np.float32) @ grid.knot_gains, 2, axis=1)
+        size = np.exp(size)
+        gain = np.empty(size.shape, np.complex64)
+        gain.real, gain.imag = size * np.cos(phase), size * np.sin(phase)
+        spectra *= gain[:, None]
+        motions = np.ascontiguousarray(fft.irfft(spectra, grid.size)[..., :length])
+    return _at_rest(spectra, grid, length)
+
+
+def _ln_peaks(motions: np.ndarray) -> np.ndarray:
+    single = motions.shape[1] == 1
+    if single:  # a trace's peak is its RotD100 beside a trace of zeros
+        motions = np.concatenate([motions, 0 * motions], axis=1)
+    velocities = integrate(motions, DT).astype(np.float32)
+    ground = np.stack([rotated_peaks(motions), rotated_peaks(velocities)], axis=1)
+    peaks = np.concatenate([ground, rotated_response(motions, DT, _OSCILLATORS, refine=True)], axis=1)
+    return np.asarray(np.log(peaks[..., int(single)]))
+
+
+def _at_rest(spectra: np.ndarray, grid: "_Grid", length: int) -> np.ndarray:
+    velocity = fft.irfft(spectra * grid.to_velocity, grid.size)
+    velocity = (velocity[..., :length] - velocity[..., -1:]) * grid.taper
+    velocity -= velocity.sum(axis=2, keepdims=True) * grid.arch
+    return np.asarray(np.diff(velocity, axis=2, prepend=np.float32(0)))
+
+
+class _Grid:
+    def __init__(self, length: int) -> None:
+        self.size = fft.next_fast_len(length + 2000, real=True) // 2 * 2
+        hz = fft.rfftfreq(self.size, DT)
+        ln_hz = np.log(np.maximum(hz, hz[1] / 2))
+        knots = np.array([np.interp(ln_hz, np.log(_KNOTS_HZ), row) for row in np.eye(len(_KNOTS_HZ))])
+        cepstrum = fft.irfft(knots)
+        cepstrum[:, self.size // 2 :] = 0
+        self.knot_gains = np.hstack([knots, 2 * fft.rfft(cepstrum).imag]).astype(np.float32)
+        self.band_starts = np.unique(np.r_[0, np.geomspace(1, len(hz), 240)[:-1].astype(int)])
+        self.band_sizes = np.diff(np.append(self.band_starts, len(hz)))
+        ratio = hz * _PERIODS[:, None]
+        oscillators = 1 / ((1 - ratio**2) ** 2 + (2 * _DAMPING * ratio) ** 2)
+        transfer = np.vstack([np.ones_like(hz), 1 / np.maximum(hz, hz[1]) ** 2, oscillators])
+        self.transfer = self._band_means(transfer)
+        self.band_knots = self._band_means(knots).T
+        centres = self._band_means(ln_hz[None])[0]
+        self._smoothing = np.exp(-(((centres[:, None] - centres) / 0.3) ** 2))
+        difference = 1 - np.exp(-2j * np.pi * hz[1:] * DT)
+        self.to_velocity = np.append(0, 1 / difference).astype(np.complex64)
+        steps = np.arange(length)
+        ramp = np.minimum(np.minimum(steps / 50, steps[::-1] / 800), 1)
+        self.taper = (np.sin(np.pi / 2 * ramp) ** 2).astype(np.float32)
+        arch = np.sin(np.pi * steps / (length - 1)) ** 2
+        self.arch = (arch / arch.sum()).astype(np.float32)
+
+    def band_power(self, spectra: np.ndarray) -> np.ndarray:
+        parts = spectra.view(np.float32)
+        power = np.einsum("mcf,mcf->mf", parts, parts)
+        return np.add.reduceat(power, 2 * self.band_starts, axis=1).astype(np.float64) + 1e-30
+
+    def smoothed(self, power: np.ndarray) -> np.ndarray:
+        return power @ self._smoothing
+
+    def _band_means(self, values: np.ndarray) -> np.ndarray:
+        return np.asarray(np.add.reduceat(values, self.band_starts, axis=1) / self.band_sizes)
+
+
+_grid = lru_cache(maxsize=32)(_Grid)
