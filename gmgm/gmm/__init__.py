@@ -5,13 +5,16 @@ et al. (2025). A new model is one file and one entry in `_MODELS`.
 """
 
 from gmgm.errors import InputError, suggest
+from gmgm.gmm.ab06 import AB06
 from gmgm.gmm.base import Gmm, Scenarios
+from gmgm.gmm.bc_hydro import BCHydro
 from gmgm.gmm.japan import in_japan
 from gmgm.gmm.mf13 import MF13
 from gmgm.gmm.nga_west2 import ASK14, BSSA14, CB14, CY14
+from gmgm.gmm.parker20 import Parker20
 from gmgm.gmm.sm99 import SM99
 
-_MODELS: tuple[type[Gmm], ...] = (SM99, MF13, ASK14, BSSA14, CB14, CY14)
+_MODELS: tuple[type[Gmm], ...] = (SM99, MF13, ASK14, BSSA14, CB14, CY14, BCHydro, Parker20, AB06)
 GMMS = {model.__name__.upper(): model for model in _MODELS}  # look a name up in upper case
 
 

@@ -4,13 +4,10 @@
 another published set of site coefficients gives a PGV that differs by 0.2% at a Vs30 of 356 m/s and 12% at 800 m/s.
 """
 
-from functools import cache
-from pathlib import Path
-
 import numpy as np
-import pandas as pd
 
 from gmgm.gmm.base import Gmm, Scenarios
+from gmgm.gmm.coefficients import own_table
 from gmgm.gmm.sm99 import national_map_sigma
 from gmgm.motions import ValidRange
 
@@ -24,17 +21,11 @@ class MF13(Gmm):
 
     @property
     def periods(self) -> np.ndarray:
-        return _coefficients()["period_s"][2:]
+        return own_table("mf13.csv")["period_s"][2:]
 
     def _evaluate(self, columns: np.ndarray, s: Scenarios) -> tuple[np.ndarray, np.ndarray]:
-        c, r = {name: values[columns, None] for name, values in _coefficients().items()}, s.rrup
+        c, r = {name: values[columns, None] for name, values in own_table("mf13.csv").items()}, s.rrup
         m = np.minimum(s.mw, c["mw0"])
         base = c["a"] * (m - c["mw1"]) ** 2 + c["b"] * r + c["c"] - np.log10(r + c["d"] * 10 ** (c["e"] * m))
         soil = c["ps"] * np.log10(np.minimum(s.vs30, c["vsmax_mps"]) / c["v0_mps"])
         return np.log(10) * (base + soil), np.broadcast_to(national_map_sigma(r), base.shape)
-
-
-@cache
-def _coefficients() -> dict[str, np.ndarray]:
-    table = pd.read_csv(Path(__file__).with_suffix(".csv"))
-    return {name: table[name].to_numpy() for name in table}

@@ -5,8 +5,10 @@ from gmgm.errors import InputError
 from gmgm.gmm import GMMS, Scenarios, get_gmm
 from gmgm.motions import G
 
+OF_THE_PAPER = ["SM99", "MF13", "ASK14", "BSSA14", "CB14", "CY14"]
 
-@pytest.mark.parametrize("name", GMMS)
+
+@pytest.mark.parametrize("name", OF_THE_PAPER)
 def test_medians_and_sigmas_match_openquake(name, reference):
     groups = reference("gmm_values").query("model == @name").groupby(["region", "im"])
     assert len(groups) >= 2
@@ -18,7 +20,7 @@ def test_medians_and_sigmas_match_openquake(name, reference):
 
 
 def test_default_regions_are_the_papers():
-    assert [get_gmm(name).region for name in GMMS] == ["japan"] * 4 + ["global"] * 2
+    assert [get_gmm(name).region for name in OF_THE_PAPER] == ["japan"] * 4 + ["global"] * 2
 
 
 @pytest.mark.parametrize("name", ["ASK14", "BSSA14", "CB14", "CY14"])
@@ -52,15 +54,14 @@ def test_with_true_geometry_every_region_matches_pygmm(name):
     import pygmm
 
     rng, peer = np.random.default_rng(0), getattr(pygmm, GMMS[name]._pygmm_name)
-    if name == "CB14":  # no basin term in the PGA on rock either
-        peer = type("NoBasin", (peer,), {"calc_depth_2_5": staticmethod(lambda *_: 2.0)})
-    for region in GMMS[name].regions * 30:
+    regions = [region for region in GMMS[name].regions if (name, region) != ("CB14", "china")]  # pygmm ignores it
+    for region in regions * 30:
         mw, vs30, dip, ztor, width, rx = rng.uniform([4, 210, 20, 0, 2, -20], [8.3, 1400, 90, 14, 30, 60])
         rjb = max(-rx, rx - width * np.cos(np.radians(dip)), 0) + rng.choice([0, 5, 100])
         rrup, zhyp = np.hypot(rjb, ztor + 2), ztor + 6
         mechanism, rake = [("SS", 175), ("RS", 80), ("NS", -100)][rng.integers(3)]
         distances = {"dist_rup": rrup, "dist_jb": rjb, "dist_x": rx, "on_hanging_wall": rx >= 0}
-        depths = {"depth_tor": ztor, "depth_hyp": zhyp, "depth_2_5": 2, "dip": dip, "width": width}
+        depths = {"depth_tor": ztor, "depth_hyp": zhyp, "dip": dip, "width": width}
         place = {"v_s30": vs30, "region": region.replace("global", "california")}
         one = peer(pygmm.Scenario(mag=mw, mechanism=mechanism, **distances, **depths, **place))
         floor = one.pga * {"CB14": one.periods < 0.25, "CY14": one.periods <= 0.3}.get(name, 0)  # which pygmm omits

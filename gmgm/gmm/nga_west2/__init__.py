@@ -1,4 +1,4 @@
-"""Four NGA-West2 models, for many ruptures at once. Vs30 counts as measured, and there are no basin terms."""
+"""Four NGA-West2 models, for many ruptures at once. Vs30 counts as measured."""
 
 from gmgm.gmm.nga_west2.ask14 import ASK14
 from gmgm.gmm.nga_west2.bssa14 import BSSA14

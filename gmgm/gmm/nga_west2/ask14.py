@@ -3,11 +3,13 @@
 import numpy as np
 
 from gmgm.gmm.base import Scenarios
-from gmgm.gmm.nga_west2.shared import Coefficients, NgaWest2, ramp, reverse_and_normal
+from gmgm.gmm.coefficients import Coefficients, ramp
+from gmgm.gmm.nga_west2.family import NgaWest2, mean_z1_m, reverse_and_normal
 from gmgm.motions import ValidRange
 
 _ROCK = 1180.0  # m/s
 _JAPAN_VS30 = (150, 250, 350, 450, 600, 850, 1150)  # of a36 to a42
+_BASIN_VS30 = (150, 250, 400, 700)  # of a43 to a46
 
 
 class ASK14(NgaWest2):
@@ -18,6 +20,7 @@ class ASK14(NgaWest2):
 
     regions = ("japan", "global", "china", "taiwan")
     valid_range = ValidRange((3.0, 8.5), (0.0, 300.0), (180.0, 1000.0))
+    basin_depth = "z1_m"
     _pygmm_name = "AbrahamsonSilvaKamai2014"
 
     def _equations(self, c: Coefficients, s: Scenarios) -> tuple[np.ndarray, np.ndarray]:
@@ -30,6 +33,7 @@ class ASK14(NgaWest2):
         rock = np.exp(no_site + (c.a10 + c.b * c.n) * np.log(rock_ratio) + on_rock)
         nonlinear = np.where(ratio < 1, np.log((rock + c.c * ratio**c.n) / (rock + c.c)), c.n * np.log(ratio))
         ln_median = no_site + c.a10 * np.log(ratio) + c.b * nonlinear + self._regional(c, s, s.vs30, ratio)
+        ln_median += self._basin(c, s)
 
         if self.region == "japan":
             phi = c.s5 + (c.s6 - c.s5) * ramp(s.rrup, 30, 80)
@@ -47,6 +51,12 @@ class ASK14(NgaWest2):
         magnitude = np.where(mw > c.m1, c.a5, c.a4) * (mw - c.m1) + c.a8 * (8.5 - mw) ** 2
         path = (c.a2 + c.a3 * (mw - c.m1)) * np.log(r) + c.a17 * s.rrup
         return np.asarray(c.a1 + magnitude + c.a6 * below + c.a7 * below**2 + path)
+
+    def _basin(self, c: Coefficients, s: Scenarios) -> np.ndarray:
+        """The soil depth term f10, which is 0 where Z1.0 is unknown."""
+        mean = mean_z1_m(s.vs30, 5.23, 412, 2) if self.region == "japan" else mean_z1_m(s.vs30, 7.67, 610, 4)
+        slope = np.array([np.interp(s.vs30, _BASIN_VS30, row) for row in np.hstack([c.a43, c.a44, c.a45, c.a46])])
+        return np.asarray(slope * np.nan_to_num(np.log((s.z1_m + 10) / (mean + 10))))
 
     def _regional(self, c: Coefficients, s: Scenarios, vs30: np.ndarray, ratio: np.ndarray) -> np.ndarray:
         if self.region == "japan":

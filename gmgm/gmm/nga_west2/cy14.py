@@ -3,7 +3,8 @@
 import numpy as np
 
 from gmgm.gmm.base import Scenarios
-from gmgm.gmm.nga_west2.shared import Coefficients, NgaWest2, ramp
+from gmgm.gmm.coefficients import PGA_ROW, Coefficients, ramp
+from gmgm.gmm.nga_west2.family import NgaWest2, excess_z1_m
 from gmgm.motions import ValidRange
 
 
@@ -12,13 +13,14 @@ class CY14(NgaWest2):
 
     regions = ("global", "japan", "china", "italy")
     valid_range = ValidRange((3.5, 8.5), (0.0, 300.0), (180.0, 1500.0))
+    basin_depth = "z1_m"
     _pygmm_name = "ChiouYoungs2014"
 
     def _equations(self, c: Coefficients, s: Scenarios) -> tuple[np.ndarray, np.ndarray]:
         ln_median, sigma = self._unbounded(c, s)
         # Up to 0.3 s, SA is never below PGA. Appendix B has no such rule.
         if (floored := (c.period > 0) & (c.period <= 0.3) & ~s.reduced).any():
-            ln_pga = self._unbounded(self._coefficients([0]), s)[0]
+            ln_pga = self._unbounded(self._coefficients([PGA_ROW]), s)[0]
             ln_median = np.where(floored, np.maximum(ln_median, ln_pga), ln_median)
         return ln_median, sigma
 
@@ -28,11 +30,13 @@ class CY14(NgaWest2):
         phi_1, sigma_2 = (c.phi_1jp, c.sigma_2jp) if self.region == "japan" else (c.phi_1, c.sigma_2)
         softness = c.phi_2 * (np.exp(c.phi_3 * (vs30 - 360)) - np.exp(c.phi_3 * (1130 - 360)))
         site = phi_1 * np.log(vs30 / 1130) + softness * np.log((reference + c.phi_4) / c.phi_4)
+        phi_5, phi_6 = (c.phi_5jp, c.phi_6jp) if self.region == "japan" else (c.phi_5, c.phi_6)
+        basin = phi_5 * (1 - np.exp(-excess_z1_m(s.z1_m, s.vs30, self.region) / phi_6))
 
         large, slope = ramp(s.mw, 5, 6.5), 1 + softness * reference / (reference + c.phi_4)
         tau = c.tau_1 + (c.tau_2 - c.tau_1) * large
         phi = c.sigma_1 + (sigma_2 - c.sigma_1) * large
-        return ln_reference + site, np.sqrt((slope * tau) ** 2 + phi**2 * (0.7 + slope**2))
+        return ln_reference + site + basin, np.sqrt((slope * tau) ** 2 + phi**2 * (0.7 + slope**2))
 
     def _source(self, c: Coefficients, s: Scenarios) -> np.ndarray:
         reverse, normal = (s.rake >= 30) & (s.rake <= 150), (s.rake >= -120) & (s.rake <= -60)
