@@ -21,7 +21,7 @@ from gmgm.models.parts.envelopes import ConvEnvelopes, StyleEnvelopes
 from gmgm.models.recipe import Recipe
 from gmgm.models.triaxial import preset as triaxial
 from gmgm.models.triaxial.discriminator import TriaxialDiscriminator
-from gmgm.models.triaxial.generator import TriaxialGenerator
+from gmgm.models.triaxial.generator import FixedGenerator, TriaxialGenerator
 from gmgm.motions.filters import PostProcessing
 from gmgm.motions.layout import SAMPLES
 
@@ -51,7 +51,7 @@ def _compact(
 def _triaxial(envelopes: type[StyleEnvelopes | ConvEnvelopes], joint: bool) -> Architecture:
     loss: Literal["logistic", "wasserstein"] = "logistic" if envelopes is StyleEnvelopes else "wasserstein"
     return Architecture(
-        lambda network, post: TriaxialGenerator(envelopes, joint, post, network.latent, network.channels),
+        lambda network, post: FixedGenerator(envelopes, joint, post, network.latent, network.channels),
         lambda network: TriaxialDiscriminator(
             TriaxialGenerator.label_count, network.channels, triaxial.MEASURE_GAIN[loss]
         ),

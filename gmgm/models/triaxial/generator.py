@@ -1,6 +1,7 @@
 """The triaxial generator: traits from the regression, envelopes from a network, and a spectrum held to those traits."""
 
 import copy
+from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,7 @@ from gmgm.models.parts.bands import FRAMES, hats
 from gmgm.models.parts.envelopes import ConvEnvelopes, StyleEnvelopes
 from gmgm.models.parts.scenario_head import ScenarioHead
 from gmgm.models.triaxial import measuring
-from gmgm.models.triaxial.synthesis import BANDS, IMPULSES, KNOTS, KNOTS_HZ, Excitation, Synthesis
+from gmgm.models.triaxial.synthesis import BANDS, IMPULSES, KNOTS, KNOTS_HZ, Excitation, FixedSynthesis, Synthesis
 from gmgm.motions.filters import PostProcessing
 from gmgm.motions.layout import DT, PAD, SAMPLES
 
@@ -27,21 +28,25 @@ _MOST_CORRECTION = 0.8  # in ln
 _PEAK_WEIGHTS = (6.0, 6.0)
 _SHAPE_WEIGHTS = (12.0, 2.0, 3.0, 3.0)
 _UNCORRECTED_WEIGHT = 0.25
-# A trained network makes pulses less extreme than it is asked for, and a heavier loss on them costs realism. With its
-# label stretched so, the pulses that it makes near a fault are distributed as the regression draws them.
+# On the fixed time axis, a trained network makes pulses less extreme than it is asked for. With its label stretched so,
+# the pulses that it makes near a fault are distributed as the regression draws them.
 _PULSE_STRETCH = 1.25
 
 
 @dataclass(frozen=True)
 class Corrected(Fake):
-    """A training batch, with the misfit of its peaks before the correction."""
+    """A training batch, with the misfit of its peaks before the correction, and the samples in each motion."""
 
     first_misfit: Tensor | None = None
+    windows: Tensor | None = None
 
 
 class TriaxialGenerator(Generator):
-    """Motions are made for a PGA of 1 and scaled last. Three components are always made, and those that the records
-    had are given out."""
+    """What the two time axes share.
+
+    Motions are made for a PGA of 1 and scaled last. Three components are always made, and those that the records had
+    are given out.
+    """
 
     samples = SAMPLES
     label_count = SCENARIO_LABELS + TRAITS
@@ -63,7 +68,7 @@ class TriaxialGenerator(Generator):
     ) -> None:
         super().__init__(joint, post_processing)
         self.latent = latent
-        self.regression, self.synthesis = Regression(), Synthesis(post_processing)
+        self.regression = Regression()
         if joint:
             self.head = ScenarioHead()
         self.envelopes = envelopes(latent, self.label_count, channels, 3 * BANDS)
@@ -104,44 +109,32 @@ class TriaxialGenerator(Generator):
         mw, rrup, vs30 = scenarios.unbind(dim=1)
         return torch.column_stack([mw, torch.log(rrup + 5), vs30.log(), values - values[:, :1] * self.scales])
 
-    def forward(self, labels: Tensor, rng: np.random.Generator, mixing: float = 0.0) -> Corrected:
-        """Motions for standardised labels: a first synthesis is measured, and its misfit corrects its levels."""
-        latent = self.normal(rng, len(labels), self.latent)
-        shape = self.envelopes(latent, labels, rng).float().view(len(labels), BANDS, 3, FRAMES)
-        controls = self.controls(torch.cat([latent, labels], dim=1))
-        shares, axes, levels = self.shares(controls).float(), self.axes(controls).float(), self.levels(labels).float()
-        with torch.autocast(self.device.type, enabled=False):
-            asked = self.asked(labels)
-            shape = shape + axes[:, :, None, None] * shape.new_tensor([[1.0], [-1.0], [0.0]])
-            duration = asked[:, DURATION].exp()
-            excitation = Excitation(self._envelopes(shape, duration), self._shares(shares, labels))
-            white, taper = self.synthesis.white_spectrum(excitation, rng), self.synthesis.taper(duration)
-            levels = self.level_slopes[0] + labels @ self.level_slopes[1:] + 0.1 * levels
-            levels = levels.view(-1, 2, KNOTS) - self.synthesis.ln_levels(white)
-            first = self.synthesis.accelerations(white, levels, taper)
-            misfit = _held(asked) - torch.cat(
-                measuring.ln_peaks(measuring.directions(first), self.components > 1), dim=1
-            )
-            correction = misfit.clamp(-_MOST_CORRECTION, _MOST_CORRECTION) @ (self.to_knots + self.correction)
-            motions = self.synthesis.accelerations(white, levels + correction.view(-1, 2, KNOTS), taper)
-        return Corrected(motions, labels, first_misfit=misfit)
+    def corrected(
+        self, synthesis: Synthesis, white: Tensor, levels: Tensor, taper: Tensor, asked: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """Motions, and the misfit of a first synthesis, by which their `levels` (batch, 2, knots) were corrected."""
+        levels = levels - synthesis.ln_levels(white)
+        first = synthesis.accelerations(white, levels, taper)
+        misfit = held(asked) - torch.cat(measuring.ln_peaks(measuring.directions(first), self.components > 1), dim=1)
+        correction = misfit.clamp(-_MOST_CORRECTION, _MOST_CORRECTION) @ (self.to_knots + self.correction)
+        return synthesis.accelerations(white, levels + correction.view(-1, 2, KNOTS), taper), misfit
 
     def asked(self, labels: Tensor) -> Tensor:
         """The traits that standardised labels ask of a motion with a PGA of 1."""
         values = (labels * self.label_sd + self.label_mean)[:, SCENARIO_LABELS:]
         return traits.from_normal(torch.column_stack([0 * values[:, 0], values[:, 1:]]))
 
-    def disobedience(self, fake: Fake) -> Tensor:
+    def peak_misfits(self, fake: Fake, made: Tensor, asked: Tensor) -> Tensor:
+        """Weighted squares, (batch, peaks), from the traits that were made and those that were asked for."""
         assert isinstance(fake, Corrected) and fake.first_misfit is not None
-        with torch.autocast(self.device.type, enabled=False):
-            asked, made = (
-                self.asked(fake.labels.detach()),
-                measuring.measure_traits(fake.waveforms, self.components > 1),
-            )
-            weights = asked.new_tensor([*_PEAK_WEIGHTS, *[1.0] * (_HELD - len(_PEAK_WEIGHTS))])
-            peaks = (_held(made) - _held(asked)).square() * weights + _UNCORRECTED_WEIGHT * fake.first_misfit.square()
-            shapes = (made - asked)[:, SHAPES].square() * asked.new_tensor(_SHAPE_WEIGHTS)
-            return torch.cat([peaks, shapes], dim=1).sum(dim=1).mean() / 10
+        weights = asked.new_tensor([*_PEAK_WEIGHTS, *[1.0] * (_HELD - len(_PEAK_WEIGHTS))])
+        return (held(made) - held(asked)).square() * weights + _UNCORRECTED_WEIGHT * fake.first_misfit.square()
+
+    def impulse_shares(self, logits: Tensor, labels: Tensor) -> Tensor:
+        """(batch, bands, 2, 1 + impulses), as in `Excitation`."""
+        pulse, kurtosis = (labels[:, SCENARIO_LABELS + trait, None, None, None] for trait in (PULSE, KURTOSIS))
+        prior = self.share_prior[0] + pulse * self.share_prior[1] + kurtosis * self.share_prior[2]
+        return nn.functional.pad(logits.view(prior.shape) + prior, (1, 0)).softmax(dim=3)
 
     def propose(self, count: int, rng: np.random.Generator, window: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.head.propose(count, rng, window)
@@ -151,12 +144,19 @@ class TriaxialGenerator(Generator):
         values = self.regression(scenarios, self.scales.new_tensor(epsilon))
         return np.asarray(self.motions_with(scenarios, values, rng).cpu().numpy())
 
-    def motions_with(self, scenarios: Tensor, values: Tensor, rng: np.random.Generator) -> Tensor:
-        """(motions, components, samples) in cm/s^2, with the traits `values`, which are in their normal form."""
-        labels = self.standardise(self.labels(scenarios, values))
-        labels[:, SCENARIO_LABELS + PULSE] *= _PULSE_STRETCH
-        motions = self(labels, rng).waveforms
-        return motions[:, : self.components] * values[:, :1, None].exp()
+    @abstractmethod
+    def motions_with(
+        self, scenarios: Tensor, values: Tensor, rng: np.random.Generator, tectonics: Tensor | None = None
+    ) -> Tensor:
+        """(motions, components, samples) in cm/s^2, with the traits `values`, which are in their normal form.
+
+        `tectonics` are positions in `TECTONICS`, crustal if not given. They decide only how much room the coda is
+        given. A motion that is shorter than the longest is padded with zeros.
+        """
+
+    def lengths(self, scenarios: Tensor, values: Tensor, tectonics: Tensor | None = None) -> np.ndarray:
+        """The samples that `motions_with` gives each motion, without making it."""
+        return np.full(len(scenarios), self.samples)
 
     def ensemble(self, members: int) -> list["TriaxialGenerator"]:
         """Copies under other regressions, whose mean is this one's."""
@@ -164,6 +164,53 @@ class TriaxialGenerator(Generator):
         for member, regression in zip(copies, self.regression.ensemble(members), strict=True):
             member.regression = regression
         return copies
+
+
+class FixedGenerator(TriaxialGenerator):
+    """Envelopes at fixed times in a window of 82 s: `time_axis = "fixed"`, which is that of the `pretrained` models."""
+
+    def __init__(
+        self,
+        envelopes: type[StyleEnvelopes | ConvEnvelopes],
+        joint: bool,
+        post_processing: PostProcessing,
+        latent: int,
+        channels: int,
+    ) -> None:
+        super().__init__(envelopes, joint, post_processing, latent, channels)
+        self.synthesis = FixedSynthesis(post_processing)
+
+    def forward(self, labels: Tensor, rng: np.random.Generator, mixing: float = 0.0) -> Corrected:
+        """Motions for standardised labels."""
+        latent = self.normal(rng, len(labels), self.latent)
+        shape = self.envelopes(latent, labels, rng).float().view(len(labels), BANDS, 3, FRAMES)
+        controls = self.controls(torch.cat([latent, labels], dim=1))
+        shares, axes, levels = self.shares(controls).float(), self.axes(controls).float(), self.levels(labels).float()
+        with torch.autocast(self.device.type, enabled=False):
+            asked = self.asked(labels)
+            shape = shape + axes[:, :, None, None] * shape.new_tensor([[1.0], [-1.0], [0.0]])
+            duration = asked[:, DURATION].exp()
+            excitation = Excitation(self._envelopes(shape, duration), self.impulse_shares(shares, labels))
+            white, taper = self.synthesis.white_spectrum(excitation, rng), self.synthesis.taper(duration)
+            levels = self.level_slopes[0] + labels @ self.level_slopes[1:] + 0.1 * levels
+            motions, misfit = self.corrected(self.synthesis, white, levels.view(-1, 2, KNOTS), taper, asked)
+        return Corrected(motions, labels, first_misfit=misfit)
+
+    def disobedience(self, fake: Fake) -> Tensor:
+        with torch.autocast(self.device.type, enabled=False):
+            asked = self.asked(fake.labels.detach())
+            made = measuring.measure_traits(fake.waveforms, self.components > 1)
+            peaks = self.peak_misfits(fake, made, asked)
+            shapes = (made - asked)[:, SHAPES].square() * asked.new_tensor(_SHAPE_WEIGHTS)
+            return torch.cat([peaks, shapes], dim=1).sum(dim=1).mean() / 10
+
+    def motions_with(
+        self, scenarios: Tensor, values: Tensor, rng: np.random.Generator, tectonics: Tensor | None = None
+    ) -> Tensor:
+        labels = self.standardise(self.labels(scenarios, values))
+        labels[:, SCENARIO_LABELS + PULSE] *= _PULSE_STRETCH
+        motions = self(labels, rng).waveforms
+        return motions[:, : self.components] * values[:, :1, None].exp()
 
     def _envelopes(self, shape: Tensor, duration: Tensor) -> Tensor:
         """The network's `shape` on top of a rise and fall that lasts about D5-95."""
@@ -176,12 +223,7 @@ class TriaxialGenerator(Generator):
         late = seconds > 15 + 2.5 * duration
         return torch.where(late, torch.where(late, ln_amplitude, torch.inf).cummin(dim=3).values, ln_amplitude)
 
-    def _shares(self, logits: Tensor, labels: Tensor) -> Tensor:
-        pulse, kurtosis = (labels[:, SCENARIO_LABELS + trait, None, None, None] for trait in (PULSE, KURTOSIS))
-        prior = self.share_prior[0] + pulse * self.share_prior[1] + kurtosis * self.share_prior[2]
-        return nn.functional.pad(logits.view(prior.shape) + prior, (1, 0)).softmax(dim=3)
 
-
-def _held(values: Tensor) -> Tensor:
+def held(values: Tensor) -> Tensor:
     """Of the traits, the ln peaks of the horizontals and ln SA of the vertical."""
     return torch.cat([values[:, PEAKS], values[:, VERTICAL] + values[:, SPECTRUM]], dim=1)

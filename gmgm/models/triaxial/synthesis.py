@@ -170,7 +170,9 @@ class FixedSynthesis(Synthesis):
         steps = _TURN * rng.standard_normal((batch, BANDS))
         azimuths = rng.uniform(0, 2 * np.pi, (batch, 1)) + steps.cumsum(axis=1)
         turns = envelopes.new_tensor(_rotations(azimuths))
-        places = _impulse_places(envelopes.detach()[:, _IMPULSE_BANDS, 0] @ self.get_buffer(f"to_samples{_PLACES}"), rng)
+        places = _impulse_places(
+            envelopes.detach()[:, _IMPULSE_BANDS, 0] @ self.get_buffer(f"to_samples{_PLACES}"), rng
+        )
         unit_impulses = envelopes.new_tensor(_unit_impulses(azimuths[:, _IMPULSE_BANDS], rng))
         impulses = amplitudes[..., 1:, None] * unit_impulses[:, None]  # (batch, bands, 3, impulses, 2)
 
