@@ -133,7 +133,7 @@ class Synthesis(nn.Module):
         return self.noise.index_select(0, draws.to(self.noise.device, torch.int32)).view(batch, 1, 3, rate)
 
     def _spectrum(self, signals: list[Tensor], impulses: Tensor, places: Tensor) -> Tensor:
-        """From each group's modulated noise (batch, bands, 3, rate, 2) and the impulses (batch, bands, 3, impulses, 2)."""
+        """From each group's noise (batch, bands, 3, rate, 2) and the impulses (batch, bands, 3, impulses, 2)."""
         pieces = []
         by_group = impulses.split([count for count, _, _ in self.groups], dim=1)
         for (count, rate, first), signal, impulse in zip(self.groups, signals, by_group, strict=True):
