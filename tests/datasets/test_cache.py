@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gmgm.datasets import prepare, simulate
+from gmgm.datasets import prepare, simulate, write_dataset
 from gmgm.datasets.preparation import cache
-from gmgm.errors import GmgmError
+from gmgm.errors import GmgmError, InputError
 from gmgm.files.rows import DiskRows, write_rows
 
 
@@ -61,3 +61,34 @@ def test_conditions_are_read_and_survive_a_rebuild_and_a_bad_one_loses_no_record
         records = prepare(tmp_path / name).records
         np.testing.assert_array_equal(records["rake"], [90, -90, np.nan, np.nan, np.nan])
         assert (records["rx"] == -4.5).all() and (records["zhyp"] == 12).all() and records["z1_m"].isna().all()
+
+
+def noise_records(folder, names, seconds, event="q", split="train"):
+    rng = np.random.default_rng(0)
+    labels = {"source_magnitude": 8, "source_magnitude_type": "Mw", "path_rup_distance_km": 90, "station_vs30_mps": 400}
+    labels |= {"trace_p_arrival_sample": 100, "trace_end_sample": 100 * seconds, "source_type": "interface"}
+    with write_dataset(folder) as writer:
+        for name in names:
+            writer.add(name, rng.normal(size=(2, 100 * seconds)), 0.01, source_id=event, split=split, **labels)
+    return folder
+
+
+@pytest.mark.filterwarnings("ignore:Records that peak after")
+def test_long_records_say_what_the_cut_loses_and_arrays_are_as_long_as_they_need(tmp_path):
+    folder = noise_records(tmp_path / "long", ["a"], 200)
+    cut, whole = prepare(folder, screens=False), prepare(folder, 40_960, screens=False)
+    assert cut.records["lost_share"][0] == pytest.approx(1 - 79.92 / 199, abs=0.02)  # of stationary noise
+    assert (whole.records["lost_share"][0], whole.records["source_type"][0]) == (0, "interface")
+    assert whole.motions.shape == (1, 3, 3 * 8192)
+    assert whole.waveforms.shape == (4, 3 * 8192)
+
+
+def test_several_datasets_keep_their_splits_and_never_part_an_earthquake(simulated, prepared, tmp_path):
+    tested = prepared.records.query("split == 'test'")["event"].iloc[0]
+    other = noise_records(tmp_path / "other", ["a", "b"], 20, event=tested)
+    both = prepare([simulated, other], screens=False)
+    assert both.records["split"].tolist() == [*prepare(simulated, screens=False).records["split"], "test", "test"]
+    np.testing.assert_array_equal(both.motions[both.table["motion"].iloc[-1]], prepare(other, screens=False).motions[1])
+    assert both.checksum != prepared.checksum
+    with pytest.raises(InputError, match="record named a"):
+        prepare([other, other], screens=False)

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from gmgm.datasets.preparation.prepare import Prepared, prepare
+from gmgm.datasets.preparation.prepare import Prepared, listed, prepare
 from gmgm.datasets.store.reading import is_dataset, open_dataset
 from gmgm.datasets.store.writing import MANIFEST
 from gmgm.files.atomic import write_json
@@ -26,14 +26,14 @@ def prepare_once(root: Path, folder: Path | Sequence[Path], samples: int = SAMPL
 
     The key is the content of the dataset's files, these arguments and the code that prepares it.
     """
-    folders = [Path(folder)] if isinstance(folder, str | Path) else [Path(each) for each in folder]
+    folders = listed(folder)
     datasets = [_fingerprint(root, each) for each in folders]
     key = ["prepared", datasets, samples, screens, code_checksum("datasets", "motions", "files")]
 
     def write(entry: Path) -> None:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            data = prepare(folders[0] if len(folders) == 1 else folders, samples, screens, into=entry)
+            data = prepare(folders, samples, screens, into=entry)
         _store(data, [str(each.message) for each in caught if issubclass(each.category, UserWarning)], entry)
 
     return cached(root, key, write, _load)

@@ -1,8 +1,9 @@
 """From a labelled dataset to the traces that a model trains on, prepared as by Matsumoto et al. (2025)."""
 
+import hashlib
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -19,7 +20,7 @@ from gmgm.datasets.readers.channels import Channel, Omission
 from gmgm.datasets.store.conditions import conditions_of
 from gmgm.datasets.store.reading import Dataset, open_dataset
 from gmgm.errors import InputError
-from gmgm.files.rows import DiskRows, Rows, RowWriter, write_rows
+from gmgm.files.rows import DiskRows, Rows, RowWriter, take, write_rows
 from gmgm.motions.layout import PAD, SAMPLES
 from gmgm.progress import track
 
@@ -40,8 +41,12 @@ class Prepared:
     for a missing component. `records` has record, event, split, mw, rrup, vs30, length, horizontals (1 or 2), vertical
     (whether it has one) and lowest_usable_hz (NaN if unknown). `left_out` has the columns record and reason.
 
-    `records` also has a column for each further condition (zhyp, rake and so on), which is NaN where the dataset does
-    not state it. The two arrays may be on disk, so take from them only the rows that are needed.
+    `records` also has station and source_type ("" if unknown); lost_share, the share of the horizontals' Arias
+    intensity that came after the samples kept; and a column for each further condition (zhyp, rake and so on), which is
+    NaN where the dataset does not state it.
+
+    The two arrays may be on disk, so take from them only the rows that are needed. If more than 8,192 samples are
+    kept, they are only as long as the longest record needs, in whole multiples of that.
     """
 
     waveforms: Rows
@@ -55,6 +60,22 @@ class Prepared:
     records: pd.DataFrame
     screened: bool = True
 
+    def without(self, unwanted: np.ndarray, reason: str) -> "Prepared":
+        """Less the records that a mask marks, which join `left_out`. The others keep their splits."""
+        kept = np.flatnonzero(~unwanted)
+        traces = np.flatnonzero(self.table["motion"].isin(kept))
+        table = self.table.iloc[traces].reset_index(drop=True)
+        table["motion"] = np.searchsorted(kept, table["motion"])
+        omitted = self.records.loc[unwanted, ["record"]].assign(reason=reason)
+        return replace(
+            self,
+            waveforms=take(self.waveforms, traces),
+            table=table,
+            left_out=pd.concat([self.left_out, omitted], ignore_index=True),
+            motions=take(self.motions, kept),
+            records=self.records.iloc[kept].reset_index(drop=True),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Picked:
@@ -66,13 +87,16 @@ class Picked:
     end: int
 
 
-def prepare(folder: Path, samples: int = SAMPLES, screens: bool = True, into: Path | None = None) -> Prepared:
-    """Align, cut, rotate, taper, pad and normalise every usable record of a labelled SeisBench folder.
+def prepare(
+    folder: Path | Sequence[Path], samples: int = SAMPLES, screens: bool = True, into: Path | None = None
+) -> Prepared:
+    """Align, cut, rotate, taper, pad and normalise every usable record of a labelled SeisBench folder, or of several.
 
     The `screens` leave out a record with a flagged horizontal, and a flagged vertical alone. They never move an
     earthquake to another split. A run that was started without them must go on without them.
 
-    The arrays stay on disk in the folder `into`, if one is given.
+    Each of several datasets keeps the split that it has alone, but an earthquake that two of them hold has the split
+    of the first. The arrays stay on disk in the folder `into`, if one is given.
     """
     if samples < 4 * PAD:
         raise InputError(f"samples is {samples}. Give {4 * PAD} or more: the padding and the taper take {3 * PAD}.")
@@ -80,18 +104,44 @@ def prepare(folder: Path, samples: int = SAMPLES, screens: bool = True, into: Pa
         with tempfile.TemporaryDirectory(prefix="gmgm-", ignore_cleanup_errors=True) as scratch:
             data = prepare(folder, samples, screens, Path(scratch))
             return replace(data, waveforms=np.asarray(data.waveforms), motions=np.asarray(data.motions))
-    dataset = open_dataset(Path(folder))
-    files = into / "waveforms.f32", into / "motions.f32"
-    with write_rows(files[0], (samples,)) as waveforms, write_rows(files[1], (3, samples)) as motions:
-        table, records, omitted = _cut(dataset, samples, screens, waveforms, motions)
-    about = dataset.checksum(), dataset.credit, dataset.simulated, dataset.name
-    return Prepared(DiskRows(files[0]), table, omitted, *about, DiskRows(files[1]), records, screens)
+    datasets = [open_dataset(each) for each in listed(folder)]
+    files, least = (into / "waveforms.f32", into / "motions.f32"), min(samples, SAMPLES)
+    with write_rows(files[0], (least,)) as waveforms, write_rows(files[1], (3, least)) as motions:
+        parts = [_cut(dataset, samples, screens, waveforms, motions) for dataset in datasets]
+    traces, records, omitted = (pd.concat(tables, ignore_index=True) for tables in zip(*parts, strict=True))
+    if len(datasets) > 1:
+        records["split"] = records.groupby("event")["split"].transform("first")
+    table = traces.join(records, on="motion")[_TRACE_COLUMNS]
+    data = Prepared(DiskRows(files[0]), table, omitted, *_about(datasets), DiskRows(files[1]), records, screens)
+    if (repeated := records["record"][records["record"].duplicated()]).size:
+        raise InputError(
+            f"{data.name}: two of these datasets have a record named {repeated.iloc[0]}, and {repeated.size - 1} more "
+            "names are shared. Give each record once, or merge the datasets with `gmgm data build`."
+        )
+    return data
+
+
+def listed(folder: str | Path | Sequence[str | Path]) -> list[Path]:
+    """The folders of one dataset or of several."""
+    folders = [folder] if isinstance(folder, str | Path) else list(folder)
+    if not folders:
+        raise InputError("No dataset is given. Give the folder of one.")
+    return [Path(each).expanduser() for each in folders]
+
+
+def _about(datasets: list[Dataset]) -> tuple[str, str, bool, str]:
+    """The checksum, the credit, whether any record is simulated, and the name."""
+    checksums = [dataset.checksum() for dataset in datasets]
+    checksum = checksums[0] if len(datasets) == 1 else hashlib.sha256(" ".join(checksums).encode()).hexdigest()
+    credit = " ".join(dict.fromkeys(dataset.credit for dataset in datasets if dataset.credit))
+    name = " + ".join(dataset.name for dataset in datasets)
+    return checksum, credit, any(dataset.simulated for dataset in datasets), name
 
 
 def _cut(
     dataset: Dataset, samples: int, screens: bool, waveforms: RowWriter, motions: RowWriter
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """Write the traces and the motions, and return `Prepared`'s table, records and left_out."""
+    """Write the traces and the motions. Return each trace's motion, angle and PGA, the records, and those left out."""
     traces: list[tuple[int, int, float]] = []
     rows: list[dict[str, object]] = []
     left_out: list[Omission] = []
@@ -107,32 +157,34 @@ def _cut(
         record, before = each.record, len(traces)
         kept = slice(each.onset, min(each.end, each.onset + samples - 2 * PAD))
         horizontals, length = record.horizontals[:, kept], PAD + kept.stop - kept.start
-        if np.abs(horizontals).max() < np.abs(record.horizontals[:, each.onset : each.end]).max():
+        whole = record.horizontals[:, each.onset : each.end]
+        padding = PAD, min(samples, -(-(length + PAD) // SAMPLES) * SAMPLES) - length
+        if np.abs(horizontals).max() < np.abs(whole).max():
             late.append(record.name)
         for angle, trace in _rotations(horizontals):
             trace[-PAD:] *= _TAPER
             if (pga := np.abs(trace).max()) <= 1e-6 * np.abs(record.horizontals).max():
                 left_out.append(Omission(record.name, f"has no motion at {angle} degrees between its onset and end."))
                 continue
-            waveforms.append(np.pad(trace / pga, (PAD, 0)))
-            traces.append((len(rows), angle, pga))
+            waveforms.append(np.pad(trace / pga, padding))
+            traces.append((len(motions), angle, pga))
         if len(traces) > before:
             motion = np.zeros((3, length - PAD), np.float32)
             motion[: len(horizontals)] = horizontals
             if record.vertical is not None:
                 motion[2] = record.vertical[kept]
             motion[:, -PAD:] *= _TAPER
-            motions.append(np.pad(motion, [(0, 0), (PAD, 0)]))
-            rows.append(_row(each, length))
+            motions.append(np.pad(motion, [(0, 0), padding]))
+            energy = np.square(whole, dtype=np.float64).sum(axis=0)
+            rows.append(_row(each, length) | {"lost_share": energy[length - PAD :].sum() / energy.sum()})
     check_any(dataset, len(rows), left_out)
     if late:
         message = f"Records that peak after the {samples} samples kept, and so lose their PGA: {len(late)}"
         warnings.warn(f"{message}, first {late[0]}.", stacklevel=2)
     records = pd.DataFrame(rows).join(conditions_of(dataset), on="record")
     records["split"] = assign_splits(pd.DataFrame([*rows, *flagged]), dataset.folder)
-    table = pd.DataFrame(traces, columns=["motion", "angle", "pga"]).join(records, on="motion")[_TRACE_COLUMNS]
     omitted = pd.DataFrame([(each.name, each.reason) for each in left_out], columns=["record", "reason"])
-    return table, records, omitted
+    return pd.DataFrame(traces, columns=["motion", "angle", "pga"]), records, omitted
 
 
 def _row(each: Picked, length: int) -> dict[str, object]:
@@ -143,6 +195,8 @@ def _row(each: Picked, length: int) -> dict[str, object]:
         "horizontals": len(each.record.horizontals),
         "vertical": each.record.vertical is not None,
         "lowest_usable_hz": each.labels.lowest_usable_hz or np.nan,
+        "station": each.labels.station or "",
+        "source_type": each.labels.source_type or "",
     }
 
 
