@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
 from gmgm.amplitudes.geometry import with_geometry
-from gmgm.amplitudes.margins import HELD_MEASURES, Margins, checked_truncation, margins_of
+from gmgm.amplitudes.margins import HELD_MEASURES, MATCHING_VERSION, Margins, checked_truncation, margins_of
 from gmgm.amplitudes.matching import match
 from gmgm.amplitudes.protocol import AmplitudeModel, as_gmm
 from gmgm.amplitudes.targets import Targets
@@ -47,6 +47,13 @@ class MatchedModel:
     @property
     def name(self) -> str:
         return f"{self.model.name} with the amplitudes of {self.gmm.label}"
+
+    @property
+    def description(self) -> dict[str, Any]:
+        """What decides the amplitudes, for the note that is stored beside the motions."""
+        gmm = self.gmm
+        of_gmm = {"gmm": gmm.name, "region": gmm.region, "tectonics": gmm.tectonics, "component": gmm.component}
+        return of_gmm | {"truncation": self.truncation, "matching_version": MATCHING_VERSION}
 
     @property
     def valid_range(self) -> ValidRange:
