@@ -9,30 +9,41 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.3.0"
 
 if TYPE_CHECKING:
+    from gmgm.amplitudes.protocol import AmplitudeModel
+    from gmgm.api.adaptation import adapt
+    from gmgm.api.datasets import prepare
     from gmgm.api.demands import export_analyses, run_demands
     from gmgm.api.evaluation import evaluate
     from gmgm.api.hazard import HazardResult, run_hazard
+    from gmgm.api.training import select, train, tune
     from gmgm.errors import GmgmError, InputError, RangeWarning
-    from gmgm.models.plugins import Architecture
+    from gmgm.models.plugins import Architecture, Plugin
     from gmgm.motions import Motions, ValidRange, WaveformModel
     from gmgm.motions.measures import measure
     from gmgm.registry.models import load_model
 
 __all__ = [
+    "AmplitudeModel",
     "Architecture",
     "GmgmError",
     "HazardResult",
     "InputError",
     "Motions",
+    "Plugin",
     "RangeWarning",
     "ValidRange",
     "WaveformModel",
+    "adapt",
     "evaluate",
     "export_analyses",
     "load_model",
     "measure",
+    "prepare",
     "run_demands",
     "run_hazard",
+    "select",
+    "train",
+    "tune",
 ]
 
 # Imported on first use: torch and MLflow take seconds.
@@ -44,7 +55,7 @@ _HOMES = {
     "api.adaptation": ("adapt",),
     "amplitudes.protocol": ("AmplitudeModel",),
     "errors": ("GmgmError", "InputError", "RangeWarning"),
-    "models.plugins": ("Architecture",),
+    "models.plugins": ("Architecture", "Plugin"),
     "motions": ("Motions", "ValidRange", "WaveformModel"),
     "motions.measures": ("measure",),
     "registry.models": ("load_model",),

@@ -9,6 +9,23 @@ UNCODED = "uncoded"  # of a warning that was stored before warnings had codes
 # its own. A factor of 1 marks a note, which moves nothing.
 CODES: dict[str, float] = {
     UNCODED: 1.1,
+    "levels-in-g": 10.0,
+    "simulated-model": 5.0,
+    "unscored-model": 1.5,
+    "no-mean": 1.3,
+    "not-truncated": 1.05,
+    "basin-depth-unused": 1.2,
+    "outside-passband": 1.2,
+    "mixed-components": 1.15,
+    "filtered-pgv": 1.15,
+    "narrow-tree": 1.1,
+    "recurrence": 1.1,
+    "sampling": 1.05,
+    "no-level": 1.05,
+    "few-exceedances": 1.02,
+    "gmm-component": 1.02,
+    "network-traits": 1.0,
+    "rows-left-out": 1.0,
 }
 
 

@@ -42,7 +42,7 @@ def fit(regression: Regression, seen: Observations, rng: np.random.Generator) ->
     drawn[own], summary = _fit_own(regression, seen.take(own), rng)
     _store(regression, other_settings=None, subduction_slopes=None, subduction_scatter=None)
     if not own.all():
-        drawn[~own], summary["subduction"] = _fit_subduction(regression, seen.take(~own), rng)
+        drawn[~own], summary["subduction"] = fit_subduction(regression, seen.take(~own), rng)
     return Fit(drawn, summary)
 
 
@@ -138,7 +138,7 @@ def _scatter_slopes(
     return slopes
 
 
-def _fit_subduction(
+def fit_subduction(
     regression: Regression, seen: Observations, rng: np.random.Generator
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """Fit the difference of each trait from the model's own. Correlations are taken to be the same."""

@@ -52,17 +52,13 @@ def margins_of(
     A GMM has one PGV. It is taken as "PGV_raw" even if the GMM's records were filtered at 0.2 Hz.
     """
     names = tuple(dict.fromkeys(parse_measure(name).name for name in measures))
-    asked = ["PGV" if name == "PGV_raw" else name for name in names]
-    given = [column for column, name in enumerate(asked) if gmm.refusal(name) is None]
-    if not given:
+    ln_median, sigma = gmm.all_that_it_gives(names, scenarios)
+    if ln_median.size and np.isnan(ln_median).all():
         raise InputError(
             f"{gmm.name} gives neither PGA, nor PGV, nor SA from {HELD_PERIODS[0]:g} to {HELD_PERIODS[-1]:g} s, so "
             "it cannot say how strong a motion is."
         )
-    count = len(scenarios.mw)
-    ln_median, sigma = np.full((2, count, len(names)), np.nan)
-    ln_median[:, given], sigma[:, given] = gmm.predict_ruptures([asked[column] for column in given], scenarios)
-    return Margins(names, ln_median, sigma, np.full(count, TECTONICS.index(gmm.tectonics)), truncation)
+    return Margins(names, ln_median, sigma, np.full(len(ln_median), TECTONICS.index(gmm.tectonics)), truncation)
 
 
 def checked_truncation(truncation: float | None) -> float | None:

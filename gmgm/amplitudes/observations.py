@@ -30,6 +30,8 @@ _SETTING_WORDS = {
     STABLE: r"\bstable|craton",
     CRUSTAL: "crust",
 }
+_MW_APART, _APART, _NEAR_KM = 0.3, 0.03, 10.0  # two providers' Mw, and their ln (Rrup + this distance) and ln Vs30
+_FEWEST_FELLOWS = 3  # records of an earthquake that must match
 _FEWEST_OWN = 30  # records that are not of subduction earthquakes, for the amplitudes to be theirs
 
 
@@ -102,14 +104,24 @@ def observations(records: pd.DataFrame, traits: np.ndarray, flatfile: pd.DataFra
 
 
 def without_earthquakes_of(flatfile: pd.DataFrame, held_out: pd.DataFrame) -> pd.DataFrame:
-    """The flatfile less the earthquakes of some records, known by their name or by a record that the two share."""
-    rows = matching_rows(held_out, flatfile)
-    events = {*held_out["event"].astype(str), *flatfile["event"].astype(str).to_numpy()[rows[rows >= 0]]}
+    """The flatfile less the earthquakes of some records."""
+    events = {name for names in earthquakes_in(flatfile, held_out).values() for name in names}
     return flatfile[~flatfile["event"].astype(str).isin(events)].reset_index(drop=True)
 
 
+def earthquakes_in(flatfile: pd.DataFrame, records: pd.DataFrame) -> dict[str, set[str]]:
+    """The flatfile's names for each of the records' earthquakes that it holds, by name or by a record they share."""
+    theirs, ours = flatfile["event"].astype(str).to_numpy(), records["event"].astype(str).to_numpy()
+    found = {event: {event} for event in set(ours) & set(theirs)}
+    for event, row in zip(ours, matching_rows(records, flatfile), strict=True):
+        if row >= 0:
+            found.setdefault(event, set()).add(theirs[row])
+    return found
+
+
 def matching_rows(records: pd.DataFrame, flatfile: pd.DataFrame) -> np.ndarray:
-    """Each record's row in the flatfile, or -1: the one with its name and magnitude, or else with its very scenario."""
+    """Each record's row in the flatfile, or -1: the one with its name and magnitude, with its very scenario, or with
+    nearly its scenario in an earthquake that has those of its fellows too."""
     rows = np.full(len(records), -1)
     for digits in ({"mw": 2, "rrup": 1, "vs30": 0}, {"record": 0}):  # the later overrules
         ours, theirs = (
@@ -119,7 +131,41 @@ def matching_rows(records: pd.DataFrame, flatfile: pd.DataFrame) -> np.ndarray:
         found = np.array([known.get(key, -1) for key in ours], dtype=int)
         same = (found >= 0) & (abs(flatfile["mw"].to_numpy()[found] - records["mw"].to_numpy()) < 0.35)
         rows[same] = found[same]
+    ours, theirs = (table[_SCENARIO].to_numpy(float) for table in (records, flatfile))
+    their_events = pd.factorize(flatfile["event"].astype(str))[0]
+    for fellows in records.groupby(records["event"].astype(str).to_numpy()).indices.values():
+        if (rows[fellows] < 0).any():
+            near = _rows_of_one_earthquake(ours[fellows], theirs, their_events)
+            rows[fellows] = np.where((rows[fellows] < 0) & ~np.isin(near, rows), near, rows[fellows])
     return rows
+
+
+def _rows_of_one_earthquake(ours: np.ndarray, theirs: np.ndarray, their_events: np.ndarray) -> np.ndarray:
+    """Providers differ a little in Mw, Rrup and Vs30. One record may then match by chance, but seldom most of them."""
+    rows, alike = np.full(len(ours), -1), np.flatnonzero(abs(theirs[:, 0] - np.median(ours[:, 0])) <= _MW_APART)
+    tolerance = _APART if len(ours) >= _FEWEST_FELLOWS else _APART / 10
+    places = [np.log(each[:, 1:] + [_NEAR_KM, 0]) for each in (ours, theirs[alike])]
+    gaps = abs(places[0][:, None] - places[1]).max(axis=2)
+    mine, other = np.nonzero(gaps <= tolerance)
+    if not len(mine):
+        return rows
+    votes = np.bincount(np.unique(np.c_[their_events[alike[other]], mine], axis=0)[:, 0])
+    # A large earthquake matches some records by chance. Those that match with another's Vs30 show how many.
+    candidates = their_events[alike] == votes.argmax()
+    shuffled = np.c_[places[0][:, 0], np.roll(places[0][:, 1], 1)]
+    by_chance = (abs(shuffled[:, None] - places[1][candidates]).max(axis=2) <= tolerance).any(axis=1)
+    by_chance &= shuffled[:, 1] != places[0][:, 1]
+    if votes.max() - by_chance.sum() >= max(min(len(ours), _FEWEST_FELLOWS), min(len(ours), candidates.sum()) / 2):
+        gaps = np.where(candidates, gaps, np.inf)
+        for record in np.argsort(gaps.min(axis=1)):
+            if gaps[record, nearest := gaps[record].argmin()] <= tolerance:
+                rows[record], gaps[:, nearest] = alike[nearest], np.inf
+    return rows
+
+
+def flatfile_values(flatfile: pd.DataFrame) -> np.ndarray:
+    """The traits of each row in their normal form, NaN where it has none."""
+    return to_normal(torch.from_numpy(_traits_of(flatfile))).numpy()
 
 
 def _traits_of(flatfile: pd.DataFrame) -> np.ndarray:

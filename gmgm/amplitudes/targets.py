@@ -43,20 +43,25 @@ class Targets:
 
     def ln_values(self, measures: Sequence[str]) -> np.ndarray:
         """(motions, measures), of "PGA", "PGV_raw" and "SA(T)", in cm and s."""
+        ln_median, sigma, scores = self.parts(measures)
+        return np.asarray(ln_median + sigma * truncated(scores, self._margins.truncation))
+
+    def parts(self, measures: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The ln median, the sigma and the standard normal score of each, before any truncation."""
         periods = np.array([_period(name) for name in measures])
         velocity = np.isnan(periods)
         periods[velocity] = PGA_PERIOD
         ln_median, sigma = self._spectrum(periods)
         scores = self._scores.spectral(periods, self._ln_amplification(periods, ln_median))
         scores[:, [parse_measure(name).name == "PGA" for name in measures]] = self._scores.pga[:, None]
-        for column in np.flatnonzero(velocity):
+        for column in np.flatnonzero(velocity).tolist():
             (ln_median[:, column], sigma[:, column]), scores[:, column] = self._pgv, self._scores.pgv
         for column, name in enumerate(measures):  # SA(0.01) need not be the GMM's PGA
             if (own := self._columns.get(parse_measure(name).name)) is not None:
                 given = np.isfinite(self._margins.ln_median[:, own] + self._margins.sigma[:, own])
                 ln_median[given, column] = self._margins.ln_median[given, own]
                 sigma[given, column] = self._margins.sigma[given, own]
-        return np.asarray(ln_median + sigma * truncated(scores, self._margins.truncation))
+        return ln_median, sigma, scores
 
     def covered(self) -> np.ndarray:
         """(motions, held measures): whether the GMM gives each, or periods on both sides of it."""

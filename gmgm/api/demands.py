@@ -43,8 +43,29 @@ def export_analyses(
 ) -> pd.DataFrame:
     """Write `count` unscaled, weighted motions that together cover the hazard curve, and give their manifest.
 
-    `period` is the structure's first period in s, or the two ends of a range. `format` is opensees (the default), at2,
-    mseed or seisbench. With `add`, the motions are a further batch for the folder `out`.
+    Parameters
+    ----------
+    result
+        A hazard run, or its folder.
+    out
+        The folder for the motions, their manifest and the plan that `run_demands` reads.
+    period
+        The structure's first period in s. With the two ends of a range, the motions are chosen by the average spectral
+        acceleration (AvgSA) over it.
+    count
+        How many analyses you can afford.
+    seed
+        The seed of the random choice of motions.
+    format
+        "opensees" (the default, in cm/s^2), "at2" (in g), "mseed" (in m/s^2) or "seisbench".
+    branch
+        One branch of the logic tree; by default the whole tree, by its weights.
+    site
+        The name of a site, if the run has several.
+    add
+        Add a further batch to the folder `out`.
+    overwrite
+        Replace an earlier export in that folder.
     """
     stored, out = (result if isinstance(result, HazardResult) else HazardResult(result))._stored, Path(out)
     periods = [] if period is None else np.atleast_1d(np.asarray(period, np.float64)).tolist()
@@ -70,8 +91,23 @@ def run_demands(
 ) -> dict[str, pd.DataFrame]:
     """Turn the responses to the motions in the folder `analyses` into their hazard, in the folder `out`.
 
-    `responses` has the column `motion` and one for each response. `failed` says what failed or missing analyses mean.
-    Gives the tables by name: levels, curves, disaggregation, analyses, and where they apply collapse and fragility.
+    Parameters
+    ----------
+    analyses
+        The folder that `export_analyses` wrote.
+    responses
+        A table, or its CSV or xlsx file, with the column `motion` and one for each peak response, in any unit.
+    out
+        The folder for the tables and report.html.
+    failed
+        What failed, diverged or missing analyses mean: "collapse", or "unrelated" to the shaking.
+    overwrite
+        Replace an earlier result in that folder.
+
+    Returns
+    -------
+    dict
+        The tables by name: levels, curves, disaggregation and analyses, and where they apply collapse and fragility.
     """
     from gmgm.reports.demands import write_report
 

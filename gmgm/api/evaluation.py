@@ -1,13 +1,14 @@
 """`gmgm.evaluate`: one yardstick for every source of waveforms, with its page and its MLflow record."""
 
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
 
-from gmgm.datasets import prepare
+from gmgm.datasets.preparation.cache import prepare_once
+from gmgm.datasets.preparation.prepare import listed
 from gmgm.errors import InputError, suggest
 from gmgm.experiments.evaluation.comparison import Comparison, compare
 from gmgm.experiments.evaluation.entrants import Entrant, Foreign, Trained
@@ -20,6 +21,7 @@ from gmgm.models.simulator import Simulator
 from gmgm.motions import WaveformModel
 from gmgm.motions.protocol import checked_seed
 from gmgm.registry import runs, store
+from gmgm.registry.location import cache_folder
 from gmgm.registry.models import load_model
 from gmgm.reports.evaluation import write_evaluation
 
@@ -41,7 +43,7 @@ class EvaluationResult:
 
 def evaluate(
     models: Source | Iterable[Source] | Mapping[str, Source],
-    data: str | Path,
+    data: str | Path | Sequence[str | Path],
     *,
     split: str = "all",
     out: str | Path | None = None,
@@ -50,23 +52,36 @@ def evaluate(
 ) -> EvaluationResult:
     """Rank models against the records of a dataset, and log the result to MLflow.
 
-    A model is a reference, "simulator", a `WaveformModel`, or the path of waveforms that another program made. A
-    dictionary names them. `out` is a folder for ranking.csv, scores.csv and report.html.
+    Parameters
+    ----------
+    models
+        One model or several. Each is a reference such as "cs-gmgm-3c@recommended", "simulator", a `WaveformModel`, or
+        the path of waveforms that another program made. A dictionary gives them names.
+    data
+        The folder of a labelled dataset, or a list of several.
+    split
+        The earthquakes to compare with: "all", "train", "validation" or "test".
+    out
+        A folder for ranking.csv, scores.csv and report.html.
+    seed
+        The seed of the generated motions.
+    overwrite
+        Replace those files if they are there.
     """
     if split not in _SPLITS:
         raise InputError(f"split is '{split}'. {suggest(str(split), _SPLITS)}")
-    seed, data = checked_seed(seed) or 0, Path(data).expanduser()
+    seed, folders = checked_seed(seed) or 0, listed(data)
     for file in _FILES if out is not None else ():
         refuse_existing(Path(str(out), file), overwrite)
     store.client()  # a store that cannot be reached should stop this now, and not after the work
     entrants = [_entrant(name, source) for name, source in _named(models).items()]
-    comparison = compare(entrants, lambda samples: prepare(data, samples), split, seed)
+    comparison = compare(entrants, lambda samples: prepare_once(cache_folder(), folders, samples), split, seed)
     with tempfile.TemporaryDirectory(prefix="gmgm-") as scratch:
         folder = Path(scratch if out is None else out)
         write_evaluation(comparison, folder / "report.html")
         write_csv(folder / "scores.csv", comparison.table)
         write_csv(folder / "ranking.csv", comparison.ranking)
-        run = _log(comparison, data, seed, [folder / file for file in _FILES])
+        run = _log(comparison, folders[0], seed, [folder / file for file in _FILES])
     return EvaluationResult(comparison.ranking, comparison.table, comparison.cautions, run.id)
 
 

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from gmgm.amplitudes.protocol import AmplitudeModel
 from gmgm.errors import InputError
 from gmgm.files.atomic import write_json
-from gmgm.files.settings import read_toml
+from gmgm.gmm import GMMS
 from gmgm.hazard import run as running
+from gmgm.hazard.job.habits import read_job
 from gmgm.hazard.job.settings import MEAN, parse_job
 from gmgm.hazard.results import extend
 from gmgm.hazard.results.folder import FILES, REPORT, holding
@@ -21,14 +23,24 @@ from gmgm.hazard.results.replay import replay
 from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.sampling.workers import open_workers
 from gmgm.motions import Motions, WaveformModel
+from gmgm.motions.lengths import joined
+from gmgm.registry.location import database
 
 
 class HazardResult:
     """A finished run. `branch` and `site` may be left out where the run has only one."""
 
-    def __init__(self, folder: str | Path, models: Mapping[str, WaveformModel] | None = None) -> None:
-        """Open an output folder. `models` are any of your own that the run was given."""
-        self._stored = Stored.open(Path(folder), models)
+    def __init__(self, folder: str | Path, models: Mapping[str, WaveformModel | AmplitudeModel] | None = None) -> None:
+        """Open an output folder.
+
+        Parameters
+        ----------
+        folder
+            The folder that `run_hazard` or `gmgm hazard` wrote.
+        models
+            Any Python objects of your own that the run was given, under the same names.
+        """
+        self._stored = Stored.open(Path(folder), cast(Any, models))
 
     @property
     def folder(self) -> Path:
@@ -40,21 +52,46 @@ class HazardResult:
         return cast(dict[str, Any], self._stored.run)
 
     def table(self, name: str = "curves") -> pd.DataFrame:
-        """One of curves, levels, uhs, disaggregation, fractiles, spread and convergence."""
+        """One of the result's CSV files.
+
+        Parameters
+        ----------
+        name
+            "curves", "levels", "uhs", "disaggregation", "scenarios", "epsilons", "amplitudes", "fractiles", "spread" or
+            "convergence".
+        """
         return self._stored.table(name)
 
     def catalogue(self, branch: str | None = None, site: str | None = None) -> pd.DataFrame:
-        """A row for each waveform: its event, cycle, source, Mw, Rrup, weight and measures."""
+        """A row for each waveform: its event, cycle, source, Mw, Rrup, weight and measures.
+
+        A weight is the mean number of events in the job's years that the waveform stands for.
+
+        Parameters
+        ----------
+        branch, site
+            Their names, as in the tables.
+        """
         return self._stored.catalogue(*self._stored.find(branch, site))
 
     def waveforms(self, events: ArrayLike, branch: str | None = None, site: str | None = None) -> Motions:
-        """The waveforms of these events of the catalogue, exactly as the run measured them."""
+        """The waveforms of these events of the catalogue, exactly as the run measured them, in cm/s^2.
+
+        If they differ in length, the shorter ones are padded with zeros.
+
+        Parameters
+        ----------
+        events
+            Numbers from the catalogue's column `event`.
+        branch, site
+            Their names, as in the tables.
+        """
         stored, wanted = self._stored, np.atleast_1d(events)
         blocks = list(replay(stored, stored.find(branch, site)[0], wanted))
         if not blocks:
             raise InputError("No events are given. Take their numbers from the catalogue.")
         order = np.argsort(np.concatenate([places for places, _ in blocks]))
-        return Motions(np.concatenate([motions.acceleration for _, motions in blocks])[order], blocks[0][1].dt)
+        return Motions(joined([motions.acceleration for _, motions in blocks])[order], blocks[0][1].dt)
 
     def add_measures(
         self,
@@ -64,7 +101,19 @@ class HazardResult:
         scheduler: str | None = None,
         threads: int | None = None,
     ) -> None:
-        """Add measures (names, or names with levels) or a [building] table, and rewrite the tables and the report."""
+        """Measure the same waveforms again for more, and rewrite the tables and the report.
+
+        Parameters
+        ----------
+        measures
+            Names of intensity measures, or a dictionary of names and their levels in cm and s.
+        building
+            The keys of a job's [building] table.
+        scheduler
+            The address of a Dask scheduler, to work on a cluster.
+        threads
+            How many threads to work on; by default one for each core.
+        """
         names = [measures] if isinstance(measures, str) else measures
         levels = {name: list(measures[name]) if isinstance(measures, Mapping) else [] for name in names}
         with holding(self.folder), open_workers(scheduler, threads) as workers:
@@ -79,26 +128,62 @@ def run_hazard(
     *,
     model: str | None = None,
     seed: int | None = None,
-    models: Mapping[str, WaveformModel] | None = None,
+    models: Mapping[str, WaveformModel | AmplitudeModel] | None = None,
     scheduler: str | None = None,
     threads: int | None = None,
     overwrite: bool = False,
 ) -> HazardResult:
-    """Run a job (a TOML file, or its tables) into the folder `out`, or resume it there.
+    """Run a hazard job into a folder, or resume it there.
 
-    `model` replaces the job's branches, and `seed` its seed. `models` are waveform models of your own, under the names
-    by which the branches call them; they are called from several threads at once unless `threads` is 1.
+    Parameters
+    ----------
+    job
+        A TOML file, or a dictionary with the same keys.
+    out
+        The folder for the tables, the catalogues and report.html.
+    model
+        A model that replaces the job's branches. Branches that all take a GMM's amplitudes keep those.
+    seed
+        A seed that replaces the job's.
+    models
+        Waveform models and GMMs of your own, under the names by which the branches call them. Waveform models are
+        called from several threads at once unless `threads` is 1.
+    scheduler
+        The address of a Dask scheduler, to work on a cluster.
+    threads
+        How many threads to work on; by default one for each core.
+    overwrite
+        Replace a result that is already in the folder.
     """
-    from gmgm.registry import store
-
-    out, own = Path(out), models or {}
+    out, own = Path(out), cast(Mapping[str, Any], models or {})
     file = None if isinstance(job, Mapping) else Path(job)
-    content, origin = (job, "the job") if isinstance(job, Mapping) else (read_toml(Path(job)), str(job))
+    content, origin = (job, "the job") if isinstance(job, Mapping) else (read_job(Path(job)), str(job))
+    content, own = _with_objects_named(content, own)
     plan, inputs = running.plan(parse_job(content, origin, model, seed), origin, file and file.parent, own)
-    store.client()  # a store that cannot be reached should stop the run before its work, not after
+    if database() is None:  # a server that cannot be reached should stop the run before its work, not after
+        from gmgm.registry import store
+
+        store.client()
     with open_workers(scheduler, threads) as workers, holding(out):
         _publish(running.execute(plan, inputs, out, own, workers, overwrite))
-    return HazardResult(out, models)
+    return HazardResult(out, own)
+
+
+def _with_objects_named(
+    content: Mapping[str, Any], own: Mapping[str, Any]
+) -> tuple[Mapping[str, Any], Mapping[str, Any]]:
+    """A branch may hold the user's GMM itself. A job must be stored, so the object goes among the `models`."""
+    if not isinstance(branches := content.get("branches"), list):
+        return content, own
+    own, named = dict(own), []
+    for branch in branches:
+        if isinstance(branch, Mapping) and hasattr(gmm := branch.get("amplitudes"), "predict"):
+            name = str(getattr(gmm, "name", type(gmm).__name__))
+            if own.setdefault(name, gmm) is not gmm or name.upper() in GMMS:
+                raise InputError(f"Two GMMs are called '{name}'. Give yours another `name`.")
+            branch = {**branch, "amplitudes": name}
+        named.append(branch)
+    return {**content, "branches": named}, own
 
 
 def _publish(stored: Stored) -> None:
@@ -118,5 +203,7 @@ def _publish(stored: Stored) -> None:
         for row in levels[(levels["branch"] == MEAN) & (levels["site"] == job.sites[0].name)].itertuples():
             name = re.sub(r"[^\w.-]", "_", row.measure)  # MLflow refuses brackets and commas
             metrics[f"{name} at {row.poe:.12g}"] = row.level
-        run["mlflow_run"] = record_hazard_run(folder, versions, params, metrics, [folder / name for name in FILES])
+        run["mlflow_run"] = record_hazard_run(
+            folder, versions, params, metrics, [folder / name for name in FILES if (folder / name).exists()]
+        )
         write_json(folder / RUN, run)

@@ -9,7 +9,7 @@ import typer
 
 from gmgm import __version__
 from gmgm.cli import adapt, data, demands, export, generate, hazard, measure, models, openquake, train, workspace
-from gmgm.errors import GmgmError
+from gmgm.errors import GmgmError, name_flags
 
 app = typer.Typer(
     help="Waveform-based seismic hazard analysis with ground-motion generative models.",
@@ -33,6 +33,7 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _start(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and stop.")
     ] = False,
@@ -40,6 +41,8 @@ def _start(
     from gmgm import progress
 
     progress.show()
+    name_flags()
+    context.call_on_close(lambda: name_flags(False))
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
 
 

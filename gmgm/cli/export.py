@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
-from enum import StrEnum
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,27 +16,25 @@ if TYPE_CHECKING:
 
 app = typer.Typer(help="Export a run's curves, catalogue, waveforms, suites or demands.", no_args_is_help=True)
 Branch = Annotated[str | None, typer.Option(help="One branch; by default the whole tree, by its weights.")]
-Site = Annotated[str | None, typer.Option(help="Needed if the run has several.")]
+Site = Annotated[str | None, typer.Option(help="The name of a site, if the run has several.")]
 Measure = Annotated[str | None, typer.Option(help="The measure of --poe or --level; by default the job's first.")]
 Poe = Annotated[float | None, typer.Option(min=0, max=1, help="Only events above the level of this probability.")]
 Level = Annotated[float | None, typer.Option(help="Only events above this level, in the measure's unit.")]
-Seed = Annotated[int, typer.Option(min=0, help="Of the resampling.")]
+Seed = Annotated[int, typer.Option(min=0, help="The seed of the random choice of motions.")]
 
 
-class Target(StrEnum):
-    uniform = "uniform"
-    conditional = "conditional"
+ReturnPeriod = Annotated[float | None, typer.Option(min=0, metavar="YEARS", help="A return period, in place of --poe.")]
 
 
 @app.command()
 def openquake(result: ResultFolder, out: Out, branch: Branch = None, overwrite: Overwrite = False) -> None:
     """Curves and uniform hazard spectra in OpenQuake's CSV layout."""
     from gmgm.hazard.exports.folder import export_folder
-    from gmgm.hazard.exports.openquake import write_openquake
+    from gmgm.hazard.exports.openquake import about_curves, write_openquake
     from gmgm.hazard.results.stored import Stored
 
     stored = Stored.open(result)
-    with export_folder(out, overwrite, job_checksum=stored.run["job_checksum"], branch=branch or "mean") as folder:
+    with export_folder(out, overwrite, **about_curves(stored, branch or "mean")) as folder:
         write_openquake(stored, branch or "mean", folder)
 
 
@@ -49,13 +46,14 @@ def catalogue(
     site: Site = None,
     measure: Measure = None,
     poe: Poe = None,
+    return_period: ReturnPeriod = None,
     level: Level = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Events with their weights and measures, as CSV."""
     from gmgm.files.tables import write_csv
 
-    with _exporting(result, out, overwrite, branch, site, measure, poe, level) as (events, folder):
+    with _exporting(result, out, overwrite, branch, site, measure, poe, level, return_period) as (events, folder):
         write_csv(folder / "catalogue.csv", events.table)
 
 
@@ -70,6 +68,7 @@ def waveforms(
     site: Site = None,
     measure: Measure = None,
     poe: Poe = None,
+    return_period: ReturnPeriod = None,
     level: Level = None,
     seed: Seed = 1,
     overwrite: Overwrite = False,
@@ -77,7 +76,7 @@ def waveforms(
     """Waveforms, generated again exactly, with a manifest of their weights. By default all of them."""
     if events is not None and count is not None:
         raise InputError("--events and --count are both given. Keep one.")
-    with _exporting(result, out, overwrite, branch, site, measure, poe, level) as (chosen, folder):
+    with _exporting(result, out, overwrite, branch, site, measure, poe, level, return_period) as (chosen, folder):
         if events is not None:
             rows = chosen.numbered(events.split(","))
         else:
@@ -91,8 +90,9 @@ def suite(
     out: Out,
     measure: Measure = None,
     poe: Poe = None,
+    return_period: ReturnPeriod = None,
     level: Level = None,
-    count: Annotated[int, typer.Option(min=2, max=1000)] = 40,
+    count: Annotated[int, typer.Option(min=2, max=1000, help="How many motions.")] = 40,
     form: Format = WaveformFormat.at2,
     branch: Branch = None,
     site: Site = None,
@@ -102,9 +102,9 @@ def suite(
     from gmgm.hazard.exports.suite import choose_suite
     from gmgm.reports.suite import plot_suite
 
-    if poe is None and level is None:
-        raise InputError("A suite stands for a hazard level. Give --poe (such as 0.02) or --level.")
-    with _exporting(result, out, overwrite, branch, site, measure, poe, level) as (events, folder):
+    if poe is None and level is None and return_period is None:
+        raise InputError("A suite stands for a hazard level. Give --poe (such as 0.02), --return-period or --level.")
+    with _exporting(result, out, overwrite, branch, site, measure, poe, level, return_period) as (events, folder):
         rows = choose_suite(events.table, list(events.stored.job.levels), count)
         events.write_waveforms(rows, form.value, folder)
         plot_suite(events, rows, folder / "suite.png")
@@ -114,27 +114,57 @@ def suite(
 def design(
     result: ResultFolder,
     out: Out,
-    poe: Annotated[float, typer.Option(min=0, max=1, help="The target's probability, such as 0.02.")],
-    period: Annotated[float, typer.Option(min=0.05, max=10, help="The structure's first period in s.")],
+    poe: Annotated[
+        float | None, typer.Option(min=0, max=1, help="The target's probability in the job's years, such as 0.02.")
+    ] = None,
+    return_period: ReturnPeriod = None,
+    period: Annotated[float | None, typer.Option(min=0.05, max=10, help="The structure's first period in s.")] = None,
+    period_range: Annotated[
+        str | None,
+        typer.Option(metavar="LOW-HIGH", help="The periods to fit, in s; by default 0.2 to 2 times --period."),
+    ] = None,
     target: Annotated[
-        Target, typer.Option(case_sensitive=False, help="The uniform hazard spectrum, or the conditional mean one.")
-    ] = Target.uniform,
-    count: Annotated[int, typer.Option(min=1, max=200)] = 11,
+        str,
+        typer.Option(
+            metavar="uniform|conditional|FILE",
+            help="The uniform hazard spectrum, the conditional mean spectrum, or your own: a CSV or xlsx file with the "
+            "columns 'period' and 'SA (g)' or 'SA (cm/s^2)'.",
+        ),
+    ] = "uniform",
+    count: Annotated[int, typer.Option(min=1, max=200, help="How many pairs.")] = 11,
     form: Format = WaveformFormat.at2,
     branch: Branch = None,
     site: Site = None,
     seed: Seed = 1,
     overwrite: Overwrite = False,
 ) -> None:
-    """Unscaled pairs whose mean RotD100 is at least 90% of a target from 0.2 to 2 times the period."""
+    """Unscaled pairs whose mean RotD100 spectrum is at least 90% of a target, over a range of periods."""
     from gmgm.files.tables import write_csv
     from gmgm.hazard.exports.design import design_suite
-    from gmgm.reports.suite import plot_design
+    from gmgm.hazard.exports.targets import KINDS
+    from gmgm.reports.suite import plot_design, write_design
 
-    with _exporting(result, out, overwrite, branch, site, None, None, None) as (events, folder):
-        found = design_suite(events, branch or "mean", poe, period, target.value, count, seed)
+    aim = target.lower() if target.lower() in KINDS else Path(target)
+    if isinstance(aim, Path) and not aim.is_file():
+        raise InputError(f"--target is '{target}'. Give uniform, conditional, or a file that holds your own spectrum.")
+    if (poe is None and return_period is None) != isinstance(aim, Path):
+        raise InputError("Give --poe or --return-period for a spectrum of the run, or else --target FILE for your own.")
+    span = _periods(period_range, "--period-range") if period_range else []
+    if span and not (len(span) == 2 and 0.01 <= span[0] < span[1] <= 20 and span[0] <= (period or span[0]) <= span[1]):
+        raise InputError("--period-range needs two rising periods from 0.01 to 20 s about --period, such as 0.2-3.0.")
+    if period is None and (not span or aim == "conditional"):
+        raise InputError("--period is missing. Give the structure's first period in s.")
+    period = period or float(f"{(span[0] * span[1]) ** 0.5:.2g}")
+
+    with _exporting(result, out, overwrite, branch, site, None, None, None, None) as (events, folder):
+        poe = _probability(poe, return_period, events.stored.job.years)
+        found = design_suite(
+            events, branch or "mean", poe, period, aim, count, seed, (span[0], span[1]) if span else None
+        )
         write_csv(folder / "spectra.csv", found.spectra)
+        write_csv(folder / "comparison.csv", found.comparison)
         plot_design(found, folder / "suite.png")
+        write_design(found, events, folder / "report.html")
         if not found.faults:
             events.write_waveforms(found.rows, form.value, folder)
     if found.faults:
@@ -160,7 +190,8 @@ def analyses(
     result: ResultFolder,
     out: Out,
     period: Annotated[
-        list[str] | None, typer.Option(help="The structure's first period in s, or a range such as 0.6-1.2.")
+        list[str] | None,
+        typer.Option(help="The structure's first period in s, or a range such as 0.6-1.2 for the average SA over it."),
     ] = None,
     count: Annotated[int, typer.Option(help="How many analyses you can afford.")] = 200,
     seed: Seed = 1,
@@ -175,14 +206,7 @@ def analyses(
     """Unscaled, weighted motions that cover the whole hazard curve, for your own structure and `gmgm demands`."""
     from gmgm.api.demands import export_analyses
 
-    typed = " ".join(period or [])
-    # A comma parts two numbers only beside a decimal point: 1,5 may mean one and a half.
-    try:
-        periods = [float(part) for part in re.split(r"\s*(?:-|:|to|\s|(?<=\d),)\s*", typed) if part]
-    except ValueError:
-        periods = None
-    if periods is None or ("," in typed and "." not in typed):
-        raise InputError(f"--period is '{typed}'. Give seconds with a decimal point, such as 0.9 or 0.6-1.2.")
+    periods = _periods(" ".join(period or []), "--period")
     export_analyses(
         result,
         out,
@@ -201,11 +225,12 @@ def analyses(
 def pelicun(
     result: ResultFolder,
     out: Out,
-    count: Annotated[int, typer.Option(min=1, max=1_000_000)] = 1000,
+    count: Annotated[int, typer.Option(min=1, max=1_000_000, help="How many rows of demands.")] = 1000,
     branch: Branch = None,
     site: Site = None,
     measure: Measure = None,
     poe: Poe = None,
+    return_period: ReturnPeriod = None,
     level: Level = None,
     seed: Seed = 1,
     overwrite: Overwrite = False,
@@ -213,7 +238,7 @@ def pelicun(
     """The building's demands, resampled to equal weights."""
     from gmgm.hazard.exports.pelicun import write_demands
 
-    with _exporting(result, out, overwrite, branch, site, measure, poe, level) as (events, folder):
+    with _exporting(result, out, overwrite, branch, site, measure, poe, level, return_period) as (events, folder):
         write_demands(events, count, seed, folder / "demands.csv")
 
 
@@ -227,11 +252,31 @@ def _exporting(
     measure: str | None,
     poe: float | None,
     level: float | None,
+    return_period: float | None,
 ) -> Iterator[tuple["Population", Path]]:
     from gmgm.hazard.exports.folder import export_folder
     from gmgm.hazard.exports.population import population
     from gmgm.hazard.results.stored import Stored
 
-    events = population(Stored.open(result), branch, site, measure, poe, level)
+    stored = Stored.open(result)
+    events = population(stored, branch, site, measure, _probability(poe, return_period, stored.job.years), level)
     with export_folder(out, overwrite, **events.about) as folder:
         yield events, folder
+
+
+def _probability(poe: float | None, return_period: float | None, years: float) -> float | None:
+    from gmgm.hazard.job.settings import poe_of
+
+    if return_period is None:
+        return poe
+    if poe is not None or return_period <= 0:
+        raise InputError("Give either --poe, or a --return-period of some years, such as 2475.")
+    return poe_of(return_period, years)
+
+
+def _periods(typed: str, flag: str) -> list[float]:
+    # A comma parts two numbers only beside a decimal point: 1,5 may mean one and a half.
+    with suppress(ValueError):
+        if "," not in typed or "." in typed:
+            return [float(part) for part in re.split(r"\s*(?:-|:|to|\s|(?<=\d),)\s*", typed) if part]
+    raise InputError(f"{flag} is '{typed}'. Give seconds with a decimal point, such as 0.9 or 0.6-1.2.")

@@ -11,10 +11,15 @@ from gmgm.cli.options import Overwrite
 app = typer.Typer()
 ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A training configuration (TOML).")]
 Flatfile = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="A table of peaks and spectra, for the triaxial preset's amplitudes."),
+    list[Path] | None,
+    typer.Option(
+        metavar="FILE",
+        help="A table of peaks and spectra, from which the triaxial preset learns its amplitudes. Repeat for several.",
+    ),
 ]
-Data = Annotated[Path, typer.Option(help="A labelled dataset: a SeisBench folder.")]
+Data = Annotated[
+    list[Path], typer.Option(metavar="FOLDER", help="A labelled dataset in the SeisBench layout. Repeat for several.")
+]
 
 
 class SelectOn(StrEnum):
@@ -36,30 +41,19 @@ def train(
     resume: Annotated[str | None, typer.Option(metavar="RUN", help="Go on with this run: its id or name.")] = None,
     name: Annotated[str | None, typer.Option(help="A name for the run; by default the configuration's.")] = None,
     flatfile: Flatfile = None,
+    start_from: Annotated[
+        str | None, typer.Option("--from", metavar="MODEL", help="Start the network from this registered model's.")
+    ] = None,
 ) -> None:
-    """Train a GAN, logging checkpoints and scores to MLflow. Prints the run's id."""
+    """Train a model, logging its checkpoints and scores to MLflow, and print the run's id.
+
+    Under torchrun or srun, all the processes train one run. SIGTERM saves a checkpoint and stops them.
+    """
     from gmgm import progress
-    from gmgm.experiments.config import read_config
+    from gmgm.api import training
 
-    settings = read_config(config, flatfile)
-
-    from gmgm.experiments import training
-    from gmgm.registry import runs, store
-    from gmgm.reports.samples import plot_samples
-
-    store.client()
-    if resume is None:
-        prepared = training.load_data(settings, data)
-        run = training.start(settings, prepared, data, name or config.stem)
-    else:
-        run = runs.find_training_run(resume)
-        settings = read_config(config, flatfile, training.configuration(run))
-        training.check_resumable(run, settings)
-        prepared = training.data_of(run, data)
-    typer.echo(run.id)
-    progress.note(f"If this stops, add --resume {run.id} to go on.")
-    training.fit(run, settings, prepared, plot_samples)
-    progress.note(f"Next: gmgm select {run.id} --register NAME")
+    run = training._train(config, data, flatfile, name, resume, start_from, announce=typer.echo)
+    progress.note(f"Next: gmgm select {run} --register NAME")
 
 
 @app.command()
@@ -69,27 +63,17 @@ def select(
     alias: Annotated[str | None, typer.Option(help="Give the winner this alias; runners-up get ALIAS-2...")] = None,
     top: Annotated[int, typer.Option(min=1, help="Register this many of the best.")] = 1,
     split: Annotated[SelectOn, typer.Option(help="The earthquakes to score on.")] = SelectOn.train,
-    data: Annotated[Path | None, typer.Option(help="The run's dataset, if it has moved.")] = None,
+    data: Annotated[list[Path] | None, typer.Option(help="The run's dataset, if it has moved.")] = None,
 ) -> None:
     """Pick a run's best checkpoint with Optuna. Run it again to resume."""
-    from statistics import mean, stdev
+    from gmgm.api import training
 
-    from gmgm.errors import InputError
-    from gmgm.experiments import selection, training
-    from gmgm.registry import models, runs
-
-    if register is not None:
-        models.check_names(register, alias)
-    elif alias is not None:
-        raise InputError("--alias needs a model to name. Add --register NAME.")
-    found = runs.find_training_run(run)
-    chosen, registered = selection.select(found, training.data_of(found, data), split.value, top, register, alias)
-    for iteration in chosen.ranking:
-        scores = chosen.scores[iteration]
-        typer.echo(f"iteration {iteration}: score {mean(scores):.3f} +- {stdev(scores) / len(scores) ** 0.5:.3f}")
+    chosen = training.select(run, register=register, alias=alias, top=top, split=split.value, data=data or None)
+    for row in chosen.ranking.itertuples():
+        typer.echo(f"iteration {row.iteration}: score {row.score:.3f} +- {row.score_noise:.3f}")
     typer.echo(f"Records would score 1. {chosen.verdict}")
-    for model in registered:
-        typer.echo(f"Registered iteration {model.card.training['iteration']} as {model}")
+    for iteration, version in zip(chosen.ranking["iteration"], chosen.registered, strict=False):
+        typer.echo(f"Registered iteration {iteration} as {version}")
 
 
 @app.command()
@@ -101,20 +85,20 @@ def tune(
     overwrite: Overwrite = False,
     flatfile: Flatfile = None,
 ) -> None:
-    """Search the configuration's [tune] table with Optuna. Run it again to resume."""
+    """Search the configuration's [tune] table with Optuna. Run it again to resume, or twice at once to share the
+    work."""
     from gmgm import progress
-    from gmgm.experiments import tuning
-    from gmgm.experiments.config import as_toml, read_config
+    from gmgm.api import training
     from gmgm.files.atomic import refuse_existing, write_text
 
     if out is not None:
         refuse_existing(out, overwrite)
-    best, run, score = tuning.tune(read_config(config, flatfile), config, data, trials)
-    progress.note(f"Best: run {run.id}, with a score of {score:.3f}, where 1 is perfect.")
+    best = training.tune(config, data, trials=trials, flatfile=flatfile)
+    progress.note(f"Best: run {best.run}, with a score of {best.score:.3f}, where 1 is perfect.")
     if out is None:
-        typer.echo(as_toml(best), nl=False)
+        typer.echo(best.toml, nl=False)
     else:
-        write_text(out, as_toml(best))
+        write_text(out, best.toml)
 
 
 @app.command()
@@ -130,7 +114,7 @@ def evaluate(
     data: Data,
     split: Annotated[EvaluateOn, typer.Option(help="The earthquakes to compare with.")] = EvaluateOn.all,
     out: Annotated[Path, typer.Option(help="A folder for the page and the tables.")] = Path("results/evaluation"),
-    seed: Annotated[int, typer.Option(min=0)] = 0,
+    seed: Annotated[int, typer.Option(min=0, help="The seed of the generated motions.")] = 0,
     overwrite: Overwrite = False,
     scenarios: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the scenarios that another program should generate for.")

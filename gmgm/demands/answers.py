@@ -10,6 +10,7 @@ from gmgm.demands.fragility import Fragility, fit_fragility
 from gmgm.demands.plan import Plan
 from gmgm.demands.predictions import terms
 from gmgm.demands.responses import Responses, named
+from gmgm.demands.screening import wrong_scale
 from gmgm.errors import InputError
 
 _FEWEST_STANDING = 5
@@ -60,7 +61,8 @@ def answer(plan: Plan, responses: Responses) -> Answers:
 
 def doubts(answers: Answers) -> list[str]:
     responses, motions, used = answers.responses, answers.plan.motions, answers.used
-    found = [f"The column '{name}' holds no numbers, so it is no response." for name in responses.ignored]
+    found = wrong_scale(responses.values, responses.units, motions)
+    found += [f"The column '{name}' holds no numbers, so it is no response." for name in responses.ignored]
     if (lost := responses.failed & used).any():
         found.append(f"{lost.sum()} failed or missing analyses count as collapses: {named(motions['motion'][lost])}.")
     if not used.all():

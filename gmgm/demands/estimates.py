@@ -16,6 +16,8 @@ from scipy.optimize import isotonic_regression
 from scipy.special import ndtr, stdtrit
 
 from gmgm.demands.predictions import Regression, collapse_chances, regress
+from gmgm.demands.scales import scale_of
+from gmgm.hazard.curves.curve import FEW
 
 # For 90% intervals. Half of a variance rests on the thirty or so analyses near its level, and half on the fit to all,
 # which gives Student's t four times thirty degrees of freedom.
@@ -26,6 +28,8 @@ _MOST_STEPS = 1500
 _ROUND = np.array(
     [float(f"{step}e{power}") for power in range(-15, 16) for step in (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)]
 )
+_FEW_VALUES = 12
+_CLEARLY = 4.0  # times the variance of plain weighted analyses
 _BLUR = 0.3  # of the regression's sigma; more would bias a level at the knee where a storey yields
 
 
@@ -97,18 +101,22 @@ class ResponseCurve:
         self.response = np.where(standing, response, np.inf)
         positive = np.log(response[standing & (response > 0)])
         positive = positive if len(positive) else np.zeros(1)
-        # Zeros and wild values count as they are, but are drawn in so that they do not spoil the fit.
-        first, third = np.quantile(positive, [0.25, 0.75])
-        reach = 3 * (third - first) + 1
-        lowest, highest = max(positive.min(), first - reach), min(positive.max(), third + reach)
-        ln_response = np.log(response[standing].clip(np.exp(lowest - 0.5), np.exp(highest)))
-        self.fit: Regression = regress(sample.terms, sample.rows[standing], ln_response)
+        self.scale = scale_of(response[standing], sample.terms, sample.rows[standing])
+        lowest, highest, fitted = positive.min(), positive.max(), self.scale.values
+        if self.scale.knots is None:  # wild values count as they are, but are drawn in so as not to spoil the fit
+            first, third = np.quantile(positive, [0.25, 0.75])
+            reach = 3 * (third - first) + 1
+            lowest, highest = max(lowest, first - reach), min(highest, third + reach)
+            fitted = fitted.clip(lowest - 0.5, highest)
+        self.fit: Regression = regress(sample.terms, sample.rows[standing], fitted)
         steps = min(int((highest - lowest) / _STEP) + 5, _MOST_STEPS)
         self.round_levels = _ROUND[(np.log(_ROUND) >= lowest) & (np.log(_ROUND) <= highest)]
-        self.ln_levels = np.union1d(np.linspace(lowest - _STEP, highest + _STEP, steps), np.log(self.round_levels))
+        levels = np.linspace(lowest - _STEP, highest + _STEP, steps), np.log(self.round_levels)
+        self.ln_levels = np.unique(np.concatenate([*levels, self.scale.even_ln_levels()]))
+        self._places = self.scale.place(self.ln_levels)
         # A response of few distinct values, such as a damage state, has true steps in its curve.
-        self._blur = _BLUR if len(np.unique(positive)) > len(positive) / 3 else 0.0
-        number, variance = sample.corrected(self._sums(), self._errors())
+        self._blur = _BLUR if len(np.unique(positive)) > min(len(positive) / 3, _FEW_VALUES) else 0.0
+        number, variance = self._no_worse_than_plain(*sample.corrected(self._sums(), self._errors()))
         self.number = isotonic_regression(number, increasing=False).x.clip(1e-300, sample.weight.sum())
         self.cov = np.sqrt(variance) / np.maximum(self.number, np.sqrt(variance) / 3)
 
@@ -131,18 +139,28 @@ class ResponseCurve:
     def chances(self, level: float) -> np.ndarray:
         """m of every row."""
         c = self.sample.collapse[0]
-        return c + (1 - c) * ndtr((self.fit.mean - np.log(level)) / self.fit.sigma(self.fit.mean))
+        return c + (1 - c) * ndtr((self.fit.mean - self.scale.place(np.log(level))) / self.fit.sigma(self.fit.mean))
 
     def _inverse(self, number: float) -> float:
         ln_level = np.interp(-np.log(number), -np.log(self.number), self.ln_levels, left=-np.inf, right=np.inf)
-        return float(np.exp(ln_level))
+        level = float(np.exp(ln_level))
+        return next((step for step in self.scale.steps if abs(level - step) <= 3e-9 * step), level)
+
+    def _no_worse_than_plain(self, number: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where the regression clearly fails, the weighted analyses stand alone. Those seen to exceed are a floor."""
+        sample, exceeded = self.sample, self.response > np.exp(self.ln_levels[:, None] + 1e-12)
+        nothing = np.zeros(len(number))
+        plain, plain_variance = sample.corrected(Sums(nothing, nothing, nothing), exceeded.astype(float))
+        failed = (exceeded.sum(axis=1) >= FEW) & ((variance > _CLEARLY * plain_variance) | (number < plain / _CLEARLY))
+        seen = exceeded @ sample.weight[sample.rows]
+        return np.maximum(np.where(failed, plain, number), seen), np.where(failed, plain_variance, variance)
 
     def _above(self, mean: np.ndarray) -> np.ndarray:
         """(levels, means): the chance of exceeding for a structure that stands."""
-        return ndtr((mean - self.ln_levels[:, None]) / self.fit.sigma(mean))
+        return ndtr((mean - self._places[:, None]) / self.fit.sigma(mean))
 
     def _sums(self) -> Sums:
-        sample, mean = self.sample, self.fit.mean.clip(self.ln_levels[0] - 3, self.ln_levels[-1] + 3)
+        sample, mean = self.sample, self.fit.mean.clip(self._places[0] - 3, self._places[-1] + 3)
         width = min(self.fit.sigma(mean).min(), (np.ptp(mean) + 1e-9) / _BINS)
         _, bins = np.unique(np.floor(mean / max(width, np.ptp(mean) / (5 * _BINS))), return_inverse=True)
         above = self._above(np.bincount(bins, mean) / np.bincount(bins))
@@ -164,8 +182,8 @@ class ResponseCurve:
         """
         mean, c = self.fit.mean[self.sample.rows], self.sample.collapse[1]
         mean[~self.sample.collapsed] = self.fit.left_out
-        levels = self.ln_levels[:, None]
+        levels, values = self._places[:, None], np.full(len(mean), np.inf)
+        values[~self.sample.collapsed] = self.scale.values
         width = self._blur * self.fit.sigma(levels) + 1e-12
-        with np.errstate(divide="ignore"):
-            exceeded = ndtr((np.log(self.response) - levels - 1e-9) / width)
+        exceeded = ndtr((values - levels - 1e-9) / width)
         return exceeded - (c + (1 - c) * ndtr((mean - levels) / np.hypot(self.fit.sigma(mean), width)))

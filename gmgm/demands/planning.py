@@ -77,15 +77,15 @@ def spread(periods: list[float]) -> np.ndarray:
 def _conversion(events: Population, index: np.ndarray) -> Conversion:
     """Sources and branches turn a mean number of exceedances into a probability much as they do for the index."""
     weights = events.table["weight"].to_numpy(np.float64)
-    cycle, cycles = pd.factorize(events.table["cycle"])[0], events.stored.run["cycles"]
+    cycle, simulation, cycles = events.events.cycles(events.table)
     reaching = number_reaching(index, weights)
     ordered = np.sort(reaching)
     wanted = np.geomspace(ordered[min(30, len(ordered) - 1)], ordered[-1], 24) * (1 - 1e-9)
     points = []
     for number in np.unique(ordered[np.searchsorted(ordered, wanted)]):
         above = reaching <= number
-        # Cycles are independent; the branches of a tree share theirs.
-        variance = (np.bincount(cycle, weights * above) ** 2).sum() - number**2 / cycles
+        variance = (np.bincount(cycle, weights * above) ** 2).sum()
+        variance -= (np.bincount(simulation, weights * above, len(cycles)) ** 2 / cycles).sum()
         poe = min(events.events.poe(above.astype(np.float64)), 1 - 1e-15)
         points.append((float(number), poe, max(variance, 0) / (weights[above] ** 2).sum()))
     numbers, poes, inflation = zip(*points, strict=True)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from gmgm.demands.screening import diverged, question_of_diverged, refuse_flags
 from gmgm.errors import InputError
 from gmgm.files.tables import Row, parse_table
 from gmgm.files.text import plain
@@ -24,7 +25,7 @@ _COLUMNS = {
 # Columns of the manifest that describe a motion, for users who add their responses to a copy of it.
 _NOT_RESPONSES = re.compile(
     r"weight|branch|batch|file(_h1|_h2|_v)?|trace_name|unit|dt_s|npts|cycle|source|mw|rrup_km|vs30_mps|intensity"
-    r"|unnamed: \d+",
+    r"|tectonics|zhyp|ztor|rake|dip|width|rjb|rx|z1_m|z2p5_km|unnamed: \d+",
     re.I,
 )
 _COLLAPSE = re.compile(r"collapsed?", re.I)
@@ -76,8 +77,15 @@ def read_responses(content: bytes, origin: str, motions: pd.DataFrame, failed: s
     marks_collapse = "collapse" in headings or collapsed.any() or failed == "collapse"
     if not names and not marks_collapse:
         raise InputError(f"{origin} has no response. Beside 'motion', give a column of numbers for each.")
+    refuse_flags(pd.DataFrame(values, columns=names), units, origin)
     if broken.any() and failed is None:
         raise InputError(_question(origin, motions, broken, places))
+    absurd = diverged(pd.DataFrame(values, columns=names), units, motions["intensity"].to_numpy())
+    if absurd.any() and failed is None:
+        raise InputError(
+            question_of_diverged(origin, named(motions["motion"][absurd]), absurd.sum(), values[absurd].max())
+        )
+    broken, values[absurd] = broken | absurd, np.nan
     if failed == "collapse":
         collapsed |= broken
     ignored = [name for name in others if name not in names]

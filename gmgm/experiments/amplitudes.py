@@ -1,5 +1,6 @@
 """A triaxial run's flatfile, and the records that it learns from beside it."""
 
+import copy
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,16 @@ import numpy as np
 import torch
 
 from gmgm import progress
-from gmgm.amplitudes.observations import matching_rows, without_earthquakes_of
+from gmgm.amplitudes.adapting import adapt
+from gmgm.amplitudes.observations import earthquakes_in, without_earthquakes_of
 from gmgm.amplitudes.traits import NAMES, PERIODS
 from gmgm.datasets import Flatfile, Prepared
 from gmgm.datasets.flatfile import read_flatfiles
-from gmgm.errors import InputError
+from gmgm.errors import InputError, option
+from gmgm.experiments.adaptation import OwnRecords
+from gmgm.experiments.adaptation import summary as adaptation_summary
+from gmgm.experiments.parents import Start
+from gmgm.files.rows import take
 from gmgm.gmm.nga_west2 import ASK14, BSSA14, CB14, CY14
 from gmgm.models.card import Card
 from gmgm.models.triaxial.gan import TriaxialGan
@@ -47,12 +53,14 @@ def flatfile_of(run: Run, paths: str | Sequence[str] | None) -> Flatfile | None:
         files = [kept["file"], *kept.get("other_files", [])]
         for file in files:
             if not Path(file).is_file():
-                raise InputError(f"The run's flatfile is no longer at {file}. Say where it is with --flatfile.")
+                raise InputError(
+                    f"The run's flatfile is no longer at {file}. Say where it is with {option('flatfile')}."
+                )
     flatfile = read_flatfiles(files)
     if flatfile.checksum != kept["checksum"]:
         raise InputError(
             f"{' + '.join(files)} has the checksum {flatfile.checksum[:12]}, but run {run.id} began with "
-            f"{kept['checksum'][:12]}. Give that file with --flatfile, or start a new run."
+            f"{kept['checksum'][:12]}. Give that file with {option('flatfile')}, or start a new run."
         )
     return flatfile
 
@@ -61,20 +69,52 @@ def _listed(paths: str | Sequence[str] | None) -> list[str]:
     return [paths] if isinstance(paths, str) else list(paths or [])
 
 
-def teach(gan: TriaxialGan, data: Prepared, flatfile: Flatfile | None, card: Card) -> Card:
-    """Give a GAN its records, and return the card with what its regression says of itself."""
-    summary = gan.learn_from_motions(_recordings(data, flatfile))
+def teach(
+    gan: TriaxialGan,
+    data: Prepared,
+    flatfile: Flatfile | None,
+    card: Card,
+    own_region: bool = False,
+    parent: Start | None = None,
+) -> Card:
+    """Give a GAN its records, and return the card with what its regression says of itself.
+
+    The regression is fitted to the records and the flatfile. Without a flatfile, that of a `parent` takes its place.
+    The records' `own_region` then moves either of these, as `gmgm adapt` would.
+    """
+    recordings = _recordings(data, flatfile)
+    learnt, generator = gan.learn_from_motions(recordings), gan.generator
+    summary, unexplained = learnt.summary, 1.0
     if flatfile is not None:
         summary["flatfile"] = {"name": flatfile.name, "checksum": flatfile.checksum}
     if coverage := summary.get("coverage"):
-        summary["spread"] = _spreads(gan.generator, coverage["members"], coverage["measures"])
+        summary["spread"] = _spreads(generator, coverage["members"], coverage["measures"])
+    if inherits := parent is not None and flatfile is None and not parent.card.adaptation.get("station"):
+        assert parent is not None
+        prefix = "regression."
+        generator.regression.load_state_dict(
+            {k[len(prefix) :]: v for k, v in parent.weights.items() if k.startswith(prefix)}
+        )
+        summary, unexplained = parent.card.amplitudes, parent.card.adaptation.get("unexplained", 1.0)
+        kept = {name: getattr(parent.card, name) for name in ("valid_range", "network_ranges", "adaptation")}
+        card = card.model_copy(update=kept | {"tectonics": card.tectonics or parent.card.tectonics})
+    known = parent is not None and data.checksum in (
+        parent.card.data.checksum,
+        parent.card.adaptation.get("data", {}).get("checksum"),
+    )
+    if own_region and (flatfile is not None or (inherits and not known)):
+        own = OwnRecords(recordings.records, learnt.observed, data.name, data.checksum).take(learnt.own.numpy())
+        update = adapt(generator.regression, own.sample(), None, unexplained)
+        generator.regression = update.regression
+        card = card.model_copy(update={"adaptation": adaptation_summary(own, update, None)})
+    gan.result.regression = copy.deepcopy(generator.regression)
     notes = []
     if (longest := summary["longest_fitted_period_s"]) < PERIODS[-1]:
         notes.append(f"Too few records reach beyond {longest:g} s, so spectral displacement is constant from there.")
     if (components := gan.generator.components) < 3:
         notes.append(f"Too few records have a {'vertical' if components == 2 else 'second horizontal'} to learn one.")
-    update = {"components": components, "amplitudes": summary, "weaknesses": (*card.weaknesses, *notes)}
-    return card.model_copy(update=update)
+    found = {"components": components, "amplitudes": summary, "weaknesses": (*card.weaknesses, *notes)}
+    return card.model_copy(update=found)
 
 
 def _recordings(data: Prepared, flatfile: Flatfile | None) -> Recordings:
@@ -82,13 +122,17 @@ def _recordings(data: Prepared, flatfile: Flatfile | None) -> Recordings:
     training = (data.records["split"] == "train").to_numpy()
     table = None
     if flatfile is not None:
-        if (matching_rows(data.records, flatfile.table) < 0).all():
+        held_out = set(data.records["event"][~training].astype(str))
+        if unfound := sorted(held_out - earthquakes_in(flatfile.table, data.records).keys()):
             progress.note(
-                f"{flatfile.name} shares no record with the dataset, by name or by scenario. If it does hold the "
-                "validation and test earthquakes, give them the dataset's ids, or their scores will flatter the model."
+                f"{len(unfound)} of the {len(held_out)} validation and test earthquakes, such as {unfound[0]}, are not "
+                f"in {flatfile.name} by name or by scenario. If it does hold them, give them the dataset's ids, or "
+                "their scores will flatter the model."
             )
         table = without_earthquakes_of(flatfile.table, data.records[~training])
-    return Recordings(data.motions[training], data.records[training].reset_index(drop=True), table)
+    return Recordings(
+        take(data.motions, np.flatnonzero(training)), data.records[training].reset_index(drop=True), table
+    )
 
 
 def _spreads(generator: TriaxialGenerator, members: int, measures: list[str]) -> dict[str, dict[str, float]]:

@@ -4,22 +4,21 @@ A checkpoint is a saved model. The state is safetensors too, so nothing here is 
 named in the run's ledger afterwards, so one that was cut short is never used.
 """
 
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import safetensors.torch
 import torch
 
 from gmgm.errors import InputError
 from gmgm.files.atomic import sha256, verify
-from gmgm.models.model import Model, open_model, save_model, save_tensors
+from gmgm.models.model import Model, open_model, save_model
+from gmgm.models.tensors import load_tensors, save_tensors
 from gmgm.registry import models
 from gmgm.registry.runs import Run
 
-_LEDGER, _STATE = "gmgm.checkpoints", "state.safetensors"
+_LEDGER, _MODEL, _STATE = "gmgm.checkpoints", "model", "state.safetensors"
 _VERSION = 2  # version 1 judged `best` by another score, which cannot be compared with today's
 
 
@@ -43,27 +42,32 @@ class CheckpointStore:
         with self.run.download(_model_path(iteration)) as folder:
             return open_model(folder, f"checkpoint {iteration}")
 
-    def register(self, iteration: int | None, name: str, alias: str | None = None) -> models.Resolved:
-        """Register a checkpoint as it is; the last, if none is named."""
+    def kept(self, iteration: int | None) -> int:
+        """This iteration, if its checkpoint is kept; the last, if none is named."""
         if not (kept := self.ledger()["iterations"]):
             raise InputError(f"Run {self.run.id} has no checkpoint yet. Train it further.")
         nearest = kept[-1] if iteration is None else min(kept, key=lambda k: abs(k - iteration))
         if iteration not in (None, nearest):
             raise InputError(f"Run {self.run.id} has no checkpoint at iteration {iteration}. The nearest is {nearest}.")
-        with self.run.download(_model_path(nearest)) as folder:
+        return int(nearest)
+
+    def register(self, iteration: int | None, name: str, alias: str | None = None) -> models.Resolved:
+        """Register a checkpoint as it is; the last, if none is named."""
+        with self.run.download(_model_path(self.kept(iteration))) as folder:
             return models.register(folder, name, alias, self.run)
 
-    def add(self, iteration: int, model: Model, score: float, state: dict[str, torch.Tensor], keep: int) -> None:
+    def add(self, iteration: int, folder: Path, score: float | None, keep: int) -> None:
+        """Store what `write_checkpoint` put in `folder`. To do so twice does no harm."""
         before = self.ledger()
-        with tempfile.TemporaryDirectory(prefix="gmgm-") as scratch:
-            save_model(model, Path(scratch))
-            self.run.upload(Path(scratch), _model_path(iteration))
-            save_tensors(state, Path(scratch, _STATE))
-            self.run.upload(Path(scratch, _STATE), _state_path(iteration))
-            checksum = sha256(Path(scratch, _STATE))
-        best = min(before["best"] or [iteration, score], [iteration, score], key=lambda pair: pair[1])
-        kept = thinned([*before["iterations"], iteration], keep, int(best[0]))
-        self.run.set_tag(_LEDGER, before | {"iterations": kept, "best": best, "state": checksum})
+        if iteration in before["iterations"]:
+            return
+        self.run.upload(folder / _MODEL, _model_path(iteration))
+        self.run.upload(folder / _STATE, _state_path(iteration))
+        best = before["best"]
+        if score is not None and (best is None or score < best[1]):
+            best = [iteration, score]
+        kept = thinned([*before["iterations"], iteration], keep, int(best[0]) if best else 0)
+        self.run.set_tag(_LEDGER, before | {"iterations": kept, "best": best, "state": sha256(folder / _STATE)})
         for old in set(before["iterations"]) - set(kept):
             self.run.delete(_model_path(old))
         for old in before["iterations"][-1:]:
@@ -74,7 +78,13 @@ class CheckpointStore:
         ledger = self.ledger()
         with self.run.download(f"{_state_path(ledger['iterations'][-1])}/{_STATE}") as file:
             verify(file, ledger["state"], f"Run {self.run.id} cannot be resumed, but its checkpoints can be selected.")
-            return {name: values.clone() for name, values in safetensors.torch.load_file(file).items()}
+            return load_tensors(file)
+
+
+def write_checkpoint(model: Model, state: dict[str, torch.Tensor], folder: Path) -> None:
+    (folder / _MODEL).mkdir()
+    save_model(model, folder / _MODEL)
+    save_tensors(state, folder / _STATE)
 
 
 def thinned(iterations: Sequence[int], keep: int, best: int) -> list[int]:

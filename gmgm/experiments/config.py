@@ -1,14 +1,17 @@
 """A training configuration, as in `experiments/*.toml`."""
 
 import json
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, SerializeAsAny, field_validator, model_validator
 
+from gmgm.errors import suggest
 from gmgm.files.settings import Settings, lower_keys, parse_settings, read_toml
 from gmgm.models.architectures import Network, architecture
-from gmgm.models.recipe import Recipe
+from gmgm.models.recipe import Recipe, Schedule
+from gmgm.motions.tectonics import TECTONICS
 
 
 class Checkpoints(Settings):
@@ -27,6 +30,14 @@ class Compute(Settings):
 class CardText(Settings):
     credit: str = ""  # replaces the dataset's own
     weaknesses: tuple[str, ...] = ()  # added to the preset's
+    tectonics: str | None = None  # of the records, if their source_type does not say
+
+    @field_validator("tectonics")
+    @classmethod
+    def _known(cls, given: str | None) -> str | None:
+        if given is not None and given.strip().lower() not in TECTONICS:
+            raise ValueError(f"'{given}' is not a tectonic setting. {suggest(given, TECTONICS)}")
+        return given and given.strip().lower()
 
 
 class Span(Settings):
@@ -36,15 +47,21 @@ class Span(Settings):
 
 
 class Config(Settings):
-    format_version: Literal[1, 2] = 2  # version 1 lacks `flatfile` and the triaxial preset
+    # Version 1 lacks `flatfile` and the triaxial preset. Under 2 its time axis is fixed and `own_region` is false.
+    format_version: Literal[1, 2, 3] = 3
     seed: int = Field(default=1, ge=0, lt=2**63)
-    flatfile: str | None = None  # in a file, relative to it
+    flatfile: str | tuple[str, ...] | None = None  # in a file, relative to it
+    own_region: bool | None = None  # whether the dataset's records keep a term of their own beside the flatfile's
     model: Network
-    training: Recipe
+    training: SerializeAsAny[Schedule]
     checkpoints: Checkpoints = Checkpoints()
     compute: Compute = Compute()
     card: CardText = CardText()
-    tune: dict[str, Span | list[int | float]] = {}  # noqa: RUF012 (pydantic copies defaults)
+    tune: dict[str, Span | list[bool | int | float | str]] = {}  # noqa: RUF012 (pydantic copies defaults)
+
+    @property
+    def has_own_region(self) -> bool:
+        return self.format_version >= 3 if self.own_region is None else self.own_region
 
     @model_validator(mode="after")
     def _flatfile_is_used(self) -> Self:
@@ -55,34 +72,57 @@ class Config(Settings):
         return self
 
 
-def parse_config(content: dict[str, Any], origin: object) -> Config:
+class _GanConfig(Config):
+    training: Recipe
+
+
+def parse_config(content: Mapping[str, Any], origin: object) -> Config:
     """Check a configuration, filling `[training]` in from its preset."""
     content = lower_keys(content)
+    if isinstance(model := content.get("model"), Mapping) and content.get("format_version", 3) == 3:
+        is_triaxial = str((model := lower_keys(model)).get("preset")).strip().lower() == "triaxial"
+        content["model"] = {"time_axis": "scaled"} | model if is_triaxial else content["model"]
     # Any preset will do in place of a missing [model], which is then the only error.
     network = parse_settings(Network, content.get("model", {"gan": "cs-gmgm"}), f"{origin}, [model]")
-    if isinstance(given := content.get("training", {}), dict):
-        content["training"] = architecture(network).recipe.model_dump() | lower_keys(given)
-    return parse_settings(Config, content, origin)
+    defaults = architecture(network).recipe
+    if isinstance(given := content.get("training", {}), Mapping):
+        content["training"] = defaults.model_dump() | lower_keys(given)
+    return parse_settings(_GanConfig if isinstance(defaults, Recipe) else Config, content, origin)
 
 
-def read_config(path: Path, flatfile: Path | None = None, resumed: Config | None = None) -> Config:
-    """`flatfile` overrules the file's own. A `resumed` run keeps its revision of the paper preset."""
-    content = lower_keys(read_toml(path))
-    if resumed is not None and resumed.model.revision and isinstance(model := content.get("model"), dict):
-        content["model"] = {"revision": resumed.model.revision} | lower_keys(model)
-    if flatfile is not None:
-        content["flatfile"] = str(flatfile.resolve())
-    elif isinstance(named := content.get("flatfile"), str):
-        content["flatfile"] = str((path.parent / Path(named.replace("\\", "/")).expanduser()).resolve())
-    return parse_config(content, path)
+def read_config(
+    source: str | Path | Mapping[str, Any],
+    flatfile: str | Path | Sequence[str | Path] | None = None,
+    resumed: Config | None = None,
+    network: Mapping[str, Any] | None = None,
+) -> Config:
+    """From a file or a dictionary. `flatfile` overrules its own. What it leaves unsaid of its version and its networks
+    is that of the `resumed` run, or of the `network` that it starts from."""
+    path = None if isinstance(source, Mapping) else Path(source).expanduser()
+    content = lower_keys(source if isinstance(source, Mapping) else read_toml(Path(source).expanduser()))
+    if resumed is not None:
+        content = {"format_version": resumed.format_version} | content
+        kept = resumed.model.model_dump(include={"revision"})
+        network = resumed.model.model_dump() if network is not None else kept
+    if network is not None and isinstance(model := content.get("model", {}), Mapping):
+        content["model"] = dict(network) | lower_keys(model)
+    beside = path.parent if path and not flatfile else Path()
+    named = flatfile or content.get("flatfile")
+    names = [named] if isinstance(named, str | Path) else named
+    if isinstance(names, list | tuple) and names and all(isinstance(name, str | Path) for name in names):
+        files = [str((beside / Path(str(name).replace("\\", "/")).expanduser()).resolve()) for name in names]
+        content["flatfile"] = files if len(files) > 1 else files[0]
+    return parse_config(content, path or "the configuration")
 
 
 def as_toml(config: Config) -> str:
     """The configuration as a file, with its defaults filled in and without `[tune]`."""
-    content = config.model_dump(mode="json", exclude={"tune"}, exclude_none=True)
-    tables = {name: value for name, value in content.items() if isinstance(value, dict)}
-    lines = [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in content.items() if key not in tables]
-    for name, table in tables.items():
-        lines += ["", f"[{name}]"]
-        lines += [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in table.items()]
-    return "\n".join(lines) + "\n"
+    return "\n".join(_toml_lines(config.model_dump(mode="json", exclude={"tune"}, exclude_none=True))) + "\n"
+
+
+def _toml_lines(table: dict[str, Any], prefix: str = "") -> list[str]:
+    tables = {name: value for name, value in table.items() if isinstance(value, dict)}
+    lines = [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in table.items() if key not in tables]
+    for name, inner in tables.items():
+        lines += ["", f"[{prefix}{name}]", *_toml_lines(inner, f"{prefix}{name}.")]
+    return lines

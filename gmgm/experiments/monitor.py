@@ -1,8 +1,9 @@
-"""The Lightning callback that logs, scores, checkpoints and restores a training run."""
+"""The Lightning callbacks of a run: one paces every process, and one logs, scores and checkpoints in the leader."""
 
-import tempfile
+import signal
+import threading
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -13,15 +14,17 @@ import torch
 
 from gmgm import progress
 from gmgm.datasets import Prepared
-from gmgm.experiments.checkpoints import CheckpointStore
+from gmgm.experiments.cards import own_records
+from gmgm.experiments.checkpoints import write_checkpoint
+from gmgm.experiments.cluster import Team
 from gmgm.experiments.config import Config
+from gmgm.experiments.modules import Trainee
+from gmgm.experiments.outbox import SAMPLES, Outbox
 from gmgm.experiments.scoring import Reference, Scorer
-from gmgm.models.card import Card
-from gmgm.models.gan import DivergedError
+from gmgm.experiments.state import restore, state_of
+from gmgm.models.gan import DivergedError, Gan
 from gmgm.models.model import Model
-from gmgm.registry.runs import Run
 
-# Both must be picklable for DDP.
 PlotSamples = Callable[[Model, Prepared, Path], None]
 OnScore = Callable[[int, float], None]
 
@@ -29,52 +32,88 @@ _LOSS_EVERY = 50  # iterations averaged into one logged loss
 _BLOCKS = {"train": 1, "validation": 2}  # the smaller split is noisier, and cheaper
 
 
+class Pace(pl.Callback):
+    """Restores the state, seeds each iteration, and stops all processes together when any gets SIGTERM."""
+
+    def __init__(self, team: Team, seed: int, done: int, state: dict[str, torch.Tensor] | None) -> None:
+        self.team, self.seed, self.iteration, self.state = team, seed, done, state
+        self.signalled = self.stopping = False
+
+    def on_train_start(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
+        if self.state is not None:
+            restore(self.state, trainer, module)
+        if threading.current_thread() is threading.main_thread():  # Lightning puts the earlier handler back
+            signal.signal(signal.SIGTERM, lambda *_: setattr(self, "signalled", True))
+
+    def on_train_batch_start(self, trainer: pl.Trainer, module: pl.LightningModule, batch: Any, index: int) -> None:
+        self.iteration += 1
+        # A module that draws from torch then resumes exactly, with no saved random state.
+        torch.manual_seed(int(np.random.default_rng([self.seed, self.iteration, self.team.rank, 1]).integers(2**63)))
+
+    def on_train_batch_end(self, trainer: pl.Trainer, module: Any, outputs: Any, batch: Any, index: int) -> None:
+        trainer.should_stop = self.stopping = self.team.any_of(self.signalled)
+
+
 class Monitor(pl.Callback):
     def __init__(
-        self, run: Run, config: Config, data: Prepared, card: Card, plot: PlotSamples | None, on_score: OnScore | None
+        self,
+        pace: Pace,
+        outbox: Outbox,
+        config: Config,
+        data: Prepared,
+        trainee: Trainee,
+        plot: PlotSamples | None,
+        on_score: OnScore | None,
     ) -> None:
-        self.checkpoints, self.config, self.data, self.card = CheckpointStore(run), config, data, card
-        self.plot, self.on_score = plot, on_score
-        reference = Reference(data)
+        self.pace, self.outbox, self.config, self.trainee = pace, outbox, config, trainee
+        self.data, self.plot, self.on_score = own_records(data, trainee.card), plot, on_score
+        reference = Reference(self.data)
         self.scorers = {split: Scorer(reference, split, config.checkpoints.score_size) for split in _BLOCKS}
-        self.done = max(self.checkpoints.ledger()["iterations"], default=0)
-        self.show_progress = progress.shown()
         self.losses: dict[str, list[float]] = defaultdict(list)
+        self.bar, self.saved = ExitStack(), pace.iteration
 
-    def on_train_start(self, trainer: pl.Trainer, gan: Any) -> None:
-        torch.set_num_threads(self.config.compute.threads)
-        if self.done:
-            _restore(self.checkpoints.state(), gan, trainer.optimizers)
-        progress.show(self.show_progress and trainer.is_global_zero)
-        self.bar = ExitStack()
-        self.advance = self.bar.enter_context(progress.track("Training", self.config.training.iterations, self.done))
+    def on_train_start(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
+        self.advance = self.bar.enter_context(progress.track("Training", self.config.training.iterations, self.saved))
 
-    def on_train_batch_end(self, trainer: pl.Trainer, gan: Any, outputs: Any, iteration: int, index: int) -> None:
+    def on_train_batch_end(self, trainer: pl.Trainer, module: Any, outputs: Any, batch: Any, index: int) -> None:
         self.advance(1)
-        if not trainer.is_global_zero:
-            return
-        for name, value in gan.losses.items():
-            self.losses[f"loss/{name}"].append(value)
+        iteration = self.pace.iteration
+        for name, value in _losses(trainer, module, outputs).items():
+            if not np.isfinite(value) and "loss" in name:
+                raise DivergedError(f"The {name} became {value} at iteration {iteration}.")
+            self.losses[name].append(value)
         due = iteration % self.config.checkpoints.every == 0 or iteration == self.config.training.iterations
-        if due or iteration % _LOSS_EVERY == 0:
-            self.checkpoints.run.log_metrics({k: float(np.mean(v)) for k, v in self.losses.items()}, iteration)
+        if due or self.pace.stopping or iteration % _LOSS_EVERY == 0:
+            self.outbox.metrics({name: float(np.mean(values)) for name, values in self.losses.items()}, iteration)
             self.losses.clear()
-        if due:
-            self._checkpoint(iteration, gan, trainer.optimizers)
+        if due or self.pace.stopping:  # one that is told to stop may have only seconds, and so is not scored
+            self._checkpoint(iteration, state_of(trainer, module), scored=due)
 
-    def on_train_end(self, trainer: pl.Trainer, gan: Any) -> None:
+    def on_train_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
         self.bar.close()
 
-    def on_exception(self, trainer: pl.Trainer, gan: Any, exception: BaseException) -> None:
-        if hasattr(self, "bar"):
-            self.bar.close()
+    def on_exception(self, trainer: pl.Trainer, module: pl.LightningModule, exception: BaseException) -> None:
+        self.bar.close()
 
-    def _checkpoint(self, iteration: int, gan: Any, optimizers: list[torch.optim.Optimizer]) -> None:
-        state = _state(gan, optimizers)
+    def _checkpoint(self, iteration: int, state: dict[str, torch.Tensor], scored: bool) -> None:
         if not all(values.isfinite().all() for values in state.values()):
             raise DivergedError(f"A weight stopped being a number by iteration {iteration}.")
-        card = self.card.model_copy(update={"training": self.card.training | {"iteration": iteration}})
-        model, run = Model(card, gan.result.eval()), self.checkpoints.run
+        card, sampler = self.trainee.card, self.trainee.sampler
+        modes = {layer: layer.training for layer in sampler.modules()}
+        model = Model(card.model_copy(update={"training": card.training | {"iteration": iteration}}), sampler.eval())
+        total = self._score(model, iteration) if scored else None
+        with self.outbox.checkpoint(iteration, total, self.config.checkpoints.keep) as folder:
+            write_checkpoint(model, state, folder)
+            if self.plot is not None and scored:
+                (folder / SAMPLES).mkdir()
+                self.plot(model, self.data, folder / SAMPLES / f"{iteration:07d}.png")
+        self.saved = iteration
+        for layer, training in modes.items():
+            layer.training = training
+        if self.on_score is not None and total is not None:
+            self.on_score(iteration, total)
+
+    def _score(self, model: Model, iteration: int) -> float:
         metrics: dict[str, float] = {}
         for split, scorer in self.scorers.items():
             score = scorer.mean_score(model, _BLOCKS[split])
@@ -85,31 +124,13 @@ class Monitor(pl.Callback):
                 f"misfit/{split}": score.misfit,
                 f"score/{split}": score.total,
             }
-        run.log_metrics(metrics, iteration)
-        total = metrics["score/train"]  # a few held-out earthquakes share an offset, which luck can match
-        if self.plot is not None:
-            with tempfile.TemporaryDirectory(prefix="gmgm-") as scratch:
-                self.plot(model, self.data, Path(scratch, f"{iteration:07d}.png"))
-                run.upload(Path(scratch), "samples")
-        self.checkpoints.add(iteration, model, total, state, self.config.checkpoints.keep)
-        gan.generator.train()
-        if self.on_score is not None:
-            self.on_score(iteration, total)
+        self.outbox.metrics(metrics, iteration)
+        return metrics["score/train"]  # a few held-out earthquakes share an offset, which luck can match
 
 
-def _state(gan: torch.nn.Module, optimizers: list[torch.optim.Optimizer]) -> dict[str, torch.Tensor]:
-    state = dict(gan.state_dict())
-    for number, optimizer in enumerate(optimizers):
-        for weight, moments in optimizer.state_dict()["state"].items():
-            state |= {f"optimizer.{number}.{weight}.{name}": values for name, values in moments.items()}
-    return {name: values.detach().cpu().contiguous() for name, values in state.items()}
-
-
-def _restore(state: dict[str, torch.Tensor], gan: torch.nn.Module, optimizers: list[torch.optim.Optimizer]) -> None:
-    moments: list[dict[int, dict[str, torch.Tensor]]] = [{} for _ in optimizers]
-    for key in [key for key in state if key.startswith("optimizer.")]:
-        _, number, weight, name = key.split(".")
-        moments[int(number)].setdefault(int(weight), {})[name] = state.pop(key)
-    gan.load_state_dict(state)
-    for optimizer, saved in zip(optimizers, moments, strict=True):
-        optimizer.load_state_dict(optimizer.state_dict() | {"state": saved})
+def _losses(trainer: pl.Trainer, module: pl.LightningModule, outputs: Any) -> dict[str, float]:
+    """A GAN's own, or what a plug-in's `training_step` returned and logged."""
+    if isinstance(module, Gan):
+        return {f"loss/{name}": value for name, value in module.losses.items()}
+    returned = {"loss": outputs["loss"]} if isinstance(outputs, Mapping) and "loss" in outputs else {}
+    return {name: float(value) for name, value in (returned | trainer.callback_metrics).items()}

@@ -15,7 +15,8 @@ from scipy.linalg import eigvalsh
 
 from gmgm import progress
 from gmgm.datasets import SCENARIO, Prepared
-from gmgm.errors import InputError
+from gmgm.errors import InputError, option
+from gmgm.experiments.cards import own_records
 from gmgm.experiments.checkpoints import CheckpointStore
 from gmgm.experiments.evaluation import Evaluator
 from gmgm.experiments.evaluation.replay import REPLAY_LIMIT, SUSPECTS, nearest_correlation
@@ -84,7 +85,7 @@ def undertrained(winner: int, last: int, on_training: ScoreOf) -> str:
         return ""
     return (
         f" It fits the training earthquakes worse than iteration {last} does, so it may be under-trained and suit "
-        "the validation earthquakes by luck. Compare it with the pick of --split train."
+        f"the validation earthquakes by luck. Compare it with the pick of {option('split', 'train')}."
     )
 
 
@@ -151,11 +152,13 @@ def pruner() -> optuna.pruners.BasePruner:
 def replaying(model: Model, data: Prepared) -> str:
     """A caution, if the model copies its records, which a score on the training earthquakes would reward."""
     trained = np.flatnonzero(data.table["split"] == "train")
-    scenarios = data.table[SCENARIO].to_numpy()[np.random.default_rng(0).permutation(trained)[:SUSPECTS]]
+    scenarios = data.records.iloc[
+        data.table["motion"].to_numpy()[np.random.default_rng(0).permutation(trained)[:SUSPECTS]]
+    ]
     highest = nearest_correlation(like_records(model, scenarios, 0).acceleration[:, 0], data.waveforms, trained).max()
     if highest <= REPLAY_LIMIT:
         return ""
-    return f" It replays training records, with a correlation of {highest:.2f}. Try --split validation."
+    return f" It replays training records, with a correlation of {highest:.2f}. Try {option('split', 'validation')}."
 
 
 def narrow_scenarios(model: Model, data: Prepared) -> str:
@@ -188,6 +191,7 @@ def select(
     iterations = checkpoints.ledger()["iterations"]
     if len(iterations) < keep:
         raise InputError(f"Run {run.id} has {len(iterations)} checkpoints, and {keep} are wanted. Train it further.")
+    data = own_records(data, checkpoints.load(iterations[-1]).card)
     reference, size = Reference(data), configuration(run).checkpoints.score_size
     scorer, load = Scorer(reference, split, size), lru_cache(maxsize=1)(checkpoints.load)
 

@@ -1,87 +1,127 @@
 """Optuna over hyperparameters. Each trial is a training run nested under one parent run."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
+from optuna.pruners import MedianPruner
+from optuna.samplers import TPESampler
 from optuna.trial import TrialState
 
 from gmgm import progress
 from gmgm.errors import GmgmError, InputError, suggest
 from gmgm.experiments import training
 from gmgm.experiments.config import Config, Span, parse_config
-from gmgm.experiments.studies import open_study, run_of
+from gmgm.experiments.studies import SharedStudy, run_of
 from gmgm.models.gan import DivergedError
 from gmgm.models.recipe import Recipe
 from gmgm.registry import runs
 from gmgm.registry.runs import Run
 
-_TABLE_OF = dict.fromkeys(Recipe.model_fields, "training") | {"latent": "model", "channels": "model"}
-_DEFAULT_SPACE: dict[str, Span | list[int | float]] = {
+_DEFAULT_SPACE = {
     "learning_rate": Span(low=5e-4, high=6e-3, log=True),
     "gradient_penalty": Span(low=1, high=30, log=True),
 }
+_COUNTED = [TrialState.COMPLETE, TrialState.PRUNED, TrialState.RUNNING]
 
 
-def tune(config: Config, origin: Path, folder: Path, trials: int) -> tuple[Config, Run, float]:
+def tune(config: Config, origin: Path, folder: training.Folders, trials: int) -> tuple[Config, Run, float]:
     """Go on until the study has `trials` trials; return the best configuration, its run and its score."""
     if config.compute.processes > 1:
         raise InputError(f"{origin}: compute.processes: trials are pruned from one process. Set it to 1 to tune.")
     space = _space(config, origin)
     data = training.load_data(config, folder)
-    question = ["tune", config.model_dump(mode="json"), data.checksum]
-    with open_study(question, pruner=optuna.pruners.MedianPruner(n_startup_trials=3)) as study:
+    shared = SharedStudy(["tune", _as_asked(config), data.checksum], pruner=MedianPruner(n_startup_trials=3))
+    study = shared.study
+    with shared.lock:
         parent = run_of(study, runs.TRAINING, f"tune {origin.stem}")
 
-        def objective(trial: optuna.Trial) -> float:
-            candidate = _with(config, trial.params, origin)
-            run = training.start(candidate, data, folder, f"{origin.stem}-trial-{trial.number}", parent)
-            trial.set_user_attr("run", run.id)
-            scores = []
+    def objective(trial: optuna.Trial) -> float:
+        candidate = _with(config, trial.params, origin)
+        run = training.start(candidate, data, folder, f"{origin.stem}-trial-{trial.number}", parent)
+        trial.set_user_attr("run", run.id)
+        scores = []
 
-            def on_score(iteration: int, score: float) -> None:
-                scores.append(score)
-                trial.report(score, iteration)
-                if trial.should_prune():
-                    raise optuna.TrialPruned
+        def on_score(iteration: int, score: float) -> None:
+            scores.append(score)
+            trial.report(score, iteration)
+            if trial.should_prune():
+                raise optuna.TrialPruned
 
-            try:
-                training.fit(run, candidate, data, on_score=on_score)
-            except optuna.TrialPruned:
-                run.end("KILLED")
-                run.set_tag("gmgm.pruned", True)
-                raise
-            except DivergedError:
-                raise optuna.TrialPruned from None
-            return scores[-1]
+        try:
+            training.fit(run, candidate, data, on_score=on_score)
+        except optuna.TrialPruned:
+            run.end("KILLED")
+            run.set_tag("gmgm.pruned", True)
+            raise
+        except DivergedError:
+            raise optuna.TrialPruned from None
+        return scores[-1]
 
-        with parent.active():
-            for done in range(len(study.trials), trials):
-                study.sampler = optuna.samplers.TPESampler(n_startup_trials=5, seed=(config.seed + done) % 2**32)
-                trial = study.ask(space)
-                progress.note(f"Trial {done + 1} of {trials}: {trial.params}")
+    with parent.active():
+        while True:
+            with _next_trial(shared, space, trials, config.seed) as trial:
+                if trial is None:
+                    break
                 try:
-                    parent.log_metrics({"score/train": (value := objective(trial))}, done)
+                    parent.log_metrics({"score/train": (value := objective(trial))}, trial.number)
                     study.tell(trial, value)
                 except optuna.TrialPruned:
                     study.tell(trial, state=TrialState.PRUNED)
-            if not study.get_trials(states=[TrialState.COMPLETE]):
-                raise GmgmError(f"Every trial diverged. Lower the learning rates under [tune] in {origin}.")
-            parent.set_tag("gmgm.best", study.best_params)
-        best = study.best_trial
-        return _with(config, best.params, origin), Run(best.user_attrs["run"]), study.best_value
+        if not study.get_trials(states=[TrialState.COMPLETE]):
+            raise GmgmError(f"Every trial diverged. Lower the learning rates under [tune] in {origin}.")
+        parent.set_tag("gmgm.best", study.best_params)
+    best = study.best_trial
+    return _with(config, best.params, origin), Run(best.user_attrs["run"]), study.best_value
+
+
+@contextmanager
+def _next_trial(
+    shared: SharedStudy, space: dict[str, BaseDistribution], trials: int, seed: int
+) -> Iterator[optuna.Trial | None]:
+    """A trial that this worker holds, or None once all are finished. It waits for the other workers' last ones."""
+    study = shared.study
+    while True:
+        with shared.lock:
+            for killed in shared.killed():
+                if "run" in killed.user_attrs and (run := Run(killed.user_attrs["run"])).exists:
+                    run.end("KILLED")
+            if (done := len(study.get_trials(states=_COUNTED))) < trials:
+                study.sampler = TPESampler(n_startup_trials=5, seed=(seed + done) % 2**32, constant_liar=True)
+                trial = study.ask(space)
+                held = shared.lock_of(trial.number).acquire()
+                break
+            running = study.get_trials(states=[TrialState.RUNNING])
+        if not running:
+            yield None
+            return
+        with shared.lock_of(running[0].number):
+            continue
+    with held:
+        progress.note(f"Trial {done + 1} of {trials}: {trial.params}")
+        yield trial
+
+
+def _as_asked(config: Config) -> dict[str, Any]:
+    """The configuration as release 2 gave it wherever it could, so that a study begun then goes on."""
+    content = config.model_dump(mode="json", exclude_none=True)
+    return {"flatfile": None} | content | {"format_version": min(config.format_version, 2)}
 
 
 def _space(config: Config, origin: Path) -> dict[str, BaseDistribution]:
     space: dict[str, BaseDistribution] = {}
-    for typed, values in (config.tune or _DEFAULT_SPACE).items():
-        if (name := typed.lower()) not in _TABLE_OF:
-            raise InputError(f"{origin}: tune: unknown key '{typed}'. {suggest(name, _TABLE_OF)}")
-        whole = type(getattr(config, _TABLE_OF[name])).model_fields[name].annotation is int
+    content = config.model_dump()
+    tables = _tables(content)
+    for typed, values in (config.tune or {k: v for k, v in _DEFAULT_SPACE.items() if k in tables}).items():
+        if (name := typed.lower()) not in tables:
+            raise InputError(f"{origin}: tune: unknown key '{typed}'. {suggest(name, tables)}")
+        field = Recipe.model_fields.get(name) if tables[name] is content["training"] else None
+        whole = field.annotation is int if field else type(tables[name][name]) is int
         for value in values if isinstance(values, list) else (values.low, values.high):
-            _with(config, {name: value}, origin)
+            _with(config, {name: int(value) if whole and not isinstance(values, list) else value}, origin)
         try:
             if isinstance(values, list):
                 space[name] = CategoricalDistribution(values)
@@ -94,8 +134,19 @@ def _space(config: Config, origin: Path) -> dict[str, BaseDistribution]:
     return space
 
 
+def _tables(content: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The table of a configuration that holds each key that can be tuned."""
+    model = content["model"]
+    sizes = (
+        dict.fromkeys(model["options"], model["options"])
+        if "options" in model
+        else {"latent": model, "channels": model}
+    )
+    return dict.fromkeys(content["training"], content["training"]) | sizes
+
+
 def _with(config: Config, params: Mapping[str, Any], origin: Path) -> Config:
     content = config.model_dump(exclude={"tune"})
     for name, value in params.items():
-        content[_TABLE_OF[name]][name] = value
+        _tables(content)[name][name] = value
     return parse_config(content, f"{origin}, [tune]")

@@ -4,10 +4,11 @@ Rows are read into memory of their own rather than mapped, so a process holds on
 that end a line (the last axis) are not stored, so padding and missing components take no space.
 """
 
+import hashlib
 import threading
 import weakref
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gmgm.errors import GmgmError
+from gmgm.files.cache import cached, code_checksum
 
 _BYTES = 4  # of a float32
+_PART = 128  # rows measured at a time
+_FEWEST_TO_CACHE = 2000  # rows; fewer are measured in a moment
 
 
 class RowWriter:
@@ -90,6 +94,11 @@ class DiskRows:
     def shape(self) -> tuple[int, ...]:
         return len(self), *self._row_shape
 
+    @property
+    def checksum(self) -> str:
+        """Of the rows' shape and content."""
+        return hashlib.sha256(str(self.shape).encode() + self._checksums[self._rows].tobytes()).hexdigest()
+
     def take(self, rows: np.ndarray) -> "DiskRows":
         """Some of the rows, still on disk."""
         return DiskRows(self.path, self._rows[rows])
@@ -122,6 +131,26 @@ Rows = np.ndarray | DiskRows
 def take(array: Rows, rows: np.ndarray) -> Rows:
     """Some rows of an array, which stay on disk if it is there."""
     return array.take(rows) if isinstance(array, DiskRows) else array[rows]
+
+
+def measure_rows(array: Rows, measure: Callable[[np.ndarray, slice], np.ndarray], name: object) -> np.ndarray:
+    """`measure(values, rows)` of all the rows, a part at a time.
+
+    If they are many and lie in a cache, the result is kept there too, under `name` and the code that may have made it.
+    """
+
+    def measure_all() -> np.ndarray:
+        parts = [slice(start, start + _PART) for start in range(0, len(array), _PART)]
+        return np.concatenate([measure(array[rows], rows) for rows in parts])
+
+    if not isinstance(array, DiskRows) or len(array) < _FEWEST_TO_CACHE:
+        return measure_all()
+    return cached(
+        array.path.parents[1],
+        ["measured", name, array.checksum, code_checksum("models", "amplitudes", "motions")],
+        lambda folder: np.save(folder / "values.npy", measure_all()),
+        lambda folder: np.asarray(np.load(folder / "values.npy")),
+    )
 
 
 def _index_of(path: Path) -> Path:

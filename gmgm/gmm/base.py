@@ -38,6 +38,7 @@ class Scenarios(NamedTuple):
     z1_m: np.ndarray = _UNKNOWN  # depth to a shear-wave velocity of 1.0 km/s, in m; NaN if unknown
     z2p5_km: np.ndarray = _UNKNOWN  # depth to 2.5 km/s, in km; NaN if unknown
     rhypo: np.ndarray = _UNKNOWN  # distance to the hypocentre; NaN if unknown
+    row: np.ndarray = _UNKNOWN  # its place among the ruptures of a site, by which a rupture table knows it
 
     @property
     def reduced(self) -> np.ndarray:
@@ -148,6 +149,15 @@ class Gmm(ABC):
             for out, values in zip(found, predicted, strict=True):
                 out[:, rows] = weights[:, columns] @ values
         return found[0].T, found[1].T
+
+    def all_that_it_gives(self, measures: Sequence[str], scenarios: Scenarios) -> tuple[np.ndarray, np.ndarray]:
+        """As `predict_ruptures`, with NaN for a measure that it lacks. Its one PGV stands for "PGV_raw" in any case."""
+        asked = ["PGV" if name == "PGV_raw" else name for name in measures]
+        given = [column for column, name in enumerate(asked) if self.refusal(name) is None]
+        ln_median, sigma = np.full((2, len(scenarios.mw), len(measures)), np.nan)
+        if given:
+            ln_median[:, given], sigma[:, given] = self.predict_ruptures([asked[k] for k in given], scenarios)
+        return ln_median, sigma
 
     def _completed(self, s: Scenarios) -> Scenarios:
         """With the geometry of Appendix B where a rupture is reduced: vertical, at the surface, and Rjb set to Rrup."""

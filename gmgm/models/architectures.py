@@ -12,20 +12,22 @@ from gmgm.models.compact.discriminator import CompactDiscriminator
 from gmgm.models.compact.generator import CompactGenerator
 from gmgm.models.legacy.paper_revision_1 import style as first_style
 from gmgm.models.legacy.paper_revision_1 import wasserstein as first_wasserstein
-from gmgm.models.networks import Discriminator, Generator
+from gmgm.models.networks import Discriminator, Generator, Sampler
 from gmgm.models.paper import preset as paper
 from gmgm.models.paper.design import Design
 from gmgm.models.paper.style import StyleDiscriminator, StyleGenerator
 from gmgm.models.paper.wasserstein import WassersteinCritic, WassersteinGenerator
 from gmgm.models.parts.envelopes import ConvEnvelopes, StyleEnvelopes
-from gmgm.models.recipe import Recipe
+from gmgm.models.plugin_networks import PluginDiscriminator, PluginGenerator, PluginSampler
+from gmgm.models.recipe import Recipe, Schedule
 from gmgm.models.triaxial import preset as triaxial
-from gmgm.models.triaxial.discriminator import TriaxialDiscriminator
+from gmgm.models.triaxial.discriminator import ScaledDiscriminator, TriaxialDiscriminator
 from gmgm.models.triaxial.generator import FixedGenerator, TriaxialGenerator
+from gmgm.models.triaxial.scaled_generator import ScaledGenerator
 from gmgm.motions.filters import PostProcessing
 from gmgm.motions.layout import SAMPLES
 
-__all__ = ["Architecture", "Network", "architecture"]
+__all__ = ["Architecture", "Network", "OwnModule", "architecture"]
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,18 @@ class Architecture:
     weaknesses: tuple[str, ...]  # for the card
     samples: int = SAMPLES
     post_processing: PostProcessing = PostProcessing()  # noqa: RUF009 (it is frozen)
+
+
+@dataclass(frozen=True)
+class OwnModule:
+    """A plug-in that brings its own Lightning module."""
+
+    plugin: plugins.Plugin
+    generator: Callable[[Network, PostProcessing], Sampler]
+    recipe: Schedule
+    weaknesses: tuple[str, ...]
+    samples: int
+    post_processing: PostProcessing
 
 
 def _compact(
@@ -59,6 +73,20 @@ def _triaxial(envelopes: type[StyleEnvelopes | ConvEnvelopes], joint: bool) -> A
         triaxial.STYLE if loss == "logistic" else triaxial.WASSERSTEIN,
         triaxial.WEAKNESSES,
         post_processing=triaxial.PASSBAND,
+    )
+
+
+def _scaled(fixed: Architecture, network: Network) -> Architecture:
+    envelopes, joint = ConvEnvelopes if network.gan == "cw-gmgm" else StyleEnvelopes, network.gan == "s-gmgm"
+    samples, gain = network.samples or SAMPLES, triaxial.MEASURE_GAIN[fixed.loss]
+    sizes = network.latent, network.channels, samples, network.crustal_samples
+    return replace(
+        fixed,
+        generator=lambda _, post: ScaledGenerator(envelopes, joint, post, *sizes),
+        discriminator=lambda _: ScaledDiscriminator(TriaxialGenerator.label_count, network.channels, gain),
+        recipe=triaxial.SCALED[fixed.loss],
+        weaknesses=triaxial.SCALED_WEAKNESSES,
+        samples=samples,
     )
 
 
@@ -95,7 +123,7 @@ _COMPACT_STYLE = Recipe(
     average_iterations=300,
 )
 _COMPACT_WASSERSTEIN = _COMPACT_STYLE.model_copy(update={"discriminator_steps": 2, "obedience": 700})
-_PLUGIN = Recipe(iterations=4000, batch=32, learning_rate=0.001, gradient_penalty=10, r1_every=4)
+_SCHEDULE = {"iterations": 4000, "batch": 32, "learning_rate": 0.001}  # of a plug-in that gives none
 
 _ARCHITECTURES = {
     ("s-gmgm", "compact"): Architecture(
@@ -123,10 +151,12 @@ _ARCHITECTURES = {
 }
 
 
-def architecture(network: Network) -> Architecture:
+def architecture(network: Network) -> Architecture | OwnModule:
     if network.preset == "plugin":
         return _plugin(network)
     found = _ARCHITECTURES[network.gan, network.preset]
+    if network.time_axis == "scaled":
+        return _scaled(found, network)
     return _revision_1(found, network.gan) if network.revision == 1 else found
 
 
@@ -146,7 +176,7 @@ def _revision_1(current: Architecture, gan: str) -> Architecture:
     )
 
 
-def _plugin(network: Network) -> Architecture:
+def _plugin(network: Network) -> Architecture | OwnModule:
     offer = plugins.find(network.gan, network.package, network.package_version)
     assert offer is not None
     if offer.version != network.package_version:
@@ -157,11 +187,20 @@ def _plugin(network: Network) -> Architecture:
         )
     chosen = offer.load()
     origin = f"{offer.entry.value}, training"
+    if isinstance(chosen, plugins.Plugin):
+        return OwnModule(
+            chosen,
+            lambda network, post: PluginSampler(chosen, post, network.options or {}),
+            parse_settings(Schedule, _SCHEDULE | dict(chosen.training), origin),
+            tuple(chosen.weaknesses),
+            chosen.samples,
+            PostProcessing(low_hz=chosen.passband_hz[0], high_hz=chosen.passband_hz[1]),
+        )
     return Architecture(
-        lambda network, post: plugins.PluginGenerator(chosen, post, network.latent, network.channels),
-        lambda network: plugins.PluginDiscriminator(chosen, network.latent, network.channels),
+        lambda network, post: PluginGenerator(chosen, post, network.latent, network.channels),
+        lambda network: PluginDiscriminator(chosen, network.latent, network.channels),
         chosen.loss,
-        parse_settings(Recipe, _PLUGIN.model_dump() | dict(chosen.training), origin),
+        parse_settings(Recipe, _SCHEDULE | {"gradient_penalty": 10, "r1_every": 4} | dict(chosen.training), origin),
         (_ONE_COMPONENT, *chosen.weaknesses),
         chosen.samples,
     )

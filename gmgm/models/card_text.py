@@ -12,6 +12,7 @@ _COMPONENTS = {
     3: "Two horizontal components, at a random azimuth, and the vertical,",
 }
 _SPLITS = {"all": "All earthquakes", "test": "Test earthquakes, used neither to train nor to select"}
+_NO_SETTING = "Its records do not state their tectonic setting."
 _PLACES = {"near": "Within 10 km of Mw 6.3 or more", "elsewhere": "Elsewhere"}
 
 
@@ -22,7 +23,13 @@ def card_text(card: Card) -> str:
         "",
         f"{_COMPONENTS[card.components]} at 100 Hz. {_origin(card.training)}; checksum {card.checksum[:12]}.",
         f"Valid range: {card.valid_range}. Its corners may hold few records or none.",
+        f"Its own amplitudes are those of {card.tectonics} earthquakes." if card.tectonics else _NO_SETTING,
+        *(
+            f"It was {parent.relation} from {parent.reference} ({parent.checksum[:12]})."
+            for parent in card.lineage[::-1]
+        ),
         "",
+        *_network_ranges(card),
         "## Data and credit",
         "",
         f"Trained on {data.records:,} records of {data.earthquakes:,} earthquakes from `{data.name}` "
@@ -30,6 +37,7 @@ def card_text(card: Card) -> str:
         data.credit or "The dataset states no credit.",
         "",
         *(["## Amplitudes", "", *found, ""] if (found := amplitude_lines(card.amplitudes)) else []),
+        *_adaptation(card.adaptation),
         "## Scores",
         "",
     ]
@@ -52,6 +60,46 @@ def card_text(card: Card) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _network_ranges(card: Card) -> list[str]:
+    lines = [
+        f"- {setting.capitalize()}: {found.valid_range}. It has {found.records:,} waveforms of {found.earthquakes} "
+        f"such earthquakes. {found.note}"
+        for setting, found in card.network_ranges.items()
+    ]
+    return (
+        ["With a ground-motion model's amplitudes, it also serves these earthquakes:", "", *lines, ""] if lines else []
+    )
+
+
+def _adaptation(found: dict[str, Any]) -> list[str]:
+    if not found:
+        return []
+    place = f"station {found['station']['code']} and its region" if "station" in found else "their region"
+    header = ["Measure", *(term.capitalize() for term in found["moved"]), "Sigma ratio", "RMSE before", "RMSE after"]
+    rows = [
+        [
+            name,
+            *("{:+.2f} ± {:.2f}".format(*term[name]) for term in found["moved"].values()),
+            _figure(ratio),
+            *(_figure(found["held_out"].get(name, {}).get(key)) for key in ("rmse_before", "rmse_after")),
+        ]
+        for name, ratio in found["scatter_ratio"].items()
+    ]
+    return [
+        "## Adaptation",
+        "",
+        f"{found['records']:,} records of {found['earthquakes']} earthquakes from `{found['data']['name']}` adapted "
+        "its "
+        f"amplitudes to {place}. {found['verdict']}",
+        "",
+        *_table(header, rows),
+        "",
+        "Each term is a change of ln amplitude, with its standard deviation: spreading for each ln of distance, "
+        "attenuation for each 100 km, and site for each ln of Vs30. The RMSE is of earthquakes that were held out.",
+        "",
+    ]
+
+
 def _origin(training: dict[str, Any]) -> str:
     iteration = f"{training['iteration']:,}"
     if not (imported := training.get("imported")):
@@ -68,8 +116,10 @@ def _scores(scores: dict[str, Any]) -> list[str]:
         f"({scores['adjusted'] / scores['floor']:.2f} when adjusted for narrowness)."
     ]
     if "auc" in scores:
+        sees = "engineering measures" + (" and the course in time" if "strong" in scores else " alone")
         lines.append(
-            f"A classifier tells its motions from these with an AUC of {scores['auc']:.2f}, where 0.5 is chance."
+            f"A classifier that sees {sees} tells its motions from these with an AUC of {scores['auc']:.2f}, where "
+            "0.5 is chance."
         )
     for place, shares in scores.get("pulses", {}).items():
         lines.append(

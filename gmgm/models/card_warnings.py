@@ -32,10 +32,24 @@ def few_earthquakes(card: "Card", name: str = "The model") -> CodedWarning | Non
     )
 
 
+def cut_records(card: "Card", name: str = "The model") -> CodedWarning | None:
+    """A warning if the model is too short for the records that it learnt from."""
+    if not (cut := card.training.get("cut")):
+        return None
+    return CodedWarning(
+        "records-cut",
+        f"{name} lasts {cut['seconds']:.0f} s, which cut {cut['records']:,} of its {cut['of']:,} training records "
+        f"short. Those lost {cut['lost']:.0%} of their Arias intensity on average, so its durations and its CAV are "
+        "too "
+        'low for such earthquakes. To train on whole records, use preset = "triaxial" with time_axis = "scaled" and '
+        "enough `samples`.",
+        1 / (1 - min(cut["lost"], 0.9)) ** 0.5,
+    )
+
+
 def of_run(card: "Card", name: str, vs30: float | None, members: int, pga: float | None) -> Iterator[CodedWarning]:
     """See `Card.run_warnings`."""
-    if few := few_earthquakes(card, name):
-        yield few
+    yield from filter(None, [few_earthquakes(card, name), cut_records(card, name)])
     # Release 2 recorded no revision of the regression.
     if members > 1 and card.amplitudes and "revision" not in card.amplitudes:
         yield CodedWarning(

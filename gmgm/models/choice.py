@@ -10,8 +10,10 @@ from gmgm.files.settings import Settings, lower_keys
 from gmgm.files.text import plain
 from gmgm.models import plugins
 from gmgm.models.paper.design import STYLE_SIZES, WASSERSTEIN_SIZES
+from gmgm.motions.layout import SAMPLES
 
 GANS = ("s-gmgm", "cs-gmgm", "cw-gmgm")
+_LONGEST = 5 * SAMPLES  # 410 s, which brings a motion of Mw 9 to rest
 _DEFAULT_SIZES = {"latent": 32, "channels": 48}
 
 
@@ -27,7 +29,12 @@ class Network(Settings):
     linear_head: bool | None = None
     fresh_noise: bool | None = None
     centred_weights: bool | None = None
+    # The triaxial preset's. Without `time_axis` it is fixed, at 8,192 samples.
+    time_axis: Literal["fixed", "scaled"] | None = None
+    samples: int | None = Field(default=None, ge=SAMPLES, le=8 * SAMPLES, multiple_of=SAMPLES)  # of the longest motion
+    crustal_samples: int | None = Field(default=None, ge=SAMPLES, le=8 * SAMPLES, multiple_of=SAMPLES)
     # A plug-in's.
+    options: dict[str, plugins.Option] | None = None
     package: str | None = None
     package_version: str | None = None
 
@@ -41,7 +48,11 @@ class Network(Settings):
             defaults = _plugin_defaults(gan, given)
         else:
             defaults = _paper_defaults(gan, given) if _word(given.get("preset")) == "paper" else {}
+            defaults |= {"samples": _LONGEST} if _word(given.get("time_axis")) == "scaled" else {}
         typed = {key: gan if _word(key) == "gan" else value for key, value in table.items()}
+        if "options" in defaults:  # those that are given are among them
+            typed = {key: value for key, value in typed.items() if _word(key) != "options"}
+            given.pop("options", None)
         return typed | {key: value for key, value in defaults.items() if key not in given}
 
     @model_validator(mode="after")
@@ -50,7 +61,9 @@ class Network(Settings):
             raise ValueError(f"{self.gan} has no {self.preset} preset. Remove preset.")
         known = {"gan", "preset", *_DEFAULT_SIZES}
         if self.preset == "plugin":
-            known |= {"package", "package_version"}
+            known |= {"package", "package_version", "options"}
+        elif self.preset == "triaxial":
+            known |= {"time_axis", *(["samples", "crustal_samples"] if self.time_axis == "scaled" else [])}
         elif self.preset == "paper":
             known |= set(_paper_defaults(self.gan, {"revision": self.revision}))
         if extra := [key for key in self.model_dump() if key not in known]:
@@ -88,8 +101,23 @@ def _plugin_defaults(gan: str, given: Mapping[str, Any]) -> dict[str, Any]:
         choices = [*GANS, *(offer.name for offer in plugins.offers())]
         raise ValueError(f"gan = '{gan}' is not known. {suggest(gan, choices)} Or install the package that offers it.")
     chosen = offer.load()
-    sizes = {"latent": chosen.latent, "channels": chosen.channels}
-    return {"preset": "plugin", "package": offer.package, "package_version": offer.version} | sizes
+    origin = {"preset": "plugin", "package": offer.package, "package_version": offer.version}
+    if isinstance(chosen, plugins.Architecture):
+        if given.get("options"):
+            raise ValueError(f"{gan} has no options. Remove them.")
+        return origin | {"latent": chosen.latent, "channels": chosen.channels}
+    return origin | {"options": _options(gan, chosen.options, given.get("options") or {})}
+
+
+def _options(gan: str, defaults: Mapping[str, plugins.Option], given: object) -> dict[str, plugins.Option]:
+    if not isinstance(given, Mapping):
+        raise ValueError("options must be a table. Give them under [model.options].")
+    for name, value in (options := lower_keys(given)).items():
+        if name not in defaults:
+            raise ValueError(f"{gan} has no option '{name}'. {suggest(name, list(defaults))}")
+        if type(value) is not type(defaults[name]) and (type(value), type(defaults[name])) != (int, float):
+            raise ValueError(f"options.{name} is {value!r}. Give a value like its default, {defaults[name]!r}.")
+    return dict(defaults) | options
 
 
 def _word(value: object) -> str:

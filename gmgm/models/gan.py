@@ -6,7 +6,7 @@ number and the process's rank, so a resumed run needs no saved random state or p
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,11 @@ from torch import Tensor
 from torch.nn.functional import softplus
 
 from gmgm.errors import GmgmError, InputError
-from gmgm.models.networks import Discriminator, Fake, Generator, Records, in_parts, normal
+from gmgm.models.networks import Discriminator, Fake, Generator, in_parts, normal
 from gmgm.models.recipe import Recipe
+from gmgm.models.records import Records
 
+_PGA = 3  # its place among the labels of every generator, after the scenario
 Judged = tuple[Tensor, Tensor]  # views and labels
 
 
@@ -27,9 +29,18 @@ class DivergedError(GmgmError):
 
 
 def energy_distance(made: Tensor, real: Tensor) -> Tensor:
-    """Szekely's, less the term of `real` alone. It is unbiased, so a small batch does not favour too little spread."""
+    """The energy distance between two samples, less the term of `real` alone.
+
+    It is unbiased, so a small batch does not favour too little spread.
+    """
     among = torch.cdist(made, made, compute_mode="donot_use_mm_for_euclid_dist").sum() / (len(made) * (len(made) - 1))
     return 2 * torch.cdist(made, real).mean() - among
+
+
+def mean_gap(made: Tensor, real: Tensor) -> Tensor:
+    """The squared distance between the means of two samples of paired rows, without the bias of a small batch."""
+    gaps = (made - real).float()
+    return (gaps.sum(dim=0).square().sum() - gaps.square().sum()) / (len(gaps) * (len(gaps) - 1))
 
 
 class Gan(pl.LightningModule, ABC):
@@ -42,6 +53,7 @@ class Gan(pl.LightningModule, ABC):
         self.average: Generator | None = None
         self.iteration = 0
         self.losses: dict[str, float] = {}
+        self._unfrozen = [weight for weight in discriminator.parameters() if weight.requires_grad]
 
     @property
     def result(self) -> Generator:
@@ -52,16 +64,31 @@ class Gan(pl.LightningModule, ABC):
         """Take the training records. Call once, before fitting."""
         waveforms, self.labels = self.generator.fit(records)
         self.discriminator.fit(waveforms)
-        self.views = in_parts(self.discriminator.view, waveforms)
-        self.lengths = records.lengths
+        self.records_on_disk, self.lengths = None if records.fit_in_memory else records, records.lengths
+        if records.fit_in_memory:
+            self.views = in_parts(self.discriminator.view, waveforms)
         if self.recipe.average_iterations:
             self.average = copy.deepcopy(self.generator).requires_grad_(False).eval()
+
+    @torch.no_grad()
+    def start_from(self, parent: Mapping[str, Tensor]) -> None:
+        """Take the state of another model's generator, but for its `own_state`. Call after the records are taken."""
+        generator = self.generator
+        labels = self.labels * generator.label_sd + generator.label_mean
+        own = {name: values for name, values in generator.state_dict().items() if name.startswith(generator.own_state)}
+        generator.load_state_dict({k: v for k, v in parent.items() if not k.startswith(generator.own_state)} | own)
+        self.labels = generator.standardise(labels)  # the network knows its labels at the parent's scale
+        if self.average is not None:
+            self.average.load_state_dict(generator.state_dict())
 
     def configure_optimizers(self) -> list[torch.optim.Optimizer]:
         # A penalty applied every k-th iteration counts as a step of its own (Karras et al. 2020, appendix B).
         return [
             torch.optim.Adam(
-                network.parameters(), self.recipe.learning_rate * lazy, betas=(0.0, 0.99**lazy), fused=True
+                network.parameters(),
+                self.recipe.learning_rate * lazy,
+                betas=(0.0, 0.99**lazy),
+                fused=all(weight.is_floating_point() for weight in network.parameters()),  # not of complex weights
             )
             for network, lazy in zip((self.generator, self.discriminator), self.laziness(), strict=True)
         ]
@@ -93,14 +120,15 @@ class Gan(pl.LightningModule, ABC):
             self.step("discriminator", lambda: self.discriminator_loss(real, detached, rng), 1)  # noqa: B023
         for step in range(recipe.generator_steps):
             if step:
-                _real, judged, fake = self._batch(rng)
-            self.step("generator", lambda: self._generator_objective(judged, fake), 0)  # noqa: B023
+                real, judged, fake = self._batch(rng)
+            self.step("generator", lambda: self._generator_objective(real, judged, fake), 0)  # noqa: B023
         self.regularise(rng)
 
     def step(self, name: str, loss_of: Callable[[], Tensor], network: int) -> None:
         """One update of the generator (0) or the discriminator (1)."""
         optimizers: Any = self.optimizers()
-        self.discriminator.requires_grad_(network == 1)
+        for weight in self._unfrozen:
+            weight.requires_grad_(network == 1)
         loss = loss_of()
         self.losses[name] = loss.item()
         if not np.isfinite(self.losses[name]):
@@ -112,7 +140,16 @@ class Gan(pl.LightningModule, ABC):
     def records(self, rng: np.random.Generator) -> tuple[Tensor, Tensor, Tensor]:
         """A random batch of views, labels and lengths."""
         rows = torch.from_numpy(rng.integers(len(self.labels), size=self.recipe.batch))
-        return self.views[rows].to(self.device), self.labels[rows].to(self.device), self.lengths[rows].to(self.device)
+        return self.records_at(rows)
+
+    def records_at(self, rows: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        if self.records_on_disk is None:
+            views = self.views[rows].to(self.device)
+        else:
+            with torch.no_grad():
+                waveforms = self.generator.as_trained(self.records_on_disk.read(rows.numpy()))
+                views = self.discriminator.view(waveforms.to(self.device))
+        return views, self.labels[rows].to(self.device), self.lengths[rows].to(self.device)
 
     def blurred(self, labels: Tensor, rng: np.random.Generator) -> Tensor:
         """Noise on the labels stops the discriminator from knowing a record by them."""
@@ -127,12 +164,16 @@ class Gan(pl.LightningModule, ABC):
             lengths = self.lengths[nearest].to(self.device)
         return (views, labels + blur), (self.discriminator.view(fake.waveforms, lengths), fake.labels + blur), fake
 
-    def _generator_objective(self, judged: Judged, fake: Fake) -> Tensor:
+    def _generator_objective(self, real: Judged, judged: Judged, fake: Fake) -> Tensor:
         loss = self.generator_loss(self.discriminator(*judged))
         if self.recipe.obedience:
             disobedience = self.generator.disobedience(fake)
             self.losses["disobedience"] = disobedience.item()
             loss = loss + self.recipe.obedience * disobedience
+        if self.recipe.moment_match:
+            gap = mean_gap(self.discriminator.moments(judged[0]), self.discriminator.moments(real[0]))
+            self.losses["moment_gap"] = gap.item()
+            loss = loss + self.recipe.moment_match * gap
         if self.recipe.label_match:
             loss = loss + self.recipe.label_match * energy_distance(fake.labels.float(), self.labels.to(self.device))
         return loss
@@ -141,7 +182,9 @@ class Gan(pl.LightningModule, ABC):
     def _update_average(self) -> None:
         if self.average is not None:
             share = 1 / min(self.recipe.average_iterations, 1 + self.iteration / 10)
-            torch._foreach_lerp_(list(self.average.parameters()), list(self.generator.parameters()), share)
+            for averaged, weight in zip(self.average.parameters(), self.generator.parameters(), strict=True):
+                if weight.requires_grad:
+                    averaged.lerp_(weight, share)
             for name, values in self.generator.moving_buffers():
                 self.average.get_buffer(name).copy_(values)
 
@@ -204,7 +247,7 @@ class WassersteinGan(Gan):
             self.discriminator(views, labels).sum(), (views, labels), create_graph=True
         )
         # Over the waveform and its PGA together, the latter at the scale at which the networks see it.
-        slope = torch.column_stack([by_view.flatten(1), by_label[:, 3] / self.discriminator.label_scale]).norm(dim=1)
+        slope = torch.column_stack([by_view.flatten(1), by_label[:, _PGA] / self.discriminator.label_scale]).norm(dim=1)
         distance = self.discriminator(*real).mean() - self.discriminator(*fake).mean()
         return self.recipe.gradient_penalty * (slope - 1).square().mean() - distance
 

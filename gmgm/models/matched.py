@@ -123,7 +123,8 @@ class MatchedModel:
         ruptures = with_geometry(self.gmm, scenarios, n, given | {"z1_m": z1_m, "z2p5_km": z2p5_km})
         self.gmm.valid_range.warn_outside(scenarios, self.gmm.name)
         margins = margins_of(self.gmm, ruptures, self.truncation)
-        return generate_matched(self.model, *scenarios.T, margins, seed=seed, epsilon=epsilon)
+        mw, rrup, vs30 = scenarios.T
+        return generate_matched(self.model, mw, rrup, vs30, margins, seed=seed, epsilon=epsilon)
 
 
 def generate_matched(
@@ -156,25 +157,11 @@ def generate_matched(
     return model._finish(scenarios, epsilon, rng, None if rows is None else np.asarray(rows), make, samples)
 
 
-def ln_asked(
-    model: "Model",
-    measures: Sequence[str],
-    mw: ArrayLike,
-    rrup: ArrayLike,
-    vs30: ArrayLike,
-    margins: Margins,
-    *,
-    seed: int | None = None,
-    epsilon: ArrayLike | None = None,
+def asked_scores(
+    model: "Model", measures: Sequence[str], scenarios: np.ndarray, margins: Margins, epsilon: np.ndarray
 ) -> np.ndarray:
-    """The ln value asked of each motion that `generate_matched` makes of the same arguments, (motions, measures).
-
-    `measures` are "PGA", "PGV_raw" and "SA(T)" at any period. Where `margins` has the measure, the value has exactly
-    that lognormal distribution, truncated if the margins are.
-    """
-    generator = require_matchable(model)
-    scenarios, epsilon, _ = _draw(model, mw, rrup, vs30, margins, seed, epsilon)
-    return Targets(generator.regression, scenarios, margins, epsilon).ln_values(measures)
+    """(motions, measures): the standard normal scores of what `generate_matched` asks of these motions."""
+    return Targets(require_matchable(model).regression, scenarios, margins, epsilon).parts(measures)[2]
 
 
 def require_matchable(model: object) -> TriaxialGenerator:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-import safetensors.torch
+import safetensors
 import torch
 from numpy.typing import ArrayLike
 
@@ -22,13 +22,16 @@ from gmgm.models.architectures import Network, architecture
 from gmgm.models.card import CARD, WEIGHTS, Card, Tolerance, read_card
 from gmgm.models.conditions import warn_outside, with_conditions
 from gmgm.models.devices import exact_device
-from gmgm.models.networks import Generator
+from gmgm.models.networks import Sampler
+from gmgm.models.tensors import load_tensors, save_tensors
 from gmgm.models.triaxial.generator import TriaxialGenerator
 from gmgm.motions import Motions, ValidRange
 from gmgm.motions.layout import DT
 from gmgm.motions.protocol import checked_epsilon, checked_seed
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from gmgm.amplitudes.protocol import AmplitudeModel
     from gmgm.models.matched import MatchedModel
 
@@ -41,7 +44,7 @@ class Model:
     """A ground-motion generative model."""
 
     card: Card = field(repr=False)
-    _generator: Generator = field(repr=False)
+    _generator: Sampler = field(repr=False)
     name: str = "the model"
     _tolerance: Tolerance = field(default=Tolerance(), repr=False)
 
@@ -70,6 +73,11 @@ class Model:
         return {name: (low, high) for name, (low, high) in self.card.training.get("conditions", {}).items()}
 
     @property
+    def has_regression(self) -> bool:
+        """Whether a regression sets its amplitudes, so that it can be adapted, or take a ground-motion model's."""
+        return isinstance(self._generator, TriaxialGenerator)
+
+    @property
     def members(self) -> int:
         """The size of the largest `ensemble` that the model stores; 0 if it stores none."""
         return MEMBERS if isinstance(self._generator, TriaxialGenerator) else 0
@@ -77,7 +85,7 @@ class Model:
     def ensemble(self, members: int) -> list["Model"]:
         """Equally weighted models: the same network under other regressions, centred on this model's own."""
         if not isinstance(self._generator, TriaxialGenerator):
-            raise InputError(f"{self.name} stores no ensemble. Use a triaxial model, such as cs-gmgm-3c@pretrained.")
+            raise InputError(f"{self.name} stores no ensemble. Use a triaxial model, such as cs-gmgm-3c@recommended.")
         if not isinstance(members, int | np.integer) or not 2 <= members <= self.members:
             raise InputError(f"members is {members!r}. Give a whole number from 2 to {self.members} for {self.name}.")
         return [
@@ -229,20 +237,26 @@ class Model:
         return Motions(out if wanted is None else out[wanted], DT)
 
 
-def like_records(model: Model, scenarios: np.ndarray, seed: int) -> Motions:
-    """A motion for each of a dataset's scenarios, without range warnings, to compare with its records.
+def like_records(model: Model, scenarios: "np.ndarray | pd.DataFrame", seed: int) -> Motions:
+    """A motion for each of a dataset's records, without range warnings, to compare with them.
+
+    `scenarios` is a table of the records, or an array of their Mw, Rrup, Vs30 and the model's further conditions.
 
     A joint model is held to its valid range. One that must synthesise before it can reject draws freely instead, as in
     the paper's scoring, so that only the distribution as a whole is comparable (see `follows_scenarios`).
     """
     generator, rng = model._generator, np.random.default_rng(seed)
+    if not isinstance(scenarios, np.ndarray):
+        scenarios = scenarios[["mw", "rrup", "vs30", *model.conditions]].to_numpy(float)
     if not follows_scenarios(model):
         return model._finish(free_draws(model, len(scenarios), rng)[1], np.empty((len(scenarios), 0)), rng)
     if generator.joint:
         limits = model.valid_range
         scenarios = np.clip(scenarios, *np.transpose([limits.mw, limits.rrup, limits.vs30]))
-    everywhere = model.card.model_copy(update={"valid_range": ValidRange(*[(0, np.inf)] * 3)})
-    return replace(model, card=everywhere).generate(scenarios[:, 0], scenarios[:, 1], scenarios[:, 2], seed=seed)
+    everywhere = model.card.model_copy(update={"valid_range": ValidRange(*[(0, np.inf)] * 3), "training": {}})
+    mw, rrup, vs30, *further = scenarios.T
+    conditions = dict(zip(model.conditions, further, strict=True))
+    return replace(model, card=everywhere).generate(mw, rrup, vs30, seed=seed, conditions=conditions)
 
 
 def free_draws(model: Model, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -262,21 +276,16 @@ def follows_scenarios(model: Model) -> bool:
     return model._generator.narrows or not model._generator.joint
 
 
+def weights_of(model: Model) -> dict[str, torch.Tensor]:
+    return dict(model._generator.state_dict())
+
+
 def save_model(model: Model, folder: Path) -> Card:
     """Write the weights and the card into an existing folder."""
-    weights = {name: values.detach().cpu().contiguous() for name, values in model._generator.state_dict().items()}
-    save_tensors(weights, folder / WEIGHTS)
+    save_tensors(weights_of(model), folder / WEIGHTS)
     card = model.card.model_copy(update={"weights_sha256": sha256(folder / WEIGHTS)})
     card.write(folder)
     return card
-
-
-def save_tensors(tensors: dict[str, torch.Tensor], path: Path) -> None:
-    try:
-        safetensors.torch.save_file(tensors, path)
-    except safetensors.SafetensorError as error:
-        raise GmgmError(f"{path} could not be written ({error}). Free some space and run the command again.") from None
-    path.chmod(0o644)  # the library makes it private, which a team sharing a store cannot use
 
 
 def open_model(folder: Path, name: str | None = None, device: str | None = None) -> Model:
@@ -286,7 +295,7 @@ def open_model(folder: Path, name: str | None = None, device: str | None = None)
     with torch.random.fork_rng(devices=[]):  # building a network draws initial weights
         generator = architecture(network).generator(network, card.post_processing)
     try:
-        generator.load_state_dict(safetensors.torch.load_file(folder / WEIGHTS))
+        generator.load_state_dict(load_tensors(folder / WEIGHTS))
     except (RuntimeError, safetensors.SafetensorError) as error:
         raise InputError(f"{folder / WEIGHTS} does not hold a {card.title} ({error}). Export it again.") from None
     generator.to(exact_device(device))

@@ -13,19 +13,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from gmgm.models.records import Records
 from gmgm.motions.filters import PostProcessing
-
-
-@dataclass(frozen=True)
-class Records:
-    """Training traces: `waveforms` (traces, samples) with a peak of 1, and for each its scenario, its PGA in cm/s^2,
-    the index of its earthquake, and the sample at which its recording ends."""
-
-    waveforms: Tensor
-    scenarios: Tensor
-    pga: Tensor
-    events: np.ndarray
-    lengths: Tensor
 
 
 @dataclass(frozen=True)
@@ -37,23 +26,49 @@ class Fake:
     styles: Tensor | None = None
 
 
-class Generator(nn.Module, ABC):
-    """A conditional generator reads the labels it is given. A joint one makes its own, and adds `propose`."""
+class Sampler(nn.Module, ABC):
+    """What a saved model holds. A conditional one makes a motion for a scenario. A joint one draws its own scenarios,
+    and adds `propose`."""
 
     samples: int
-    label_count: int
     batch: int  # motions at a time when generating
     epsilons = 0  # standard normal numbers through which a caller can steer the scatter
     components = 1  # with more, `accelerograms` gives (motions, components, samples)
     conditions: tuple[str, ...] = ()  # further ones, whose values follow a scenario in each row of inputs
     narrows = False  # whether `propose` can skip draws outside its window at no cost
     tighter_near = False  # whether a joint model's tolerance in distance shrinks toward the fault
-    label_mean: Tensor
-    label_sd: Tensor
 
     def __init__(self, joint: bool, post_processing: PostProcessing) -> None:
         super().__init__()
         self.joint, self.post_processing = joint, post_processing
+
+    @abstractmethod
+    def accelerograms(self, inputs: np.ndarray, rng: np.random.Generator, epsilon: np.ndarray) -> np.ndarray:
+        """Post-processed traces in cm/s^2, from scenarios or, in a joint model, from accepted proposals."""
+
+    def samples_for(self, inputs: np.ndarray, epsilon: np.ndarray) -> int:
+        """The length of the longest motion that `accelerograms` gives for these arguments, a batch at a time."""
+        return self.samples
+
+    def propose(self, count: int, rng: np.random.Generator, window: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Up to `count` draws of a joint model: their scenarios, and what `accelerograms` needs to finish them.
+
+        `window` holds the lowest and the highest scenario wanted. Draws outside it may be skipped.
+        """
+        raise TypeError(f"{type(self).__name__} is not a joint model")
+
+
+class Generator(Sampler):
+    """A GAN's. A conditional generator reads the labels it is given, and a joint one makes its own."""
+
+    label_count: int
+    # What is always learnt from a run's own records, even if the network starts from another model's.
+    own_state: tuple[str, ...] = ("regression.", "head.", "component_count")
+    label_mean: Tensor
+    label_sd: Tensor
+
+    def __init__(self, joint: bool, post_processing: PostProcessing) -> None:
+        super().__init__(joint, post_processing)
         self.register_buffer("label_mean", torch.zeros(self.label_count))
         self.register_buffer("label_sd", torch.ones(self.label_count))
 
@@ -74,7 +89,14 @@ class Generator(nn.Module, ABC):
 
     @abstractmethod
     def fit(self, records: Records) -> tuple[Tensor, Tensor]:
-        """Learn what comes from the records without training; return their waveforms and labels for the GAN."""
+        """Learn what comes from the records without training.
+
+        Returns the `typical` records' waveforms, `as_trained`, and the labels of all the records.
+        """
+
+    def as_trained(self, waveforms: Tensor) -> Tensor:
+        """Recorded waveforms with a peak of 1, in the form that the network learns to make."""
+        return waveforms
 
     @abstractmethod
     def forward(self, labels: Tensor, rng: np.random.Generator, mixing: float = 0.0) -> Fake:
@@ -88,21 +110,6 @@ class Generator(nn.Module, ABC):
         """A loss for waveforms that contradict their labels, where that can be measured."""
         return fake.labels.new_zeros(())
 
-    @abstractmethod
-    def accelerograms(self, inputs: np.ndarray, rng: np.random.Generator, epsilon: np.ndarray) -> np.ndarray:
-        """Post-processed traces in cm/s^2, from scenarios or, in a joint model, from accepted proposals."""
-
-    def samples_for(self, inputs: np.ndarray, epsilon: np.ndarray) -> int:
-        """The length of the longest motion that `accelerograms` gives for these arguments, a batch at a time."""
-        return self.samples
-
-    def propose(self, count: int, rng: np.random.Generator, window: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Up to `count` draws of a joint model: their scenarios, and what `accelerograms` needs to finish them.
-
-        `window` holds the lowest and the highest scenario wanted. Draws outside it may be skipped.
-        """
-        raise TypeError(f"{type(self).__name__} is not a joint model")
-
 
 class Discriminator(nn.Module, ABC):
     label_scale = 1.0  # the standard deviation at which the network takes its labels
@@ -113,6 +120,10 @@ class Discriminator(nn.Module, ABC):
     def view(self, waveforms: Tensor, lengths: Tensor | None = None) -> Tensor:
         """The fixed front end. `lengths` are those of the records that generated waveforms are judged against."""
         return waveforms
+
+    def moments(self, views: Tensor) -> Tensor:
+        """What `moment_match` holds to the records' mean, (batch, moments)."""
+        return views.flatten(1) / views[0].numel() ** 0.5
 
     @abstractmethod
     def forward(self, views: Tensor, labels: Tensor) -> Tensor:

@@ -2,22 +2,23 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from importlib import metadata
-from typing import Literal
-
-import numpy as np
-import torch
-from torch import Tensor, nn
+from typing import TYPE_CHECKING, Any, Literal
 
 from gmgm.errors import GmgmError, InputError
-from gmgm.models.networks import Discriminator, Fake, Records
-from gmgm.models.paper.generator import PaperGenerator
-from gmgm.motions.filters import PostProcessing
-from gmgm.motions.layout import SAMPLES
+from gmgm.models.conditions import check_names
+from gmgm.motions.layout import RATE, SAMPLES
+
+if TYPE_CHECKING:
+    from pytorch_lightning import LightningModule
+    from torch import nn
 
 GROUP = "gmgm.architectures"
 _SHORTEST = 1000  # samples: less leaves little between the tapers
+_LONGEST = 65_536
+_SCHEDULE = ("iterations", "batch", "learning_rate")
+
+Option = bool | int | float | str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,11 +32,28 @@ class Architecture:
     A `joint` one gets conditions of no columns, and returns all four. Its random numbers must all come from
     `normal(*shape)`, which is seeded. `discriminator(waveforms, labels)` returns a score for each, higher for a record.
 
-    `latent`, `channels` and `training` are the defaults of a configuration; `weaknesses` go on the model's card.
+    For anything else than such a GAN, use `Plugin`.
+
+    Parameters
+    ----------
+    generator, discriminator
+        Build the two networks, as above.
+    loss
+        "logistic" for the non-saturating loss with an R1 penalty, or "wasserstein" for WGAN-GP.
+    joint
+        Whether the generator draws its own scenarios, as S-GMGM does.
+    samples
+        The length of a waveform at 100 Hz, from 1,000 to 8,192.
+    latent, channels
+        The defaults of those keys in a configuration's [model] table.
+    training
+        Defaults for a configuration's [training] table.
+    weaknesses
+        Sentences for the model's card.
     """
 
-    generator: Callable[[int, int], nn.Module]
-    discriminator: Callable[[int, int], nn.Module]
+    generator: Callable[[int, int], "nn.Module"]
+    discriminator: Callable[[int, int], "nn.Module"]
     loss: Literal["logistic", "wasserstein"] = "logistic"
     joint: bool = False
     samples: int = SAMPLES
@@ -47,10 +65,80 @@ class Architecture:
     def __post_init__(self) -> None:
         if self.loss not in ("logistic", "wasserstein"):
             raise InputError(f"loss is {self.loss!r}. Give 'logistic' or 'wasserstein'.")
-        if not isinstance(self.samples, int) or not _SHORTEST <= self.samples <= SAMPLES:
-            raise InputError(f"samples is {self.samples!r}. Give a whole number from {_SHORTEST} to {SAMPLES}.")
-        if isinstance(self.weaknesses, str):
-            raise InputError("weaknesses is one string. Give a tuple of sentences.")
+        _check_whole("samples", self.samples, _SHORTEST, SAMPLES)
+        _check_sentences(self.weaknesses)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plugin:
+    """A generative model of any kind, with its own Lightning module and sampler.
+
+    Parameters
+    ----------
+    sampler
+        `sampler(options)` builds the `torch.nn.Module` that is saved as the model. It is called as
+        `sampler(conditions, epsilon, normal)`, and returns accelerations in cm/s^2 at 100 Hz, of the shape
+        (motions, components, samples). `conditions` has the columns Mw, Rrup in km, Vs30 in m/s and then the further
+        conditions. `epsilon` is (motions, epsilons) and standard normal. Every other random number must come from
+        `normal(*shape)`, which is seeded. If the sampler has a method `fit(train)`, that is called with the training
+        split before a new model is trained. What it learns must be kept in buffers.
+    module
+        `module(sampler, data, settings)` builds the `LightningModule` that trains the sampler, and holds it as an
+        attribute. `data` is a `PreparedDataset`. `settings` holds the options, `iterations`, `batch` and
+        `learning_rate`. Each batch is a dictionary of tensors, as from `Split.batch`.
+    components
+        1 for one horizontal, 2 for a pair, and 3 for a pair and the vertical.
+    samples
+        The length of a motion at 100 Hz, from 1,000 to 65,536.
+    conditions
+        Further conditions, from "zhyp", "ztor", "rake", "dip", "width", "rjb", "rx", "z1_m" and "z2p5_km".
+    epsilons
+        How many standard normal numbers steer the sampler's scatter. The first should raise the amplitude, since
+        importance sampling shifts it to reach rare motions.
+    passband_hz
+        The corners, in Hz, of the zero-phase filter that gmgm applies to every motion.
+    options
+        The model's own settings and their defaults. A configuration changes them under [model.options].
+    training
+        Defaults for `iterations`, `batch` and `learning_rate`.
+    weaknesses
+        Sentences for the model's card.
+    """
+
+    sampler: Callable[[dict[str, Any]], "nn.Module"]
+    module: Callable[[Any, Any, dict[str, Any]], "LightningModule"]
+    components: int = 1
+    samples: int = SAMPLES
+    conditions: tuple[str, ...] = ()
+    epsilons: int = 0
+    passband_hz: tuple[float, float] = (0.1, 20.0)
+    options: Mapping[str, Option] = field(default_factory=dict)
+    training: Mapping[str, float] = field(default_factory=dict)
+    weaknesses: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        _check_whole("components", self.components, 1, 3)
+        _check_whole("samples", self.samples, _SHORTEST, _LONGEST)
+        _check_whole("epsilons", self.epsilons, 0, 100)
+        check_names(self.conditions)
+        _check_sentences(self.weaknesses)
+        if len(self.passband_hz) != 2 or not 0 < self.passband_hz[0] < self.passband_hz[1] < RATE / 2:
+            raise InputError(f"passband_hz is {self.passband_hz!r}. Give two rising frequencies between 0 and 50 Hz.")
+        for name, value in self.options.items():
+            if not (isinstance(name, str) and name.isidentifier() and name.islower()) or name in _SCHEDULE:
+                raise InputError(f"options has {name!r}. Give a name in lower case, other than {', '.join(_SCHEDULE)}.")
+            if not isinstance(value, Option):
+                raise InputError(f"options['{name}'] is {value!r}. Give a number, a string, True or False.")
+
+
+def _check_whole(name: str, value: object, low: int, high: int) -> None:
+    if not isinstance(value, int) or not low <= value <= high:
+        raise InputError(f"{name} is {value!r}. Give a whole number from {low:,} to {high:,}.")
+
+
+def _check_sentences(weaknesses: object) -> None:
+    if isinstance(weaknesses, str):
+        raise InputError("weaknesses is one string. Give a tuple of sentences.")
 
 
 @dataclass(frozen=True)
@@ -62,14 +150,15 @@ class Offer:
     version: str
     entry: metadata.EntryPoint
 
-    def load(self) -> Architecture:
+    def load(self) -> Architecture | Plugin:
         what = f"{self.entry.value}, which the package {self.package} offers as '{self.name}',"
         try:
             found = self.entry.load()
         except Exception as error:  # whatever the package raises on import
             raise GmgmError(f"{what} cannot be loaded ({type(error).__name__}: {error}). Mend the package.") from error
-        if not isinstance(found, Architecture):
-            raise GmgmError(f"{what} is a {type(found).__name__}. Point the entry at a gmgm.Architecture.")
+        if not isinstance(found, Architecture | Plugin):
+            kinds = "a gmgm.Architecture or a gmgm.Plugin"
+            raise GmgmError(f"{what} is a {type(found).__name__}. Point the entry at {kinds}.")
         return found
 
 
@@ -98,63 +187,3 @@ def find(name: str, package: str | None = None, version: str | None = None) -> O
         packages = " and ".join(sorted(offer.package for offer in found))
         raise ValueError(f"'{name}' is offered by {packages}. Say which with `package`.")
     return found[0] if found else None
-
-
-class PluginGenerator(PaperGenerator):
-    """Gives a user's generator its labels and random numbers, and makes accelerograms of its output."""
-
-    def __init__(self, chosen: Architecture, post_processing: PostProcessing, latent: int, channels: int) -> None:
-        super().__init__(chosen.joint, post_processing)
-        self.network, self.samples = chosen.generator(latent, channels), chosen.samples
-        self.register_state_dict_post_hook(_untie)
-
-    def moving_buffers(self) -> list[tuple[str, Tensor]]:
-        return list(self.named_buffers())
-
-    def fit(self, records: Records) -> tuple[Tensor, Tensor]:
-        waveforms, labels = super().fit(records)
-        self.eval()
-        first, second = (self(labels[:4], np.random.default_rng(0)) for _ in range(2))
-        self.train()
-        pairs = (first.waveforms, second.waveforms), (first.labels, second.labels)
-        if not all(torch.allclose(a, b, rtol=0, atol=0, equal_nan=True) for a, b in pairs):
-            raise GmgmError(
-                f"{type(self.network).__name__} gave two outputs for one seed, so its hazard could not be replayed. "
-                "Draw all its random numbers from the `normal` that it is passed."
-            )
-        return waveforms, labels
-
-    def forward(self, labels: Tensor, rng: np.random.Generator, mixing: float = 0.0) -> Fake:
-        conditions = labels[:, : 0 if self.joint else 3]
-        output = self.network(conditions.clone(), partial(self.normal, rng))
-        wanted = (len(labels), self.samples), (len(labels), 4 - conditions.shape[1])
-        if (found := _shapes(output)) != wanted:
-            raise GmgmError(
-                f"{type(self.network).__name__} returned {found}. Return waveforms of the shape {wanted[0]}, and "
-                f"labels of the shape {wanted[1]}."
-            )
-        return Fake(output[0].float(), torch.cat([conditions, output[1].float()], dim=1))
-
-
-class PluginDiscriminator(Discriminator):
-    def __init__(self, chosen: Architecture, latent: int, channels: int) -> None:
-        super().__init__()
-        self.network = chosen.discriminator(latent, channels)
-        self.register_state_dict_post_hook(_untie)
-
-    def forward(self, views: Tensor, labels: Tensor) -> Tensor:
-        scores = self.network(views, labels)
-        if (found := _shapes(scores)) not in ((len(views),), (len(views), 1)):
-            raise GmgmError(f"{type(self.network).__name__} returned {found}. Return {len(views)} scores, one each.")
-        return scores.flatten()
-
-
-def _untie(network: nn.Module, state: dict[str, Tensor], prefix: str, notes: object) -> None:
-    """A layer that is used twice has two names for its weights, which safetensors would refuse."""
-    state.update({name: values.clone() for name, values in state.items() if name.startswith(prefix)})
-
-
-def _shapes(output: object) -> object:
-    if isinstance(output, tuple | list):
-        return tuple(map(_shapes, output))
-    return tuple(output.shape) if isinstance(output, Tensor) else type(output).__name__

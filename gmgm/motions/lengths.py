@@ -1,6 +1,6 @@
 """The length of each motion in a batch whose shorter motions are padded with zeros."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -30,3 +30,9 @@ def one_by_one(motions: Motions) -> Iterator[Motions]:
     """Each motion alone, without its padding."""
     for motion, length in zip(motions.acceleration, own_lengths(motions.acceleration), strict=True):
         yield Motions(motion[None, :, :length], motions.dt)
+
+
+def joined(batches: Sequence[np.ndarray]) -> np.ndarray:
+    """Arrays (motions, components, samples) as one, each padded with zeros to the longest."""
+    samples = max(batch.shape[-1] for batch in batches)
+    return np.concatenate([np.pad(batch, [(0, 0), (0, 0), (0, samples - batch.shape[-1])]) for batch in batches])

@@ -149,9 +149,9 @@ def _parse_average(text: str, inside: str) -> Measure:
             "1.0 s, as OpenQuake does. AvgSA(0.2-3.0) averages over that range, and AvgSA(0.5,1.0,2.0) over that list."
         )
     if len(numbers) == 1:
-        periods = np.linspace(*np.multiply(_AVERAGE_SPAN, numbers[0]), _AVERAGE_COUNT)
+        periods = np.linspace(_AVERAGE_SPAN[0] * numbers[0], _AVERAGE_SPAN[1] * numbers[0], _AVERAGE_COUNT)
     else:
-        periods = np.linspace(*numbers, _AVERAGE_COUNT) if len(numbers) == 2 else np.array(numbers)
+        periods = np.linspace(numbers[0], numbers[1], _AVERAGE_COUNT) if len(numbers) == 2 else np.array(numbers)
     if periods[0] < 0.001 or periods[-1] > 100:
         raise InputError(f"'{text}' averages from {periods[0]:g} to {periods[-1]:g} s. Keep within 0.001 to 100 s.")
     name = ("-" if len(numbers) == 2 else ",").join(map(str, numbers))

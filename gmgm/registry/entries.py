@@ -12,7 +12,7 @@ from mlflow.exceptions import MlflowException
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
 from gmgm.errors import InputError
-from gmgm.files.atomic import staged_folder
+from gmgm.files.atomic import staged_file, staged_folder
 from gmgm.models.card import CARD, WEIGHTS, read_card
 from gmgm.models.card_text import card_text
 from gmgm.registry import runs, store
@@ -68,6 +68,8 @@ def add_version(folder: Path, name: str, alias: str | None, run: runs.Run | None
         same = [v for v in versions(name) if v.tags.get(CHECKSUM_TAG) == card.checksum]
         if same:
             version = same[0]
+            if card.scores and not read_card(folder_of(name, int(version.version))).scores:
+                _add_scores(folder, name, version)
         else:
             artifact = f"models/{card.checksum[:12]}"
             with tempfile.TemporaryDirectory(prefix="gmgm-") as scratch:
@@ -83,11 +85,29 @@ def add_version(folder: Path, name: str, alias: str | None, run: runs.Run | None
                 if error.error_code != "RESOURCE_ALREADY_EXISTS":
                     raise
             tags = {CHECKSUM_TAG: card.checksum, "gmgm.title": card.title, "gmgm.dataset": card.data.name}
+            if card.lineage:
+                parent = card.lineage[-1]
+                tags |= {"gmgm.parent": parent.reference, "gmgm.relation": parent.relation}
+                tags |= {"gmgm.parent_checksum": parent.checksum}
+            if card.adaptation:
+                tags["gmgm.adapted_to"] = card.adaptation["data"]["name"]
             source = f"{run.artifact_uri}/{artifact}"
             version = client.create_model_version(name, source, run.id, tags, description=card_text(card)[:5000])
         if alias is not None:
             set_alias(name, alias, int(version.version))
     return int(version.version)
+
+
+def _add_scores(folder: Path, name: str, version: Any) -> None:
+    """Replace the card of a version that has no scores. Its weights and its checksum stay."""
+    source = store.client().get_model_version_download_uri(name, version.version)
+    with tempfile.TemporaryDirectory(prefix="gmgm-") as scratch:
+        package(folder, Path(scratch))
+        for file in (CARD, "README.md"):
+            get_artifact_repository(source, tracking_uri=store.tracking_uri()).log_artifact(str(Path(scratch, file)))
+        with staged_file(_local_folder(source) / CARD) as draft:  # a copy that was fetched earlier
+            shutil.copyfile(folder / CARD, draft)
+    store.client().update_model_version(name, version.version, card_text(read_card(folder))[:5000])
 
 
 def package(folder: Path, out: Path) -> None:

@@ -32,3 +32,15 @@ def database() -> Path | None:
     """The store's file, if it is a local one."""
     uri = tracking_uri()
     return Path(uri.removeprefix(SQLITE)) if uri.startswith(SQLITE) else None
+
+
+def work_folder() -> Path:
+    """Where locks, caches and Optuna studies are kept: beside a local store, or else in `mlruns/`."""
+    folder = (database() or Path("mlruns/mlflow.db").resolve()).parent
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def cache_folder() -> Path:
+    """Where prepared datasets are kept: `GMGM_CACHE`, or else in the work folder."""
+    return Path(os.environ.get("GMGM_CACHE", "").strip() or work_folder() / "prepared").expanduser().resolve()

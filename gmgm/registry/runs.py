@@ -3,11 +3,13 @@
 import hashlib
 import json
 import re
+import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from getpass import getuser
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -17,13 +19,17 @@ from mlflow.exceptions import MlflowException
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
 from gmgm import __version__
-from gmgm.errors import InputError, suggest
+from gmgm.errors import GmgmError, InputError, suggest
 from gmgm.registry import store
 
 TRAINING, SELECTION, HAZARD, IMPORTS = "gmgm-training", "gmgm-selection", "gmgm-hazard", "gmgm-imports"
-EVALUATION = "gmgm-evaluation"
+EVALUATION, ADAPTATION = "gmgm-evaluation", "gmgm-adaptation"
 _LONGEST_TAG = 5000  # characters, which every MLflow server keeps
 _IN_FILE = "gmgm.in_file"
+
+
+class StoppedError(GmgmError):
+    """The work was told to stop, and can be resumed."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +38,7 @@ class Run:
 
     @classmethod
     def start(cls, experiment: str, name: str, parent: "Run | None" = None) -> "Run":
-        tags = {"gmgm.version": __version__} | ({"mlflow.parentRunId": parent.id} if parent else {})
+        tags = {"gmgm.version": __version__} | origin() | ({"mlflow.parentRunId": parent.id} if parent else {})
         return cls(store.client().create_run(store.experiment(experiment), tags=tags, run_name=name).info.run_id)
 
     @property
@@ -53,7 +59,7 @@ class Run:
             yield self
         except BaseException as error:
             with suppress(Exception):  # the store may be what failed; the first error is the one to report
-                self.end("FAILED" if isinstance(error, Exception) else "KILLED")
+                self.end("FAILED" if isinstance(error, Exception) and not isinstance(error, StoppedError) else "KILLED")
             raise
         self.end("FINISHED")
 
@@ -64,9 +70,15 @@ class Run:
         """Nested tables become dotted names."""
         store.client().log_batch(self.id, params=[Param(key, str(value)[:6000]) for key, value in _flat(params)])
 
-    def log_metrics(self, metrics: Mapping[str, float], step: int = 0) -> None:
-        now = int(1000 * time.time())
+    def log_metrics(self, metrics: Mapping[str, float], step: int = 0, when: float | None = None) -> None:
+        now = int(1000 * (when or time.time()))
         store.client().log_batch(self.id, [Metric(key, float(value), now, step) for key, value in metrics.items()])
+
+    def logged_steps(self) -> set[tuple[str, int]]:
+        """Each metric's name, with each step at which it has a value."""
+        client = store.client()
+        names = client.get_run(self.id).data.metrics
+        return {(name, value.step) for name in names for value in client.get_metric_history(self.id, name)}
 
     def log_dataset(self, name: str, checksum: str, use: str, path: Path | None = None) -> None:
         """Show a dataset or a flatfile among the run's inputs."""
@@ -151,6 +163,16 @@ def find_training_run(reference: str) -> Run:
 def training_page() -> str:
     """Where MLflow's interface lists the training runs. Without the query it opens on its GenAI view."""
     return f"/#/experiments/{store.experiment(TRAINING)}/runs?workflowType=machine_learning"
+
+
+def origin() -> dict[str, str]:
+    """The user and the source that MLflow shows."""
+    tags = {"mlflow.source.type": "LOCAL", "mlflow.source.name": Path(sys.argv[0] if sys.argv else "").name or "python"}
+    if tags["mlflow.source.name"] in ("gmgm", "__main__.py"):
+        tags["mlflow.source.name"] = " ".join(["gmgm", *sys.argv[1:2]])
+    with suppress(KeyError, OSError):  # a container's user may have no name
+        tags["mlflow.user"] = getuser()
+    return tags
 
 
 def _whole_members(text: str) -> Any:

@@ -14,7 +14,7 @@ from mlflow.exceptions import MlflowException
 
 from gmgm.errors import GmgmError
 from gmgm.files.atomic import staged_file
-from gmgm.registry.location import SQLITE, database, shown_uri, tracking_uri
+from gmgm.registry.location import SQLITE, database, shown_uri, tracking_uri, work_folder
 
 __all__ = ["client", "database", "experiment", "lock", "shown_uri", "tracking_uri", "work_folder"]
 
@@ -29,13 +29,6 @@ _PATH_COLUMNS = (
     ("model_versions", "storage_location"),
     ("experiment_tags", "value"),
 )
-
-
-def work_folder() -> Path:
-    """Where locks and Optuna studies are kept: beside a local store, or else in `mlruns/`."""
-    folder = (database() or Path("mlruns/mlflow.db").resolve()).parent
-    folder.mkdir(parents=True, exist_ok=True)
-    return folder
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from gmgm.demands.answers import Answers
 from gmgm.demands.fragility import like_with_like
 from gmgm.demands.tables import COLLAPSE
 from gmgm.hazard.job.quantities import percent
+from gmgm.motions import G
 from gmgm.reports.page import plain_log, style, write_page
 
 _MOST_RESPONSES = 12  # in the figures; the tables hold them all
@@ -88,11 +89,11 @@ def _curves(answers: Answers, tables: dict[str, pd.DataFrame], names: list[str])
 
 def _scatter(answers: Answers, names: list[str]) -> Figure:
     figure, axes = _panels(len(names))
-    intensity, collapsed = answers.intensity, answers.sample.collapsed
+    intensity, collapsed = answers.intensity / G, answers.sample.collapsed
     for axis, name in zip(axes, names, strict=True):
         response = answers.curves[name].response
         shown = ~collapsed & (response > 0)
-        axis.set(xscale="log", xlabel=f"{answers.plan.about.intensity} (cm/s²)", ylabel=_label(answers, name))
+        axis.set(xscale="log", xlabel=f"{answers.plan.about.intensity} (g)", ylabel=_label(answers, name))
         axis.plot(intensity[shown], response[shown], ".", markersize=4)
         axis.set_yscale("log" if shown.any() else "linear")
         top = np.full(collapsed.sum(), 0.98)
@@ -104,7 +105,8 @@ def _scatter(answers: Answers, names: list[str]) -> Figure:
 
 def _fragility(answers: Answers, curve: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(6.5, 3.6))
-    axis, intensity, collapsed = figure.subplots(), answers.intensity, answers.sample.collapsed
+    axis, intensity, collapsed = figure.subplots(), answers.intensity / G, answers.sample.collapsed
+    curve = curve.assign(intensity=curve["intensity"] / G)
     axis.fill_between(curve["intensity"], curve["low"], curve["high"], color="C3", alpha=0.2, linewidth=0)
     axis.semilogx(curve["intensity"], curve["probability"], color="C3", label="lognormal fit")
     weights, shown = like_with_like(intensity, answers.sample.stands_for), intensity >= 0.99 * curve["intensity"].min()
@@ -112,7 +114,7 @@ def _fragility(answers: Answers, curve: pd.DataFrame) -> Figure:
     points = [(np.median(intensity[rows]), np.average(collapsed[rows], weights=weights[rows])) for rows in groups]
     axis.plot(*np.transpose(points), "ko", markersize=4, label="share of like analyses")
     axis.plot(intensity[shown], collapsed[shown], "|", color="0.4", label="analyses")
-    axis.set(xlabel=f"{answers.plan.about.intensity} (cm/s²)", ylabel="Probability of collapse")
+    axis.set(xlabel=f"{answers.plan.about.intensity} (g)", ylabel="Probability of collapse")
     axis.legend(loc="center left")
     plain_log(axis)
     return figure

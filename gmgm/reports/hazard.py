@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 
 from gmgm.hazard.job.quantities import is_logarithmic, percent, split_component
-from gmgm.hazard.job.settings import ALL
+from gmgm.hazard.job.settings import ALL, MEAN
 from gmgm.hazard.results.cautions import component_name
 from gmgm.hazard.results.stored import TABLES, Stored
-from gmgm.hazard.results.tables import levels_between, ln_spread, weighted_fractiles
+from gmgm.hazard.results.tables import COLUMNS, levels_between, ln_spread, weighted_fractiles
 from gmgm.motions import G
 from gmgm.reports.hazard_figures import SiteFigures
 from gmgm.reports.hazard_waveforms import catalogue_figure, convergence_figure
@@ -24,7 +24,7 @@ _MOST_ROWS = 30  # of a table of inputs
 
 def write_report(stored: Stored, path: Path) -> None:
     job, tree = stored.job, stored.tree
-    tables = {name: stored.table(name) for name in TABLES}
+    tables = {name: _table(stored, name) for name in TABLES}
     cards = {reference: card for reference in stored.run["models"] if (card := stored.card(reference))}
     with style():
         write_page(
@@ -33,7 +33,7 @@ def write_report(stored: Stored, path: Path) -> None:
             run=stored.run,
             job=job,
             tree=tree,
-            branches=[(p, component_name(stored, p)) for p in tree.predictors if not p.member],
+            branches=[(p, component_name(stored, p), tree.amplitudes(p, 0)) for p in tree.predictors if not p.member],
             component=stored.component,
             weights=stored.weights,
             cards=cards,
@@ -44,6 +44,13 @@ def write_report(stored: Stored, path: Path) -> None:
             percent=percent,
             return_period=lambda poe: f"{float(f'{-job.years / math.log1p(-poe):.4g}'):,.0f}",
         )
+
+
+def _table(stored: Stored, name: str) -> pd.DataFrame:
+    """Empty, if the result is from before there was such a table."""
+    return (
+        stored.table(name) if (stored.folder / f"{name}.csv").exists() else pd.DataFrame(columns=COLUMNS[name].split())
+    )
 
 
 def _site(figures: SiteFigures) -> dict[str, Any]:
@@ -71,17 +78,37 @@ def _site(figures: SiteFigures) -> dict[str, Any]:
         "disaggregation": [embed(figure) for name in disaggregated if (figure := figures.disaggregation(name))],
         "curve": curve.assign(epistemic_cov=curve["level"].map(spread)).to_dict("records"),
         "levels": {name: rows for name in figures.given if (rows := list(_design_levels(figures, name)))},
+        "following": _following(figures),
+        "scenarios": _scenarios(figures, [first, "SA(0.2)", "SA(1.0)", "SA(3.0)"]),
         "sources": figures.sources.rows(),
         "share_columns": list(figures.sources.shares.columns),
         "left_out": figures.sources.at.left_out,
     }
 
 
+def _following(figures: SiteFigures) -> dict[str, dict[float, Any]]:
+    """The waveforms' levels beside the GMMs' own, by measure and probability: the mean's, or else the first
+    branch's."""
+    rows = figures.rows("amplitudes")
+    rows = rows[rows["branch"] == (MEAN if (rows["branch"] == MEAN).any() else next(iter(rows["branch"]), ""))]
+    return {
+        str(name): {round(row["poe"], 13): row for row in own.to_dict("records")}
+        for name, own in rows.groupby("measure", sort=False)
+    }
+
+
+def _scenarios(figures: SiteFigures, measures: list[str]) -> list[Any]:
+    tables = [
+        figures.rows("scenarios", measure=name, branch=figures.main_branch(name)) for name in dict.fromkeys(measures)
+    ]
+    return list(pd.concat(tables).query("share >= 0.01").to_dict("records"))
+
+
 def _design_levels(figures: SiteFigures, measure: str) -> Iterator[dict[str, Any]]:
     """The mean's level at each probability, with the outer fractiles and the spread of the branches' own."""
     rows, fractiles = figures.rows("levels", measure=measure), figures.job.fractiles
     for row in rows[rows["branch"] == figures.main_branch(measure)].to_dict("records"):
-        row |= {"g": row["level"] / G if row["unit"] == "cm/s^2" else math.nan, "range": None, "spread": math.nan}
+        row |= {"cm": row["level"] * G if row["unit"] == "g" else math.nan, "range": None, "spread": math.nan}
         if found := levels_between(rows[rows["poe"] == row["poe"]], figures.stored.weights):
             row["spread"] = math.nan if is_logarithmic(measure) else ln_spread(*found)
             if len(fractiles) > 1:

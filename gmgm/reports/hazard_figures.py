@@ -14,7 +14,7 @@ from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.results.tables import levels_between, weighted_fractiles
 from gmgm.motions import G
 from gmgm.reports.hazard_sources import REST, REST_COLOUR, SiteSourcesView
-from gmgm.reports.page import plain_log
+from gmgm.reports.page import plain_log, shown
 
 _BAND = "0.88"
 
@@ -22,16 +22,17 @@ _BAND = "0.88"
 class SiteFigures:
     def __init__(self, stored: Stored, site: int, tables: dict[str, pd.DataFrame]) -> None:
         self.stored, self.job, self.site, tree = stored, stored.job, site, stored.tree
-        self.tables = {name: table[table["site"] == stored.job.sites[site].name] for name, table in tables.items()}
+        at_site = {name: table[table["site"] == stored.job.sites[site].name] for name, table in tables.items()}
+        self.tables = {name: _in_shown_units(table) for name, table in at_site.items()}
         self.given = list(self.tables["curves"]["measure"].unique())
         self.first = self.given[0]
         ranked_by = [name for name in dict.fromkeys([self.first, "SA(1.0)"]) if name in self.given]
         shares = [self.rows("disaggregation", measure=name, branch=self.main_branch(name)) for name in ranked_by]
         self.sources = SiteSourcesView(stored, site, pd.concat(shares))
         # A large tree is drawn as the mean of each branch, and its leaves as their fractiles.
-        self._lines = {leaf.label: leaf.predictors[0].gmm for leaf in tree.leaves}
+        self._lines = {leaf.label: leaf.predictors[0] for leaf in tree.leaves}
         if Layout.of(tree).brief:
-            self._lines = {predictor.branch.label: predictor.gmm for predictor in tree.predictors}
+            self._lines = {predictor.branch.label: predictor for predictor in tree.predictors}
         self._poe_label = f"Probability in {self.job.years:g} years"
 
     def curves(self, measures: Sequence[str]) -> Figure:
@@ -58,7 +59,10 @@ class SiteFigures:
             self._curve(total, rows[rows["source"] == name], color=sources.colour(name), label=sources.label(name))
         if sources.rest:
             (curve,) = self.stored.site_curves(self.site).of(measure, {"": self.stored.tree.mixtures[branch]}).values()
-            total.plot(levels, [curve.poe(x, sources.rest) or np.nan for x in levels], color=REST_COLOUR, label=REST)
+            shown_levels = np.array(levels) / shown(self.job.unit(measure))[0]
+            total.plot(
+                shown_levels, [curve.poe(x, sources.rest) or np.nan for x in levels], color=REST_COLOUR, label=REST
+            )
         self._finish_curves(total, measure, rows["poe"], lowest=1e-6 if sources.rest else 1e-16)
         expected = [sources.expected[sources.index[name]] for name in sources.shown]
         counts.barh(range(len(expected)), expected, color=[sources.colour(name) for name in sources.shown], alpha=0.6)
@@ -81,6 +85,9 @@ class SiteFigures:
             rows = self.rows("uhs", poe=poe)
             for branch, spectrum in self._drawn(rows):
                 axis.loglog(spectrum["period_s"], spectrum["level"], **self._line(branch))
+            exact = self.rows("amplitudes", poe=poe, branch=MEAN).dropna(subset="period_s").sort_values("period_s")
+            if len(exact):
+                axis.plot(exact["period_s"], exact["exact_level"], "ko", mfc="none", label="the GMMs' own sum")
             band = [
                 (period, *found[0][weighted_fractiles(*found, [min(fractiles), max(fractiles)])])
                 for period, own in rows.groupby("period_s")
@@ -88,12 +95,8 @@ class SiteFigures:
             ]
             if band:
                 axis.fill_between(*np.transpose(band), **self._band())
-            axis.set(title=f"{percent(poe)} in {self.job.years:g} years", xlabel="Period (s)", ylabel="SA (cm/s²)")
+            axis.set(title=f"{percent(poe)} in {self.job.years:g} years", xlabel="Period (s)", ylabel="SA (g)")
             plain_log(axis)
-            in_g = axis.twinx()
-            in_g.set(yscale="log", ylim=np.array(axis.get_ylim()) / G, ylabel="SA (g)")
-            in_g.grid(False)
-            plain_log(in_g)
         return _legend(figure)
 
     def building(self) -> Figure:
@@ -107,7 +110,7 @@ class SiteFigures:
                 self._curve(axis, rows, label=f"storey {storey}")
                 poes.append(rows["poe"])
             self._finish_curves(axis, f"{kind}(1)", pd.concat(poes))
-            axis.set_xlabel("Peak storey drift (cm)" if kind == "Drift" else "Peak floor acceleration (cm/s²)")
+            axis.set_xlabel("Peak storey drift (cm)" if kind == "Drift" else "Peak floor acceleration (g)")
         return _legend(figure)
 
     def disaggregation(self, measure: str) -> Figure | None:
@@ -139,7 +142,7 @@ class SiteFigures:
                     axis.annotate(f"{share:.0%}", where, beside, textcoords="offset points", va="center", fontsize=8)
             axis.set_xticks(range(len(edges)), [f"{edge:g}" for edge in edges])
             count = rows["exceedances"].iloc[0]
-            title = f"{measure} above {level:.3g} {self.job.unit(measure)}\n(probability {rows['poe'].iloc[0]:.2g}"
+            title = f"{measure} above {level:.3g} {rows['unit'].iloc[0]}\n(probability {rows['poe'].iloc[0]:.2g}"
             axis.set_title(title + (f", {count:,.0f} exceedances)" if count > 0 else ")"), fontsize=8.5)
             axis.set(xlabel="Rrup (km)", ylabel="Mw", ylim=(every["mw_low"].min() - 0.1, every["mw_high"].max() + 0.3))
             below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "ncols": 2 - (len(axes) > 2)}
@@ -162,17 +165,21 @@ class SiteFigures:
     def _drawn(self, rows: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
         """The branches that get a line. The mean gets one unless a branch's own is the same."""
         mixtures = self.stored.tree.mixtures
-        alone = any(mixtures[label] == mixtures[MEAN] for label in self._lines)
-        drawn = rows[rows["branch"].isin([*self._lines, *[MEAN] * (not alone)])]
+        # With one branch for each region, every branch's curve is the mean.
+        same = [label for label in self._lines if mixtures[label] == mixtures[MEAN]]
+        lines = [label for label in self._lines if len(same) == 1 or label not in same]
+        drawn = rows[rows["branch"].isin([*lines, *[MEAN] * (len(same) != 1)])]
         return [(str(branch), own) for branch, own in drawn.groupby("branch", sort=False)]
 
     def _line(self, branch: str) -> dict[str, Any]:
         if branch == MEAN:
             return {"color": "black", "lw": 2.2, "label": "weighted mean"}
-        colour, gmm = f"C{list(self._lines).index(branch) % 10}", self._lines[branch]
-        if gmm is None:
-            return {"color": colour, "lw": 1.3, "marker": ".", "label": branch}
-        return {"color": colour, "lw": 1, "ls": "--", "label": f"{branch} ({gmm.component})"}
+        colour, predictor = f"C{list(self._lines).index(branch) % 10}", self._lines[branch]
+        gmm = self.stored.tree.amplitudes(predictor, self.site)
+        if gmm is None or predictor.gmm is None:
+            region = f" ({gmm.region})" if gmm and len(gmm.regions) > 1 else ""
+            return {"color": colour, "lw": 1.3, "marker": ".", "label": branch + region}
+        return {"color": colour, "lw": 1, "ls": "--", "label": f"{branch} ({gmm.variant}, {gmm.component})"}
 
     def _band(self) -> dict[str, Any]:
         return {"color": _BAND, "label": f"fractiles {min(self.job.fractiles):g} to {max(self.job.fractiles):g}"}
@@ -190,12 +197,19 @@ class SiteFigures:
         poes = poes[poes > 0]
         top = min(2 * poes.max(), 1.3) if len(poes) else 1.0
         axis.set_ylim(min(max(poes.min() / 3, lowest * top), top / 30) if len(poes) else 1e-5, top)
-        levels = self.job.levels[measure]
+        scale, unit = shown(self.job.unit(measure))
+        levels = np.array(self.job.levels[measure]) / scale
         if min(levels) > 0 and not is_logarithmic(measure):
             axis.set_xlim(min(levels) / 1.15, max(levels) * 1.15)
             axis.set_xscale("log")
-        axis.set(yscale="log", xlabel=f"{measure} ({self.job.unit(measure)})", ylabel=self._poe_label)
+        axis.set(yscale="log", xlabel=f"{measure} ({unit})", ylabel=self._poe_label)
         plain_log(axis)
+
+
+def _in_shown_units(table: pd.DataFrame) -> pd.DataFrame:
+    in_cm = table["unit"] == "cm/s^2"
+    levels = {name: table[name].mask(in_cm, table[name] / G) for name in ("level", "exact_level") if name in table}
+    return table.assign(**levels, unit=table["unit"].mask(in_cm, "g"))
 
 
 def _panels(count: int) -> tuple[Figure, list[Any]]:

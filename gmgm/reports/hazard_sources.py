@@ -59,7 +59,14 @@ class SiteSourcesView:
             return None
         farthest = max(float(abs(outline).max(initial=0)) for source in placed for outline in source.outlines)
         reach = max(1.1 * min(farthest, float(self.at.ruptures.rrup_high.max()) + 20), 10)
-        reaches = [reach, *[_NEAR_KM] * (reach > 2 * _NEAR_KM)]
+        # A close-up needs something in it: a site may lie far inside one zone, and far from all else.
+        near = [
+            outline for source in placed for outline in source.outlines if (abs(outline) < _NEAR_KM).all(axis=1).any()
+        ]
+        shown_near = any(
+            (abs(ring) < _NEAR_KM).all(axis=1).any() for s in placed if s.name in self.shown for ring in s.outlines
+        )
+        reaches = [reach, *[_NEAR_KM] * (reach > 2 * _NEAR_KM and (shown_near or len(near) > 3))]
         figure = Figure(figsize=(11 if len(reaches) > 1 else 7, 6.2))
         for axis, half in zip(figure.subplots(1, len(reaches), squeeze=False)[0], reaches, strict=True):
             for source in placed:

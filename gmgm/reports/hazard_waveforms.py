@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from gmgm.hazard.results.replay import replay
 from gmgm.hazard.results.stored import Stored
+from gmgm.motions import G
 from gmgm.reports.hazard_sources import SiteSourcesView
 from gmgm.reports.page import plain_log
 
@@ -29,7 +30,7 @@ def catalogue_figure(stored: Stored, key: str, sources: SiteSourcesView) -> Figu
     for event, trace in zip(shown.itertuples(), traces / abs(traces).max(), strict=True):
         x, y = event.rrup_km + np.linspace(0, width, len(trace)), trace + (0, 0.6, -0.6)[event.repeat]
         axes["waves"].plot(x, event.mw + height * y, lw=0.35, color=sources.colour(event.source))
-    title = f"{len(shown)} waveforms to one scale; the strongest peaks at {abs(traces).max():.0f} cm/s²"
+    title = f"{len(shown)} waveforms to one scale; the strongest peaks at {abs(traces).max() / G:.2g} g"
     axes["waves"].set(xlabel="Rrup (km)", ylabel="Mw", title=title)
     return figure
 
@@ -46,7 +47,7 @@ def convergence_figure(rows: pd.DataFrame) -> Figure | None:
     last = last[last["poe"] < 0.8 * rows["poe"].max()] if len(last) > 5 else last
     for row in last.iloc[:: len(last) // 7 + 1].itertuples():
         own = rows[rows["level"] == row.level]
-        axis.loglog(own["waveforms"], 100 * own["cov"], ".-", label=f"{row.level:g} {row.unit} ({row.poe:.2g})")
+        axis.loglog(own["waveforms"], 100 * own["cov"], ".-", label=f"{row.level:.3g} {row.unit} ({row.poe:.2g})")
     axis.set(xlabel="Waveforms", ylabel=f"COV of the {rows['measure'].iloc[0]} curve (%)")
     plain_log(axis)
     if len(last):

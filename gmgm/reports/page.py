@@ -12,6 +12,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from gmgm import __version__
 from gmgm.files.atomic import write_text
+from gmgm.motions import G
 
 LABELS = {"mw": "Mw", "rrup": "Rrup (km)", "vs30": "Vs30 (m/s)"}
 # Names that users type are text, never TeX.
@@ -30,6 +31,11 @@ STYLE: Any = {
 def style() -> Any:
     """A context in which to make figures and write their page."""
     return matplotlib.rc_context(STYLE)
+
+
+def shown(unit: str) -> tuple[float, str]:
+    """What to divide by, and the unit that then stands on a page. Accelerations are shown in g."""
+    return (G, "g") if unit == "cm/s^2" else (1.0, unit)
 
 
 def plain_log(axis: Any) -> None:
@@ -55,4 +61,4 @@ def write_page(path: Path, template: str, **content: Any) -> None:
         loader=jinja2.PackageLoader("gmgm.reports"), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters["embed"] = embed
-    write_text(path, environment.get_template(template).render(version=__version__, **content))
+    write_text(path, environment.get_template(template).render(version=__version__, G=G, shown=shown, **content))

@@ -1,7 +1,7 @@
 """All that a source model gives at one site. The paths of its logic tree are weights on one table of ruptures."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,7 @@ class LeftOut:
     region: str
     sources: int
     annual_rate: float | None  # of their ruptures within range; None if some could not be read
+    parts: tuple["Part", ...] = field(default=(), compare=False, repr=False)  # those that could
 
 
 @dataclass(frozen=True, eq=False)

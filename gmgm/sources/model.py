@@ -1,6 +1,6 @@
 """A job's sources and the paths of their logic tree, before any site."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -11,7 +11,7 @@ from pydantic import Field, field_validator
 
 from gmgm.errors import InputError, suggest
 from gmgm.files.settings import Name, Settings
-from gmgm.sources.at_site import LeftOut, SiteSources
+from gmgm.sources.at_site import LeftOut, Part, SiteSource, SiteSources
 from gmgm.sources.nrml.parts import Request, nrml_parts
 from gmgm.sources.nrml.tree import MOST_PATHS, Tree, read_tree
 from gmgm.sources.regions import region_key
@@ -55,6 +55,7 @@ class SourceModel:
     tree: Tree | None = None
     regions: tuple[str, ...] = ()  # those of the file that are kept, as it spells them
     mw_step: float = MW_STEP
+    reaches: tuple[tuple[str, float], ...] = ()  # the largest distances of some regions, by their keys
 
     @classmethod
     def load(
@@ -64,12 +65,19 @@ class SourceModel:
         folder: Path,
         years: float,
         min_mw: float | None = None,
-        max_distance_km: float | None = None,
+        max_distance_km: float | Mapping[str, float] | None = None,
+        keeps_all: bool = False,
     ) -> "SourceModel":
-        """`typed` has the name, the weight and the sources of each branch. `file` is looked for from `folder`."""
+        """`typed` has the name, the weight and the sources of each branch. `file` is looked for from `folder`.
+
+        `keeps_all` regions of a file that names none to keep.
+        """
+        by_region = max_distance_km if isinstance(max_distance_km, Mapping) else {}
+        reaches = {region_key(name): reach for name, reach in by_region.items()}
+        default = reaches.pop("default", None) if isinstance(max_distance_km, Mapping) else max_distance_km
         paths = [SourcePath(name, weight, tuple(sources)) for name, weight, sources in typed or [("", 1.0, ())]]
         if file is None:
-            return cls(_spelt_alike(paths, []), years, min_mw, max_distance_km)
+            return cls(_spelt_alike(paths, []), years, min_mw, default)._with_reaches(reaches)
         tree = read_tree(entry := folder / file.file)
         paths = list(_spelt_alike(paths, tree.regions))
         if len(paths) * len(tree.paths) > MOST_PATHS:
@@ -83,8 +91,14 @@ class SourceModel:
                 for own in paths
                 for path in tree.paths
             ]
-        regions = _kept(tree.regions, file.regions, entry)
-        return cls(tuple(paths), years, min_mw, max_distance_km, tree, regions, file.mw_step)
+        regions = _kept(tree.regions, file.regions or (tree.regions if keeps_all else None), entry)
+        return cls(tuple(paths), years, min_mw, default, tree, regions, file.mw_step)._with_reaches(reaches)
+
+    def _with_reaches(self, reaches: dict[str, float]) -> "SourceModel":
+        known = [*filter(None, self.all_regions), *(self.tree.regions if self.tree else ())]
+        for key in reaches.keys() - set(map(region_key, known)):
+            raise InputError(f"max_distance_km: there is no region '{key}'. {suggest(key, [*known, 'default'])}")
+        return replace(self, reaches=tuple(reaches.items()))
 
     @property
     def all_regions(self) -> tuple[str, ...]:
@@ -103,6 +117,33 @@ class SourceModel:
 
     def at(self, site: Site) -> SiteSources:
         return _at(self, site)
+
+    def reach_km(self, source: SiteSource) -> float:
+        """The distance beyond which a source's ruptures are left out."""
+        return self._reach_km(source.region, np.inf if source.typed else MAX_DISTANCE_KM)
+
+    def parts_that_can_be_read(self, site: Site) -> list[Part]:
+        return self._parts(site, lenient=True)[0]
+
+    def _reach_km(self, region: str, default: float = np.inf) -> float:
+        return dict(self.reaches).get(region_key(region), self.max_distance_km or default)
+
+    def _parts(self, site: Site, lenient: bool = False) -> tuple[list[Part], list[LeftOut]]:
+        typed = [path.typed for path in self.paths]
+        parts = typed_parts(typed, site, self.years, self.min_mw or 0, self._reach_km)
+        if not self.tree:
+            return parts, []
+        if site.lon is None:
+            raise InputError(f"site '{site.name}': a source model is on the map. Give each site a lon and a lat.")
+        view = View(site, self.max_distance_km or MAX_DISTANCE_KM, sphere=True)
+        min_mw = MIN_MW if self.min_mw is None else self.min_mw
+        request = Request(view, self.years, min_mw, self.mw_step, self.reaches, lenient)
+        read, left_out = nrml_parts(self.tree, self.regions, request, ["all", *(s.name for s in typed[0])])
+
+        def on_all_paths(found: Sequence[Part]) -> tuple[Part, ...]:
+            return tuple(replace(part, variant=np.resize(part.variant, len(self.paths))) for part in found)
+
+        return [*parts, *on_all_paths(read)], [replace(left, parts=on_all_paths(left.parts)) for left in left_out]
 
 
 def _spelt_alike(paths: Sequence[SourcePath], of_file: Sequence[str]) -> tuple[SourcePath, ...]:
@@ -140,16 +181,7 @@ def _kept(regions: list[str], wanted: Sequence[str] | None, entry: Path) -> tupl
 @lru_cache(maxsize=2)
 def _at(model: SourceModel, site: Site) -> SiteSources:
     typed, weights = [path.typed for path in model.paths], [path.weight for path in model.paths]
-    limits = model.years, model.min_mw or 0, model.max_distance_km or np.inf
-    parts = typed_parts(typed, site, *limits)
-    left_out: list[LeftOut] = []
-    if model.tree:
-        if site.lon is None:
-            raise InputError(f"site '{site.name}': a source model is on the map. Give each site a lon and a lat.")
-        view = View(site, model.max_distance_km or MAX_DISTANCE_KM, sphere=True)
-        request = Request(view, model.years, MIN_MW if model.min_mw is None else model.min_mw, model.mw_step)
-        read, left_out = nrml_parts(model.tree, model.regions, request, ["all", *(s.name for s in typed[0])])
-        parts += [replace(part, variant=np.resize(part.variant, len(model.paths))) for part in read]
+    parts, left_out = model._parts(site)
     at = SiteSources(parts, weights, model.years, left_out)
-    at.cautions = cautions(at, typed, site, *limits)
+    at.cautions = cautions(at, typed, site, model.years, model.min_mw or 0, model.max_distance_km or np.inf)
     return at

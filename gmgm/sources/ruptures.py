@@ -63,12 +63,14 @@ class Ruptures:
         """Whether the site is on the side to which a rupture dips, and near enough for that to matter."""
         return np.asarray((self.rx >= 0) & (self.dip < 85) & (self.rjb < 30))
 
-    def scenarios(self, site: Site | float) -> Scenarios:
-        """The rows as a GMM takes them, at a site with its basin depths, or at a bare Vs30 in m/s."""
+    def scenarios(self, site: Site | float, rows: np.ndarray | None = None) -> Scenarios:
+        """All the rows, or some, as a GMM takes them: at a site with its basin depths, or at a bare Vs30 in m/s."""
+        if rows is not None:
+            return self.take(rows).scenarios(site)._replace(row=rows)
         given = (site.vs30, site.z1_m, site.z2p5_km) if isinstance(site, Site) else (site, None, None)
         vs30, z1_m, z2p5_km = (np.array([np.nan if value is None else value], float) for value in given)
         geometry = self.rjb, self.rx, self.ztor, self.dip, self.rake, self.width, self.zhyp
-        return Scenarios(self.mw, self.rrup, vs30, *geometry, z1_m=z1_m, z2p5_km=z2p5_km)
+        return Scenarios(self.mw, self.rrup, vs30, *geometry, z1_m=z1_m, z2p5_km=z2p5_km, row=np.arange(len(self)))
 
     def draw(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Mw and Rrup of an event of each of these rows."""

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from gmgm.errors import InputError
 from gmgm.files.settings import read_toml
-from gmgm.hazard.job.models import check_gmms
+from gmgm.hazard.job.gmms import check_gmms
 from gmgm.hazard.job.settings import parse_job
 from gmgm.hazard.run import plan_tree
 from gmgm.hazard.sampling.limits import check_sampling

@@ -10,9 +10,10 @@ from gmgm.datasets import SCENARIO
 from gmgm.experiments.selection import narrow_scenarios
 from gmgm.models.gan import energy_distance
 from gmgm.models.model import Model
-from gmgm.models.networks import Fake, Records
+from gmgm.models.networks import Fake
 from gmgm.models.paper import preset
 from gmgm.models.paper.schedule import PaperStyleGan
+from gmgm.models.records import Records
 
 
 def test_small_batches_give_the_energy_distance_of_their_distribution():

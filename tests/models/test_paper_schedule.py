@@ -11,9 +11,10 @@ from paper_cases import paper_networks
 from gmgm.experiments import training
 from gmgm.experiments.checkpoints import CheckpointStore
 from gmgm.experiments.config import parse_config
-from gmgm.models.networks import Fake, Records
+from gmgm.models.networks import Fake
 from gmgm.models.paper import preset
 from gmgm.models.paper.schedule import PaperStyleGan, PaperWassersteinGan
+from gmgm.models.records import Records
 from gmgm.registry import store
 
 

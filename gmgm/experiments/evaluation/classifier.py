@@ -13,10 +13,16 @@ _FOLDS = 5
 FEWEST_RECORDS = 50  # with fewer the trees learn nothing, and any model would pass
 
 
-def area_under_curve(ln_records: np.ndarray, ln_draws: np.ndarray, records: pd.DataFrame) -> tuple[float, float]:
+def area_under_curve(
+    ln_records: np.ndarray,
+    ln_draws: np.ndarray,
+    records: pd.DataFrame,
+    courses: np.ndarray | None = None,
+) -> tuple[float, float]:
     """The mean over `ln_draws` (draws, records, MEASURES), and its standard error. 0.5 is chance, and 1 is always.
 
-    Both are NaN if the records are too few.
+    `courses` holds the `course_features` of the records, and then of each draw. Both results are NaN if the records
+    are too few.
     """
     from sklearn.ensemble import HistGradientBoostingClassifier
     from sklearn.model_selection import GroupKFold, cross_val_predict
@@ -27,8 +33,10 @@ def area_under_curve(ln_records: np.ndarray, ln_draws: np.ndarray, records: pd.D
     is_record, events = np.repeat([1, 0], len(records)), np.tile(records["event"].factorize()[0], 2)
     trees = HistGradientBoostingClassifier(max_iter=60, max_bins=63, early_stopping=False, random_state=0)
     areas, variances = [], []
-    for ln_made in ln_draws:
+    for draw, ln_made in enumerate(ln_draws, start=1):
         x = np.vstack([_features(side, records) for side in (ln_records, ln_made)])
+        if courses is not None:
+            x = np.hstack([x, np.nan_to_num(np.vstack([courses[0], courses[draw]]), nan=-99, posinf=-99, neginf=-99)])
         guess = cross_val_predict(trees, x, is_record, groups=events, cv=GroupKFold(folds), method="predict_proba")
         area, variance = mann_whitney(*np.split(guess[:, 1], 2))
         areas.append(area)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -10,19 +10,24 @@ from scipy import fft
 
 from gmgm import progress
 from gmgm.datasets import SCENARIO, Prepared
+from gmgm.datasets.preparation.batches import with_conditions
 from gmgm.errors import InputError
+from gmgm.experiments.cards import cut_short, own_records
 from gmgm.experiments.evaluation.classifier import FEWEST_RECORDS
 from gmgm.experiments.evaluation.entrants import Entrant
 from gmgm.experiments.evaluation.evaluator import Evaluation, Evaluator, chosen_records, draws_for
 from gmgm.experiments.evaluation.replay import REPLAY_LIMIT, SUSPECTS, nearest_correlation
 from gmgm.experiments.scoring.indices import post_processed, twelve_indices
+from gmgm.files.rows import Rows, take
 from gmgm.gmm import GMMS, get_gmm
 from gmgm.motions import Motions
 from gmgm.motions.filters import integrate
 from gmgm.motions.layout import DT, SAMPLES
+from gmgm.motions.tectonics import CRUSTAL
 
 FOURIER_EDGES_HZ = np.geomspace(0.1, 25, 33)
 RECORDS = "(records)"
+_WHOLE = 8 * SAMPLES
 _LEAST_COVERED = 0.5  # of the records, by stored waveforms
 
 
@@ -91,6 +96,8 @@ class Comparison:
                 "twelve indices": {key: scores[key] for key in ("sinkhorn", "floor", "adjusted")},
                 "misfit": scores["misfits"],
                 **{f"pulses {place}": shares for place, shares in scores["pulses"].items()},
+                **scores["strong"],
+                "lone peaks beyond 20 km": scores["lone_peaks"],
                 **evaluation.by_measure(),
                 "velocity": {"median_final_over_peak": np.median(self.samples[name].drift[:, 0])},
                 "displacement": {"median_final_over_peak": np.median(self.samples[name].drift[:, 1])},
@@ -107,6 +114,11 @@ class Comparison:
             found.append(f"{len(self.records)} records are too few for the classifier, and make every score rough.")
         if (left := len(chosen_records(self.data, self.split)) - len(self.records)) > 0:
             found.append(f"{left} records are left out for all, since not every entrant has a waveform for them.")
+        if cut := cut_short(self.records, SAMPLES):
+            found.append(
+                f"{cut['records']} records are cut short, and lost {cut['lost']:.0%} of their Arias intensity on "
+                "average. Their durations are longer than the scores say."
+            )
         for name, evaluation in self.evaluations.items():
             found += [f"{name} {caution}" for caution in self._cautions(evaluation.entrant) if caution]
         return found
@@ -119,7 +131,7 @@ class Comparison:
                 "seen, and the replay check does not cover its own records."
             )
         elif entrant.card and self.split in ("all", "train"):
-            found.append("was trained on most or all of these records. --split test gives unseen earthquakes.")
+            found.append("was trained on most or all of these records. The test split has unseen earthquakes.")
         if not entrant.paired:
             found.append(
                 "cannot cheaply be asked for a scenario, so it drew freely and has no residuals. "
@@ -129,7 +141,9 @@ class Comparison:
             share := entrant.valid_range.outside(*self.records[SCENARIO].to_numpy().T).mean()
         ):
             found.append(f"is scored outside its valid range for {100 * share:.2g}% of the records.")
-        if entrant.samples < SAMPLES:
+        if entrant.samples < self.records["length"].max() and entrant.samples >= SAMPLES:
+            found.append(f"lasts {entrant.samples * DT:.0f} s, and is held against whole records that last longer.")
+        elif entrant.samples < SAMPLES:
             found.append(f"lasts {entrant.samples * DT:.0f} s, and is held against records cut to that length.")
         if self.replay[entrant.name].max() > REPLAY_LIMIT:
             found.append("replays training records.")
@@ -138,7 +152,8 @@ class Comparison:
 
 def compare(entrants: Sequence[Entrant], prepare: Callable[[int], Prepared], split: str, seed: int) -> Comparison:
     """Evaluate each entrant against the same records, cut to its own length; those shown are the longest."""
-    prepare, lengths = cache(prepare), sorted({entrant.samples for entrant in entrants})
+    prepare = cache(partial(_records_for, entrants, cache(prepare)))
+    lengths = sorted({entrant.samples for entrant in entrants})
     data = prepare(lengths[-1])
     names, draws = _common_records(entrants, chosen_records(data, split))
     names = names[np.all([names.isin(prepare(samples).records["record"]) for samples in lengths], axis=0)]
@@ -151,24 +166,38 @@ def compare(entrants: Sequence[Entrant], prepare: Callable[[int], Prepared], spl
     trained = (data.table["split"] == "train").to_numpy()
     samples, examples, replay = {}, {}, {}
 
-    def add(name: str, motions: np.ndarray, traces: np.ndarray, suspects: np.ndarray) -> None:
-        samples[name], examples[name] = _sample(traces, twelve_indices(motions[:, 0])), Motions(motions[shown], DT)
+    def add(name: str, raw: np.ndarray, traces: np.ndarray, suspects: Rows) -> None:
+        samples[name], examples[name] = _sample(traces, twelve_indices(raw)), Motions(raw[shown, None], DT)
         suspects = suspects[rng.permutation(len(suspects))[:SUSPECTS]]
         replay[name] = nearest_correlation(suspects, data.waveforms, np.flatnonzero(trained))
 
     with progress.track("Comparing", len(entrants) + 1) as advance:
-        motions = data.motions[longest.rows]
-        add(RECORDS, motions, post_processed(motions[:, 0]).acceleration[:, 0], data.waveforms[~trained])
+        traces = np.concatenate([data.motions[rows, 0] for rows in np.array_split(longest.rows, 10)])
+        add(RECORDS, traces, post_processed(traces).acceleration[:, 0], take(data.waveforms, np.flatnonzero(~trained)))
         advance(1)
         for each in entrants:
-            motions = np.concatenate([part for _, part in longest.parts(each, 0)])
-            add(each.name, motions, motions[:, 0], motions[:, 0])
+            parts = [part[:, 0].copy() for _, part in longest.parts(each, 0)]
+            length = max(part.shape[1] for part in parts)
+            traces = np.concatenate([np.pad(part, [(0, 0), (0, length - part.shape[1])]) for part in parts])
+            add(each.name, traces, traces, traces)
             advance(1)
     medians = {}
-    for name in GMMS:
+    for name in (name for name, gmm in GMMS.items() if CRUSTAL in gmm.settings):
         known = [m for m in ("PGV", "SA(0.2)", "SA(1.0)") if get_gmm(name).refusal(m) is None]
         medians[name] = pd.DataFrame(get_gmm(name).predict(known, *scenarios.T)[0], columns=known)
     return Comparison(data, split, longest.records, evaluations, samples, examples, scenarios[shown], replay, medians)
+
+
+def _records_for(entrants: Sequence[Entrant], prepare: Callable[[int], Prepared], samples: int) -> Prepared:
+    """The records that all entrants stand for. They are whole if a model of 82 s or more would cut many short."""
+    data = prepare(samples)
+    if samples >= SAMPLES and (data.records["lost_share"] > 0.05).mean() > 0.1:
+        data = prepare(_WHOLE)
+    for entrant in entrants:
+        if entrant.card and entrant.card.tectonics:
+            data = own_records(data, entrant.card)
+        data = with_conditions(data, entrant.card.training.get("conditions", ()) if entrant.card else ())
+    return data
 
 
 def _common_records(entrants: Sequence[Entrant], records: pd.DataFrame) -> tuple[pd.Series, dict[str, int]]:

@@ -45,7 +45,7 @@ class Trained(Entrant):
         self.valid_range, self.paired = model.valid_range, follows_scenarios(model)
 
     def motions(self, records: pd.DataFrame, draw: int, seed: int) -> np.ndarray:
-        return like_records(self.model, records[SCENARIO].to_numpy(), seed).acceleration
+        return like_records(self.model, records, seed).acceleration
 
 
 class Foreign(Entrant):

@@ -2,7 +2,8 @@
 
 import hashlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from gmgm import progress
 from gmgm.datasets import SCENARIO, Prepared
 from gmgm.experiments.evaluation.classifier import FEWEST_RECORDS, area_under_curve
+from gmgm.experiments.evaluation.course import LONE_PEAK, course_features
 from gmgm.experiments.evaluation.entrants import Entrant, Trained
 from gmgm.experiments.scoring import Reference, Score, Scorer, twelve_indices
 from gmgm.experiments.scoring.engineering import (
@@ -34,6 +36,9 @@ _FEWEST_RECORDS = 4  # of a residual
 _BLOCKS = 12
 _CLASSIFIED_DRAWS = 2
 _RESAMPLES = 20
+_STRONG = ("PGA", "SA(0.2)", "SA(1.0)")
+_STRONGEST_SHARES = (0.1, 0.03, 0.01)  # of the records, which exceed the levels at which they are counted
+_LONE_BEYOND_KM = 20.0
 _PART = 500  # motions made at once
 
 
@@ -65,6 +70,7 @@ class Evaluation:
     ratio_noise: float  # the standard error of adjusted / floor
     misfits: pd.DataFrame
     auc: tuple[float, float]  # with its standard error
+    lone_peaks: dict[str, float] = field(default_factory=dict)  # shares of the records, and of the model's motions
 
     @property
     def residuals(self) -> pd.DataFrame:
@@ -117,6 +123,19 @@ class Evaluation:
             if self.entrant.paired and rows.any()
         }
 
+    def strong_counts(self) -> dict[str, dict[str, float]]:
+        """For the levels (cm/s^2) that the strongest records exceed, how many do and how many the model expects."""
+        counts = {}
+        for name in _STRONG if self.entrant.paired else ():
+            real = self.ln_records[:, MEASURES.index(name)]
+            made, real = self.ln_draws[:, ~np.isnan(real), MEASURES.index(name)], real[~np.isnan(real)]
+            for share in _STRONGEST_SHARES:
+                if share * len(real) >= _FEWEST_RECORDS:
+                    level = np.quantile(real, 1 - share)
+                    found = {"records": (real > level).sum(), "model": (made > level).sum() / len(made)}
+                    counts[f"{name}, strongest {share:.0%}"] = _rounded({"level": np.exp(level), **found})
+        return counts
+
     def scores(self) -> dict[str, Any]:
         """The figures of a model's card."""
         score = self.score
@@ -127,6 +146,8 @@ class Evaluation:
             **_rounded(figures | {"auc": self.auc[0], "auc_noise": self.auc[1]}),
             "misfits": _rounded(self.misfits.iloc[0].to_dict()),
             "pulses": self.pulses(),
+            "strong": self.strong_counts(),
+            "lone_peaks": self.lone_peaks,
             "residuals": self.by_measure(ON_THE_CARD),
         }
 
@@ -146,7 +167,7 @@ class Evaluator:
 
     def evaluate(self, model: Model | Entrant, draws: int | None = None) -> Evaluation:
         entrant = Trained(model.name, model) if isinstance(model, Model) else model
-        indices, ln_draws = self._measure(entrant, draws or draws_for(len(self.rows)))
+        indices, ln_draws, courses = self._measure(entrant, draws or draws_for(len(self.rows)))
         ln_records = self._ln_records(entrant)
         score, noise = self._divergences(indices)
         evaluation = Evaluation(
@@ -161,7 +182,8 @@ class Evaluator:
             evaluation,
             score=score._replace(misfit=sum(misfits[0].values())),
             misfits=pd.DataFrame(misfits, columns=list(misfits[0])),
-            auc=area_under_curve(ln_records, ln_draws[:_CLASSIFIED_DRAWS], self.records),
+            auc=area_under_curve(ln_records, ln_draws[:_CLASSIFIED_DRAWS], self.records, courses),
+            lone_peaks=self._lone_peaks(courses),
         )
 
     def auc(self, model: Model) -> float:
@@ -169,8 +191,8 @@ class Evaluator:
         entrant = Trained(model.name, model)
         if not entrant.paired or len(self.rows) < FEWEST_RECORDS:
             return np.nan
-        ln_draws = self._measure(entrant, _CLASSIFIED_DRAWS)[1]
-        return area_under_curve(self._ln_records(entrant), ln_draws, self.records)[0]
+        _, ln_draws, courses = self._measure(entrant, _CLASSIFIED_DRAWS)
+        return area_under_curve(self._ln_records(entrant), ln_draws, self.records, courses)[0]
 
     def parts(self, entrant: Entrant, draw: int) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
         """The records, some at a time, each with one of the entrant's motions."""
@@ -182,17 +204,30 @@ class Evaluator:
     def _ln_records(self, entrant: Entrant) -> np.ndarray:
         return np.where(answerable(self.records, entrant.components), self.reference.ln_measures(self.rows), np.nan)
 
-    def _measure(self, entrant: Entrant, draws: int) -> tuple[np.ndarray, np.ndarray]:
-        """The twelve indices and ln MEASURES, each (draws, records, columns)."""
-        indices, ln_values = [], []
+    def _measure(self, entrant: Entrant, draws: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The twelve indices and ln MEASURES, each (draws, records, columns), and the courses for the classifier."""
+        indices, ln_values, courses = [], [], []
         with progress.track(f"Scoring {entrant.name} on {self.split}", draws * len(self.rows)) as advance:
             for draw in range(draws):
                 for records, motions in self.parts(entrant, draw):
                     indices.append(twelve_indices(motions[:, 0]))
                     ln_values.append(ln_measures(motions, records))
+                    if draw < _CLASSIFIED_DRAWS:
+                        courses.append(course_features(motions, records))
                     advance(len(records))
         shape = draws, len(self.rows), -1
-        return np.vstack(indices).reshape(shape), np.vstack(ln_values).reshape(shape)
+        made = np.vstack(courses).reshape(-1, *self._recorded_courses.shape)
+        recorded = np.where(np.isnan(made[0]).all(axis=0), np.nan, self._recorded_courses)
+        return np.vstack(indices).reshape(shape), np.vstack(ln_values).reshape(shape), np.stack([recorded, *made])
+
+    @cached_property
+    def _recorded_courses(self) -> np.ndarray:
+        parts = np.array_split(np.arange(len(self.rows)), -(-len(self.rows) // _PART))
+        return np.vstack([course_features(self.data.motions[self.rows[k]], self.records.iloc[k]) for k in parts])
+
+    def _lone_peaks(self, courses: np.ndarray) -> dict[str, float]:
+        lone = courses[:, self.records["rrup"].to_numpy() > _LONE_BEYOND_KM, 0] > np.log(LONE_PEAK)
+        return _rounded({"records": lone[0].mean(), "model": lone[1:].mean()}) if lone.size else {}
 
     def _divergences(self, indices: np.ndarray) -> tuple[Score, float]:
         scores, seed = [], 2 + self.seed  # one that selection never uses

@@ -5,12 +5,14 @@ are all turned to one azimuth, cut at the record's end and filtered to its usabl
 what the record cannot say is left out of both.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from scipy import fft
 
 from gmgm.motions import Motions
-from gmgm.motions.layout import DT, PAD
+from gmgm.motions.layout import DT, PAD, SAMPLES
 from gmgm.motions.measures import measure, parse_measure
 
 PERIODS = [0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 7.5, 10.0]  # s
@@ -61,13 +63,21 @@ def ln_measures(acceleration: np.ndarray, records: pd.DataFrame) -> np.ndarray:
     known = answerable(records, acceleration.shape[1])
     # Motions with as many components go together, so that none is filtered for nothing.
     wanted = 1 + known[:, MEASURES.index(DIRECTIONAL[0])].astype(int) + known[:, MEASURES.index(VERTICAL[0])]
-    for components in np.unique(wanted):
-        alike = np.flatnonzero(wanted == components)
-        for rows in np.array_split(alike, -(-len(alike) // _BATCH)):
-            values = _measure(as_recorded(acceleration[rows, :components], records.iloc[rows]))
-            out[rows, : values.shape[1]] = values
+    for rows, motions in by_recorded_length(acceleration, records):
+        for components in np.unique(wanted[rows]):
+            alike = np.flatnonzero(wanted[rows] == components)
+            for part in np.array_split(alike, -(-len(alike) // _BATCH)):
+                values = _measure(as_recorded(motions[part, :components], records.iloc[rows[part]]))
+                out[rows[part], : values.shape[1]] = values
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(known, np.log(out), np.nan)
+
+
+def by_recorded_length(acceleration: np.ndarray, records: pd.DataFrame) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The rows of each length, and their motions without what lies long after their records' ends."""
+    lengths = np.minimum(SAMPLES * np.ceil(records["length"].to_numpy() / SAMPLES), acceleration.shape[2]).astype(int)
+    for length in np.unique(lengths):
+        yield np.flatnonzero(lengths == length), acceleration[lengths == length, :, :length]
 
 
 def as_recorded(acceleration: np.ndarray, records: pd.DataFrame) -> Motions:

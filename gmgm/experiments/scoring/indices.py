@@ -8,6 +8,7 @@ from gmgm.datasets import Prepared
 from gmgm.motions import Motions
 from gmgm.motions.filters import PostProcessing
 from gmgm.motions.layout import DT
+from gmgm.motions.lengths import by_length
 from gmgm.motions.measures import TWELVE_INDICES, measure
 
 _WORST = 50.0  # standard deviations: where an index that is missing or absurd is put
@@ -33,7 +34,9 @@ def twelve_indices(traces: np.ndarray) -> np.ndarray:
 
     All get the paper's post-processing first, even those that their model has given it: stored waveforms do not say.
     """
-    values = measure(post_processed(traces), list(TWELVE_INDICES), upsample=1).to_numpy()
+    values = np.empty((len(traces), len(TWELVE_INDICES)))
+    for rows, alike in by_length(Motions(traces[:, None], DT)):
+        values[rows] = measure(post_processed(alike.acceleration[:, 0]), list(TWELVE_INDICES), upsample=1).to_numpy()
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(list(TWELVE_INDICES.values()), np.log10(values), values)
 

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import pdist
 
-from gmgm.datasets import SCENARIO, Prepared
+from gmgm.datasets import Prepared
 from gmgm.errors import InputError
 from gmgm.experiments.scoring.engineering import MEASURES, answerable, ln_measures
 from gmgm.experiments.scoring.indices import sinkhorn, traces_of, twelve_indices
@@ -112,7 +112,7 @@ class Scorer:
         a, b, waveform_seed = self.block(block, seed)
         rows = self.reference.motion_of[np.r_[a, b]]
         records = self.reference.records.iloc[rows]
-        motions = like_records(model, records[SCENARIO].to_numpy(), waveform_seed)
+        motions = like_records(model, records, waveform_seed)
         score = self.divergences(twelve_indices(motions.acceleration[:, 0]), block, seed)
         if not follows_scenarios(model):
             return score

@@ -4,9 +4,12 @@ Draw i lies in a cell of magnitude and distance, and has a `chance`: the share o
 The sum of the chances of a cell's draws above a level is an unbiased estimate of q, the chance that one event exceeds.
 """
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
+from gmgm.hazard.curves.control import Control, epsilon_of
 from gmgm.hazard.curves.curve import Contributions, Curve, Influence, Sources, count_above, span_of
 from gmgm.hazard.curves.rates import Rates
 
@@ -14,24 +17,45 @@ from gmgm.hazard.curves.rates import Rates
 class Bank:
     """One measure of the draws, from the weakest up. `events` has `cycle`, `cell`, `chance`, `mw` and `rrup_km`."""
 
-    def __init__(self, events: pd.DataFrame, values: np.ndarray, rates: Rates, draws: int, simulation: int) -> None:
+    def __init__(
+        self,
+        events: pd.DataFrame,
+        values: np.ndarray,
+        rates: Rates,
+        draws: int,
+        simulation: int,
+        control: Control | None = None,
+    ) -> None:
         order = np.argsort(values, kind="stable")
         self.values, self.span = np.asarray(values, np.float32)[order], span_of(values)
         self.draw, self.chance, self.mw, self.rrup = (
             events[name].to_numpy()[order] for name in ("cycle", "chance", "mw", "rrup_km")
         )
         self.cell = events["cell"].to_numpy(np.intp)[order]
-        self.rates, self.draws, self.simulation = rates, draws, simulation
+        self.events, self.rates, self.draws, self.simulation, self.control = events, rates, draws, simulation, control
         self._last: tuple[slice | None, np.ndarray] = None, np.empty(0)
+        self._last_exact: tuple[float, np.ndarray] = np.nan, np.empty(0)
+
+    @cached_property
+    def of_control(self) -> "Bank":
+        assert self.control is not None
+        return Bank(self.events, self.control.values, self.rates, self.draws, self.simulation)
 
     def above(self, level: float) -> slice:
         return slice(len(self.values) - count_above(self.values, level), None)
 
-    def q(self, above: slice) -> np.ndarray:
+    def q(self, level: float) -> np.ndarray:
         """For each cell, the chance that one of its events exceeds."""
-        if above != self._last[0]:  # every source and path asks for the same in turn
+        if (above := self.above(level)) != self._last[0]:  # every source and path asks for the same in turn
             self._last = above, np.bincount(self.cell[above], self.chance[above], self.rates.cells)
         return self._last[1]
+
+    def exact(self, level: float) -> np.ndarray:
+        """The same for the control, without sampling."""
+        assert self.control is not None
+        if level != self._last_exact[0]:
+            self._last_exact = level, self.control.chance(level)
+        return self._last_exact[1]
 
 
 class BankCurve(Curve):
@@ -41,19 +65,41 @@ class BankCurve(Curve):
         self.bank, self.path, self.span = bank, path, bank.span
 
     def poe(self, level: float, source: Sources = None) -> float:
-        return self.bank.rates.occurrences(self.path, source).poe(self.bank.q(self.bank.above(level)))
+        return self.bank.rates.occurrences(self.path, source).poe(self._q(level, source)[0])
 
     def exceedances(self, level: float, source: Sources) -> float:
         expected = self.bank.rates.occurrences(self.path, source).total
         return int(np.count_nonzero(expected[self.bank.cell[self.bank.above(level)]]))
 
     def influence(self, level: float, source: Sources) -> list[Influence]:
-        bank, above = self.bank, self.bank.above(level)
-        slopes = bank.rates.occurrences(self.path, source).slopes(bank.q(above))
-        return [Influence(bank.simulation, bank.draws, bank.draw[above], slopes[bank.cell[above]] * bank.chance[above])]
+        q, of_control = self._q(level, source)
+        slopes = self.bank.rates.occurrences(self.path, source).slopes(q)
+        banks = [(self.bank, 1.0), *([(self.bank.of_control, -of_control)] if of_control else [])]
+        return [
+            Influence(bank.simulation, bank.draws, bank.draw[above], k * slopes[bank.cell[above]] * bank.chance[above])
+            for bank, k in banks
+            for above in [bank.above(level)]
+        ]
 
     def contributions(self, level: float) -> list[Contributions]:
         bank, above = self.bank, self.bank.above(level)
-        cell = bank.cell[above]
-        weight = bank.rates.occurrences(self.path, None).total[cell] * bank.chance[above]
-        return [Contributions(cell, bank.mw[above], bank.rrup[above], weight, bank.rates.shares(self.path))]
+        cell, total, epsilon = bank.cell[above], bank.rates.occurrences(self.path, None).total, None
+        weight = total[cell] * bank.chance[above]
+        if bank.control is not None and weight.any():
+            epsilon = epsilon_of(level, bank.control.ln_median[cell], bank.control.sigma[cell])
+            weight = weight * (total @ self._q(level, None)[0]) / weight.sum()
+        return [Contributions(cell, bank.mw[above], bank.rrup[above], weight, bank.rates.shares(self.path), epsilon)]
+
+    def _q(self, level: float, source: Sources) -> tuple[np.ndarray, float]:
+        """Each cell's chance of exceeding, less the draws' error in the control; and the share of that error taken.
+
+        The share is 1, or less if the waveforms exceed less often than their controls. So no estimate is negative.
+        """
+        bank = self.bank
+        if bank.control is None:
+            return bank.q(level), 0.0
+        total, made, asked = bank.rates.occurrences(self.path, source).total, bank.q(level), bank.of_control.q(level)
+        if not (exceeding := total @ made):
+            return made, 0.0
+        share = float(exceeding / max(total @ asked, exceeding))
+        return made + share * (bank.exact(level) - asked), share

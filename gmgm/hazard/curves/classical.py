@@ -1,4 +1,4 @@
-"""Conventional PSHA: a lognormal GMM, untruncated, summed over a site's ruptures."""
+"""Conventional PSHA: a lognormal GMM, summed over a site's ruptures."""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
@@ -7,24 +7,26 @@ from functools import cached_property, lru_cache
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
-from scipy.special import ndtr
 
 from gmgm.gmm import Gmm, get_gmm
+from gmgm.hazard.curves.control import chance_above, epsilon_of
 from gmgm.hazard.curves.curve import Contributions, Curve
-from gmgm.sources import SiteSources
+from gmgm.sources import Site, SiteSources
 from gmgm.sources.design_level import MODEL, design_level
 
 _FEW_RUPTURES = 5000  # up to this many are summed anew for each level; more are tabulated
 _MEDIAN_STEP, _SIGMA_STEP = 0.02, 0.005  # ruptures within these, in ln units, share one normal distribution
 _LEVEL_STEP = 0.15  # of the table, in ln units
+_SMOOTH_SIGMA = 0.3  # below this a curve turns too sharply for the table
 _LOWEST, _HIGHEST = -7, 10  # sigmas from the medians, between which a curve is told from its limits
 
 
 class Classical:
     """One model at one site. Its predictions serve every path of the source model."""
 
-    def __init__(self, at: SiteSources, gmm: Gmm, vs30: float) -> None:
-        self.at, self.gmm, self.vs30 = at, gmm, vs30
+    def __init__(self, at: SiteSources, gmm: Gmm, site: Site | float, truncation: float | None = None) -> None:
+        """`site` may be a bare Vs30, in m/s."""
+        self.at, self.gmm, self.site, self.truncation = at, gmm, site, truncation
 
     def curve(self, measure: str, path: int, regions: Collection[str] | None = None) -> "PathCurve":
         """`regions` keeps their sources alone; "" is that of the typed ones."""
@@ -50,9 +52,11 @@ class PathCurve(Curve):
         return self.processes.poe(exceedances)[0]
 
     def contributions(self, level: float) -> list[Contributions]:
-        exceeding = self._expected() * self._predicted().chance(level)
+        predicted = self._predicted()
+        exceeding = self._expected() * predicted.chance(level)
         rows, ruptures = np.flatnonzero(exceeding > 1e-12 * exceeding.sum()), self.at.ruptures
-        return [Contributions(ruptures.source[rows], ruptures.mw[rows], ruptures.rrup[rows], exceeding[rows])]
+        events = ruptures.source[rows], ruptures.mw[rows], ruptures.rrup[rows], exceeding[rows]
+        return [Contributions(*events, epsilon=epsilon_of(level, predicted.ln_median[rows], predicted.sigma[rows]))]
 
     def _expected(self) -> np.ndarray:
         return np.asarray(self.at.expected(self.path) * self.served[self.at.ruptures.source])
@@ -80,25 +84,30 @@ def hanging_wall_effect(at: SiteSources, vs30: float, measure: str, poe: float) 
 @lru_cache(maxsize=2)
 def _predict(classical: Classical, measure: str) -> "_Predicted":
     at = classical.at
-    ln_median, sigma = classical.gmm.predict_ruptures([measure], at.ruptures.scenarios(classical.vs30))
-    return _Predicted(ln_median[:, 0], sigma[:, 0], at.ruptures.process, len(at.processes(0)))
+    ln_median, sigma = classical.gmm.predict_ruptures([measure], at.ruptures.scenarios(classical.site))
+    return _Predicted(ln_median[:, 0], sigma[:, 0], at.ruptures.process, len(at.processes(0)), classical.truncation)
 
 
 class _Predicted:
     """The distribution of one measure for each rupture."""
 
-    def __init__(self, ln_median: np.ndarray, sigma: np.ndarray, process: np.ndarray, processes: int) -> None:
+    def __init__(
+        self, ln_median: np.ndarray, sigma: np.ndarray, process: np.ndarray, processes: int, truncation: float | None
+    ) -> None:
         self.ln_median, self.sigma, self.process, self.processes = ln_median, sigma, process, processes
+        self.truncation = truncation
         self.lowest = float((ln_median + _LOWEST * sigma).min(initial=0))
-        self.highest = float((ln_median + _HIGHEST * sigma).max(initial=1))
+        self.highest = float((ln_median + _HIGHEST * sigma).max(initial=1)) + 0.01
 
     def chance(self, level: float) -> np.ndarray:
-        return np.asarray(ndtr((self.ln_median - np.log(max(level, 1e-300))) / self.sigma))
+        return chance_above(epsilon_of(level, self.ln_median, self.sigma), self.truncation)
 
     def summed(self, expected: np.ndarray) -> Callable[[float], np.ndarray]:
         """The mean number of exceedances of each process, as a function of the level."""
         if len(expected) <= _FEW_RUPTURES:
             return lambda level: np.bincount(self.process, expected * self.chance(level), self.processes).astype(float)
+        if self.truncation is not None or self.sigma.min() < _SMOOTH_SIGMA:
+            return self._pooled(expected)
         cells = self._cells
         table = np.zeros((self.processes, len(cells.ln_levels)))
         for offset, slope in zip(cells.offsets, cells.slopes, strict=True):
@@ -106,10 +115,23 @@ class _Predicted:
             table += csr_array((weights, (cells.process, cells.cell)), (self.processes, len(slope))) @ slope
         return _Interpolated(self.lowest, np.log(np.maximum(table.T, 1e-300)))
 
+    def _pooled(self, expected: np.ndarray) -> Callable[[float], np.ndarray]:
+        """A curve with corners cannot be interpolated in level, so like ruptures are pooled and summed for each."""
+        cell, distinct = self._classes(_MEDIAN_STEP / 4)
+        weight = expected + 1e-200
+        ln_median, sigma = (
+            np.bincount(cell, weight * x) / np.bincount(cell, weight) for x in (self.ln_median, self.sigma)
+        )
+        by_process = csr_array((expected, (self.process, cell)), (self.processes, len(distinct)))
+        return lambda level: by_process @ chance_above(epsilon_of(level, ln_median, sigma), self.truncation)
+
+    def _classes(self, median_step: float) -> tuple[np.ndarray, np.ndarray]:
+        median_class = ((self.ln_median - self.lowest) / median_step).astype(np.int64)
+        return pd.factorize(median_class << 16 | (self.sigma / _SIGMA_STEP).astype(np.int64))
+
     @cached_property
     def _cells(self) -> "_Cells":
-        median_class = ((self.ln_median - self.lowest) / _MEDIAN_STEP).astype(np.int64)
-        cell, distinct = pd.factorize(median_class << 16 | (self.sigma / _SIGMA_STEP).astype(np.int64))
+        cell, distinct = self._classes(_MEDIAN_STEP)
         pair, pairs = pd.factorize(self.process.astype(np.int64) * len(distinct) + cell)
         ln_median, sigma = (np.bincount(cell, x) / np.bincount(cell) for x in (self.ln_median, self.sigma))
         ln_levels = np.arange(self.lowest, self.highest + _LEVEL_STEP, _LEVEL_STEP)
@@ -117,7 +139,9 @@ class _Predicted:
         by_median = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / sigma[:, None]
         offsets = 1.0, self.ln_median - ln_median[cell], self.sigma - sigma[cell]
         process, cell_of_pair = np.divmod(pairs, len(distinct))
-        return _Cells(pair, process, cell_of_pair, ln_levels, offsets, (ndtr(z), by_median, -z * by_median))
+        return _Cells(
+            pair, process, cell_of_pair, ln_levels, offsets, (chance_above(-z, None), by_median, -z * by_median)
+        )
 
 
 @dataclass(frozen=True)

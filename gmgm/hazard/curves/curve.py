@@ -41,6 +41,7 @@ class Contributions:
     rrup: np.ndarray
     weight: np.ndarray
     shares: sparse.csr_array | None = None
+    epsilon: np.ndarray | None = None  # of the level, in sigmas above each event's median, where that is known
 
     def by_source(self, sources: int) -> np.ndarray:
         if self.shares is None:

@@ -1,145 +1,192 @@
 """A design suite: a few unscaled pairs whose mean spectrum meets a target at one probability."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from gmgm.errors import InputError
-from gmgm.hazard.curves.curve import FEW
-from gmgm.hazard.exports.intensity import ln, ln_mean_sa, number_reaching, spectral_columns
+from gmgm.hazard.exports import targets
+from gmgm.hazard.exports.intensity import ln
 from gmgm.hazard.exports.population import Population, equally_likely
-from gmgm.hazard.job.quantities import percent
-from gmgm.hazard.results.tables import level_row
 from gmgm.motions.components import require_component
+from gmgm.motions.lengths import by_length
 from gmgm.motions.measures import measure
 from gmgm.motions.pulses import PULSE_LIKE
+from gmgm.motions.tectonics import CRUSTAL
 
-TARGETS = {"uniform": "uniform hazard spectrum", "conditional": "conditional mean spectrum"}
 ENOUGH = 0.9  # of the target
 _SPAN = (0.2, 2.0)  # times the structure's period
 _PERIODS = 40
-_WIDEST_GAP = 2.6  # the ratio of neighbouring periods between which a target is interpolated
-_PULSE_SAMPLE = 150
+_HAZARD_SAMPLE = 150
 _CANDIDATES = 150
 _MISFIT = 0.12  # rms in ln; candidates are drawn by their weights, thinned by their misfit on this scale
+_TRAITS = ["D5-75", "D5-95", "Pulse"]
 
 
 @dataclass(frozen=True)
 class Design:
-    """`spectra` has a row for each period; `rows` are the suite's events, and `each` their RotD100 spectra."""
+    """`spectra` has a row for each period; `rows` are the suite's events, and `each` their RotD100 spectra.
+
+    `hazard` are equally likely events among those that reach the target at the structure's period.
+    """
 
     rows: pd.DataFrame
+    hazard: pd.DataFrame
     spectra: pd.DataFrame
     each: np.ndarray
     description: str
     component: str  # of the target
-    pulse_share: float  # of the hazard
     faults: list[str]  # why it does not fit
+
+    @property
+    def pulse_share(self) -> float:
+        """Of the hazard."""
+        return float(self.hazard["pulse"].mean())
+
+    @property
+    def comparison(self) -> pd.DataFrame:
+        """What a reviewer checks, of the suite and of the hazard: for all kinds of earthquake, and for each."""
+        rows, kinds = [], self.hazard["tectonics"].unique()
+        for kind in ["all", *(kinds if len(kinds) > 1 else ())]:
+            for name, whole in {"suite": self.rows, "hazard": self.hazard}.items():
+                part = whole[(whole["tectonics"] == kind) | (kind == "all")]
+                medians = {
+                    f"median_{column}": part[column].median() for column in ("mw", "rrup_km", "D5-75_s", "D5-95_s")
+                }
+                rows.append(
+                    {
+                        "tectonics": kind,
+                        "of": name,
+                        "share": len(part) / len(whole),
+                        **medians,
+                        "pulse_share": part["pulse"].mean(),
+                    }
+                )
+        return pd.DataFrame(rows)
 
 
 def design_suite(
-    events: Population, branch: str, poe: float, period: float, target: str, count: int, seed: int
+    events: Population,
+    branch: str,
+    poe: float | None,
+    period: float,
+    target: str | Path,
+    count: int,
+    seed: int,
+    span: tuple[float, float] | None = None,
 ) -> Design:
     """The suite's mean is matched to the target like with like, in the run's component. RotD100 is then no lower."""
-    table, job = events.table, events.stored.job
+    table, span = events.table, span or (_SPAN[0] * period, _SPAN[1] * period)
     for _, motions in events.events.replay(table.drop_duplicates("branch")):
         require_component("RotD100", motions.acceleration.shape[1], "A model of this run")
     if (component := events.stored.component or "RotD50") == "V":
         raise InputError('This run\'s spectra are vertical. Run the job with component = "RotD100" or "RotD50".')
-    columns = _columns(table, period)
-    levels = {name: _level(events, branch, name, poe) for name in columns.values()}
-    weights, index = table["weight"].to_numpy(np.float64), ln_mean_sa(table, [period])
-    above = number_reaching(index, weights) <= np.median([weights[table[n] > x].sum() for n, x in levels.items()])
-    ln_spectra = ln(table[list(levels)])
-    uniform = np.log(list(levels.values()))
-    aim = uniform if target == "uniform" else _conditional(ln_spectra, index, weights, index[above].min())
-    low, high = (factor * period for factor in _SPAN)
-    periods = np.union1d(np.geomspace(low, high, _PERIODS), [p for p in (*columns, period) if low < p < high])
-    wanted = np.exp(np.interp(np.log(periods), np.log(list(columns)), aim))
+    if isinstance(target, Path):
+        aim = targets.of_file(events, target, period, span, component)
+    else:
+        assert poe is not None
+        aim = targets.of_run(events, branch, target, poe, period, span, component)
+    periods = np.union1d(
+        np.geomspace(*span, _PERIODS), [p for p in (*aim.periods[:200], period) if span[0] < p < span[1]]
+    )
+    wanted, weights, settings = aim.at(periods), table["weight"].to_numpy(np.float64), _settings(events)
 
-    misfit = ((ln_spectra - aim) ** 2).mean(axis=1)
-    appeal = np.log(weights) - misfit / (2 * _MISFIT**2) + np.random.default_rng(seed).gumbel(size=len(table))
-    # Not all by appeal: where the target is rare, weak motions are so many that they would crowd out those that fit.
-    most = max(_CANDIDATES, 4 * count) // 2
-    exceeding = np.flatnonzero(above)[equally_likely(weights[above], _PULSE_SAMPLE, seed)]
-    pool = np.unique(np.r_[np.argsort(-appeal)[:most], np.argsort(misfit)[:most], exceeding])
-    own, largest, pulse = _measured(events, table.iloc[pool], periods, component)
-    share = float(pulse[np.searchsorted(pool, exceeding)].mean())
-    pulses = round(share * count)
-    # Members of an ensemble give one earthquake nearly the same motion, and a suite should have it once.
+    columns = targets.spanning_columns(table, span)
+    misfit = ((ln(table[list(columns.values())]) - np.log(aim.at(np.array(list(columns))))) ** 2).mean(axis=1)
+    exceeding = np.flatnonzero(aim.above)[equally_likely(weights[aim.above], _HAZARD_SAMPLE, seed)]
+    by_setting = _apportioned(pd.Series(weights[aim.above]).groupby(settings[aim.above]).sum(), count)
+    pool = np.union1d(_candidates(misfit, weights, settings, by_setting, seed), exceeding)
+    own, largest, traits = _measured(events, table.iloc[pool], periods, component)
+    found = table.iloc[pool].drop(columns="weight").assign(tectonics=settings[pool], **traits)
+    hazard = found.iloc[np.searchsorted(pool, exceeding)]
+    pulses = round(hazard["pulse"].mean() * count)
+
+    # In earlier results the members of an ensemble give one earthquake nearly the same motion. A suite has it once.
     by_fit = np.argsort(misfit[pool])
-    distinct = by_fit[~table.iloc[pool[by_fit]].duplicated(["cycle", "mw", "rrup_km"]).to_numpy()]
+    distinct = by_fit[~found.iloc[by_fit].duplicated(["cycle", "mw", "rrup_km"]).to_numpy()]
     if count > len(distinct):
         raise InputError(
             f"--count is {count}, and only {len(distinct)} motions qualify. Ask for fewer, or sample more."
         )
-    picks = np.sort(distinct[_choose((own / wanted)[distinct], pulse[distinct], count, pulses)])
+    kinds = pd.factorize(found["tectonics"] + found["pulse"].astype(str))[0][distinct]
+    first = _first_picks(
+        found.iloc[distinct], (np.log(own / wanted)[distinct] ** 2).mean(axis=1), by_setting, hazard, pulses
+    )
+    picks = np.sort(distinct[_improved((own / wanted)[distinct], kinds, first)])
 
     means = {f"mean_{component}": own[picks].mean(axis=0), "mean_RotD100": largest[picks].mean(axis=0)}
     spectra = pd.DataFrame({"period_s": periods, "target": wanted, **means, "unit": "cm/s^2"})
     spectra["ratio"] = spectra["mean_RotD100"] / wanted
-    faults = []
+    rows, faults = found.iloc[picks], []
     if (worst := spectra.loc[spectra["ratio"].idxmin()])["ratio"] < ENOUGH:
         faults.append(f"its mean RotD100 is {worst['ratio']:.1%} of the target at {worst['period_s']:.2g} s")
-    if pulse[picks].sum() != pulses:
-        faults.append(f"it has {pulse[picks].sum()} pulses where the hazard calls for {pulses}")
-    description = (
-        f"the {component} {TARGETS[target]} at {percent(poe)} in {job.years:g} years, for a period of {period:g} s"
+    if rows["pulse"].sum() != pulses:
+        faults.append(f"it has {rows['pulse'].sum()} pulses where the hazard calls for {pulses}")
+    return Design(rows, hazard, spectra, largest[picks], aim.description, component, faults)
+
+
+def _settings(events: Population) -> np.ndarray:
+    """The kind of earthquake of each event: its amplitudes', or else its source's."""
+    table, sources = events.table, events.stored.tree.at(events.events.site).sources
+    of_source = table["source"].map({source.name: source.tectonics or CRUSTAL for source in sources}).astype(object)
+    return np.asarray(
+        table["tectonics"].astype(object).fillna(of_source) if "tectonics" in table else of_source, object
     )
-    rows = table.iloc[pool[picks]].drop(columns="weight").assign(pulse=pulse[picks])
-    return Design(rows, spectra, largest[picks], description, component, share, faults)
 
 
-def _columns(table: pd.DataFrame, period: float) -> dict[float, str]:
-    """The catalogue's spectra over the span, and the nearest beyond each end."""
-    columns, (low, high) = spectral_columns(table), (factor * period for factor in _SPAN)
-    first = max((p for p in columns if p <= low * 1.0001), default=None)
-    last = min((p for p in columns if p >= high * 0.9999), default=None)
-    inside = [p for p in columns if first and last and first <= p <= last]
-    if len(inside) < 2 or np.diff(np.log(inside)).max() > np.log(_WIDEST_GAP):
-        names = ",".join(f"SA({p:.3g})" for p in np.geomspace(0.99 * low, 1.01 * high, 8))
-        raise InputError(
-            f"The target needs spectra from {low:.3g} to {high:.3g} s, which this run does not cover. Add them with "
-            f'`gmgm extend RESULT --measures "{names}"`.'
-        )
-    return {p: columns[p] for p in inside}
+def _apportioned(shares: pd.Series, count: int) -> pd.Series:
+    """Whole numbers that sum to `count`, by the largest remainders."""
+    exact = shares / shares.sum() * count
+    whole = exact.astype(int)
+    return whole + whole.index.isin((exact - whole).nlargest(count - whole.sum()).index)
 
 
-def _level(events: Population, branch: str, name: str, poe: float) -> float:
-    row = level_row(events.stored.curves(events.events.site, name)[branch], poe)
-    if row["note"]:
-        raise InputError(f"This run gives no {name} at a probability of {poe:g} ({row['note']}). Choose another.")
-    return float(row["level"])
+def _candidates(
+    misfit: np.ndarray, weights: np.ndarray, settings: np.ndarray, wanted: pd.Series, seed: int
+) -> np.ndarray:
+    appeal = np.log(weights) - misfit / (2 * _MISFIT**2) + np.random.default_rng(seed).gumbel(size=len(misfit))
+    found = []
+    for setting, count in wanted[wanted > 0].items():
+        rows = np.flatnonzero(settings == setting)
+        most = max(int(_CANDIDATES * max(count / wanted.sum(), 0.4)), 4 * count) // 2
+        # Not all by appeal: where the target is rare, weak motions are so many that they crowd out those that fit.
+        found += [rows[np.argsort(-appeal[rows])[:most]], rows[np.argsort(misfit[rows])[:most]]]
+    return np.concatenate(found)
 
 
-def _conditional(ln_spectra: np.ndarray, index: np.ndarray, weights: np.ndarray, level: float) -> np.ndarray:
-    """The mean ln spectrum of the events whose `index` is at `level`, by a straight line through those near it."""
-    offset = index - level
-    width = max(0.15, np.sort(abs(offset))[: 10 * FEW][-1])
-    root = np.sqrt(weights * np.exp(-0.5 * (offset / width) ** 2))[:, None]
-    return np.linalg.lstsq(root * np.column_stack([np.ones(len(offset)), offset]), root * ln_spectra, rcond=None)[0][0]
+def _first_picks(
+    found: pd.DataFrame, alone: np.ndarray, by_setting: pd.Series, hazard: pd.DataFrame, pulses: int
+) -> np.ndarray:
+    """The places of those that fit best alone, with each setting's number of motions and its share of the pulses."""
+    pulse_shares = hazard.groupby("tectonics")["pulse"].mean().reindex(by_setting.index).fillna(0)
+    of_pulses, order = _apportioned(pulse_shares * by_setting + 1e-9 * by_setting, pulses), np.argsort(alone)
+    is_pulse, picks = found["pulse"].to_numpy()[order], []
+    for setting, count in by_setting.items():
+        own = found["tectonics"].to_numpy()[order] == setting
+        wanted = min(max(of_pulses[setting], count - (own & ~is_pulse).sum()), count, (own & is_pulse).sum())
+        picks += [*order[own & is_pulse][:wanted], *order[own & ~is_pulse][: count - wanted]]
+    return np.array([*picks, *order[~np.isin(order, picks)][: by_setting.sum() - len(picks)]])
 
 
 def _measured(
     events: Population, rows: pd.DataFrame, periods: np.ndarray, component: str
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The spectra in `component` and in RotD100, and which motions are pulses."""
-    names = [f"SA({period}):{kind}" for kind in (component, "RotD100") for period in periods] + ["Pulse:RotD50"]
+) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+    """The spectra in `component` and in RotD100, the durations, and which motions are pulses."""
+    names = [f"SA({period}):{kind}" for kind in (component, "RotD100") for period in periods]
+    names += [f"{name}:RotD50" for name in _TRAITS]
     values = np.empty((len(rows), len(names)))
     for places, motions in events.events.replay(rows):
-        values[places] = measure(motions, names)
-    return values[:, : len(periods)], values[:, len(periods) : -1], values[:, -1] > PULSE_LIKE
+        for within, alike in by_length(motions):
+            values[places[within]] = measure(alike, names)
+    own, largest, (early, whole, pulse) = values[:, : len(periods)], values[:, len(periods) : -3], values[:, -3:].T
+    return own, largest, {"D5-75_s": early, "D5-95_s": whole, "pulse": pulse > PULSE_LIKE}
 
 
-def _choose(ratios: np.ndarray, pulse: np.ndarray, count: int, pulses: int) -> np.ndarray:
-    """Places of `count` motions, `pulses` of them pulses if there are enough, whose mean of `ratios` is near one.
-
-    It starts from those that fit best alone, and swaps each for the best other of its kind until none helps.
-    """
-    alone = (np.log(ratios) ** 2).mean(axis=1)
-    order, pulses = np.argsort(alone), int(np.clip(pulses, count - (~pulse).sum(), pulse.sum()))
-    picks = np.r_[order[pulse[order]][:pulses], order[~pulse[order]][: count - pulses]]
+def _improved(ratios: np.ndarray, kinds: np.ndarray, picks: np.ndarray) -> np.ndarray:
+    """Swap each pick for the best other of its kind, until none brings the mean of `ratios` nearer to one."""
+    alone, count = (np.log(ratios) ** 2).mean(axis=1), len(picks)
     for _ in range(50):
         before = picks.copy()
         for place in range(count):
@@ -147,7 +194,7 @@ def _choose(ratios: np.ndarray, pulse: np.ndarray, count: int, pulses: int) -> n
             gap = np.log((ratios[others].sum(axis=0) + ratios) / count)
             short = np.maximum(np.log(ENOUGH + 0.03) - gap, 0).max(axis=1)
             cost = (gap**2).mean(axis=1) + 10 * short**2 + 0.02 * alone / count
-            cost[others], cost[pulse != pulse[picks[place]]] = np.inf, np.inf
+            cost[others], cost[kinds != kinds[picks[place]]] = np.inf, np.inf
             picks[place] = cost.argmin()
         if (picks == before).all():
             break

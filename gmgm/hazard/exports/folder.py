@@ -13,9 +13,14 @@ NOTE = "export.json"
 
 @contextmanager
 def export_folder(out: Path, overwrite: bool, **about: Any) -> Iterator[Path]:
-    """A folder that appears whole or not at all. Only an export is ever replaced."""
+    """A folder that appears whole or not at all. Only an export is ever replaced.
+
+    `about` goes into its note, and the run's warnings among it are repeated to the user.
+    """
     refuse_replacing(out, overwrite, NOTE, "an earlier export")
     with staged_folder(out) as draft:
         yield draft
         write_json(draft / NOTE, {"format_version": 1, "gmgm": __version__, **about})
+    for warning in about.get("warnings", ()):
+        progress.note(f"warning: the hazard run warned: {warning}")
     progress.note(f"Wrote {out}")

@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -9,8 +10,27 @@ from gmgm import __version__, progress
 from gmgm.errors import InputError, suggest
 from gmgm.hazard.job.quantities import sa_period
 from gmgm.hazard.job.settings import ALL, MEAN
+from gmgm.hazard.results.cautions import stated_component
 from gmgm.hazard.results.stored import Stored
 from gmgm.motions import G
+from gmgm.warnings import as_fields
+
+
+def about_curves(stored: Stored, branch: str) -> dict[str, Any]:
+    """What the export says of itself. A run of verticals is refused, since OpenQuake's names are of horizontals."""
+    if branch not in (mixtures := stored.tree.mixtures):
+        raise InputError(
+            f"This run has no branch '{branch}'. {suggest(branch, stored.table('curves')['branch'].unique())}"
+        )
+    if stored.job.component == "V":
+        raise InputError(
+            "This run's measures are of the vertical component, and OpenQuake's layout would pass them for horizontal "
+            "ones. Use the run's own curves.csv and uhs.csv."
+        )
+    component = stated_component(stored, (p for leaf in mixtures[branch] for p in leaf.predictors))
+    return {"job_checksum": stored.run["job_checksum"], "branch": branch, "component": component} | as_fields(
+        stored.warnings
+    )
 
 
 def write_openquake(stored: Stored, branch: str, folder: Path) -> None:

@@ -13,10 +13,12 @@ from gmgm.hazard.curves.curve import exceeds
 from gmgm.hazard.exports.waveform_files import Described, write_waveforms
 from gmgm.hazard.job.quantities import standard_name
 from gmgm.hazard.job.settings import MEAN
+from gmgm.hazard.results.cautions import stated_component
 from gmgm.hazard.results.events import WeightedEvents, weighted_events
 from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.results.tables import level_row
-from gmgm.motions import Motions
+from gmgm.motions.lengths import one_by_one
+from gmgm.warnings import as_fields
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,10 @@ class Population:
             "years": job.years,
             "mean_number_of_events": float(self.table["weight"].sum()),
             "units": {name: job.unit(name) for name in job.levels},
-            "component": self.stored.component,
+            "component": stated_component(self.stored, self.events.predictors),
             "job_checksum": run["job_checksum"],
             "models": run["models"],
+            **as_fields(self.stored.warnings),
         }
 
     def numbered(self, events: Sequence[str]) -> pd.DataFrame:
@@ -67,9 +70,10 @@ class Population:
     def waveforms(self, rows: pd.DataFrame) -> Iterator[Described]:
         """Each of `rows` with its waveform, in the order in which they are cheapest to make."""
         rows = rows.assign(vs30_mps=self.stored.job.sites[self.events.site].vs30)
+        rows = rows.astype(dict.fromkeys(rows.select_dtypes("category"), object))
         for places, motions in self.events.replay(rows):
-            for place, traces in zip(places, motions.acceleration, strict=True):
-                yield rows.iloc[place].to_dict(), Motions(traces[None], motions.dt)
+            for place, motion in zip(places, one_by_one(motions), strict=True):
+                yield rows.iloc[place].to_dict(), motion
 
 
 def equally_likely(weights: np.ndarray, count: int, seed: int) -> np.ndarray:

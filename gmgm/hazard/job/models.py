@@ -10,9 +10,9 @@ from typing_extensions import TypedDict
 
 from gmgm.errors import InputError, suggest
 from gmgm.gmm import GMMS
-from gmgm.hazard.job.quantities import sa_period, split_component
+from gmgm.hazard.job.quantities import split_component
 from gmgm.hazard.job.settings import Branch, Job
-from gmgm.hazard.job.tree import Predictor, gmm_of, refusal
+from gmgm.hazard.job.tree import Predictor
 from gmgm.models.card import CARD, WEIGHTS
 from gmgm.motions import WaveformModel
 from gmgm.motions.components import default_component, require_component
@@ -28,6 +28,7 @@ Identity = TypedDict(
         "class": NotRequired[str],  # of a Python object
         "checksum": NotRequired[str | None],
         "components": NotRequired[int],  # if more than one
+        "conditions": NotRequired[list[str]],  # of a saved model, beside Mw, Rrup and Vs30
     },
 )
 
@@ -48,38 +49,6 @@ class ModelFiles:
             return member_of(_open_saved(self.branch, Path(folder)), self.branch, self.member)
 
 
-def check_gmms(job: Job, origin: object) -> None:
-    """Stop a job that asks a GMM for what it cannot give.
-
-    A comparison just leaves out the kinds of measure that it lacks, and so does a branch with no spectra at all (SM99).
-    """
-    fields = {f"branches[{k}]": branch for k, branch in enumerate(job.branches, start=1)}
-    for k, name in enumerate(job.compare, start=1):
-        if name.upper() not in GMMS:
-            raise InputError(f"{origin}: compare[{k}]: '{name}' is not a conventional model. {suggest(name, GMMS)}")
-        fields[f"compare[{k}]"] = Branch(model=name)
-    for where, branch in fields.items():
-        try:
-            gmm = gmm_of(branch)
-        except InputError as error:
-            raise InputError(f"{origin}: {where}.region: {error}") from None
-        if gmm is None:
-            if branch.region:
-                raise InputError(
-                    f"{origin}: {where}.region: only a conventional model has regions. Remove it, or use `serves` "
-                    "for regions of the source model."
-                )
-            continue
-        if branch.members:
-            raise InputError(f"{origin}: {where}.members: {gmm.name} has no ensemble. Remove it.")
-        for name in job.levels:
-            spectral, listed = sa_period(name) is not None, name in job.listed
-            needed = (spectral and len(gmm.periods) > 0) or (branch in job.branches and (listed or not spectral))
-            if needed and (reason := refusal(gmm, name, job.component)):
-                table = "measures" if listed else "spectra.periods" if spectral else "building"
-                raise InputError(f"{origin}: {table}: {name} does not suit {where}: {reason}")
-
-
 def resolve_models(
     job: Job, own: Mapping[str, WaveformModel], origin: object, beside: Path | None
 ) -> tuple[dict[str, Identity], dict[str, Path]]:
@@ -94,6 +63,10 @@ def resolve_models(
         if reference not in identities:
             identities[reference], folder = _identify(reference, own, where, beside)
             folders |= {reference: folder} if folder else {}
+        if branch.amplitudes:
+            _check_matchable(
+                _open_saved(branch, folders[reference]) if reference in folders else own.get(reference), branch, where
+            )
         if branch.members:
             model = _open_saved(branch, folders[reference]) if reference in folders else own.get(reference)
             try:
@@ -102,6 +75,14 @@ def resolve_models(
                 raise InputError(f"{where}.members: {error}") from None
     check_components(job, identities, origin)
     return identities, folders
+
+
+def _check_matchable(model: Any, branch: Branch, where: str) -> None:
+    if not getattr(model, "has_regression", False):
+        raise InputError(
+            f"{where}.amplitudes: {branch.model} cannot take a GMM's amplitudes, since only a model of the triaxial "
+            "preset can. Use one such as cs-gmgm-3c@recommended."
+        )
 
 
 def check_components(job: Job, identities: Mapping[str, Identity], origin: object) -> None:
@@ -154,7 +135,7 @@ def member_of(model: Any, branch: Branch, member: int | None) -> WaveformModel:
     if member is None:
         return model
     if not hasattr(model, "ensemble"):
-        raise InputError(f"{branch.model} has no ensemble. Use a triaxial model, such as cs-gmgm-3c@pretrained.")
+        raise InputError(f"{branch.model} has no ensemble. Use a triaxial model, such as cs-gmgm-3c@recommended.")
     return model.ensemble(branch.members)[member]
 
 
@@ -190,6 +171,8 @@ def _identify(
             choices = [*GMMS, SIMULATOR, *own, *models.references()]
             raise InputError(f"{where}.model: there is no model '{reference}'. {suggest(reference, choices)}") from None
         identity = {"kind": "saved", "name": found.name, "version": found.version, "checksum": found.card.checksum}
+        if names := found.card.training.get("conditions"):
+            identity["conditions"] = list(names)
         folder, components = found.folder, found.card.components
     if components > 1:
         identity["components"] = components

@@ -1,22 +1,27 @@
 """A hazard job, as in `hazard/*.toml`."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PositiveFloat, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, field_serializer, field_validator, model_validator
 
 from gmgm.errors import InputError, suggest
 from gmgm.files.settings import Name, Settings, lower_keys, normalised, parse_settings
+from gmgm.gmm import GMMS
+from gmgm.hazard.job.habits import check_habits
 from gmgm.hazard.job.quantities import default_levels, is_logarithmic, is_response, standard_name, unit_of
 from gmgm.models.card import Tolerance
 from gmgm.motions import G
 from gmgm.motions.components import parse_component
 from gmgm.sources import Site, Source, SourceFile
+from gmgm.sources.regions import region_key
 from gmgm.structures import ShearBuilding
 
-FORMAT_VERSION = 2  # adds keys to version 1, and changes none
+FORMAT_VERSION = 3  # each adds keys to the one before, and changes none
 MOST_WAVEFORMS = 50_000_000  # for each branch and site: a hundred times the paper's Example 1
 MOST_CYCLES = 10**15
 MEAN, ALL = "mean", "all"  # the names of the weighted mean of the branches, and of the sum of the sources
@@ -49,14 +54,26 @@ class Branch(Settings):
     model: Name
     weight: Weight = None  # equal, if no branch gives one
     name: Name | None = None  # needed only to tell two branches of one model apart
+    amplitudes: Name | None = None  # of a waveform model: a GMM or "table", in place of its own
     region: str | None = None  # of a GMM
+    tectonics: str | None = None  # of a subduction GMM: "interface" or "intraslab"
     tolerance: Tolerance | None = None  # of a joint model
     members: int | None = Field(default=None, ge=2, le=100)  # of the model's ensemble, which share the weight
     serves: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None  # regions; by default all the others
 
     @property
     def label(self) -> str:
-        return self.name or self.model
+        amplitudes = f" with {self.amplitudes}" if self.amplitudes and self.amplitudes.lower() != "table" else ""
+        return self.name or self.model + amplitudes + (f" {self.tectonics}" if self.tectonics else "")
+
+
+class Compared(Settings):
+    """A GMM that is shown beside the branches, where its name alone does not say enough."""
+
+    model: Name
+    name: Name | None = None
+    region: str | None = None
+    tectonics: str | None = None
 
 
 class SourceBranch(Settings):
@@ -73,22 +90,31 @@ class Spectra(Settings):
     )
 
 
+def _named(typed: Any) -> Any:
+    return {"model": typed} if isinstance(typed, str) else typed
+
+
 class Job(Settings):
-    format_version: Literal[1, 2] = 2
+    format_version: Literal[1, 2, 3] = 3
     title: Name = "Seismic hazard"
     years: PositiveFloat = 50
     seed: int = Field(default=1, ge=0, lt=2**63)
     poes: tuple[Probability, ...] | None = Field(default=None, max_length=50)  # of the spectra and the disaggregation
+    return_periods: tuple[Annotated[float, Field(gt=0, le=1e12)], ...] | None = Field(default=None, max_length=50)
+    truncation: PositiveFloat | None = None  # of a GMM's epsilon, on both sides
     fractiles: tuple[Probability, ...] = (0.16, 0.5, 0.84)
-    compare: tuple[Name, ...] = ()  # GMMs shown beside the branches, with no weight
+    compare: tuple[
+        Annotated[Compared, BeforeValidator(_named)], ...
+    ] = ()  # GMMs shown beside the branches, with no weight
     component: str | None = None  # by default RotD50, or the only one of a one-component model
     min_mw: float | None = Field(default=None, ge=3, le=10)
-    max_distance_km: float | None = Field(default=None, ge=1, le=2000)
+    max_distance_km: float | dict[str, float] | None = None  # or by region, with a "default"
     named_sources: int | None = Field(default=None, ge=1)  # in the tables; the others go as one
     sites: tuple[Site, ...] = Field(min_length=1)
     sampling: Sampling = Sampling()
     sources: tuple[Source, ...] = Field(default=(), max_length=10_000)
     source_model: SourceFile | None = None
+    rupture_table: Annotated[str, Field(min_length=1)] | None = None  # in place of all other sources
     branches: tuple[Branch, ...] = Field(min_length=1)
     source_branches: tuple[SourceBranch, ...] = ()
     measures: dict[str, Levels] = {"PGA": (), "PGV": ()}  # noqa: RUF012
@@ -100,6 +126,19 @@ class Job(Settings):
     @classmethod
     def _levels_in_cm(cls, table: Any) -> Any:
         return {name: _levels(name, typed) for name, typed in table.items()} if isinstance(table, Mapping) else table
+
+    @field_validator("max_distance_km", mode="plain")
+    @classmethod
+    def _distances(cls, typed: Any) -> Any:
+        for reach in typed.values() if isinstance(typed, Mapping) else [] if typed is None else [typed]:
+            if type(reach) is bool or not isinstance(reach, Real) or not 1 <= float(reach) <= 2000:
+                raise ValueError(f"is {reach!r}. Give a distance from 1 to 2000 km, or a table of one for each region.")
+        return {str(k): float(v) for k, v in typed.items()} if isinstance(typed, Mapping) else typed and float(typed)
+
+    @field_serializer("compare")
+    def _by_name(self, compared: tuple[Compared, ...]) -> list[Any]:
+        tables = [each.model_dump(exclude_none=True) for each in compared]
+        return [table if len(table) > 1 else table["model"] for table in tables]
 
     @field_validator("component")
     @classmethod
@@ -115,7 +154,15 @@ class Job(Settings):
         for regions, branches in self.branch_sets.items():
             weights_of(branches, f"branches that serve {', '.join(regions)}" if regions else "branches")
         weights_of(self.source_branches, "source_branches")
-        if not self.sources and self.source_model is None:
+        if self.poes is not None and self.return_periods is not None:
+            raise ValueError("poes and return_periods are both given. Keep one.")
+        if any(period < self.years / 30 for period in self.return_periods or ()):
+            raise ValueError(
+                f"return_periods: one is all but sure to be exceeded in {self.years:g} years. Lower `years`."
+            )
+        if self.rupture_table:
+            self._check_table()
+        elif not self.sources and self.source_model is None:
             raise ValueError("sources: there are none. Add [[sources]], or a [source_model] with a `file`.")
         if self.source_model and any(site.lon is None for site in self.sites):
             raise ValueError("site: a source model is on the map. Give each site a lon and a lat.")
@@ -133,12 +180,27 @@ class Job(Settings):
                     raise ValueError(f"{field}: '{name}' is not among the measures. {suggest(name, self.levels)}")
         return self
 
+    def _check_table(self) -> None:
+        for key in ("sources", "source_model", "source_branches", "min_mw", "max_distance_km"):
+            if getattr(self, key):
+                raise ValueError(f"{key}: the rupture_table already holds all the ruptures. Remove {key}.")
+        if len(self.sites) > 1:
+            raise ValueError("sites: a rupture table is for one site. Make a table and a job for each.")
+
+    @property
+    def compared(self) -> list[Branch]:
+        """The comparisons, as branches. A region that is named is part of the label."""
+        found = [Branch(**each.model_dump()) for each in self.compare]
+        return [
+            b.model_copy(update={"name": f"{b.label} ({b.region})"}) if b.region and not b.name else b for b in found
+        ]
+
     @property
     def branch_sets(self) -> dict[tuple[str, ...], list[Branch]]:
         """The branches that are alternatives to one another, by the regions that they name, in lower case."""
         sets: dict[tuple[str, ...], list[Branch]] = {}
         for branch in self.branches:
-            sets.setdefault(tuple(sorted({region.casefold() for region in branch.serves or ()})), []).append(branch)
+            sets.setdefault(tuple(sorted({region_key(region) for region in branch.serves or ()})), []).append(branch)
         return dict(sorted(sets.items()))
 
     @cached_property
@@ -165,7 +227,10 @@ class Job(Settings):
 
     @property
     def probabilities(self) -> tuple[float, ...]:
-        """`poes`, or else those that match 10% and 2% in 50 years, less any that is as good as certain in `years`."""
+        """`poes`, those of `return_periods`, or else those that match 10% and 2% in 50 years, less any that is as good
+        as certain in `years`."""
+        if self.return_periods is not None:
+            return tuple(poe_of(period, self.years) for period in self.return_periods)
         if self.poes is not None:
             return self.poes
         spared = [(1 - poe) ** (self.years / 50) for poe in (0.1, 0.02)]
@@ -216,19 +281,36 @@ def parse_job(content: Mapping[str, Any], origin: object, model: str | None = No
     if isinstance(version := content.get("format_version"), int) and version > FORMAT_VERSION:
         problem = f"has format_version {version}; this gmgm reads up to {FORMAT_VERSION}"
         raise InputError(f"{origin} {problem}. Upgrade gmgm.")
+    check_habits(content, origin)
     if "site" in content and "sites" in content:
         raise InputError(f"{origin}: [site] and [[sites]] are both given. Keep one.")
     if one_site := "site" in content:
         site = content.pop("site")
         content["sites"] = site if isinstance(site, list) else [site]
     if model is not None:
-        content["branches"] = [{"model": model}]
+        content["branches"] = _with_model(content.get("branches"), model)
     if seed is not None:
         content["seed"] = seed
     try:
         return parse_settings(Job, content, origin)
     except InputError as error:  # name the table as the job wrote it
         raise InputError(str(error).replace(": sites[1]", ": site") if one_site else str(error)) from None
+
+
+def _with_model(branches: Any, model: str) -> list[Any]:
+    """Branches that take a GMM's amplitudes keep them, and change only their network."""
+    tables = [lower_keys(each) for each in branches if isinstance(each, Mapping)] if isinstance(branches, list) else []
+    if tables and all(table.get("amplitudes") for table in tables) and model.upper() not in GMMS:
+        return [table | {"model": model} for table in tables]
+    return [{"model": model}]
+
+
+def poe_of(return_period: float, years: float) -> float:
+    """The probability of at least one exceedance, with few enough digits to be typed and to survive a CSV file."""
+    spared = math.exp(-years / return_period)
+    return (
+        float(f"{-math.expm1(-years / return_period):.6g}") if spared > 0.5 else round(1 - float(f"{spared:.6g}"), 16)
+    )
 
 
 def weights_of(branches: Sequence[Branch | SourceBranch], field: str) -> list[float]:

@@ -1,23 +1,28 @@
 """The logic tree: a ground-motion model for each set of regions, with each path through the sources."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from gmgm.amplitudes.table import read_table
+from gmgm.amplitudes.table_gmm import TableGmm
 from gmgm.errors import InputError, suggest
-from gmgm.gmm import GMMS, Gmm, get_gmm
-from gmgm.hazard.job.quantities import is_response, split_component
+from gmgm.gmm import Gmm
+from gmgm.hazard.job.gmms import is_conventional, named_gmm, refusal
 from gmgm.hazard.job.settings import MEAN, Branch, Job, weights_of
-from gmgm.sources import SiteSources, SourceFile, SourceModel
+from gmgm.motions.tectonics import CRUSTAL
+from gmgm.sources import SiteSources, SourceModel
+from gmgm.sources.regions import guess_tectonics, region_key
+from gmgm.sources.tabulated import TableSources
 
 MOST_LEAVES = 20_000
 _HELD_RUPTURES = 2_000_000  # of all sites, in memory
-TYPED = ""  # the region of the job's own [[sources]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +33,7 @@ class Predictor:
     branch: Branch
     branch_set: int  # the predictors of one set serve the same regions, and their weights sum to 1
     weight: float  # 0 for a comparison
-    gmm: Gmm | None  # None for a waveform model
+    gmm: Gmm | None  # at the first site; None for a waveform model
     member: int | None = None
     compared: bool = False
 
@@ -44,17 +49,17 @@ class Leaf:
 
 
 class Tree:
-    def __init__(self, job: Job, file: SourceFile | None, folder: Path) -> None:
-        """`file` is the job's source model, or a copy of it, in `folder`."""
-        weights = weights_of(job.source_branches, "source_branches")
-        typed = [(b.name, weight, job.sources_of(b)) for b, weight in zip(job.source_branches, weights, strict=True)]
-        self.job = job
-        self.sources = SourceModel.load(
-            typed or [("", 1.0, job.sources)], file, folder, job.years, job.min_mw, job.max_distance_km
-        )
+    def __init__(self, job: Job, folder: Path, own: Mapping[str, Any] | None = None, copy: str | None = None) -> None:
+        """The job's source model or rupture table is in `folder`, under its own name or that of a result's `copy`."""
+        self.job, self._own = job, own or {}
+        self.sources = _sources(job, folder, copy)
         self.paths = self.sources.paths
-        self.regions = _served(job, self.sources.regions)  # of each branch set
-        self.predictors = list(_predictors(job))
+        self.truncation = job.truncation
+        if isinstance(self.sources, TableSources) and job.truncation is None:
+            self.truncation = self.sources.table.truncation
+        self.regions = _served(job, self.sources.all_regions)  # of each branch set
+        self.predictors = list(_predictors(job, self.regions))
+        self._gmms: dict[tuple[Predictor, int], Gmm] = {}
         sets = [[p for p in self.predictors if p.branch_set == k] for k in range(len(self.regions))]
         if (count := math.prod(map(len, sets)) * len(self.paths)) > MOST_LEAVES:
             raise InputError(
@@ -73,12 +78,26 @@ class Tree:
         models = " + ".join(predictor.label for predictor in predictors)
         return models if path is None or not self.paths[path].name else f"{models} | {self.paths[path].name}"
 
-    def given(self, predictors: Sequence[Predictor]) -> dict[Leaf, float]:
-        """The weights of the leaves if these predictors of one set alone, and equally, served its regions."""
+    def amplitudes(self, predictor: Predictor, site: int) -> Gmm | None:
+        """The GMM that says how strong a predictor's motions are at a site; None if a model's own amplitudes do."""
+        branch = predictor.branch
+        if (name := branch.model if predictor.gmm else branch.amplitudes) is None:
+            return None
+        if (predictor, site) not in self._gmms:
+            if isinstance(self.sources, TableSources):
+                self._gmms[predictor, site] = TableGmm(self.sources.table, self.sources.order)
+            else:
+                self._gmms[predictor, site] = named_gmm(name, branch, self.job.sites[site], self._own)
+        return self._gmms[predictor, site]
+
+    def given(self, predictors: Sequence[Predictor], path: int | None = None) -> dict[Leaf, float]:
+        """The weights of the leaves if these predictors of one set alone, and equally, served its regions; and if a
+        `path` were the only one."""
         weights = {
-            leaf: self.paths[leaf.path].weight * math.prod(p.weight for p in leaf.predictors if p not in predictors)
+            leaf: (self.paths[leaf.path].weight if path is None else 1.0)
+            * math.prod(p.weight for p in leaf.predictors if p not in predictors)
             for leaf in self.leaves
-            if leaf.predictors[predictors[0].branch_set] in predictors
+            if leaf.predictors[predictors[0].branch_set] in predictors and path in (None, leaf.path)
         }
         return {leaf: weight / len(predictors) for leaf, weight in weights.items() if weight}
 
@@ -125,21 +144,20 @@ class Tree:
         return predictor.gmm is None or refusal(predictor.gmm, measure, self.job.component) is None
 
 
-def gmm_of(branch: Branch) -> Gmm | None:
-    return get_gmm(branch.model, branch.region) if branch.model.upper() in GMMS else None
+def _sources(job: Job, folder: Path, copy: str | None) -> SourceModel | TableSources:
+    if job.rupture_table:
+        return TableSources(read_table(folder / (copy or job.rupture_table.replace("\\", "/"))), job.years)
+    weights = weights_of(job.source_branches, "source_branches")
+    typed = [(b.name, weight, job.sources_of(b)) for b, weight in zip(job.source_branches, weights, strict=True)]
+    file = job.source_model.model_copy(update={"file": copy}) if job.source_model and copy else job.source_model
+    limits = job.years, job.min_mw, job.max_distance_km
+    return SourceModel.load(typed or [("", 1.0, job.sources)], file, folder, *limits, keeps_all=any(job.branch_sets))
 
 
-def refusal(gmm: Gmm, measure: str, component: str | None) -> str | None:
-    """Why a conventional model cannot give a measure, in a job of this `component`; None if it can."""
-    if is_response(measure):
-        return f"{gmm.name} gives no waveforms, so no building response. Use a waveform model."
-    bare, named = split_component(measure)
-    if named not in (None, gmm.component) or (named or component) == "V":
-        return f"{gmm.name} predicts {gmm.component}, not {named or component}. Use a waveform model."
-    return gmm.refusal(bare)
+def _predictors(job: Job, regions: list[tuple[str, ...]]) -> Iterator[Predictor]:
+    def gmm_of(branch: Branch) -> Gmm | None:
+        return named_gmm(branch.model, branch, job.sites[0], {}) if is_conventional(branch) else None
 
-
-def _predictors(job: Job) -> Iterator[Predictor]:
     for number, branches in enumerate(job.branch_sets.values()):
         for branch, weight in zip(branches, weights_of(branches, "branches"), strict=True):
             if branch.members is None:
@@ -147,23 +165,32 @@ def _predictors(job: Job) -> Iterator[Predictor]:
             for k in range(branch.members or 0):
                 yield Predictor(f"{branch.label} #{k + 1}", branch, number, weight / (branch.members or 1), None, k)
     taken = {branch.label.upper() for branch in job.branches}
-    for name in dict.fromkeys(name for name in job.compare if name.upper() not in taken):
-        yield Predictor(name, Branch(model=name), 0, 0.0, gmm_of(Branch(model=name)), compared=True)
+    settings = [{guess_tectonics(region, "", 0) or CRUSTAL for region in of_set} for of_set in regions]
+    for branch in job.compared:
+        if branch.label.upper() not in taken and (gmm := gmm_of(branch)):
+            taken.add(branch.label.upper())
+            # It stands in for the models of its own tectonic setting.
+            number = next((k for k, found in enumerate(settings) if gmm.tectonics in found), 0)
+            yield Predictor(branch.label, branch, number, 0.0, gmm, compared=True)
 
 
 def _served(job: Job, kept: tuple[str, ...]) -> list[tuple[str, ...]]:
-    """The regions of each branch set. Branches that name none take the typed sources, and the regions left over."""
-    spelt = {region.casefold(): region for region in kept}
+    """The regions of each branch set. Branches that name none take those left over, and "", of typed sources."""
+    spelt = {region_key(region): region for region in kept}
     sets = [tuple(spelt.get(region, region) for region in regions) for regions in job.branch_sets]
     named = [region for regions in sets for region in regions]
     for region in named:
-        if job.source_model is None:
-            raise InputError("branches: `serves` names regions of a [source_model], and the job has none. Remove it.")
+        if not any(kept):
+            raise InputError(
+                "branches: `serves` names regions of a [source_model], and the job has none. Remove it, or give each "
+                "of the [[sources]] a `region`."
+            )
         if region not in kept:
-            raise InputError(f"branches: `serves` names '{region}', which is no region kept. {suggest(region, kept)}")
+            advice = suggest(region, filter(None, kept))
+            raise InputError(f"branches: `serves` names '{region}', which is no region kept. {advice}")
         if named.count(region) > 1:
             raise InputError(f"branches: '{region}' is in two different `serves`. Give its branches the same list.")
-    rest = (*([TYPED] if job.sources else []), *(region for region in kept if region not in named))
+    rest = tuple(region for region in kept if region not in named)
     if rest and () not in job.branch_sets:
         unserved = ", ".join(region or "the typed sources" for region in rest)
         raise InputError(f"branches: none serves {unserved}. Add a branch without `serves`.")

@@ -1,22 +1,29 @@
 """Events that a model was not made for, and their share of its hazard: a few events may carry most of it."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
-from gmgm.hazard.curves.curve import Curve
+from gmgm.hazard.curves.curve import Contributions, Curve
+from gmgm.hazard.job.conditions import condition_values
 from gmgm.hazard.job.quantities import percent
 from gmgm.hazard.job.tree import Predictor
 from gmgm.hazard.results.stored import Stored
+from gmgm.models.card import Card
 from gmgm.motions import ValidRange
+from gmgm.motions.tectonics import CRUSTAL, STABLE, SUBDUCTION, TECTONICS
+from gmgm.sources.regions import guess_tectonics
+from gmgm.warnings import CodedWarning
 
-_STABLE = re.compile(r"(?<!un)stable|craton|shield|(?<![a-z])s[cs][cr](?![a-z])", re.IGNORECASE)  # SCR, SCC, SSC
+# By code: how far a design level may be off, as a factor, if all of its hazard comes from the events in doubt.
+_AT_WORST = {"wrong-tectonics": 3.0, "stable-crust": 1.8, "outside-range": 1.4, "outside-network-range": 1.05}
 
 
 @dataclass
 class _Doubt:
+    code: str
     branch: str
     sources: np.ndarray  # true for those in doubt
     limits: ValidRange | None  # or rather, for their events outside these
@@ -30,6 +37,7 @@ class Doubts:
 
     def __init__(self, stored: Stored, site: int) -> None:
         self.stored, self.site, self.at = stored, stored.job.sites[site], stored.tree.at(site)
+        self.number = site
         self.doubts: list[tuple[_Doubt, float]] = []  # each with its share of the events
         ruptures, expected = self.at.ruptures, self.at.mean_expected
         for predictor in stored.tree.predictors:
@@ -40,17 +48,20 @@ class Doubts:
                         self.doubts.append((doubt, expected[rows].sum() / expected.sum()))
 
     def weigh(self, measure: str, curves: Mapping[str, Curve]) -> None:
+        @cache
+        def behind(branch: str, poe: float) -> list[Contributions] | None:
+            return None if (level := curves[branch].level_at(poe)) is None else curves[branch].contributions(level)
+
         for doubt, _ in self.doubts:
             for poe in self.stored.job.probabilities if doubt.branch in curves else ():
-                if (level := curves[doubt.branch].level_at(poe)) is None:
+                if (parts := behind(doubt.branch, poe)) is None:
                     continue
-                parts = curves[doubt.branch].contributions(level)
                 number = sum((p.of(doubt.sources) * self._outside(doubt, p.mw, p.rrup)).sum() for p in parts)
                 share = number / max(sum(part.weight.sum() for part in parts), 1e-300)
                 if share > doubt.shares.get(poe, (-1, ""))[0]:
                     doubt.shares[poe] = share, measure
 
-    def warnings(self) -> Iterator[str]:
+    def warnings(self) -> Iterator[CodedWarning]:
         job = self.stored.job
         where = f" at {self.site.name}" if len(job.sites) > 1 else ""
         for doubt, of_events in self.doubts:
@@ -61,24 +72,73 @@ class Doubts:
             hazard = f" Their largest share of its hazard is {' and '.join(shares)} in {job.years:g} years."
             if all(share < 0.005 for share, _ in doubt.shares.values()):
                 hazard = " They give under 1% of its hazard at the design levels."
-            yield f"{100 * of_events:.3g}% of the events{where} {doubt.text}.{hazard * bool(shares)}{doubt.remedy}"
+            text = f"{100 * of_events:.3g}% of the events{where} {doubt.text}.{hazard * bool(shares)}{doubt.remedy}"
+            largest = max([share for share, _ in doubt.shares.values()] or [of_events])
+            # A model of the wrong kind may understate the share itself.
+            largest = max(largest, 0.1) if doubt.limits is None else largest
+            yield CodedWarning(doubt.code, text, _AT_WORST[doubt.code] ** largest)
+        yield from self._of_conditions()
 
     def _of(self, predictor: Predictor, served: np.ndarray) -> Iterator[_Doubt]:
-        from gmgm.registry.models import SHIPPED
-
-        branch, limits = predictor.branch, (predictor.gmm or self.stored.model(predictor)).valid_range
-        yield _Doubt(branch.label, served, limits, f"lie outside the valid range of {branch.label} ({limits})")
-        subduction = served & np.array([source.subduction for source in self.at.sources])
-        crustal = predictor.gmm or self.stored.run["models"][branch.model].get("name") in SHIPPED
-        if subduction.any() and (crustal or not branch.serves):  # a model of one's own may be given them by name
-            which = f"{branch.label}, which is for crustal ones" if crustal else branch.label
+        branch, label, gmm = (
+            predictor.branch,
+            predictor.branch.label,
+            self.stored.tree.amplitudes(predictor, self.number),
+        )
+        model = None if predictor.gmm else self.stored.model(predictor)
+        card = found if isinstance(found := getattr(model, "card", None), Card) else None
+        settings = np.array([source.tectonics for source in self.at.sources], object)
+        if gmm and card:
+            yield from self._of_network(
+                branch.model, label, card, served, settings if hasattr(gmm, "table") else gmm.tectonics
+            )
+        if hasattr(gmm, "table"):
+            return
+        limits = (gmm or self.stored.model(predictor)).valid_range
+        yield _Doubt("outside-range", label, served, limits, f"lie outside the valid range of {label} ({limits})")
+        own = gmm.tectonics if gmm else card.tectonics if card else None
+        remedy = " Add a branch that `serves` them, or leave them out."
+        subduction = served & np.isin(settings, SUBDUCTION)
+        if own in SUBDUCTION:
+            # Only a region's name is sure enough to doubt a subduction model by.
+            named = np.array([guess_tectonics(source.region, "", 0) for source in self.at.sources], object)
+            if (other := served & (named == settings) & ~np.isin(named, [own, None])).any():
+                text = f"seem not to be {own} earthquakes ({self._regions(other)}), and are given to {label}"
+                yield _Doubt("wrong-tectonics", label, other, None, text, remedy)
+        elif subduction.any() and (own or not branch.serves):  # a model of one's own may be given them by name
+            which = f"{label}, which is for crustal ones" if own else label
             text = f"are SUBDUCTION earthquakes ({self._regions(subduction)}), and are given to {which}"
-            yield _Doubt(branch.label, subduction, None, text, " Add a branch that `serves` them, or leave them out.")
-        stable = served & ~subduction & np.array([bool(_STABLE.search(s.region or "")) for s in self.at.sources])
-        if stable.any() and crustal and not branch.serves:
-            text = f"are in STABLE crust ({self._regions(stable)}), and {branch.label} is for active regions"
+            yield _Doubt("wrong-tectonics", label, subduction, None, text, remedy)
+        if (stable := served & (settings == STABLE)).any() and own == CRUSTAL and not branch.serves:
+            text = f"are in STABLE crust ({self._regions(stable)}), and {label} is for active regions"
             remedy = " Their short periods are often stronger, and carry farther. Add a branch that `serves` them."
-            yield _Doubt(branch.label, stable, None, text, remedy)
+            yield _Doubt("stable-crust", label, stable, None, text, remedy)
+
+    def _of_network(
+        self, name: str, label: str, card: Card, served: np.ndarray, settings: np.ndarray | str
+    ) -> Iterator[_Doubt]:
+        """Events whose amplitudes a GMM gives, and whose course in time the network has no records of."""
+        for setting in TECTONICS:
+            sources, limits = served & (settings == setting), card.network_range(setting)
+            if limits is None and setting in SUBDUCTION:
+                text = f"are {setting} earthquakes, of which {name} has no records, so they may last too briefly"
+                yield _Doubt("outside-range", label, sources, None, text, " Use cs-gmgm-3c@recommended.")
+            else:
+                limits = limits or card.valid_range
+                text = f"are {setting} ones beyond the records of {name} ({limits}), with extrapolated durations"
+                yield _Doubt("outside-network-range", label, sources, limits, text)
+
+    def _of_conditions(self) -> Iterator[CodedWarning]:
+        tree, expected = self.stored.tree, self.at.mean_expected
+        for predictor in (p for p in tree.predictors if p.gmm is None and not p.member):
+            served = expected * tree.serving(self.number, predictor.branch_set)[self.at.ruptures.source]
+            for name, (low, high) in getattr(self.stored.model(predictor), "condition_ranges", {}).items():
+                values = condition_values(self.at, self.site, name)
+                if (share := served[(values < low) | (values > high)].sum() / expected.sum()) > 0:
+                    text = (
+                        f"have a {name} outside that of the records of {predictor.branch.label} ({low:g} to {high:g})"
+                    )
+                    yield CodedWarning("outside-range", f"{100 * share:.3g}% of the events {text}.", 1.4**share)
 
     def _regions(self, chosen: np.ndarray) -> str:
         sources = (source for source, too in zip(self.at.sources, chosen, strict=True) if too)

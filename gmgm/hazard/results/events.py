@@ -12,6 +12,7 @@ from gmgm.errors import InputError
 from gmgm.hazard.curves.curve import union
 from gmgm.hazard.curves.site import Sample
 from gmgm.hazard.job.settings import MEAN
+from gmgm.hazard.job.tree import Predictor
 from gmgm.hazard.results.replay import replay
 from gmgm.hazard.results.stored import Stored, choose
 from gmgm.motions import Motions
@@ -39,6 +40,10 @@ class WeightedEvents:
     _terms: list[_Term]
     _rows: dict[str, slice]  # of each catalogue in the table
 
+    @property
+    def predictors(self) -> list[Predictor]:
+        return [self.stored.predictor(key) for key in self._rows]
+
     def poe(self, exceeding: np.ndarray) -> float:
         """The probability of at least one exceedance, given for each row 1 if it exceeds, else 0, or an estimate."""
         exceeding, q = np.asarray(exceeding, float), {}
@@ -49,6 +54,18 @@ class WeightedEvents:
             by_set = [self._samples[key][0].rates.occurrences(term.path, None).poe(q[key]) for key in term.keys]
             poe += term.weight * union(np.array(by_set))
         return min(poe, 1.0)
+
+    def cycles(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A number for each row's cycle and for its simulation, and the cycles in each simulation.
+
+        Cycles are independent of one another. The branches of one simulation share theirs.
+        """
+        site = self.stored.job.sites[self.site].name
+        entries = {b: self.stored.run["catalogues"][self.stored.find(b, site)[0]] for b in rows["branch"].unique()}
+        simulation, numbers = pd.factorize(rows["branch"].map({b: entry["simulation"] for b, entry in entries.items()}))
+        counts = {entry["simulation"]: entry["cycles"] for entry in entries.values()}
+        cycle = pd.factorize(rows["cycle"].to_numpy() * len(numbers) + simulation)[0]
+        return cycle, simulation, np.array([counts[number] for number in numbers], float)
 
     def replay(self, rows: pd.DataFrame) -> Iterator[tuple[np.ndarray, Motions]]:
         """The waveforms of rows with a `branch` and an `event`, a block at a time, each with its places in `rows`."""

@@ -18,6 +18,7 @@ from gmgm.files.atomic import exclusively, read_json, sha256, staged_file, write
 from gmgm.hazard.results.record import FORMAT_VERSION, RUN, UNFINISHED, File, file_name
 from gmgm.hazard.results.stored import TABLES, Stored
 from gmgm.hazard.results.summary import summarise
+from gmgm.warnings import CodedWarning, as_fields
 
 REPORT, PLAN = "report.html", f"{UNFINISHED}/plan.json"
 FILES = (RUN, REPORT, *(f"{table}.csv" for table in TABLES))  # all but the catalogues and the models
@@ -47,11 +48,14 @@ def write_table(tables: Iterable[pd.DataFrame], out: Path, key: str) -> File:
 def finish(stored: Stored) -> None:
     """Write the tables and `run.json`, and drop what they outdate."""
     run = stored.run
-    run["warnings"] = run["shortfalls"] + summarise(stored)
+    fields = as_fields([*(CodedWarning("sampling", text) for text in run["shortfalls"]), *summarise(stored)])
+    run["warnings"], run["warning_codes"] = fields["warnings"], fields["warning_codes"]
+    run["format_version"] = FORMAT_VERSION
     run["finished"] = datetime.now(UTC).isoformat(timespec="seconds")
     (stored.folder / REPORT).unlink(missing_ok=True)
     write_json(stored.folder / RUN, run)
     entries: dict[str, File] = {**run["catalogues"], **run["rates"]}
+    entries |= {f"{key}-margins": entry["margins"] for key, entry in run["catalogues"].items() if "margins" in entry}
     current = {file_name(key, entry["sha256"]) for key, entry in entries.items()}
     for file in (stored.folder / "catalogues").glob("*.parquet"):
         if file.name not in current:

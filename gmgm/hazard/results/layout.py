@@ -9,6 +9,7 @@ import pandas as pd
 from gmgm.hazard.curves.site import SiteCurves
 from gmgm.hazard.job.settings import ALL, MEAN
 from gmgm.hazard.job.tree import Leaf, Tree
+from gmgm.warnings import CodedWarning
 
 MOST_ROWS = 1_000_000
 NAMED_SOURCES = 30
@@ -28,7 +29,8 @@ class Layout:
     @classmethod
     def of(cls, tree: Tree) -> "Layout":
         job = tree.job
-        brief = len(tree.paths) > _FEW_PATHS or bool(job.source_model) or any(b.members for b in job.branches)
+        many = any(branch.members or branch.serves for branch in job.branches) or len(tree.paths) > _FEW_PATHS
+        brief = many or bool(job.source_model or job.rupture_table)
         leaves = [leaf for leaf in tree.leaves if not (brief and any(p.compared for p in leaf.predictors))]
         labels = [*(leaf.label for leaf in leaves), *(tree.by_branch if brief else ()), MEAN]
         measures = list(dict.fromkeys([*job.listed, job.target]))
@@ -63,7 +65,7 @@ class Layout:
         return [name if index in named else others for index, name in enumerate(names)]
 
 
-def fitted(name: str, table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def fitted(name: str, table: pd.DataFrame) -> tuple[pd.DataFrame, list[CodedWarning]]:
     """A table less its finest detail, if it has too many rows, and a warning of that."""
     left_out = []
     for what, rows in _details(name, table):
@@ -72,8 +74,13 @@ def fitted(name: str, table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
             left_out.append(what)
     remedy = "Run fewer sites, measures or branches at a time."
     if len(table) > MOST_ROWS:
-        return table, [f"{name}.csv has {len(table):,} rows, more than a spreadsheet opens. {remedy}"]
-    return table, [f"{name}.csv leaves out {' and '.join(left_out)}, to fit a spreadsheet. {remedy}"] * bool(left_out)
+        return table, [
+            CodedWarning(
+                "rows-left-out", f"{name}.csv has {len(table):,} rows, more than a spreadsheet opens. {remedy}"
+            )
+        ]
+    text = f"{name}.csv leaves out {' and '.join(left_out)}, to fit a spreadsheet. {remedy}"
+    return table, [CodedWarning("rows-left-out", text)] * bool(left_out)
 
 
 def _details(name: str, table: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:

@@ -10,7 +10,7 @@ from gmgm.errors import InputError
 from gmgm.files.atomic import read_json
 from gmgm.hazard.job.models import Identity
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # adds to version 2, and changes nothing of it
 RUN, UNFINISHED = "run.json", "unfinished"
 _MANY_SOURCES = 20  # from here, the curves that version 1 took by importance sampling may read 2% low or more
 
@@ -30,6 +30,7 @@ class Catalogue(File):
     simulation: int  # catalogues of one site and simulation share their cycles
     cycles: int
     pilot: int  # waveforms
+    margins: NotRequired[File]  # of a bank with control variates: their distributions in each cell
 
 
 class RateTable(File):
@@ -50,7 +51,8 @@ class Plan(TypedDict):
     job_checksum: str
     seed: int
     models: dict[str, Identity]
-    source_model: SourceCopy | None
+    source_model: SourceCopy | None  # or the rupture table
+    amplitudes: NotRequired[dict[str, str]]  # a checksum of each GMM that was a Python object
     libraries: dict[str, str]
 
 
@@ -62,6 +64,7 @@ class Run(Plan):
     waveforms: int  # pilots included
     shortfalls: list[str]  # the warnings that only the sampling could give
     warnings: list[str]
+    warning_codes: NotRequired[list[dict[str, Any]]]
     finished: NotRequired[str]
     mlflow_run: NotRequired[str]
 
@@ -113,5 +116,5 @@ def _from_version_1(run: dict[str, Any]) -> dict[str, Any]:
             "These tables come from an estimator that reads low with many sources. `gmgm extend` with any measure "
             "writes them anew, from the same waveforms."
         )
-    added: dict[str, Any] = {"format_version": FORMAT_VERSION, "source_model": None, "rates": {}}
+    added: dict[str, Any] = {"format_version": 2, "source_model": None, "rates": {}}
     return run | added | {"catalogues": catalogues, "shortfalls": shortfalls, "warnings": warnings}

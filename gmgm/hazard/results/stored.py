@@ -13,19 +13,23 @@ import pyarrow.parquet as pq
 from gmgm.errors import InputError, suggest
 from gmgm.files.atomic import verify
 from gmgm.files.tables import unguarded
+from gmgm.hazard.curves.control import Control, control_of
 from gmgm.hazard.curves.curve import Curve
 from gmgm.hazard.curves.rates import Rates
 from gmgm.hazard.curves.site import Sample, SiteCurves
 from gmgm.hazard.job import models
+from gmgm.hazard.job.conditions import MEDIAN, SIGMA
 from gmgm.hazard.job.settings import MEAN, Job, parse_job
 from gmgm.hazard.job.tree import Predictor, Tree
 from gmgm.hazard.results.record import RUN, UNFINISHED, File, Run, file_name, read_run, source_copy
 from gmgm.hazard.sampling.streams import SOURCES
-from gmgm.hazard.sampling.waveforms import Measurer
+from gmgm.hazard.sampling.waveforms import CONTROL, Measurer
 from gmgm.models.card import Card, read_card
 from gmgm.motions import WaveformModel
+from gmgm.warnings import CodedWarning, from_fields
 
-TABLES = ("curves", "levels", "uhs", "disaggregation", "fractiles", "spread", "convergence")
+TABLES: tuple[str, ...] = ("curves", "levels", "uhs", "disaggregation", "fractiles", "spread", "convergence")
+TABLES += ("scenarios", "epsilons", "amplitudes")  # which results of format 2 lack
 _INNER_COLUMNS = ["cell", "chance", "process", "fingerprint"]  # of a catalogue, which only the estimator and replay use
 
 
@@ -52,9 +56,9 @@ class Stored:
     @property
     def tree(self) -> Tree:
         if self._tree is None:
-            copy, named = self.run["source_model"], self.job.source_model
+            copy = self.run["source_model"]
             folder = source_copy(self.folder, copy) if copy else self.folder
-            tree = Tree(self.job, named.model_copy(update={"file": copy["file"]}) if copy and named else None, folder)
+            tree = Tree(self.job, folder, self.own, copy["file"] if copy else None)
             if copy and tree.sources.checksum != copy["checksum"]:
                 raise InputError(f"{folder} is not the source model {copy['checksum'][:12]} of this run. Restore it.")
             self._tree = tree
@@ -75,8 +79,12 @@ class Stored:
     def table(self, name: str) -> pd.DataFrame:
         if name not in TABLES:
             raise InputError(f"There is no table '{name}'. {suggest(name, TABLES)}")
-        text = dict.fromkeys(["branch", "source", "site", "measure", "unit", "note"], str)
+        text = dict.fromkeys(["branch", "source", "site", "measure", "unit", "note", "region"], str)
         file = self.folder / f"{name}.csv"
+        if self.run["format_version"] < 3 and name in TABLES[-3:]:
+            raise InputError(
+                f"{self.folder} is from before there was a {name}.csv. `gmgm extend` with any measure writes it."
+            )
         table = pd.read_csv(file, dtype=text, keep_default_na=False, na_values=[""])
         for column in table.columns.intersection(list(text)):
             table[column] = table[column].fillna("").map(unguarded).astype(str)
@@ -135,7 +143,8 @@ class Stored:
             drawn = rates.draw_sources(path, cell, np.random.default_rng([self.job.seed, SOURCES, path]))
             table["source"] = table["source"].astype(str).mask(drawn >= 0, np.array(rates.source_names)[drawn])
             table["source"] = pd.Categorical(table["source"], rates.source_names)
-        return table.drop(columns=_INNER_COLUMNS, errors="ignore")
+        inner = [name for name in table if name in _INNER_COLUMNS or name.startswith((CONTROL, MEDIAN, SIGMA))]
+        return table.drop(columns=inner)
 
     def rates(self, key: str) -> Rates:
         """What turns a catalogue's events into numbers of events, for each source and path."""
@@ -153,7 +162,11 @@ class Stored:
         if key not in self._samples:
             entry = self.run["catalogues"][key]
             sources = [source.name for source in self.tree.at(self.site_number(entry["site"])).sources]
-            more = ["cell", "chance"] if entry["rates"] else ["weight", *["process"] * bool(self.job.source_model)]
+            more = (
+                ["cell", "chance"]
+                if entry["rates"]
+                else ["weight", *["process"] * bool(self.job.source_model or self.job.rupture_table)]
+            )
             events = self.read(key, ["cycle", "source", "mw", "rrup_km", *more])
             events["source"] = events["source"].astype("category").cat.set_categories(sources).cat.codes
             if not entry["rates"]:  # a typed source is one process
@@ -162,7 +175,14 @@ class Stored:
             def values(measure: str) -> np.ndarray:
                 return np.asarray(self.read(key, [measure])[measure])
 
-            self._samples[key] = Sample(events, values, self.rates(key), entry["cycles"], entry["simulation"])
+            margins = pd.read_parquet(self._file(f"{key}-margins", entry["margins"])) if "margins" in entry else None
+
+            def control(measure: str) -> Control | None:
+                return control_of(
+                    lambda: values(CONTROL + measure), margins, measure, self._truncation(self.predictor(key))
+                )
+
+            self._samples[key] = Sample(events, values, self.rates(key), entry["cycles"], entry["simulation"], control)
         return self._samples[key]
 
     def site_curves(self, site: int) -> SiteCurves:
@@ -192,7 +212,16 @@ class Stored:
     def measurer(self, site: int, predictor: Predictor) -> Measurer:
         job, identity, model = self.job, self.run["models"][predictor.branch.model], self.model(predictor)
         component, files = models.component_of(job, identity), models.model_files(predictor, identity, self.folder)
-        return Measurer(model, job.sites[site].vs30, tuple(job.levels), job.building, component, files)
+        return Measurer(
+            model, job.sites[site].vs30, tuple(job.levels), job.building, component, files, self._truncation(predictor)
+        )
+
+    @property
+    def warnings(self) -> list[CodedWarning]:
+        return from_fields(self.run)
+
+    def _truncation(self, predictor: Predictor) -> float | None:
+        return self.tree.truncation if predictor.branch.amplitudes else None
 
     @cached_property
     def _keys(self) -> list[dict[tuple[str, int | None], str]]:

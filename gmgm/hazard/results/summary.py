@@ -10,12 +10,16 @@ import pandas as pd
 from gmgm import progress
 from gmgm.files.tables import write_csv
 from gmgm.hazard.curves.curve import Curve, Estimate
-from gmgm.hazard.job.quantities import sa_period
+from gmgm.hazard.curves.site import Sample
+from gmgm.hazard.job.quantities import sa_period, split_component
 from gmgm.hazard.job.settings import ALL, MEAN
+from gmgm.hazard.job.tree import Predictor
 from gmgm.hazard.results import tables
 from gmgm.hazard.results.cautions import input_cautions, table_cautions
 from gmgm.hazard.results.doubts import Doubts
+from gmgm.hazard.results.following import amplitude_rows, following_cautions
 from gmgm.hazard.results.layout import Layout, fitted
+from gmgm.hazard.results.scenarios import scenario_rows
 from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.results.tables import Row, figures
 
@@ -41,9 +45,10 @@ def summarise(stored: Stored) -> list[str]:
         name: pd.concat(parts[name] or [pd.DataFrame()], ignore_index=True).reindex(columns=columns.split())
         for name, columns in tables.COLUMNS.items()
     }
+    written["levels"]["return_period_yr"] = _rounded(-job.years / np.log1p(-written["levels"]["poe"].astype(float)))
     spectral = written["levels"].dropna(subset="period_s")
     written["uhs"] = spectral.sort_values(["site", "branch", "poe", "period_s"], ascending=[True, True, False, True])
-    warnings += [*input_cautions(stored), *table_cautions(stored, written)]
+    warnings += [*input_cautions(stored), *table_cautions(stored, written), *following_cautions(stored, written)]
     for name, whole in written.items():
         rows, cut = fitted(name, whole)
         write_csv(stored.folder / f"{name}.csv", rows.astype({"exceedances": "Int64"} if "exceedances" in rows else {}))
@@ -76,11 +81,26 @@ def _tables(
         return [tables.level_row(curve, poe) for poe in job.probabilities]
 
     @cache
-    def disaggregations(curve: Curve) -> list[pd.DataFrame]:
+    def disaggregations(curve: Curve, summed: Curve | None) -> list[tuple[str, pd.DataFrame]]:
+        """Means and epsilons are taken from the GMMs' own sum if there is one, since that has no sampling noise."""
         at = [(row["level"], row["poe"]) for row in design(curve) if np.isfinite(row["level"])]
         at += [(level, curve.poe(level)) for level in job.disaggregation_levels.get(measure, ())]
-        return [tables.disaggregation_rows(curve, level, poe, names) for level, poe in at]
+        found = []
+        for level, poe in at:
+            parts = curve.contributions(level)
+            found.append(("disaggregation", tables.disaggregation_rows(curve, parts, level, poe, names)))
+            rows = scenario_rows(summed.contributions(level) if summed else parts, stored.tree.at(site))
+            for table, own in zip(("scenarios", "epsilons"), rows, strict=True):
+                found.append((table, pd.DataFrame(own).assign(level=level, poe=poe)))
+        return found
 
+    shown = {label: layout.mixtures[label] for label in layout.mixtures if label in (MEAN, *stored.tree.by_branch)}
+    exact, period = stored.site_curves(site).exact(measure, shown), sa_period(split_component(measure)[0]) or np.nan
+    for label, summed in exact.items():
+        yield (
+            "amplitudes",
+            pd.DataFrame(amplitude_rows(design(curves[label]), summed)).assign(branch=label, period_s=period),
+        )
     curve_rows: list[Row] = []
     level_rows: list[Row] = []
     for label, curve in ((label, curves[label]) for label in layout.mixtures if label in curves):
@@ -89,7 +109,7 @@ def _tables(
         curve_rows += [row | {"branch": label} for row in rows]
         level_rows += [row | {"branch": label} for row in design(curve)]
         if layout.disaggregated(label, measure):
-            yield from (("disaggregation", table.assign(branch=label)) for table in disaggregations(curve))
+            yield from ((name, rows.assign(branch=label)) for name, rows in disaggregations(curve, exact.get(label)))
     yield "curves", pd.DataFrame(curve_rows)
     yield "levels", pd.DataFrame(level_rows).assign(period_s=sa_period(measure) or np.nan)
     if measure in layout.measures:
@@ -105,16 +125,36 @@ def _tables(
 
 
 def _convergence(stored: Stored, layout: Layout, site: int, measure: str) -> Iterator[Row]:
-    """The estimates that shorter runs would have given. Brief tables have the first member, on the likeliest path."""
-    tree, curves = stored.tree, stored.site_curves(site)
+    """The estimates that shorter runs would have given. Brief tables have the first member, on the likeliest path.
+
+    As in curves.csv, a model that serves some regions stands with the other regions' models.
+    """
+    tree, whole = stored.tree, stored.site_curves(site)
     paths = [tree.likeliest_path] if layout.brief else range(len(tree.paths))
+
+    @cache
+    def first(sample: Sample, times: int) -> Sample:
+        return sample.first(max(sample.cycles >> times, 1))
+
     for predictor in tree.predictors:
-        if predictor.gmm or predictor.member or predictor.branch_set not in curves.active_sets:
+        if predictor.gmm or predictor.member or predictor.branch_set not in whole.active_sets:
             continue
         for path in paths:
-            sample, label = curves.sample(predictor, path), tree.label((predictor,), path)
-            for cycles in tables.halvings(sample.cycles):
-                early = sample.first(cycles)
-                curve = curves.sampled(early, path, measure, {})
-                about = {"branch": label, "cycles": cycles, "waveforms": len(early.events)}
-                yield from (about | {"level": x} | figures(curve.estimate(x)) for x in stored.job.levels[measure])
+            sample, label = whole.sample(predictor, path), tree.label((predictor,), path)
+            leaves = tree.given([predictor], path)
+            for times in tables.halvings(sample.cycles):
+
+                def early(model: Predictor, path: int, times: int = times) -> Sample:
+                    return first(whole.sample(model, path), times)
+
+                for curve in whole.with_samples(early).of(measure, {label: leaves}).values():
+                    about = {
+                        "branch": label,
+                        "cycles": first(sample, times).cycles,
+                        "waveforms": len(first(sample, times).events),
+                    }
+                    yield from (about | {"level": x} | figures(curve.estimate(x)) for x in stored.job.levels[measure])
+
+
+def _rounded(values: pd.Series) -> pd.Series:
+    return values.map(lambda value: float(f"{value:.4g}"))

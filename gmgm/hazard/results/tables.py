@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gmgm.hazard.curves.curve import FEW, Curve, Estimate
+from gmgm.hazard.curves.curve import FEW, Contributions, Curve, Estimate
 
 Row = dict[str, Any]
 
@@ -21,12 +21,16 @@ NO_SUCH_LEVEL = "any shaking at all is rarer than this in the run"
 
 COLUMNS = {
     "curves": "branch source measure level unit poe cov exceedances note site",
-    "levels": "branch measure period_s poe level unit cov exceedances note site",
+    "levels": "branch measure period_s poe level unit cov exceedances note site return_period_yr",
     "fractiles": "measure level unit fractile poe site",
     "spread": "measure level unit mean_poe sampling_cov epistemic_cov site",
     "disaggregation": "branch measure poe level unit source mw_low mw_high rrup_low_km rrup_high_km share "
     "exceedances site",
     "convergence": "branch measure level unit cycles waveforms poe cov exceedances note site",
+    "scenarios": "branch measure poe level unit region share mean_mw mean_rrup_km mean_epsilon modal_mw "
+    "modal_rrup_km site",
+    "epsilons": "branch measure poe level unit region epsilon_low epsilon_high share site",
+    "amplitudes": "branch measure period_s poe level exact_level unit ratio ratio_error site",
 }
 
 
@@ -85,12 +89,14 @@ def ln_spread(values: np.ndarray, weights: np.ndarray) -> float:
     return float(np.sqrt((weights * (ln - (weights * ln).sum()) ** 2).sum()))
 
 
-def disaggregation_rows(curve: Curve, level: float, poe: float, names: Sequence[str]) -> pd.DataFrame:
+def disaggregation_rows(
+    curve: Curve, parts: Sequence[Contributions], level: float, poe: float, names: Sequence[str]
+) -> pd.DataFrame:
     """Each bin's share of the mean number of exceedances. Bins include their lower edge; sources may share a name."""
     distances, (of_source, named) = len(RRUP_EDGES_KM) - 1, pd.factorize(np.array(names, object))
     count = _MW_BINS * distances
     places, numbers = [], []
-    for part in curve.contributions(level):
+    for part in parts:
         by_mw = np.floor(part.mw / MW_STEP + 1e-9).astype(int)
         by_rrup = np.searchsorted(RRUP_EDGES_KM, part.rrup, side="right") - 1
         source, in_bin, number = part.source, by_mw * distances + by_rrup, part.weight
@@ -113,5 +119,5 @@ def disaggregation_rows(curve: Curve, level: float, poe: float, names: Sequence[
 
 
 def halvings(cycles: int) -> Iterator[int]:
-    """A run's cycles, and their first half, quarter, eighth..., from the fewest up."""
-    yield from sorted({max(cycles >> times, 1) for times in range(8)})
+    """How often a run's cycles are halved for each of its shorter runs, from the shortest up."""
+    yield from reversed(range(min(cycles.bit_length(), 8)))

@@ -2,9 +2,11 @@
 
 A waveform depends on Mw, Rrup and Vs30 alone, so one drawn in a cell serves every source and path with events there.
 It is drawn from one of the cell's own ruptures, by their rates. So the cells do not move the mean number of
-exceedances of the whole tree; a source's or a path's own is right to within a cell.
+exceedances of the whole tree; a source's or a path's own is right to within a cell. Where a waveform depends on more,
+a GMM's medians or a model's further conditions, the cells are split by those too.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,6 +21,8 @@ from gmgm.sources import Ruptures
 _MW_STEP = 0.05
 _LN_DISTANCE_STEP, _DISTANCE_OFFSET_KM = 0.03, 5.0
 _MOST_CELLS = 10_000  # beyond these, fixed magnitudes and distances share cells with their neighbours
+_MOST_SPLIT_CELLS = 20_000
+_COARSER_BY_GMM = 6.0  # Mw and Rrup then only shape a motion in time
 _FEW_RUPTURES = 32  # a source of so few is the last to lose cells of its own
 
 
@@ -31,11 +35,14 @@ class Cells:
     rates: Rates
 
     @classmethod
-    def of(cls, tree: Tree, site: int, branch_set: int) -> "Cells":
+    def of(
+        cls, tree: Tree, site: int, branch_set: int, splitting: Sequence[np.ndarray] = (), by_gmm: bool = False
+    ) -> "Cells":
+        """Each of `splitting` has a value for every rupture of the site, in steps of a fine cell."""
         at = tree.at(site)
         ruptures = at.ruptures
         rows = np.flatnonzero(tree.serving(site, branch_set)[ruptures.source])
-        cell = _number_cells(ruptures, rows)
+        cell = _split_cells(ruptures, rows, splitting, by_gmm) if splitting else _number_cells(ruptures, rows)
         order = np.argsort(cell, kind="stable")
         rows, cell, count = rows[order], cell[order], int(cell.max()) + 1
         pairs, pair_of_row = np.unique(ruptures.process[rows].astype(np.int64) * count + cell, return_inverse=True)
@@ -59,8 +66,12 @@ class Cells:
     @cached_property
     def centres(self) -> pd.DataFrame:
         """The mean `mw` and `rrup_km` of each cell."""
-        share, columns = self.row_rate / self.rate[self.cell], {"mw": self.ruptures.mw, "rrup_km": self.ruptures.rrup}
-        return pd.DataFrame({name: np.bincount(self.cell, share * x[self.rows]) for name, x in columns.items()})
+        return pd.DataFrame(self.means([self.ruptures.mw, self.ruptures.rrup]), columns=["mw", "rrup_km"])
+
+    def means(self, columns: Sequence[np.ndarray]) -> np.ndarray:
+        """(cells, columns), from values for every rupture of the site."""
+        share = self.row_rate / self.rate[self.cell]
+        return np.reshape([np.bincount(self.cell, share * x[self.rows]) for x in columns], (-1, len(self.rate))).T
 
     @cached_property
     def by_source(self) -> sparse.csr_array:
@@ -74,7 +85,9 @@ class Cells:
         rows = self.rows[np.searchsorted(self._running, cells + rng.random(len(cells))).clip(first, end - 1)]
         mw, rrup = self.ruptures.draw(rows, rng)
         source = self.ruptures.source[rows]
-        return pd.DataFrame({"cycle": np.arange(len(cells)), "source": source, "mw": mw, "rrup_km": rrup})
+        return pd.DataFrame(
+            {"cycle": np.arange(len(cells)), "source": source, "mw": mw, "rrup_km": rrup, "rupture": rows}
+        )
 
     @cached_property
     def _running(self) -> np.ndarray:
@@ -97,3 +110,19 @@ def _number_cells(ruptures: Ruptures, rows: np.ndarray) -> np.ndarray:
         if cell.max() < _MOST_CELLS:
             break
     return np.asarray(cell)
+
+
+def _split_cells(ruptures: Ruptures, rows: np.ndarray, splitting: Sequence[np.ndarray], by_gmm: bool) -> np.ndarray:
+    """The cell of each row, by steps that are widened together until the cells are few enough."""
+    coarser = _COARSER_BY_GMM if by_gmm else 1.0
+    places = ruptures.mw / _MW_STEP + 0.25, np.log1p(ruptures.rrup / _DISTANCE_OFFSET_KM) / _LN_DISTANCE_STEP
+    columns = [*(place[rows] / coarser for place in places), *(values[rows] for values in splitting)]
+    width = 0.25 if len(rows) <= _MOST_SPLIT_CELLS else 1.0
+    while True:
+        cell = np.zeros(len(rows), np.int64)
+        for values in columns:
+            steps = pd.factorize(np.floor(values / width), sort=True)[0]
+            cell = pd.factorize(cell * (steps.max() + 1) + steps, sort=True)[0]
+        if cell.max() < _MOST_SPLIT_CELLS:
+            return cell
+        width *= 1.25

@@ -37,10 +37,11 @@ class ImportanceSampler:
     directions: np.ndarray  # (parts, epsilons), of unit length
     proposal: np.ndarray  # (parts, cells, z bins): probabilities, summing to one over all three
     chunk_cycles: int = CHUNK_EVENTS
+    stratum: int = 0  # models of different strata share no random number
 
     def events(self, chunk: int, cycles: int) -> pd.DataFrame:
         """`chance` and `weight` are the share of its cell's events, and the number, that a draw alone stands for."""
-        rng = np.random.default_rng([self.seed, IMPORTANCE, chunk, *apart(0, self.branch_set)])
+        rng = np.random.default_rng([self.seed, IMPORTANCE, chunk, *apart(0, self.branch_set, self.stratum)])
         count, epsilons = self.chunk_cycles, self.directions.shape[1]
         drawn = np.searchsorted(self._running, rng.random(count) * self._running[-1], side="right")
         part, cell, z_bin = np.unravel_index(drawn, self.proposal.shape)

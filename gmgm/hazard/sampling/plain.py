@@ -38,12 +38,13 @@ class PlainSampler:
     path: int
     branch_set: int
     chunk_cycles: int
+    by_ruptures: bool = False  # whether each event must name its `rupture`
 
     def events(self, chunk: int, cycles: int) -> pd.DataFrame:
         """The chunk's events in the first `cycles` cycles: `cycle`, `source` (an index), `mw`, `rrup_km`, `weight`."""
         job, typed = self.tree.job, self.tree.paths[self.path].typed
         whole = job.source_model is None and job.min_mw is None and job.max_distance_km is None
-        by_quantiles = whole and all(source.by_quantiles for source in typed)
+        by_quantiles = whole and not self.by_ruptures and all(source.by_quantiles for source in typed)
         table = self._by_quantiles(chunk) if by_quantiles else self._by_ruptures(chunk)
         table = table.assign(cycle=table["cycle"] + chunk * self.chunk_cycles, weight=1.0)
         kept = (table["cycle"] < cycles) & self.tree.serving(self.site, self.branch_set)[table["source"]]
@@ -81,4 +82,5 @@ class PlainSampler:
         cycle, row = at.simulate(self.path, self.chunk_cycles, rng)
         mw, rrup = at.ruptures.draw(row, rng)
         source, process = at.ruptures.source[row], at.ruptures.process[row]
-        return pd.DataFrame({"cycle": cycle, "source": source, "mw": mw, "rrup_km": rrup, "process": process})
+        columns = {"cycle": cycle, "source": source, "mw": mw, "rrup_km": rrup, "process": process, "rupture": row}
+        return pd.DataFrame(columns)

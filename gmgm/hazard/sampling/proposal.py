@@ -5,7 +5,7 @@ cell, and each bin of z = a . epsilon / |a|, its rate times the square root of i
 used is a mixture of those over levels, measures, sources and source branches, with some of nature's own.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,8 @@ from scipy import sparse
 from scipy.optimize import brentq
 from scipy.special import exprel, ndtr
 
+from gmgm.hazard.curves.control import chance_above
+from gmgm.hazard.job.conditions import MEDIAN, SIGMA
 from gmgm.hazard.job.quantities import is_logarithmic
 from gmgm.hazard.job.settings import Job
 from gmgm.hazard.sampling.cells import Cells
@@ -26,6 +28,9 @@ _TARGET_SHARE = 0.7  # for the level of target_poe, where there is one
 _RAREST_POE = 1e-6  # levels predicted to be rarer get no share of their own
 _Z_EDGES = np.r_[-np.inf, np.arange(-2, 5.1, 0.25), np.inf]
 _LEAST_NOISE = 0.05
+_CONTROL_NOISE = 0.12  # of a waveform's measure about its control, in ln
+_SOFT_EDGE = 0.3  # in sigmas, by which a waveform may pass a truncation
+_MOST_AIMS = 30
 _LEAST_SENSITIVITY = 0.1  # its rate is reported too
 
 
@@ -34,19 +39,24 @@ class _Regression:
     median: np.ndarray  # (cells,) of ln measure
     along: np.ndarray  # (epsilons,) its slope by each
     noise: float
+    scale: np.ndarray | float = 1.0  # (cells,) of the slopes
+    truncation: float | None = None  # of z
 
     def chance(self, ln_level: float) -> np.ndarray:
         """(cells,) that an event exceeds."""
-        return np.asarray(ndtr((self.median - ln_level) / np.hypot(np.linalg.norm(self.along), self.noise)))
+        epsilon = (ln_level - self.median) / np.hypot(self.scale * np.linalg.norm(self.along), self.noise)
+        return chance_above(epsilon, self.truncation and self.truncation + _SOFT_EDGE)
 
     def chance_given(self, z: np.ndarray, ln_level: float) -> np.ndarray:
         """(cells, z)"""
-        return np.asarray(ndtr((self.median[:, None] + np.linalg.norm(self.along) * z - ln_level) / self.noise))
+        z = z.clip(-(self.truncation or np.inf), self.truncation)
+        ln_values = self.median[:, None] + np.outer(self.scale * np.linalg.norm(self.along), z)
+        return np.asarray(ndtr((ln_values - ln_level) / self.noise))
 
     def ln_level_at(self, poe: float, rate: np.ndarray) -> float:
         share = rate / rate.sum()
         wanted = float(np.clip(-np.log1p(-poe) / rate.sum(), 1e-100, 0.9))  # of the events
-        reach = 40 * np.hypot(np.linalg.norm(self.along), self.noise)
+        reach = 40 * np.hypot(np.max(self.scale) * np.linalg.norm(self.along), self.noise)
         low, high = self.median.min() - reach, self.median.max() + reach
         return float(brentq(lambda ln_level: (share * self.chance(ln_level)).sum() - wanted, low, high, xtol=1e-3))
 
@@ -56,12 +66,37 @@ def pilot_events(cells: Cells, epsilons: int, count: int, seed: int) -> pd.DataF
     rng = np.random.default_rng([seed, PILOT])
     flattened, of_sources = cells.rate**0.3, cells.by_source.power(0.3)
     chance = flattened / flattened.sum() + (1 / of_sources.sum(axis=1)) @ of_sources / of_sources.shape[0]
-    table = cells.events(rng.choice(len(chance), count, p=chance / chance.sum()), rng)
+    cell = rng.choice(len(chance), count, p=chance / chance.sum())
+    table = cells.events(cell, rng).assign(cell=cell)
     epsilon = rng.standard_normal((count, epsilons)).astype(np.float32)
     return table.join(pd.DataFrame(epsilon, columns=epsilon_columns(epsilons)))
 
 
-def fit_sampler(job: Job, cells: Cells, pilot: pd.DataFrame, epsilons: int, branch_set: int = 0) -> ImportanceSampler:
+@dataclass(frozen=True)
+class Known:
+    """What is known of a model without making waveforms.
+
+    `margins` has the ln median and the sigma of some measures in each cell. `scores` has their standard normal scores
+    for some rows of `epsilon`. `terms` are whatever else of a cell a measure may depend on, (cells, terms).
+    """
+
+    terms: np.ndarray
+    margins: pd.DataFrame = field(default_factory=pd.DataFrame)
+    scores: pd.DataFrame = field(default_factory=pd.DataFrame)
+    epsilon: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    truncation: float | None = None
+
+    def regression(self, name: str) -> _Regression:
+        along = np.linalg.lstsq(self.epsilon, self.scores[name].to_numpy())[0]
+        ln_median, sigma = (self.margins[prefix + name].to_numpy(np.float64) for prefix in (MEDIAN, SIGMA))
+        noise = np.hypot(np.std(self.scores[name] - self.epsilon @ along) * sigma.mean(), _CONTROL_NOISE)
+        return _Regression(ln_median, along, float(noise), sigma, self.truncation)
+
+
+def fit_sampler(
+    job: Job, cells: Cells, pilot: pd.DataFrame, epsilons: int, branch_set: int, known: Known
+) -> ImportanceSampler:
+    """The `pilot` must have measured each of the job's `anchors` that is not `known`."""
     z_edges = _Z_EDGES if epsilons else np.array([-np.inf, np.inf])
     mass = normal_mass(z_edges)
     z = -np.diff(np.exp(-(z_edges**2) / 2)) / np.sqrt(2 * np.pi) / mass  # each bin's mean
@@ -82,8 +117,12 @@ def fit_sampler(job: Job, cells: Cells, pilot: pd.DataFrame, epsilons: int, bran
 
     nature = best_for(np.ones((len(cells.rate), len(z))))
     directions, parts = [], []
-    for name, share in _anchors(job).items():
-        fit = _regress(pilot, name, epsilons, cells.centres)
+    for name, share in anchors(job).items():
+        fit = (
+            known.regression(name)
+            if name in known.scores
+            else _regress(pilot, name, epsilons, cells.centres, known.terms)
+        )
         aims = _aims(job, name, fit, cells.rate, paths)
         aimed = sum(weight * best_for(fit.chance_given(z, ln_level)) for ln_level, weight in aims)
         parts.append(share * ((1 - _NATURE_SHARE) * aimed + _NATURE_SHARE * nature))
@@ -92,7 +131,7 @@ def fit_sampler(job: Job, cells: Cells, pilot: pd.DataFrame, epsilons: int, bran
     return ImportanceSampler(cells, job.seed, branch_set, z_edges, np.array(directions), proposal)
 
 
-def _anchors(job: Job) -> dict[str, float]:
+def anchors(job: Job) -> dict[str, float]:
     """The measures that the proposal aims at, and their shares. The others gain by their correlation with these."""
 
     def few(names: list[str], most: int) -> list[str]:
@@ -114,7 +153,8 @@ def _aims(job: Job, name: str, fit: _Regression, rate: np.ndarray, paths: np.nda
     rarest = _RAREST_POE * min(rate.sum(), 1)
     levels = [float(level) for level in _logarithm(name, np.array(job.levels[name]))]
     levels = [level for level in levels if given or (rate * fit.chance(level)).sum() > rarest]
-    levels = levels[:: len(levels) // 30 + 1] + [fit.ln_level_at(poe, rate) for poe in job.probabilities]
+    most = _MOST_AIMS if np.ndim(fit.scale) == 0 else _MOST_AIMS // 6  # with a control, few draws serve a level
+    levels = levels[:: len(levels) // most + 1] + [fit.ln_level_at(poe, rate) for poe in job.probabilities]
     levels = levels or [fit.ln_level_at(0.02, rate)]
     shares = np.array([_sensitivity(float((paths @ fit.chance(level)).min())) for level in levels])
     shares /= shares.sum()
@@ -133,14 +173,22 @@ def _sensitivity(exceedances: float) -> float:
     return max(1 / float(exprel(exceedances)), _LEAST_SENSITIVITY)
 
 
-def _regress(pilot: pd.DataFrame, name: str, epsilons: int, centres: pd.DataFrame) -> _Regression:
-    design = np.column_stack([_terms(pilot), pilot[epsilon_columns(epsilons)].to_numpy(np.float64)])
+def _regress(pilot: pd.DataFrame, name: str, epsilons: int, centres: pd.DataFrame, more: np.ndarray) -> _Regression:
+    design = np.column_stack(
+        [
+            _terms(pilot),
+            more[pilot["cell"]] if more.size else np.empty((len(pilot), 0)),
+            pilot[epsilon_columns(epsilons)].to_numpy(np.float64),
+        ]
+    )
     values = _logarithm(name, pilot[name].to_numpy(np.float64))
     slopes = np.linalg.lstsq(design, values, rcond=1e-8)[0]
     by_terms, along = np.split(slopes, [len(slopes) - epsilons])
     residual = np.sqrt(((values - design @ slopes) ** 2).sum() / max(len(values) - len(slopes), 1))
     # Too little noise would starve cells that do exceed, so it is taken on the high side.
-    return _Regression(_terms(centres) @ by_terms, along, max(1.2 * float(residual), _LEAST_NOISE))
+    return _Regression(
+        np.column_stack([_terms(centres), more]) @ by_terms, along, max(1.2 * float(residual), _LEAST_NOISE)
+    )
 
 
 def _terms(events: pd.DataFrame) -> np.ndarray:

@@ -5,12 +5,13 @@ short key with zeros, so [seed], [seed, 0] and [seed, 0, 0] are one stream: a ke
 """
 
 CHUNK_EVENTS = 2048
+STRATUM_CHUNK_EVENTS = 256  # of a model that has only a share of the waveforms
 EARTHQUAKES, WAVEFORMS, PILOT, IMPORTANCE, SOURCES, EXPORTS = range(6)  # the families of streams
 
 
-def apart(path: int, branch_set: int) -> list[int]:
+def apart(path: int, branch_set: int, stratum: int = 0) -> list[int]:
     """The end of a stream's key. Models that share events share its streams too, and nothing else does.
 
     Sampling errors are summed by cycle. Two paths that shared seeds would be correlated by row, which that sum misses.
     """
-    return [path, branch_set, 1] if path or branch_set else []
+    return [path, branch_set, 1, stratum] if stratum else [path, branch_set, 1] if path or branch_set else []

@@ -13,12 +13,15 @@ import numpy as np
 import pandas as pd
 
 from gmgm.errors import GmgmError, RangeWarning
+from gmgm.hazard.job.conditions import SETTING, conditions_of, margins_in
 from gmgm.hazard.job.models import ModelFiles
 from gmgm.hazard.job.quantities import is_logarithmic, measure_all
 from gmgm.motions import Motions, WaveformModel
+from gmgm.motions.lengths import by_length
 from gmgm.structures import ShearBuilding
 
 BLOCK = 512
+CONTROL = "control:"  # begins the name of a catalogue's column that holds a measure's control variate
 _CHECKED = 32  # waveforms of a block that are measured again, and as many of those asked for
 _STEPWISE = re.compile(r"JMA(?!_raw)|Fp|ZCR|NMPM|D5-|Pulse")  # measures that the last digit of a sample can make jump
 
@@ -51,6 +54,7 @@ class Measurer:
     building: ShearBuilding | None
     component: str = "H1"
     files: ModelFiles | None = None  # of the model, if it is a saved one
+    truncation: float | None = None  # of a GMM's amplitudes
 
     def __call__(self, events: pd.DataFrame) -> pd.DataFrame:
         """`events` with a column for each measure that it lacks. Those that it has are checked."""
@@ -61,7 +65,7 @@ class Measurer:
         for rows in events.groupby("seed").indices.values():
             block = events.iloc[rows]
             motions = self.motions(block)
-            values[rows, : len(new)] = measure_all(motions, new, self.building, self.component)
+            values[rows, : len(new)] = self._measured(motions, new)
             if known:
                 self.check(block, motions)
             else:
@@ -90,7 +94,14 @@ class Measurer:
         steering: dict[str, Any] = {"epsilon": epsilon} if epsilon.size else {}
         scenarios = block["mw"].to_numpy(), block["rrup_km"].to_numpy(), np.full(len(block), self.vs30)
         seed, count = int(block["seed"].iloc[0]), len(block if rows is None else rows)
-        if rows is None:
+        if names := conditions_of(self.model):
+            steering["conditions"] = {name: block[name].to_numpy() for name in names}
+        if SETTING in block:
+            from gmgm.models.matched import generate_matched
+
+            margins = margins_in(block, self.truncation)
+            motions = generate_matched(cast(Any, self.model), *scenarios, margins, seed=seed, rows=rows, **steering)
+        elif rows is None:
             motions = self.model.generate(*scenarios, n=1, seed=seed, **steering)
         else:
             motions = cast(Any, self.model).generate_some(rows, *scenarios, seed=seed, **steering)
@@ -101,6 +112,14 @@ class Measurer:
             )
         return motions
 
+    def _measured(self, motions: Motions, names: Sequence[str]) -> np.ndarray:
+        if not getattr(self.model, "has_regression", False):
+            return measure_all(motions, names, self.building, self.component)
+        values = np.empty((len(motions), len(names)))
+        for rows, alike in by_length(motions):  # a short motion need not pay for the longest of its block
+            values[rows] = measure_all(alike, names, self.building, self.component)
+        return values
+
     def check(self, block: pd.DataFrame, motions: Motions, asked: Sequence[int] | np.ndarray = ()) -> None:
         """Refuse motions that are not those of a catalogue's block, by their fingerprints and by all its measures."""
         # The limits are loose enough for another processor's rounding, and far too tight for other random numbers.
@@ -108,7 +127,7 @@ class Measurer:
             raise OtherWaveformsError("their phases differ")
         rows = np.union1d(np.arange(min(len(block), _CHECKED)), np.asarray(asked, int))
         names = [name for name in self.measures if name in block]
-        again = measure_all(Motions(motions.acceleration[rows], motions.dt), names, self.building, self.component)
+        again = self._measured(Motions(motions.acceleration[rows], motions.dt), names)
         differs = ~np.isclose(again, block[names].to_numpy()[rows], 5e-3, [5e-3 * is_logarithmic(n) for n in names])
         for name, count in zip(names, differs.sum(axis=0), strict=True):
             if count > (1 + len(rows) / 8 if _STEPWISE.match(name) else 0):

@@ -7,10 +7,11 @@ from torch import Tensor
 from gmgm.models.compact.regression import Regression
 from gmgm.models.compact.traits import PEAKS, TRAIT_WEIGHTS, TRAITS, Traits
 from gmgm.models.layers import Dense
-from gmgm.models.networks import Fake, Generator, Records, in_parts
+from gmgm.models.networks import Fake, Generator, in_parts
 from gmgm.models.parts.bands import BANDS, FRAMES, Bands
 from gmgm.models.parts.envelopes import ConvEnvelopes, StyleEnvelopes
 from gmgm.models.parts.scenario_head import ScenarioHead
+from gmgm.models.records import Records
 from gmgm.motions.filters import PostProcessing, zero_phase_gain
 from gmgm.motions.indices import Indices
 from gmgm.motions.layout import DT, SAMPLES
@@ -70,21 +71,35 @@ class CompactGenerator(Generator):
 
     @torch.no_grad()
     def fit(self, records: Records) -> tuple[Tensor, Tensor]:
-        waveforms = torch.from_numpy(self.post_processing.apply(records.waveforms.numpy(), DT))
-        peaks = waveforms.abs().amax(dim=1)
-        waveforms /= peaks[:, None]
+        measured = records.measured(self._measure, f"compact traits, {self.post_processing}")
+        peaks, traits, duration = measured[:, 0], measured[:, 1:-1], measured[:, -1]
         ln_pga = torch.log(records.pga * peaks)
-        values = torch.column_stack([ln_pga, in_parts(self.traits, waveforms)])
+        values = torch.column_stack([ln_pga, traits])
         values[:, 1 : 1 + PEAKS] += ln_pga[:, None]
         # The smooth duration scatters 5% less than the true one, so records get the true one, moved to the same mean.
-        duration = torch.from_numpy(Indices(waveforms.numpy(), DT).duration(95)).log().float()
         values[:, 1 + PEAKS] = duration + (values[:, 1 + PEAKS] - duration).mean()
         self.regression.fit(records.scenarios, values, records.events)
         if self.joint:
             self.head.fit(records.scenarios)
+        waveforms = self.as_trained(records.typical())
         energies = in_parts(self.bands.energies, waveforms)
         self.mean_envelope.copy_(0.5 * torch.log(energies[..., :-1] + 1e-3 * energies[..., -1:] + 1e-20).mean(0))
         return waveforms, self.fit_label_scale(_labels(records.scenarios, values))
+
+    def as_trained(self, waveforms: Tensor) -> Tensor:
+        return self._post_processed(waveforms)[0]
+
+    def _post_processed(self, waveforms: Tensor) -> tuple[Tensor, Tensor]:
+        """The waveforms, scaled to a peak of 1 again, and the peaks that the filter had left them."""
+        filtered = torch.from_numpy(self.post_processing.apply(waveforms.numpy(), DT))
+        peaks = filtered.abs().amax(dim=1)
+        return filtered.div_(peaks[:, None]), peaks
+
+    def _measure(self, waveforms: Tensor) -> Tensor:
+        """Of each post-processed waveform: its peak, its traits and its true ln D5-95."""
+        waveforms, peaks = self._post_processed(waveforms)
+        duration = torch.from_numpy(Indices(waveforms.numpy(), DT).duration(95)).log().float()
+        return torch.column_stack([peaks, self.traits(waveforms), duration])
 
     def forward(self, labels: Tensor, rng: np.random.Generator, mixing: float = 0.0) -> Fake:
         if self.joint:

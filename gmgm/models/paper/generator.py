@@ -4,7 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gmgm.models.networks import Generator, Records
+from gmgm.models.networks import Generator
+from gmgm.models.records import Records
 from gmgm.motions.layout import DT
 
 LABEL_SD = 0.1  # the published networks take and give labels at this scale
@@ -17,7 +18,7 @@ class PaperGenerator(Generator):
     batch = 64
 
     def fit(self, records: Records) -> tuple[Tensor, Tensor]:
-        return records.waveforms, self.fit_label_scale(_labels(records.scenarios, records.pga))
+        return records.typical(), self.fit_label_scale(_labels(records.scenarios, records.pga))
 
     def propose(self, count: int, rng: np.random.Generator, window: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # The label head reads the last feature map, so each draw is synthesised before it can be rejected.

@@ -19,8 +19,7 @@ class PaperGan(Gan):
     rows: Iterator[int]  # of the records that the next batches hold
 
     def records(self, rng: np.random.Generator) -> tuple[Tensor, Tensor, Tensor]:
-        rows = torch.tensor(list(islice(self.rows, self.recipe.batch)))
-        return self.views[rows].to(self.device), self.labels[rows].to(self.device), self.lengths[rows].to(self.device)
+        return self.records_at(torch.tensor(list(islice(self.rows, self.recipe.batch))))
 
     def shuffled(self, rng: np.random.Generator) -> Iterator[int]:
         """Every record once, and again in another order if the dataset is too small for an iteration."""
@@ -33,7 +32,7 @@ class PaperGan(Gan):
         self.step("discriminator", lambda: self.discriminator_loss(real, judged, rng), 1)
 
     def train_generator(self, rng: np.random.Generator) -> None:
-        self.step("generator", lambda: self._generator_objective(*self._batch(rng)[1:]), 0)
+        self.step("generator", lambda: self._generator_objective(*self._batch(rng)), 0)
 
 
 class PaperStyleGan(PaperGan, StyleGan):

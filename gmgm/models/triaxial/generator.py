@@ -12,11 +12,13 @@ from gmgm.amplitudes import traits
 from gmgm.amplitudes.regression import Regression
 from gmgm.amplitudes.traits import DURATION, KURTOSIS, PEAKS, PERIODS, PULSE, SHAPES, SPECTRUM, TRAITS, VERTICAL
 from gmgm.models.layers import Dense, dense_stack
-from gmgm.models.networks import Fake, Generator, Records
+from gmgm.models.networks import Fake, Generator
 from gmgm.models.parts.bands import FRAMES, hats
 from gmgm.models.parts.envelopes import ConvEnvelopes, StyleEnvelopes
 from gmgm.models.parts.scenario_head import ScenarioHead
+from gmgm.models.records import Records
 from gmgm.models.triaxial import measuring
+from gmgm.models.triaxial.discriminator import Recorders
 from gmgm.models.triaxial.synthesis import BANDS, IMPULSES, KNOTS, KNOTS_HZ, Excitation, FixedSynthesis, Synthesis
 from gmgm.motions.filters import PostProcessing
 from gmgm.motions.layout import DT, PAD, SAMPLES
@@ -158,6 +160,18 @@ class TriaxialGenerator(Generator):
         """The samples that `motions_with` gives each motion, without making it."""
         return np.full(len(scenarios), self.samples)
 
+    def like(self, labels: Tensor, rng: np.random.Generator, recorders: Recorders) -> Fake:
+        """A training batch, of which the first are to be judged beside the records that `recorders` describe."""
+        return self.forward(labels, rng)
+
+    def windows_of_records(self, leads: Tensor, durations: Tensor, tectonics: Tensor) -> Tensor:
+        """The samples in which records with these leads and D5-95, in s, are judged."""
+        return torch.full((len(leads),), SAMPLES)
+
+    @abstractmethod
+    def fade(self, samples: int, leads: Tensor, durations: Tensor) -> Tensor:
+        """The taper (motions, 1, samples) that brings a motion to rest."""
+
     def ensemble(self, members: int) -> list["TriaxialGenerator"]:
         """Copies under other regressions, whose mean is this one's."""
         copies = [copy.deepcopy(self) for _ in range(members)]
@@ -211,6 +225,9 @@ class FixedGenerator(TriaxialGenerator):
         labels[:, SCENARIO_LABELS + PULSE] *= _PULSE_STRETCH
         motions = self(labels, rng).waveforms
         return motions[:, : self.components] * values[:, :1, None].exp()
+
+    def fade(self, samples: int, leads: Tensor, durations: Tensor) -> Tensor:
+        return self.synthesis.taper(durations.to(self.device)).cpu()
 
     def _envelopes(self, shape: Tensor, duration: Tensor) -> Tensor:
         """The network's `shape` on top of a rise and fall that lasts about D5-95."""

@@ -7,21 +7,24 @@ import numpy as np
 import pandas as pd
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from gmgm.amplitudes import fitting, medians, traits
-from gmgm.amplitudes.observations import observations
+from gmgm.amplitudes.observations import observations, own_rows, tectonics_of
 from gmgm.amplitudes.traits import DURATION, PERIODS, SPECTRUM, VERTICAL
-from gmgm.models.networks import in_parts
-from gmgm.models.triaxial import measuring
+from gmgm.files.rows import Rows, measure_rows
+from gmgm.models.triaxial import course, measuring, timing
 from gmgm.models.triaxial.discriminator import Recorders
 from gmgm.models.triaxial.generator import TriaxialGenerator
+from gmgm.models.triaxial.records import TrainingMotions, filtered, whole_windows
 from gmgm.models.triaxial.synthesis import KNOTS, KNOTS_HZ, knot_means
-from gmgm.motions.filters import zero_phase_gain
-from gmgm.motions.layout import DT, SAMPLES
+from gmgm.motions.layout import DT
 
 _ASSUMED_LOWEST_HZ = 0.1  # for a record that does not say
 _LOWEST_JUDGED_HZ = 0.08  # a trace of 82 s says little below this
 _RIDGE = 1.0
+_MOST_TYPICAL = 4000  # records
+_PART = 64
 
 
 @dataclass(frozen=True)
@@ -29,19 +32,25 @@ class Recordings:
     """Training records: `motions` (records, 3, samples) in cm/s^2, their rows of `Prepared.records`, and a flatfile's
     table less the earthquakes held out."""
 
-    motions: np.ndarray
+    motions: Rows
     records: pd.DataFrame
     flatfile: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)
 class Learnt:
-    """The records as the GAN takes them, for a PGA of 1, and what the card says of the regression."""
+    """The records as the GAN takes them, and what the card says of the regression.
 
-    motions: Tensor
+    `own` marks the records that the regression's amplitudes stand for. `typical` are the rows from which scales and
+    first guesses are taken: all of them, or a sample of a large dataset.
+    """
+
+    motions: TrainingMotions
     scenarios: Tensor
     values: Tensor
-    recorders: Recorders
+    observed: np.ndarray  # the same, with NaN where `values` holds a draw
+    own: Tensor
+    typical: np.ndarray
     summary: dict[str, Any]
 
 
@@ -55,19 +64,9 @@ def components_of(records: pd.DataFrame) -> int:
 def learn(generator: TriaxialGenerator, recordings: Recordings, rng: np.random.Generator) -> Learnt:
     records, components = recordings.records, components_of(recordings.records)
     generator.component_count.fill_(components)
-    has = np.column_stack([(records["horizontals"] == 2) & (components > 1), records["vertical"] & (components > 2)])
-    lowest_hz = records["lowest_usable_hz"].fillna(_ASSUMED_LOWEST_HZ).to_numpy(np.float32)
-    motions = _filtered(recordings.motions, lowest_hz, generator)
-
-    measured = np.empty((len(records), traits.TRAITS))
-    for paired in np.unique(has[:, 0]):
-        rows = has[:, 0] == paired
-        measured[rows] = in_parts(lambda part: measuring.measure_traits(part, paired), motions[rows])  # noqa: B023
-    motions /= torch.from_numpy(np.exp(measured[:, :1, None])).float()
-    unusable = np.outer(lowest_hz, PERIODS) > 1.001
-    measured[:, SPECTRUM][unusable] = np.nan
-    measured[:, VERTICAL][unusable | ~has[:, 1:]] = np.nan
-
+    has, lowest_hz, lengths = _instruments(records, components)
+    measured, leads = _measured(recordings.motions, records, components, generator)
+    pga = torch.from_numpy(np.exp(measured[:, 0])).float()
     seen = observations(records, measured, recordings.flatfile)
     fit = fitting.fit(generator.regression, seen, rng)
 
@@ -77,31 +76,74 @@ def learn(generator: TriaxialGenerator, recordings: Recordings, rng: np.random.G
     values = torch.from_numpy(np.where(np.isnan(own), drawn, own)).float()
     scenarios = torch.tensor(records[["mw", "rrup", "vs30"]].to_numpy(np.float32))
     labels = generator.fit_label_scale(generator.labels(scenarios, values))
-    _fit_levels(generator, motions, labels, lowest_hz, has)
-    for part, durations in zip(motions.split(256), values[:, DURATION].exp().split(256), strict=True):
-        part *= generator.synthesis.taper(durations)  # or the network would learn to undo the fade
-    if generator.joint:
-        generator.head.fit(scenarios)
+
+    tectonics = tectonics_of(records) if seen.tectonics is None else seen.tectonics[seen.of_dataset]
+    durations = values[:, DURATION].exp()
+    windows = generator.windows_of_records(leads, durations, torch.from_numpy(tectonics))
     judged_hz = torch.tensor(lowest_hz).clamp(min=_LOWEST_JUDGED_HZ)
-    recorders = Recorders(torch.tensor(records["length"].to_numpy()), judged_hz, torch.tensor(has).float())
-    return Learnt(motions, scenarios, values, recorders, fit.summary)
+    recorders = Recorders(lengths, judged_hz, torch.tensor(has).float(), windows, leads)
+    motions = TrainingMotions(recordings.motions, generator, recorders, torch.tensor(lowest_hz), pga, durations)
+    typical = np.sort(np.random.default_rng(0).permutation(len(records))[:_MOST_TYPICAL])
+    _fit_levels(generator, _knot_powers(motions, typical), labels[typical], lowest_hz[typical], has[typical])
+    is_own = torch.from_numpy(own_rows(tectonics))
+    if generator.joint:
+        generator.head.fit(scenarios[is_own])
+    return Learnt(motions, scenarios, values, own, is_own, typical, fit.summary)
 
 
-def _filtered(motions: np.ndarray, lowest_hz: np.ndarray, generator: TriaxialGenerator) -> Tensor:
-    """In the model's passband, and rid of the drift that cutting a record leaves below its usable frequencies."""
-    passband = torch.from_numpy(zero_phase_gain(generator.post_processing.sections(DT), SAMPLES)).float()
-    hz, out = torch.fft.rfftfreq(SAMPLES, DT), torch.tensor(motions)
-    for part, corner in zip(out.split(256), torch.tensor(0.6 * lowest_hz).split(256), strict=True):
-        part.copy_(torch.fft.irfft(torch.fft.rfft(part) * passband * measuring.high_pass(hz, corner[:, None, None])))
-    return out
+@torch.no_grad()
+def measured_values(generator: TriaxialGenerator, motions: Rows, records: pd.DataFrame) -> np.ndarray:
+    """The traits of records in their normal form, NaN where a record cannot give one."""
+    return traits.to_normal(torch.from_numpy(_measured(motions, records, generator.components, generator)[0])).numpy()
+
+
+def _instruments(records: pd.DataFrame, components: int) -> tuple[np.ndarray, np.ndarray, Tensor]:
+    """Whether each record has a second horizontal and a vertical, its lowest usable frequency, and its length."""
+    has = np.column_stack([(records["horizontals"] == 2) & (components > 1), records["vertical"] & (components > 2)])
+    lowest_hz = records["lowest_usable_hz"].fillna(_ASSUMED_LOWEST_HZ).to_numpy(np.float32)
+    return has, lowest_hz, torch.tensor(records["length"].to_numpy())
+
+
+def _measured(
+    recorded: Rows, records: pd.DataFrame, components: int, generator: TriaxialGenerator
+) -> tuple[np.ndarray, Tensor]:
+    """The traits of each whole record, and the seconds from its onset to 5% of its energy."""
+    has, lowest, lengths = _instruments(records, components)
+    lowest_hz, paired = torch.tensor(lowest), has[:, 0].copy()
+
+    def measure(part: np.ndarray, numbers: slice) -> np.ndarray:
+        def in_window(rows: Tensor, samples: int) -> tuple[Tensor]:
+            motions = functional.pad(torch.from_numpy(part)[rows], (0, samples - part.shape[2]))
+            motions = filtered(motions, lowest_hz[numbers][rows], generator.post_processing)
+            pairs, values = torch.from_numpy(paired[numbers])[rows], torch.empty(len(rows), traits.TRAITS)
+            for is_pair in pairs.unique().tolist():
+                values[pairs == is_pair] = measuring.measure_traits(motions[pairs == is_pair], is_pair)
+            return (torch.column_stack([values, course.phases_of(motions)[:, 0]]),)
+
+        return timing.by_window(whole_windows(lengths[numbers]), in_window)[0].numpy()
+
+    about = [repr(generator.post_processing), lowest_hz.tolist(), paired.tolist()]
+    values = measure_rows(recorded, measure, ["traits", *about])
+    measured, unusable = values[:, :-1].astype(np.float64), np.outer(lowest, PERIODS) > 1.001
+    measured[:, SPECTRUM][unusable] = np.nan
+    measured[:, VERTICAL][unusable | ~has[:, 1:]] = np.nan
+    return measured, torch.from_numpy(values[:, -1].copy())
+
+
+def _knot_powers(motions: TrainingMotions, rows: np.ndarray) -> np.ndarray:
+    """(records, 3, knots): the squared Fourier amplitude about each knot."""
+    powers = []
+    for part in np.array_split(rows, -(-len(rows) // _PART)):
+        read = motions.read(part)
+        means = torch.from_numpy(knot_means(read.shape[2])).float()
+        powers.append((DT * torch.fft.rfft(read)).abs().square() @ means)
+    return torch.cat(powers).numpy()
 
 
 def _fit_levels(
-    generator: TriaxialGenerator, motions: Tensor, labels: Tensor, lowest_hz: np.ndarray, has: np.ndarray
+    generator: TriaxialGenerator, power: np.ndarray, labels: Tensor, lowest_hz: np.ndarray, has: np.ndarray
 ) -> None:
     """A linear guess at the Fourier amplitude from the labels, so that training starts near the answer."""
-    means = torch.from_numpy(knot_means()).float()
-    power = in_parts(lambda part: (DT * torch.fft.rfft(part)).abs().square() @ means, motions).numpy()
     power = np.concatenate([power[:, :2].sum(axis=1) / (1 + has[:, :1]), power[:, 2]], axis=1)
     usable = np.tile(lowest_hz[:, None] <= 1.001 * KNOTS_HZ, 2) & np.repeat(has | [True, False], KNOTS, axis=1)
 

@@ -16,12 +16,21 @@ STYLE = Recipe(
     average_iterations=200,
 )
 WASSERSTEIN = STYLE.model_copy(update={"discriminator_steps": 2, "obedience": 400})
+# On the scaled time axis. The Wasserstein loss is some twenty times the logistic one, and so are the weights beside it.
+_LONGER = {"iterations": 2000, "average_iterations": 300}
+SCALED = {
+    "logistic": STYLE.model_copy(update=_LONGER | {"moment_match": 2.0}),
+    "wasserstein": WASSERSTEIN.model_copy(update=_LONGER | {"moment_match": 40.0}),
+}
 MEASURE_GAIN = {"logistic": 10**0.5, "wasserstein": 8.0}  # see TriaxialDiscriminator
 
-WEAKNESSES = (
+_THREE_CONDITIONS = (
     "It knows Mw, Rrup and Vs30 alone: no basin, mechanism, hanging wall or direction of rupture. Pulses come at "
-    "their average rate for the scenario, and the horizontals lie at a random azimuth, not along the fault.",
-    "No permanent displacement: a motion passes 0.05 to 30 Hz, and ends at rest within 82 s.",
-    "Amplitudes and durations are lognormal and untruncated.",
-    "Triaxial models of one dataset share a regression. Take epistemic spread from `members`, not from the three GANs.",
+    "their average rate for the scenario, and the horizontals lie at a random azimuth, not along the fault."
 )
+_SHARED = (
+    "Triaxial models of one dataset share a regression. Take epistemic spread from `members`, not from the three GANs."
+)
+_PASSBAND = "No permanent displacement: a motion passes 0.05 to 30 Hz, and ends at rest"
+WEAKNESSES = (_THREE_CONDITIONS, f"{_PASSBAND} within 82 s.", "Amplitudes and durations are untruncated.", _SHARED)
+SCALED_WEAKNESSES = (_THREE_CONDITIONS, f"{_PASSBAND}.", *WEAKNESSES[2:])

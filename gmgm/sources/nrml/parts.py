@@ -16,7 +16,7 @@ from gmgm.sources.nrml.document import ContentError
 from gmgm.sources.nrml.rates import Rates
 from gmgm.sources.nrml.sources import NrmlSource
 from gmgm.sources.nrml.tree import Change, Tree
-from gmgm.sources.regions import guess_tectonics
+from gmgm.sources.regions import guess_tectonics, region_key
 from gmgm.sources.ruptures import Ruptures
 from gmgm.sources.shapes.points import Points
 from gmgm.sources.shapes.shape import Measured, Shape
@@ -36,18 +36,28 @@ class Request:
     years: float
     min_mw: float
     mw_step: float  # the width of Gutenberg-Richter bins
+    reaches: tuple[tuple[str, float], ...] = ()  # in km, of the regions whose own overrules the view's, by their keys
+    lenient: bool = False  # whether a source that cannot be used is passed over
+
+    def of_region(self, region: str) -> "Request":
+        reach = dict(self.reaches).get(region_key(region))
+        return self if reach is None else replace(self, view=View(self.view.site, reach, sphere=True))
 
 
 def nrml_parts(
-    tree: Tree, regions: Collection[str], request: Request, taken: Collection[str]
+    tree: Tree, regions: Collection[str], asked: Request, taken: Collection[str]
 ) -> tuple[list[Part], list[LeftOut]]:
     """Parts in the order of the files, under names that are not `taken`; and what other regions have within range."""
     kept, spelling = {name.casefold() for name in regions}, {name.casefold(): name for name in tree.regions}
     weights, parts = [path.weight for path in tree.paths], []
     others: dict[str, list[tuple[str, float]]] = defaultdict(list)
+    of_others: dict[str, list[Part]] = defaultdict(list)
     for name, content in tree.contents.items():
         for source, variants, variant in _variants(tree, name):
             region, problem, part = spelling[source.region.casefold()], source.problem, None
+            request = asked.of_region(region)
+            if asked.lenient and region.casefold() not in kept:
+                continue
             try:
                 part = _part(source, region, variants, variant, request)
                 if part is None and (problem is None or not _may_reach(source, request.view)):
@@ -61,6 +71,9 @@ def nrml_parts(
             if region.casefold() not in kept:
                 period = (source.given and content.investigation_time) or request.years
                 others[region].append((source.id, part.mean_expected(weights).sum() / period if part else math.nan))
+                of_others[region] += [part] if part else []
+            elif request.lenient:
+                parts += [part] if part else []
             elif problem or part is None:
                 raise InputError(
                     f"{tree.files[name]}: {source.tag} '{source.id}' ({region}) may be within "
@@ -70,7 +83,10 @@ def nrml_parts(
             else:
                 parts.append(part)
     totals = {region: (len(dict(found)), math.fsum(rate for _, rate in found)) for region, found in others.items()}
-    left_out = [LeftOut(region, count, None if math.isnan(rate) else rate) for region, (count, rate) in totals.items()]
+    left_out = [
+        LeftOut(region, count, None if math.isnan(rate) else rate, tuple(of_others[region]))
+        for region, (count, rate) in totals.items()
+    ]
     return _named(parts, taken), left_out
 
 

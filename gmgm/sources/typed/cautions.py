@@ -14,6 +14,7 @@ from gmgm.sources.typed.fault import Fault
 from gmgm.sources.typed.geometry import Faulting
 from gmgm.sources.typed.parts import typed_block
 from gmgm.sources.typed.source import Source
+from gmgm.warnings import CodedWarning
 
 _TRIED = 12  # zones whose finite ruptures are worked out for the warning: those that matter most
 
@@ -24,14 +25,16 @@ def cautions(
     reasons = (
         (source.name, source.recurrence.caution(years)) for sources in set(map(tuple, paths)) for source in sources
     )
-    found = sorted({f"Source '{name}': {reason}" for name, reason in reasons if reason})
+    found = sorted({CodedWarning("recurrence", f"Source '{name}': {reason}") for name, reason in reasons if reason})
     path = int(np.argmax(at.weights))
     if lack := _lack_of_rakes(at, path, paths[path], View(site, reach_km, sphere=False), min_mw):
         found.append(lack)
     return tuple(found)
 
 
-def _lack_of_rakes(at: SiteSources, path: int, sources: Sequence[Source], view: View, min_mw: float) -> str | None:
+def _lack_of_rakes(
+    at: SiteSources, path: int, sources: Sequence[Source], view: View, min_mw: float
+) -> CodedWarning | None:
     """Sources on the map that stay points, or reduced, and the design level with a likely rake over that without."""
     lacking = {
         k: geometry
@@ -73,7 +76,9 @@ def _lack_of_rakes(at: SiteSources, path: int, sources: Sequence[Source], view: 
     if faults:
         facts.append(f"conventional models know {named(faults)} by Mw and Rrup alone, with no hanging wall")
         trials.append("true geometry on faults (reverse up to a dip of 70 degrees, else strike-slip)")
-    return (
+    return CodedWarning(
+        "no-rake",
         f"For want of a rake, {', and '.join(facts)}. With {' and '.join(trials)}, {MODEL}'s PGA {when} at site "
-        f"'{view.site.name}' would be {after[0] / before[0]:.2f} times as high. Add rake_deg to their geometry."
+        f"'{view.site.name}' would be {after[0] / before[0]:.2f} times as high. Add rake_deg to their geometry.",
+        after[0] / before[0],
     )

@@ -1,6 +1,6 @@
 """Typed sources to ruptures."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,15 +19,19 @@ from gmgm.sources.typed.source import Source
 
 
 def typed_parts(
-    branches: Sequence[Sequence[Source]], site: Site, years: float, min_mw: float, reach_km: float
+    branches: Sequence[Sequence[Source]], site: Site, years: float, min_mw: float, reach_km: Callable[[str], float]
 ) -> list[Part]:
-    """A part for each source, in order. Branches that differ only in its rates share its ruptures."""
-    view, parts = View(site, reach_km, sphere=False), []
+    """A part for each source, in order. Branches that differ only in its rates share its ruptures.
+
+    `reach_km` is given a source's region.
+    """
+    parts = []
     for on_branches in zip(*branches, strict=True):
         first = on_branches[0]
         geometries = list(dict.fromkeys(source.geometry for source in on_branches))
         outlines = tuple(ring for geometry in geometries for ring in geometry.outlines(site))
         region, depth = first.region or "", max(geometry.mean_depth_km for geometry in geometries)
+        view = View(site, reach_km(region), sphere=False)
         tectonics = guess_tectonics(region, getattr(first.geometry, "scaling", None) or "", depth)
         about = SiteSource(first.name, first.name, region, first.geometry.drawn_as, tectonics, outlines, typed=True)
         alike = [list(dict.fromkeys(s for s in on_branches if s.geometry == geometry)) for geometry in geometries]

@@ -1,0 +1,228 @@
+"""A Bayesian update of a regression by the records of one region, and of one station in it. See docs/method.md.
+
+A residual is the sum of the region's terms, its station's term, its earthquake's term and a remainder. All four are
+correlated from trait to trait as the regression's residuals are, so one linear system serves every trait, and a trait
+that the records lack follows those that they have.
+"""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import torch
+from scipy import sparse
+
+from gmgm.amplitudes import terms
+from gmgm.amplitudes.regression import Regression
+from gmgm.amplitudes.traits import AMPLITUDES, TRAITS
+
+# Each of a region's terms: its prior standard deviation in ln amplitude, and the value about which it is centred.
+REGION = {"constant": (0.2, 0.0), "spreading": (0.08, 0.5), "attenuation": (0.15, 0.6), "site": (0.12, -0.64)}
+STATION_SD, EARTHQUAKE_SD = 0.35, 0.35
+_LEAST_REMAINDER = 0.25  # of the variance, however small a regression's scatter is
+_TYPICAL = torch.tensor([[6.0, 50.0, 400.0]])
+_COLUMNS = [list(terms.PRIOR_SD).index(name) for name in REGION]
+_CENTRES = np.array([centre for _, centre in REGION.values()])
+_KEPT = len(REGION) + 1  # the region's terms and the station's, which come first among the unknowns
+_FILLING_STEPS = 60
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A row for each record. `values` are traits in their normal form, NaN where unknown. A station is "" if
+    unknown."""
+
+    scenarios: np.ndarray
+    values: np.ndarray
+    events: np.ndarray
+    stations: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Sample":
+        return Sample(self.scenarios[rows], self.values[rows], self.events[rows], self.stations[rows])
+
+
+@dataclass(frozen=True)
+class Update:
+    """`mean`, `sd` and `prior_sd` are (terms, traits), of the region's terms and then the station's.
+
+    `before` and `after` are the records' residuals before compression, (records, traits). For `after` and its sigma,
+    each earthquake is held out in turn. `unexplained` is the share of the prior variance of the region's constant that
+    is left.
+    """
+
+    regression: Regression
+    mean: np.ndarray
+    sd: np.ndarray
+    prior_sd: np.ndarray
+    before: np.ndarray
+    after: np.ndarray
+    sigma_before: np.ndarray
+    sigma_after: np.ndarray
+    scatter_ratio: np.ndarray
+    unexplained: float
+
+
+def adapt(parent: Regression, sample: Sample, station: str | None = None, unexplained: float = 1.0) -> Update:
+    """Update `parent`. `unexplained` is that of the update that made the parent, if one did."""
+    parent, scenarios = copy.deepcopy(parent).cpu(), torch.tensor(sample.scenarios, dtype=torch.float32)
+    unit = parent.latent_sigma(_TYPICAL)[0].double().numpy()  # residuals are measured in this
+    sigma = parent.latent_sigma(scenarios).double().numpy()
+    compression = 0.0 if parent.compression is None else parent.compression.double()
+    before = (terms.expanded(torch.tensor(sample.values), compression) - parent.latent_mean(scenarios)).numpy()
+    x = terms.terms(scenarios, parent.rock_slopes, len(parent.slopes)).double().numpy()
+    system = _System(x, sample, station, (sigma / unit)[:, AMPLITUDES].mean(axis=1), unit, unexplained)
+
+    loadings = parent._residuals(_TYPICAL.expand(TRAITS, -1), torch.eye(TRAITS), None).double().numpy() / unit
+    filled, known = _filled(system, before / unit, loadings.T @ loadings)
+    solution = system.solve(filled)
+    mean, prior = solution[:_KEPT] * unit, system.prior[:_KEPT]
+    explained = np.diag(prior) - system.covariance[:_KEPT, :_KEPT]
+    ratio = np.sqrt(1 - known * system.share_of(explained))
+
+    adapted = copy.deepcopy(parent)
+    adapted.slopes += _as_slopes(mean, parent, station)
+    if len(before):
+        adapted.member_slopes += _member_changes(system, x, parent, loadings, known, unit, station)
+        adapted.member_slopes += adapted.slopes - parent.slopes
+    _scale_scatter(adapted, ratio)
+
+    shift, shares = system.held_out(filled, solution)
+    variances = prior[:, None] - known * np.diag(explained)[:, None]
+    return Update(
+        adapted,
+        mean,
+        np.sqrt(variances) * unit,
+        np.sqrt(prior)[:, None] * unit,
+        before,
+        before - shift * unit,
+        sigma,
+        sigma * np.sqrt(1 - known * shares[:, None]),
+        ratio,
+        unexplained * float(variances[0, AMPLITUDES].mean() / prior[0]),
+    )
+
+
+class _System:
+    """The normal equations of one trait, in units of the regression's sigma."""
+
+    def __init__(
+        self,
+        x: np.ndarray,
+        sample: Sample,
+        station: str | None,
+        scale: np.ndarray,
+        unit: np.ndarray,
+        unexplained: float,
+    ) -> None:
+        region = np.array([sd**2 for sd, _ in REGION.values()]) * unexplained
+        total = max(
+            unit[AMPLITUDES].mean() ** 2, (region[0] + STATION_SD**2 + EARTHQUAKE_SD**2) / (1 - _LEAST_REMAINDER)
+        )
+        region, of_station, of_event = region / total, STATION_SD**2 / total, EARTHQUAKE_SD**2 / total
+
+        self.is_station, self.events = sample.stations == station, pd.factorize(sample.events)[0]
+        self.has_station = station is not None
+        self.kept = np.column_stack([x[:, _COLUMNS] - _CENTRES, self.is_station])
+        codes = pd.Series(np.where(self.is_station, "", sample.stations))
+        repeated = pd.factorize(codes.where((codes != "") & codes.duplicated(keep=False)))[0]
+        effects = [_indicators(self.events), _indicators(repeated)]
+        self.design = sparse.hstack([sparse.csr_array(self.kept), *effects], format="csr")
+        self.prior = np.r_[region, of_station, [of_event] * effects[0].shape[1], [of_station] * effects[1].shape[1]]
+        # A station with one record cannot be told from the remainder, and is part of it.
+        remainder = np.maximum(scale**2 - region[0] - of_station - of_event, _LEAST_REMAINDER * scale**2)
+        self.noise = remainder + of_station * ((repeated < 0) & ~self.is_station)
+        self.weighted = sparse.csr_array(self.design.T.multiply(1 / self.noise))
+        self.covariance = np.linalg.inv((self.weighted @ self.design).toarray() + np.diag(1 / self.prior))
+
+    def solve(self, residuals: np.ndarray) -> np.ndarray:
+        return np.asarray(self.covariance @ (self.weighted @ residuals))
+
+    def share_of(self, explained: np.ndarray) -> float:
+        """The variance that the records explain at their own scenarios, less what the slopes leave open there."""
+        rows = self.kept[self.is_station] if self.has_station else self.kept
+        if not len(rows):
+            return 0.0
+        prior = self.prior[:_KEPT]
+        left = np.einsum("ij,jk,ik->i", rows, np.diag(prior) - explained, rows).mean()
+        return float(max(prior[0] + self.has_station * prior[-1] - left, 0))
+
+    def held_out(self, residuals: np.ndarray, solution: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each record's shift, and the share of its variance that is explained, by the other earthquakes alone."""
+        shifts, shares = np.zeros_like(residuals), np.zeros(len(residuals))
+        for rows in pd.Series(self.events).groupby(self.events).indices.values():
+            design = self.design[rows]
+            gains = design @ self.covariance
+            inner = np.diag(self.noise[rows]) - design @ gains.T
+            weights = np.linalg.solve(inner, gains[:, :_KEPT]).T
+            shifts[rows] = self.kept[rows] @ (solution[:_KEPT] - weights @ (residuals[rows] - design @ solution))
+            covariance = self.covariance[:_KEPT, :_KEPT] + weights @ gains[:, :_KEPT]
+            left = np.einsum("ij,jk,ik->i", self.kept[rows], covariance, self.kept[rows])
+            shares[rows] = (self.prior[0] + self.is_station[rows] * self.prior[_KEPT - 1] - left).clip(0)
+        return shifts, shares
+
+
+def _indicators(groups: np.ndarray) -> sparse.csr_array:
+    """(records, groups), with no entry for a group below zero."""
+    rows = np.flatnonzero(groups >= 0)
+    return sparse.csr_array((np.ones(len(rows)), (rows, groups[rows])), shape=(len(groups), groups.max(initial=-1) + 1))
+
+
+def _filled(system: _System, residuals: np.ndarray, correlation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The residuals with each gap at its expectation, and for each trait the share of its variance that is seen."""
+    gaps, seen = np.isnan(residuals), np.ones_like(residuals)
+    filled, patterns = np.where(gaps, 0, residuals), []
+    for gap in np.unique(gaps[gaps.any(axis=1)], axis=0):
+        rows = np.flatnonzero((gaps == gap).all(axis=1))
+        given = correlation[np.ix_(~gap, ~gap)] + 1e-3 * np.eye((~gap).sum())
+        weights = np.linalg.solve(given, correlation[np.ix_(~gap, gap)])
+        seen[np.ix_(rows, gap)] = (weights * correlation[np.ix_(~gap, gap)]).sum(axis=0)
+        patterns.append((rows, gap, weights))
+    fitted = np.zeros_like(filled)
+    for _ in range(_FILLING_STEPS if patterns else 0):
+        for rows, gap, weights in patterns:
+            filled[np.ix_(rows, gap)] = fitted[np.ix_(rows, gap)] + (filled - fitted)[np.ix_(rows, ~gap)] @ weights
+        fitted = system.design @ system.solve(filled)
+    return filled, seen.mean(axis=0) if len(seen) else np.ones(TRAITS)
+
+
+def _as_slopes(kept: np.ndarray, parent: Regression, station: str | None) -> torch.Tensor:
+    """Changes of the regression's slopes, from (kept terms, traits)."""
+    slopes = np.zeros(parent.slopes.shape)
+    slopes[_COLUMNS] = kept[:-1]
+    slopes[0] += (station is not None) * kept[-1] - _CENTRES @ kept[:-1]
+    return torch.from_numpy(slopes).float()
+
+
+def _member_changes(
+    system: _System,
+    x: np.ndarray,
+    parent: Regression,
+    loadings: np.ndarray,
+    known: np.ndarray,
+    unit: np.ndarray,
+    station: str | None,
+) -> torch.Tensor:
+    """Make each member a draw from the posterior, by Matheron's rule.
+
+    A member of the parent is a draw from the prior. It keeps what the records cannot correct: the update that records
+    of its own making would call for is taken from it.
+    """
+    rng, changes = np.random.default_rng(0), []
+    for deviation in (parent.member_slopes - parent.member_slopes.mean(dim=0)).double().numpy():
+        drawn = np.sqrt(system.prior)[:, None] * rng.standard_normal((len(system.prior), TRAITS)) @ loadings
+        drawn[: len(REGION)] = 0
+        noise = np.sqrt(system.noise)[:, None] * rng.standard_normal((len(x), TRAITS)) @ loadings
+        update = system.solve(x @ deviation / unit + system.design @ drawn + noise)
+        changes.append(_as_slopes((drawn[:_KEPT] - known * update[:_KEPT]) * unit, parent, station))
+    return torch.stack(changes)
+
+
+def _scale_scatter(regression: Regression, ratio: np.ndarray) -> None:
+    factors = torch.from_numpy(ratio).float()
+    if regression.revision == 1:
+        regression.cholesky *= factors[:, None]
+    else:
+        regression.scatter_slopes[0] += factors.log()
+    if regression.between_share is not None:
+        regression.between_share.copy_((regression.between_share / factors**2).clamp(max=0.9))

@@ -1,0 +1,130 @@
+"""The Lightning module of a run. The training loop knows it only as a `Trainee`, whether it is ours or a plug-in's."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pytorch_lightning as pl
+import torch
+
+from gmgm import progress
+from gmgm.datasets import SCENARIO, Flatfile, Prepared
+from gmgm.datasets.preparation.batches import Split, as_splits
+from gmgm.errors import GmgmError, InputError
+from gmgm.experiments import amplitudes
+from gmgm.experiments.config import Config
+from gmgm.experiments.parents import Start
+from gmgm.files.rows import take
+from gmgm.models.architectures import Architecture, OwnModule, architecture
+from gmgm.models.card import Card
+from gmgm.models.gan import Gan, StyleGan, WassersteinGan
+from gmgm.models.networks import Sampler
+from gmgm.models.paper.schedule import PaperStyleGan, PaperWassersteinGan
+from gmgm.models.plugin_networks import PluginSampler
+from gmgm.models.recipe import Recipe
+from gmgm.models.records import Records
+from gmgm.models.triaxial.gan import TriaxialGan, TriaxialStyleGan, TriaxialWassersteinGan
+
+
+@dataclass(frozen=True)
+class Trainee:
+    """`sampler` is what a checkpoint saves, under `card`. `batch(iteration, rank)` is what `training_step` is given."""
+
+    module: pl.LightningModule
+    sampler: Sampler
+    card: Card
+    batch: Callable[[int, int], Any]
+
+
+class Batches:
+    """The trainer's data: one batch for each iteration that is left."""
+
+    def __init__(self, trainee: Trainee, iterations: range, rank: int) -> None:
+        self.batch, self.iterations, self.rank = trainee.batch, iterations, rank
+
+    def __iter__(self) -> Iterator[Any]:
+        return (self.batch(iteration, self.rank) for iteration in self.iterations)
+
+    def __len__(self) -> int:
+        return len(self.iterations)
+
+
+def build(config: Config, data: Prepared, card: Card, flatfile: Flatfile | None, parent: Start | None) -> Trainee:
+    """A module that has its records, and starts from the `parent`'s weights if there are any."""
+    chosen = architecture(config.model)
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(config.seed)
+        if isinstance(chosen, OwnModule):
+            return _own_module(chosen, config, data, card, parent)
+        networks = chosen.generator(config.model, card.post_processing), chosen.discriminator(config.model)
+    assert isinstance(config.training, Recipe)
+    gan = _loop(chosen, config)(*networks, config.training, config.seed)
+    if isinstance(gan, TriaxialGan):
+        card = amplitudes.teach(gan, data, flatfile, card, config.has_own_region, parent)
+    else:
+        gan.learn_from(_traces(data))
+    if parent is not None:
+        gan.start_from(parent.weights)
+    return Trainee(gan, gan.result, card, lambda iteration, _: iteration)
+
+
+def _loop(chosen: Architecture, config: Config) -> type[Gan]:
+    loops: dict[str, type[Gan]] = {"logistic": StyleGan, "wasserstein": WassersteinGan}
+    if config.model.revision == 1:
+        progress.note("These are release 1's paper networks, at full width. `revision = 2` gives the authors'.")
+    elif config.model.revision == 2:
+        loops = {"logistic": PaperStyleGan, "wasserstein": PaperWassersteinGan}
+    if config.model.preset == "triaxial":
+        loops = {"logistic": TriaxialStyleGan, "wasserstein": TriaxialWassersteinGan}
+    return loops[chosen.loss]
+
+
+def _traces(data: Prepared) -> Records:
+    rows = np.flatnonzero(data.table["split"] == "train")
+    table, waveforms = data.table.iloc[rows], take(data.waveforms, rows)
+    return Records(
+        torch.from_numpy(waveforms) if isinstance(waveforms, np.ndarray) else waveforms,
+        torch.tensor(table[SCENARIO].to_numpy(np.float32)),
+        torch.tensor(table["pga"].to_numpy(np.float32)),
+        table["event"].factorize()[0],
+        torch.tensor(table["length"].to_numpy()),
+    )
+
+
+def _own_module(chosen: OwnModule, config: Config, data: Prepared, card: Card, parent: Start | None) -> Trainee:
+    plugin, sampler = chosen.plugin, chosen.generator(config.model, card.post_processing)
+    assert isinstance(sampler, PluginSampler)
+    splits = as_splits(data, plugin.components, plugin.samples, plugin.conditions)
+    if parent is not None:
+        sampler.load_state_dict(parent.weights)
+    elif callable(fit := getattr(sampler.network, "fit", None)):
+        with torch.no_grad():
+            fit(splits.train)
+    records = splits.train.records
+    sampler.check(records[[*SCENARIO, *plugin.conditions]].to_numpy(float)[:2])
+    module = plugin.module(sampler.network, splits, dict(config.model.options or {}) | config.training.model_dump())
+    if not isinstance(module, pl.LightningModule):
+        raise GmgmError(
+            f"The module of '{config.model.gan}' is a {type(module).__name__}. Make it a subclass of "
+            "pytorch_lightning.LightningModule."
+        )
+    if not any(layer is sampler.network for layer in module.modules()):
+        raise GmgmError(
+            f"{type(module).__name__} does not hold the sampler, so it cannot train it. Keep it as an attribute."
+        )
+    recorded = np.cumprod([True, (records["horizontals"] == 2).any(), records["vertical"].any()]).sum()
+    if recorded < plugin.components:
+        raise InputError(
+            f"'{config.model.gan}' makes {plugin.components} components, and no training record of {data.name} has "
+            f"more than {recorded}. Give a dataset with all of them."
+        )
+    ranges = {name: [float(records[name].min()), float(records[name].max())] for name in plugin.conditions}
+    card = card.model_copy(update={"components": plugin.components, "training": card.training | {"conditions": ranges}})
+    return Trainee(module, sampler, card, partial(_random_batch, splits.train, config))
+
+
+def _random_batch(train: Split, config: Config, iteration: int, rank: int) -> dict[str, Any]:
+    rng = np.random.default_rng([config.seed, iteration, rank])
+    return train.batch(rng.integers(len(train), size=config.training.batch), rng) | {"iteration": iteration}

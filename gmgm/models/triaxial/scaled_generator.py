@@ -1,0 +1,236 @@
+"""The triaxial generator on the scaled time axis, whose motions last as long as their duration wants."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gmgm.amplitudes.traits import DURATION, EARLY_SHARE, PULSE, SHAPES
+from gmgm.models.layers import Dense
+from gmgm.models.networks import Fake
+from gmgm.models.parts.bands import FRAMES, hats
+from gmgm.models.parts.envelopes import ConvEnvelopes, StyleEnvelopes
+from gmgm.models.triaxial import measuring, timing
+from gmgm.models.triaxial.discriminator import Recorders
+from gmgm.models.triaxial.envelope_law import FACTORS, GAINS, EnvelopeLaw
+from gmgm.models.triaxial.generator import SCENARIO_LABELS, Corrected, TriaxialGenerator
+from gmgm.models.triaxial.synthesis import BANDS, IMPULSES, KNOTS, KNOTS_HZ, band_windows, scaled_synthesis
+from gmgm.motions.filters import PostProcessing
+from gmgm.motions.layout import SAMPLES
+from gmgm.motions.tectonics import SUBDUCTION, TECTONICS
+
+_SUBDUCTION = [TECTONICS.index(name) for name in SUBDUCTION]
+_SETTING_LABELS = SCENARIO_LABELS + 1  # the scenario and ln PGA, which say nothing of the spectrum's shape
+_ROOMY_LEAD = 0.6  # the share of leads that a window is chosen for; a longer one takes from the coda
+_RESIDUAL_GAIN = 0.3  # of the network's envelopes, so that training starts near the fitted ones
+_BALANCING_STEPS = 4
+_FALLING_AFTER = 0.6  # in the coda's unit of time; from here no band may grow again
+_LEAST_SHARE = 0.03  # of D5-95, for D5-75 and for the rest
+# An impulse with a fixed share of the energy would stand ever higher above a longer motion. So the logits of the
+# pulse's
+# and the spike's shares fall with ln D5-75 over these seconds, at these rates.
+_IMPULSE_SECONDS, _IMPULSE_RATES = (10.0, 3.0), (0.5, 1.0)
+_SHAPE_WEIGHTS = (4.0, 0.7, 3.0, 0.7)  # in the loss: D5-95, the share of D5-75, the pulse and the kurtosis
+_PULSE_WEIGHT = 6.0  # added for motions that are asked to be pulse-like, which are few
+
+
+class ScaledGenerator(TriaxialGenerator):
+    """`samples` is the length of the longest motion, and `crustal_samples` that of the longest crustal one."""
+
+    label_limits: Tensor
+    band_energies: Tensor
+    phase_of_frames: Tensor
+    phase_gains: Tensor
+
+    def __init__(
+        self,
+        envelopes: type[StyleEnvelopes | ConvEnvelopes],
+        joint: bool,
+        post_processing: PostProcessing,
+        latent: int,
+        channels: int,
+        samples: int,
+        crustal_samples: int | None = None,
+    ) -> None:
+        super().__init__(envelopes, joint, post_processing, latent, channels)
+        self.samples, self.crustal_samples = samples, min(crustal_samples or samples, samples)
+        self.law = EnvelopeLaw(self.label_count)
+        self.gains = Dense(2 * channels, BANDS * GAINS, gain=0.1)
+        self.phase_shares = Dense(2 * channels, len(timing.PHASE_SHARES), gain=0.1)
+        self.register_buffer("label_limits", torch.tensor([[-5.0], [5.0]]).repeat(1, self.label_count))
+
+        hz = np.linspace(0.05, 30, 600)
+        band_energies = hats(np.log(hz), np.log(KNOTS_HZ)) @ band_windows(hz).T
+        passed = np.arange(FRAMES) - np.cumsum(timing.PHASE_FRAMES[:-1])[:, None]  # frames since each phase ended
+        constants = {
+            "band_energies": band_energies,
+            "phase_of_frames": _phases_of(0.5 + passed).T,
+            "phase_gains": _phases_of(0.5 + passed / 6),
+        }
+        for name, values in constants.items():
+            self.register_buffer(name, torch.tensor(values, dtype=torch.float32), persistent=False)
+
+    def fit_label_scale(self, labels: Tensor) -> Tensor:
+        standard = super().fit_label_scale(labels)
+        self.label_limits.copy_(torch.stack([standard.amin(dim=0), standard.amax(dim=0)]))
+        return standard
+
+    def within_limits(self, labels: Tensor) -> Tensor:
+        """Beyond the records, the networks take the nearest labels that they know. The traits are still obeyed."""
+        return labels.clamp(self.label_limits[0], self.label_limits[1])
+
+    def forward(
+        self,
+        labels: Tensor,
+        rng: np.random.Generator,
+        mixing: float = 0.0,
+        windows: Tensor | None = None,
+        leads: Tensor | None = None,
+    ) -> Corrected:
+        """Motions for standardised labels. Their `windows` (samples) and `leads` (s) are chosen here if not given."""
+        count, known = len(labels), self.within_limits(labels)
+        factors = self.normal(rng, count, max(self.latent, FACTORS))
+        latent = factors[:, : self.latent]
+        shape = self.envelopes(latent, known, rng).float().view(count, BANDS, 3, FRAMES)
+        controls = self.controls(torch.cat([latent, known], dim=1))
+        heads = self.shares, self.axes, self.gains, self.phase_shares
+        logits, axes, gains, phase_logits = (head(controls).float() for head in heads)
+        levels = self.levels(known).float()
+        with torch.autocast(self.device.type, enabled=False):
+            asked = self.asked(labels)
+            windows = self.windows(labels.detach()) if windows is None else windows
+            phases = self._phases(asked.detach(), known.detach(), windows, leads, rng)
+            linear = torch.cat([known[:, :_SETTING_LABELS], labels[:, _SETTING_LABELS:]], dim=1)
+            levels = (self.level_slopes[0] + linear @ self.level_slopes[1:] + 0.1 * levels).view(-1, 2, KNOTS)
+
+            shape, gains = _RESIDUAL_GAIN * shape + 2 * self.mean_envelope, gains.view(count, BANDS, GAINS).exp()
+            terms = self.law.terms(known, phases[:, 0])
+            ln_envelopes = shape[:, :, :2] + self.law.ln_envelopes(terms, factors[:, :FACTORS], gains, rng)
+            amplitudes = self._balanced(_falling(ln_envelopes), phases, levels[:, 0].detach(), phase_logits)
+            drawn_out = self.law.polarisation(gains, rng) * (shape[:, :, 2:] + axes[:, :, None, None]).exp()
+            envelopes = _mixing(amplitudes, drawn_out)
+            shares = self.impulse_shares(logits - _impulse_discount(phases), labels)
+
+            def synthesise(rows: Tensor, samples: int) -> tuple[Tensor, Tensor]:
+                synthesis = scaled_synthesis(self.post_processing, samples, self.device)
+                on_grid = envelopes[rows].flatten(1, 2) @ timing.to_grid(phases[rows], samples)
+                white = synthesis.white_spectrum(on_grid.view(len(rows), BANDS, 4, -1), shares[rows], rng)
+                taper = synthesis.taper(timing.ONSET_S + phases[rows].sum(dim=1))
+                return self.corrected(synthesis, white, levels[rows], taper, asked[rows])
+
+            motions, misfit = timing.by_window(windows, synthesise)
+        return Corrected(motions, labels, first_misfit=misfit, windows=windows)
+
+    def windows(self, labels: Tensor, tectonics: Tensor | None = None) -> Tensor:
+        """The samples that each motion wants, as far as the settings allow."""
+        crustal = torch.ones_like(labels[:, 0], dtype=torch.bool)
+        if tectonics is not None:
+            crustal = _is_crustal(tectonics).to(self.device)
+        lead = self.law.lead(self.within_limits(labels), _ROOMY_LEAD)
+        wanted = timing.window_for(lead, self.asked(labels)[:, DURATION].exp(), crustal)
+        return wanted.minimum(torch.where(crustal, self.crustal_samples, self.samples))
+
+    def like(self, labels: Tensor, rng: np.random.Generator, recorders: Recorders) -> Fake:
+        others = labels[len(recorders.windows) :].detach()
+        windows = torch.cat([recorders.windows, self.windows(others)])
+        leads = torch.cat([recorders.leads, torch.full_like(others[:, 0], torch.nan)])
+        return self.forward(labels, rng, windows=windows, leads=leads)
+
+    def windows_of_records(self, leads: Tensor, durations: Tensor, tectonics: Tensor) -> Tensor:
+        return timing.window_for(leads, durations, _is_crustal(tectonics)).clamp(max=self.samples)
+
+    def fade(self, samples: int, leads: Tensor, durations: Tensor) -> Tensor:
+        return scaled_synthesis(self.post_processing, samples, leads.device).taper(timing.ONSET_S + leads + durations)
+
+    def lengths(self, scenarios: Tensor, values: Tensor, tectonics: Tensor | None = None) -> np.ndarray:
+        parts = (each.split(self.batch) for each in (scenarios, values, torch.arange(len(scenarios))))
+        # A batch at a time, as the motions are made, so that rounding cannot make the two differ.
+        windows = [
+            self.windows(self.standardise(self.labels(part, traits)), None if tectonics is None else tectonics[rows])
+            for part, traits, rows in zip(*parts, strict=True)
+        ]
+        return torch.cat(windows).cpu().numpy()
+
+    def samples_for(self, inputs: np.ndarray, epsilon: np.ndarray) -> int:
+        if self.crustal_samples == SAMPLES or not len(inputs):
+            return SAMPLES
+        scenarios, epsilons = self.scales.new_tensor(inputs), self.scales.new_tensor(epsilon)
+        batches = zip(scenarios.split(self.batch), epsilons.split(self.batch), strict=True)
+        return int(self.lengths(scenarios, torch.cat([self.regression(*batch) for batch in batches])).max())
+
+    def motions_with(
+        self, scenarios: Tensor, values: Tensor, rng: np.random.Generator, tectonics: Tensor | None = None
+    ) -> Tensor:
+        windows = self.windows(self.standardise(self.labels(scenarios, values)), tectonics)
+        values = values.clone()
+        values[:, DURATION] = values[:, DURATION].minimum(timing.longest_duration(windows).log())
+        motions = self(self.standardise(self.labels(scenarios, values)), rng, windows=windows).waveforms
+        return motions[:, : self.components] * values[:, :1, None].exp()
+
+    def disobedience(self, fake: Fake) -> Tensor:
+        assert isinstance(fake, Corrected) and fake.windows is not None
+        with torch.autocast(self.device.type, enabled=False):
+            asked, paired = self.asked(fake.labels.detach()), self.components > 1
+            (made,) = timing.by_window(
+                fake.windows,
+                lambda rows, samples: (measuring.measure_traits(fake.waveforms[..., :samples][rows], paired),),
+            )
+            shapes = (made - asked)[:, SHAPES].square() @ asked.new_tensor(_SHAPE_WEIGHTS)
+            # The squared misfit alone is least for pulses that vary too little, so their distribution is held as well.
+            made_pulses, asked_pulses = made[:, PULSE].sort().values, asked[:, PULSE].sort().values
+            pulses = _PULSE_WEIGHT * torch.sigmoid(3 * asked_pulses + 2) * (made_pulses - asked_pulses).square()
+            return (self.peak_misfits(fake, made, asked).sum(dim=1) + shapes + pulses).mean() / 10
+
+    def _phases(
+        self, asked: Tensor, labels: Tensor, windows: Tensor, leads: Tensor | None, rng: np.random.Generator
+    ) -> Tensor:
+        """(batch, 3): the lead, D5-75 and D75-95 in s."""
+        duration = asked[:, DURATION].exp().minimum(timing.longest_duration(windows))
+        strong = duration * asked[:, EARLY_SHARE].sigmoid().clamp(_LEAST_SHARE, 1 - _LEAST_SHARE)
+        drawn = self.law.lead(labels, labels.new_tensor(rng.random(len(labels))))
+        lead = drawn if leads is None else torch.where(leads.isnan(), drawn, leads)
+        return torch.column_stack([lead.minimum(timing.longest_lead(windows, duration)), strong, duration - strong])
+
+    def _balanced(self, ln_envelopes: Tensor, phases: Tensor, levels: Tensor, logits: Tensor) -> Tensor:
+        """Amplitudes, raised or lowered in each phase until the horizontals' energy builds up as the time axis says."""
+        amplitudes = (ln_envelopes - ln_envelopes.detach().amax(dim=3, keepdim=True)).clamp(min=-10).exp()
+        energies = amplitudes[:, :, 0].square() * timing.frame_widths(timing.frame_times(phases))[:, None]
+        by_band = (2 * levels).softmax(dim=1) @ self.band_energies
+        ln_wanted = (logits + logits.new_tensor(timing.PHASE_SHARES).log()).log_softmax(dim=1)
+        ln_gain = torch.zeros_like(energies[:, :1])
+        for _ in range(_BALANCING_STEPS):
+            by_phase = (energies * ln_gain.exp()) @ self.phase_of_frames
+            # The synthesis gives each band its own total, whatever the level of its envelope.
+            found = (by_band[:, None] @ (by_phase / by_phase.sum(dim=2, keepdim=True))) / by_band.sum(1)[:, None, None]
+            ln_gain = ln_gain + (ln_wanted[:, None] - found.log()) @ self.phase_gains
+        return amplitudes * (ln_gain[:, None] / 2).exp()
+
+
+def _is_crustal(tectonics: Tensor) -> Tensor:
+    return ~torch.isin(tectonics, tectonics.new_tensor(_SUBDUCTION))
+
+
+def _phases_of(passed: np.ndarray) -> np.ndarray:
+    """(4, frames): each frame's part in each phase, from how far it is past each of the three boundaries."""
+    beyond = np.vstack([np.ones(FRAMES), passed.clip(0, 1), np.zeros(FRAMES)])
+    return np.asarray(beyond[:-1] - beyond[1:])
+
+
+def _falling(ln_envelopes: Tensor) -> Tensor:
+    """Most records end too soon to teach that the late coda only falls."""
+    early = int((timing.PROGRESS[3] < _FALLING_AFTER).sum())
+    return torch.cat([ln_envelopes[..., :early], ln_envelopes[..., early:].cummin(dim=3).values], dim=3)
+
+
+def _mixing(amplitudes: Tensor, drawn_out: Tensor) -> Tensor:
+    """(batch, bands, 4, frames), as `ScaledSynthesis` takes them. Polarisation leaves the horizontals' power as it
+    is."""
+    along, across = drawn_out.unbind(dim=2)
+    horizontal = amplitudes[:, :, 0] * (1 + along**2 + across**2).rsqrt()
+    entries = [horizontal * (1 + along), horizontal * (1 - along), horizontal * across, amplitudes[:, :, 1]]
+    return torch.stack(entries, dim=2)
+
+
+def _impulse_discount(phases: Tensor) -> Tensor:
+    excess = (phases[:, 1:2] / phases.new_tensor(_IMPULSE_SECONDS)).log().clamp(min=0)
+    assert excess.shape[1] == IMPULSES
+    return (excess * phases.new_tensor(_IMPULSE_RATES)).repeat(1, BANDS * 2)
