@@ -131,7 +131,7 @@ def _scatter_slopes(
     squares[:, (~np.isnan(residuals)).sum(axis=0) < FEWEST] = np.nan
     folds, numbers = scatter.folds_of(events.max() + 1)[events], np.arange(TRAITS)
     slopes = np.zeros((z.shape[1], TRAITS))
-    for group in (AMPLITUDES, numbers[STIFF], *numbers[SHAPES, None], numbers[VERTICAL]):
+    for group in (numbers[AMPLITUDES], numbers[STIFF], *numbers[SHAPES, None], numbers[VERTICAL]):
         rows = ~np.isnan(squares[:, group]).all(axis=1)
         slopes[:, group] = scatter.supported_slopes(z[rows], squares[np.ix_(rows, group)], folds[rows])
     slopes[0] += np.log(sigma)

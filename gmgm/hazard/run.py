@@ -123,7 +123,9 @@ def _check_conditions(
 ) -> None:
     for predictor in tree.predictors:
         reference = predictor.branch.model
-        names = conditions_of(own.get(reference)) or identities.get(reference, {}).get("conditions", ())
+        names = conditions_of(own.get(reference)) or (
+            identities[reference].get("conditions", []) if predictor.gmm is None else []
+        )
         for number, site in enumerate(tree.job.sites if names else ()):
             served = tree.serving(number, predictor.branch_set)
             check_conditions(tree.at(number), site, served, names, f"{origin}: the model {reference}")

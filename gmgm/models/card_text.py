@@ -62,8 +62,8 @@ def card_text(card: Card) -> str:
 
 def _network_ranges(card: Card) -> list[str]:
     lines = [
-        f"- {setting.capitalize()}: {found.valid_range}. It has {found.records:,} waveforms of {found.earthquakes} "
-        f"such earthquakes. {found.note}"
+        f"- {setting.capitalize()}: {found.valid_range}. Waveforms of this kind: {found.records:,}. Their "
+        f"earthquakes: {found.earthquakes}. {found.note}"
         for setting, found in card.network_ranges.items()
     ]
     return (

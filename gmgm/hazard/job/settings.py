@@ -37,6 +37,7 @@ class Sampling(Settings):
     method: Literal["plain", "importance"] = "plain"
     cycles: int | None = Field(default=None, ge=1, le=MOST_CYCLES)
     waveforms: int | None = Field(default=None, ge=1, le=MOST_WAVEFORMS)
+    min_waveforms: int | None = Field(default=None, ge=1, le=MOST_WAVEFORMS)  # however soon the target is met
     target_cov: Probability | None = None
     target_poe: Probability | None = None
     target_measure: str | None = None  # by default the job's first

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gmgm.hazard.curves.classical import hanging_wall_effect
 from gmgm.hazard.curves.curve import FEW
-from gmgm.hazard.job.conditions import conditions_of
+from gmgm.hazard.job.conditions import conditions_of, held_name
 from gmgm.hazard.job.models import SIMULATOR, component_of
 from gmgm.hazard.job.quantities import is_logarithmic, is_response, percent, sa_period, split_component
 from gmgm.hazard.job.settings import ALL, MEAN
@@ -103,6 +103,8 @@ def _of_model(stored: Stored, predictor: Predictor) -> Iterator[CodedWarning]:
         )
     band = card.post_processing if card else PostProcessing()
     periods = {measure: sa_period(split_component(measure)[0]) or 1 for measure in job.levels}
+    if predictor.branch.amplitudes:  # those that a GMM fixes are measured against it
+        periods = {name: period for name, period in periods.items() if not held_name(name, job.component or "RotD50")}
     if beyond := [m for m, period in periods.items() if period * band.high_hz < 1.999 or period * band.low_hz > 0.701]:
         passed = f"{band.low_hz:g}-{band.high_hz:g} Hz"
         yield CodedWarning(

@@ -102,7 +102,9 @@ class Doubts:
         if own in SUBDUCTION:
             # Only a region's name is sure enough to doubt a subduction model by.
             named = np.array([guess_tectonics(source.region, "", 0) for source in self.at.sources], object)
-            if (other := served & (named == settings) & ~np.isin(named, [own, None])).any():
+            if (
+                other := served & (named == settings) & np.isin(named, [each for each in TECTONICS if each != own])
+            ).any():
                 text = f"seem not to be {own} earthquakes ({self._regions(other)}), and are given to {label}"
                 yield _Doubt("wrong-tectonics", label, other, None, text, remedy)
         elif subduction.any() and (own or not branch.serves):  # a model of one's own may be given them by name

@@ -70,7 +70,8 @@ class Asked:
 
     def cell_margins(self, cells: Cells) -> pd.DataFrame:
         """The ln median and the sigma of each controlled measure in each cell."""
-        site, table = self.tree.job.sites[self.site], {}
+        site = self.tree.job.sites[self.site]
+        table: dict[str, np.ndarray] = {}
         gmm, share = self.tree.amplitudes(self.predictor, self.site), cells.row_rate / cells.rate[cells.cell]
         scenarios = cells.ruptures.scenarios(site, cells.rows) if gmm else None
         for name, held in self.controlled.items():

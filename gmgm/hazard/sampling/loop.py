@@ -44,9 +44,11 @@ def simulate(
     else:
         stages = [[simulations.plain(tree, site, path, models)] for path in range(len(tree.paths))]
     for stage in stages:
-        largest, cov = max(each.most for each in stage), 0.0
+        cov = 0.0
         for each in stage:
-            first = each.step * math.ceil(_FIRST_CHUNKS * each.most / largest)
+            whole = each.whole or each.most
+            least = (how.min_waveforms or 0) / max(each.rate, 1e-200) * each.most / whole
+            first = each.step * math.ceil(max(_FIRST_CHUNKS * each.most / whole, least / each.step))
             each.cycles = min(first, each.most) if how.target_cov else each.most
         _measure(stage, folder, workers)
         # The next size depends on the results alone, so the run stops at one place however many workers it has.

@@ -68,6 +68,7 @@ class Simulation:
     draws: list[Draws]
     most: int  # cycles
     rate: float  # waveforms in a cycle, for each model
+    whole: int = 0  # the most cycles of all the strata that it shares its waveforms with
     cycles: int = 0  # done
 
     @property
@@ -120,7 +121,7 @@ def banks(tree: Tree, site: int, models: Sequence[Asked], folder: Path, workers:
             assert isinstance(draws.sampler, ImportanceSampler)
             number = 1 + tree.predictors.index(draws.predictor)
             sampler = replace(draws.sampler, chunk_cycles=STRATUM_CHUNK_EVENTS, stratum=number)
-            yield Simulation(number, [replace(draws, sampler=sampler)], max(int(count), 1), 1.0)
+            yield Simulation(number, [replace(draws, sampler=sampler)], max(int(count), 1), 1.0, most)
 
 
 def pool_of(asked: Asked) -> tuple[object, ...]:

@@ -30,8 +30,8 @@ _MOST_CORRECTION = 0.8  # in ln
 _PEAK_WEIGHTS = (6.0, 6.0)
 _SHAPE_WEIGHTS = (12.0, 2.0, 3.0, 3.0)
 _UNCORRECTED_WEIGHT = 0.25
-# On the fixed time axis, a trained network makes pulses less extreme than it is asked for. With its label stretched so,
-# the pulses that it makes near a fault are distributed as the regression draws them.
+# A trained network makes pulses less extreme than it is asked for. With its label stretched so, the pulses that it
+# makes near a fault are distributed as the regression draws them.
 _PULSE_STRETCH = 1.25
 
 
@@ -110,6 +110,12 @@ class TriaxialGenerator(Generator):
         """Scenarios joined to traits in their normal form, with amplitudes relative to PGA. Not yet standardised."""
         mw, rrup, vs30 = scenarios.unbind(dim=1)
         return torch.column_stack([mw, torch.log(rrup + 5), vs30.log(), values - values[:, :1] * self.scales])
+
+    def labels_in_use(self, scenarios: Tensor, values: Tensor) -> Tensor:
+        """The standardised labels for which a trained network gives these traits."""
+        labels = self.standardise(self.labels(scenarios, values))
+        labels[:, SCENARIO_LABELS + PULSE] *= _PULSE_STRETCH
+        return labels
 
     def corrected(
         self, synthesis: Synthesis, white: Tensor, levels: Tensor, taper: Tensor, asked: Tensor
@@ -221,9 +227,7 @@ class FixedGenerator(TriaxialGenerator):
     def motions_with(
         self, scenarios: Tensor, values: Tensor, rng: np.random.Generator, tectonics: Tensor | None = None
     ) -> Tensor:
-        labels = self.standardise(self.labels(scenarios, values))
-        labels[:, SCENARIO_LABELS + PULSE] *= _PULSE_STRETCH
-        motions = self(labels, rng).waveforms
+        motions = self(self.labels_in_use(scenarios, values), rng).waveforms
         return motions[:, : self.components] * values[:, :1, None].exp()
 
     def fade(self, samples: int, leads: Tensor, durations: Tensor) -> Tensor:

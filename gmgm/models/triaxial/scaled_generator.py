@@ -163,7 +163,7 @@ class ScaledGenerator(TriaxialGenerator):
         windows = self.windows(self.standardise(self.labels(scenarios, values)), tectonics)
         values = values.clone()
         values[:, DURATION] = values[:, DURATION].minimum(timing.longest_duration(windows).log())
-        motions = self(self.standardise(self.labels(scenarios, values)), rng, windows=windows).waveforms
+        motions = self(self.labels_in_use(scenarios, values), rng, windows=windows).waveforms
         return motions[:, : self.components] * values[:, :1, None].exp()
 
     def disobedience(self, fake: Fake) -> Tensor:
