@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test test-all test-lowest lint install benchmark peers
+.PHONY: demo test test-all test-lowest lint install benchmark peers docs pictures
 
 demo: $(READY)
 	$(BIN)/gmgm hazard hazard/logic-tree.toml --out results/demo --overwrite
@@ -33,6 +33,14 @@ lint: $(READY)
 
 install: $(READY)
 
+docs: $(READY)
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs site
+
+# Runs the tutorials and the scripts that draw the manual's pictures.
+pictures: $(READY)
+	$(BIN)/python docs/tools/run_tutorial.py docs/tutorial-*.md
+	$(BIN)/python docs/tools/pictures.py
+
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gmgm needs Python 3.11 or later. Try: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
@@ -59,5 +67,7 @@ benchmark: $(PEERS)/.installed
 	$(PEERS)/bin/python benchmarks/run.py $(ONLY)
 
 # Read exports and datasets back with SeisBench, OpenSeesPy and pelicun, and run the manual's OpenSeesPy example.
-peers: $(PEERS)/.installed
+# Then take OpenQuake's own demos through `gmgm openquake`.
+peers: $(PEERS)/.installed .venv/openquake/.installed
 	$(PEERS)/bin/python -m pytest tests/product/test_exports.py tests/datasets/test_store.py tests/demands/test_structures_page.py
+	GMGM_PEERS=1 CI=1 $(BIN)/pytest tests/openquake/test_demos.py

@@ -1,20 +1,24 @@
 """How well the regression of the amplitudes predicts earthquakes that it was not fitted to.
 
-    .venv/bin/python benchmarks/regression.py DATASET FLATFILE [SUBDUCTION_FLATFILE]
+    .venv/bin/python benchmarks/regression.py FLATFILE [SUBDUCTION_FLATFILE]
 
-It prints the figures of docs/regression.md.
+It prints the figures of docs/models.md.
 """
 
 import copy
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import torch
+from accuracy import observations_of
 from scipy.stats import norm
 
 from gmgm.amplitudes import fitting
 from gmgm.amplitudes.regression import Regression
 from gmgm.amplitudes.traits import DURATION, EARLY_SHARE, JUDGED, NAMES
+from gmgm.datasets import read_flatfile
 from gmgm.motions.tectonics import SUBDUCTION, TECTONICS
 
 COUNTED = ("PGA", "SA(0.2)", "SA(1.0)")
@@ -60,15 +64,6 @@ def strong_counts(seen, fits):
     return (table / RANKS).assign(pooled=table.sum(axis=1) / sum(RANKS))
 
 
-def errors(seen, fits):
-    """RMSE in ln, of records of Mw 5 and up within 200 km."""
-    residuals = np.full_like(seen.values, np.nan)
-    for rows, regression in fits:
-        residuals[rows] = seen.values[rows] - regression.median(torch.from_numpy(seen.scenarios[rows]).float()).numpy()
-    judged = (seen.scenarios[:, 0] >= 5) & (seen.scenarios[:, 1] <= 200)
-    return pd.DataFrame(residuals[judged], columns=NAMES)[[*JUDGED, "SA(10.0)"]].pow(2).mean() ** 0.5
-
-
 def ln_durations(values):
     return np.column_stack([values[:, DURATION] - np.log1p(np.exp(-values[:, EARLY_SHARE])), values[:, DURATION]])
 
@@ -88,3 +83,10 @@ def subduction_durations(regression, seen):
     groups = {name: seen.tectonics == TECTONICS.index(name) for name in SUBDUCTION} | {"Mw 7.5 and up": mw >= 7.5}
     rows = {name: {"records": table[each].count().min(), **table[each].mean()} for name, each in groups.items()}
     return pd.DataFrame(rows).T
+
+
+if __name__ == "__main__":
+    crustal, *subduction = (observations_of(read_flatfile(Path(name)).table) for name in sys.argv[1:])
+    print(strong_counts(crustal, out_of_fold(crustal, seed=0)).round(2).to_string(), flush=True)
+    for seen in subduction:
+        print(subduction_durations(fitted(crustal), seen).round(2).to_string())

@@ -1,10 +1,12 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
 
 # Tests run side by side; more than one thread each only slows them.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo0" if sys.platform == "darwin" else "lo")  # processes meet on loopback
 
 
 @pytest.fixture(scope="session")
@@ -91,3 +93,31 @@ def gmgm_command():
 
     yield call
     progress.show(False)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    """Where ../shared exists, a test that skips for lack of one of its files fails."""
+    report = yield
+    exists = (Path(__file__).resolve().parents[2] / "shared").is_dir()
+    if exists and report.skipped and not hasattr(report, "wasxfail") and "../shared" in str(report.longrepr[-1]):
+        report.outcome, report.longrepr = "failed", f"../shared exists, and yet: {report.longrepr[-1]}"
+    return report
+
+
+@pytest.fixture
+def offer(tmp_path, monkeypatch):
+    """Leave the metadata that installing a plug-in would, in a folder on the path. The manual's examples are there."""
+    for folder in ("docs/own-architecture", "docs/own-model"):
+        monkeypatch.syspath_prepend(Path(__file__).parents[1] / folder)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def install(package="octave_gan", version="1.0", target="octave_gan:ARCHITECTURE", name="octave-gan"):
+        (folder := tmp_path / f"{package}-{version}.dist-info").mkdir()
+        (folder / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {package}\nVersion: {version}\n")
+        (folder / "entry_points.txt").write_text(f"[gmgm.architectures]\n{name} = {target}\n")
+        os.utime(tmp_path, ns=(0, hash(folder) % 10**18))  # a listing is cached by this time
+        return folder
+
+    return install

@@ -19,14 +19,14 @@ from gmgm.motions.layout import DT
 from gmgm.motions.rotated_spectra import rotated_response
 from gmgm.motions.rotation import rotated_peaks
 
-STEPS = 4
-DAMP = 0.15
-SMOOTH = 0.1
-PEAK_DAMP = 0.15
-W_PGA, W_PGV, W_OUT, W_MID = 2.0, 0.7, 0.4, 1.0
-MOST_PEAK = 0.15
+_STEPS = 4  # of Gauss and Newton's method
+_ROUGHNESS = 0.1  # the penalty on the difference in ln gain between neighbouring knots
+_PEAK_PENALTY = 0.15  # and on the share by which the highest peaks are stretched
+_MOST_STRETCH = 0.3  # of those peaks, in one step
+# Weights of the misfits. SA from 0.1 to 5 s has 1.
+_PGA_WEIGHT, _PGV_WEIGHT, _OUTER_WEIGHT = 2.0, 0.7, 0.4
+_UNCOVERED_WEIGHT = 0.3  # a factor on that of a measure which the GMM does not give
 _KNOTS_HZ = np.geomspace(0.1, 32, 27)
-_BANDS = 128
 _DAMPING = 0.05
 _PERIODS = np.array(HELD_PERIODS)
 _OSCILLATORS = tuple(("SA", period, _DAMPING) for period in HELD_PERIODS)
@@ -38,8 +38,8 @@ def match(motions: np.ndarray, ln_targets: np.ndarray, covered: np.ndarray | Non
     `ln_targets` has a column for each of `HELD_MEASURES`, in the motions' units. Measures that are not `covered` are
     held loosely. Zeros at the end of a motion are padding, and stay. A single horizontal is itself matched.
     """
-    weights = np.r_[W_PGA, W_PGV, np.where((_PERIODS >= 0.1) & (_PERIODS <= 5), 1, W_OUT)]
-    weights = weights * (np.ones(ln_targets.shape) if covered is None else np.where(covered, 1, 0.3))
+    weights = np.r_[_PGA_WEIGHT, _PGV_WEIGHT, np.where((_PERIODS >= 0.1) & (_PERIODS <= 5), 1, _OUTER_WEIGHT)]
+    weights = weights * (np.ones(ln_targets.shape) if covered is None else np.where(covered, 1, _UNCOVERED_WEIGHT))
     out = motions.astype(np.float32)
     moving = (out != 0).any(axis=1)
     lengths = out.shape[2] - moving[:, ::-1].argmax(axis=1)
@@ -56,14 +56,15 @@ def _matched(motions: np.ndarray, ln_targets: np.ndarray, weights: np.ndarray) -
     length = motions.shape[2]
     grid = _grid(length)
     spectra = fft.rfft(motions, grid.size)
-    for _ in range(STEPS):
+    for _ in range(_STEPS):
         ln_peaks = _ln_peaks(motions)
         power = grid.band_power(spectra)
         squares = np.einsum("mcs,mcs->ms", motions, motions)
         nearness = np.minimum(squares * np.exp(-2 * ln_peaks[:, :1]).astype(np.float32), 1)
-        nearness *= nearness
+        nearness *= nearness  # (acceleration / PGA)^4: near 1 only at the highest peaks
         share = np.einsum("ms,ms->m", nearness, squares) / squares.sum(axis=1)
 
+        # How each ln peak moves with each knot's gain, and with the stretch, by random vibration theory.
         parts = power[:, None] * grid.transfer
         slopes = parts @ grid.band_knots / parts.sum(axis=2, keepdims=True)
         rigid = np.exp(2 * (ln_peaks[:, :1] - np.maximum.accumulate(ln_peaks[:, 2:], axis=1))).clip(max=1)
@@ -73,13 +74,14 @@ def _matched(motions: np.ndarray, ln_targets: np.ndarray, weights: np.ndarray) -
         count = len(_KNOTS_HZ)
         bends = np.diff(np.eye(count), axis=0)
         penalty = np.zeros((count + 1, count + 1))
-        penalty[:count, :count] = SMOOTH**2 * bends.T @ bends + 1e-4 * np.eye(count)
-        penalty[count, count] = PEAK_DAMP**2
+        penalty[:count, :count] = _ROUGHNESS**2 * bends.T @ bends + 1e-4 * np.eye(count)
+        penalty[count, count] = _PEAK_PENALTY**2
         misfit = (ln_targets - ln_peaks) * weights
         transposed = slopes.swapaxes(1, 2)
         step = np.linalg.solve(transposed @ slopes + penalty, transposed @ misfit[..., None])[..., 0]
-        levels, stretch = step[:, :count].clip(-1.5, 1.5), step[:, count].clip(-MOST_PEAK, MOST_PEAK)
+        levels, stretch = step[:, :count].clip(-1.5, 1.5), step[:, count].clip(-_MOST_STRETCH, _MOST_STRETCH)
 
+        # The stretch may add to no band more than a quarter of the power that the band has.
         added = fft.rfft(motions * (nearness * stretch[:, None].astype(np.float32))[:, None], grid.size)
         limit = 1 / np.sqrt(1 + grid.smoothed(grid.band_power(added)) / (0.25 * grid.smoothed(power)))
         spectra += added * np.repeat(limit.astype(np.float32), grid.band_sizes, axis=1)[:, None]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from gmgm.demands.screening import diverged, question_of_diverged, refuse_flags
+from gmgm.demands.screening import diverged, question_of_diverged, refuse_flags, wrong_scale
 from gmgm.errors import InputError
 from gmgm.files.tables import Row, parse_table
 from gmgm.files.text import plain
@@ -80,7 +80,8 @@ def read_responses(content: bytes, origin: str, motions: pd.DataFrame, failed: s
     refuse_flags(pd.DataFrame(values, columns=names), units, origin)
     if broken.any() and failed is None:
         raise InputError(_question(origin, motions, broken, places))
-    absurd = diverged(pd.DataFrame(values, columns=names), units, motions["intensity"].to_numpy())
+    peaks = pd.DataFrame(values, columns=names)
+    absurd = diverged(peaks, units, motions["intensity"].to_numpy(), to_scale=not wrong_scale(peaks, units, motions))
     if absurd.any() and failed is None:
         raise InputError(
             question_of_diverged(origin, named(motions["motion"][absurd]), absurd.sum(), values[absurd].max())

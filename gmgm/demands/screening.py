@@ -28,15 +28,19 @@ def refuse_flags(values: pd.DataFrame, units: dict[str, str], origin: str) -> No
             )
 
 
-def diverged(values: pd.DataFrame, units: dict[str, str], intensity: np.ndarray) -> np.ndarray:
-    """True for the analyses with a peak that no standing structure gives."""
+def diverged(values: pd.DataFrame, units: dict[str, str], intensity: np.ndarray, to_scale: bool = True) -> np.ndarray:
+    """True for the analyses with a peak that no standing structure gives.
+
+    Where the motions were not applied `to_scale`, a huge drift says no more than that, and is not judged by its size.
+    """
     found = np.zeros(len(values), bool)
     for name, column in values.items():
         peaks = column.to_numpy()
         if not (positive := peaks > 0).any():
             continue
         label = f"{name} {units[str(name)]}"
-        if _DRIFT_RATIO.match(label) and not re.search("%|percent", label, re.I) and np.nanmin(peaks) < 0.05:
+        is_ratio = _DRIFT_RATIO.match(label) and not re.search("%|percent", label, re.I) and np.nanmin(peaks) < 0.05
+        if is_ratio and to_scale:
             found |= peaks > max(_ABSURD_DRIFT, 10 * np.nanmedian(peaks[peaks < _ABSURD_DRIFT]))
         # A response may grow as fast as the square of the shaking. Past that, a wide gap parts the absurd from the
         # rest.

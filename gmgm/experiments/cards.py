@@ -74,7 +74,7 @@ def _subduction_ranges(records: pd.DataFrame, flatfile: Flatfile | None) -> dict
         limits = _range_of(pd.concat([each[SCENARIO] for each in (waveforms, rows) if len(each)]))
         limits = ValidRange((limits.mw[0], float(np.round(limits.mw[1] + _BEYOND_MW, 2))), limits.rrup, limits.vs30)
         note = "Its course in time is learnt from the waveforms of all settings"
-        if len(waveforms) >= _FEWEST_DURATIONS:
+        if len(waveforms) >= _FEWEST_DURATIONS and waveforms["event"].nunique() > 1:
             note += f", and those of this one cover {_range_of(waveforms)}"
         if len(rows):
             note += (

@@ -37,13 +37,10 @@ def shipped_versions(name: str) -> list[Version]:
     """As they are numbered in a new store."""
     found = [(release / name, aliases) for release, aliases in _RELEASES.items() if name in SHIPPED]
     found = [(folder, aliases) for folder, aliases in found if (folder / CARD).is_file()]
-    versions = [
+    return [
         Version(number, json.loads((folder / CARD).read_bytes())["checksum"], aliases, folder)
         for number, (folder, aliases) in enumerate(found, start=1)
     ]
-    if len(versions) == 1 and name.endswith("-3c"):  # FALLBACK until the weights of release 3 are there
-        versions = [replace(versions[0], aliases=("pretrained", "release-3", "recommended"))]
-    return versions
 
 
 def with_shipped(name: str, stored: list[Version], last_number: int) -> list[Version]:

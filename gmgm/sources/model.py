@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +12,7 @@ from pydantic import Field, field_validator
 from gmgm.errors import InputError, suggest
 from gmgm.files.settings import Name, Settings
 from gmgm.sources.at_site import LeftOut, Part, SiteSource, SiteSources
-from gmgm.sources.nrml.parts import Request, nrml_parts
+from gmgm.sources.nrml.parts import Request, in_range, nrml_parts
 from gmgm.sources.nrml.tree import MOST_PATHS, Tree, read_tree
 from gmgm.sources.regions import region_key
 from gmgm.sources.shapes.view import View
@@ -67,10 +67,12 @@ class SourceModel:
         min_mw: float | None = None,
         max_distance_km: float | Mapping[str, float] | None = None,
         keeps_all: bool = False,
+        sites: Sequence[Site] = (),
     ) -> "SourceModel":
         """`typed` has the name, the weight and the sources of each branch. `file` is looked for from `folder`.
 
-        `keeps_all` regions of a file that names none to keep.
+        `keeps_all` regions of a file that names none to keep. A tree of too many paths is cut to those that differ at
+        `sites`.
         """
         by_region = max_distance_km if isinstance(max_distance_km, Mapping) else {}
         reaches = {region_key(name): reach for name, reach in by_region.items()}
@@ -78,7 +80,9 @@ class SourceModel:
         paths = [SourcePath(name, weight, tuple(sources)) for name, weight, sources in typed or [("", 1.0, ())]]
         if file is None:
             return cls(_spelt_alike(paths, []), years, min_mw, default)._with_reaches(reaches)
-        tree = read_tree(entry := folder / file.file)
+        views = [View(site, default or MAX_DISTANCE_KM, sphere=True) for site in sites]
+        requests = [Request(view, years, MIN_MW, file.mw_step, tuple(reaches.items())) for view in views]
+        tree = read_tree(entry := folder / file.file, folder, partial(in_range, requests=requests) if sites else None)
         paths = list(_spelt_alike(paths, tree.regions))
         if len(paths) * len(tree.paths) > MOST_PATHS:
             raise InputError(
@@ -108,8 +112,8 @@ class SourceModel:
 
     @property
     def files(self) -> dict[str, Path]:
-        """What a result must copy to stand alone, by name from the folder of the first."""
-        return self.tree.files if self.tree else {}
+        """What a result must copy to stand alone, by the names that they have there."""
+        return self.tree.copies if self.tree else {}
 
     @property
     def checksum(self) -> str | None:

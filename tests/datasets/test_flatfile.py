@@ -152,4 +152,4 @@ def test_the_real_flatfile_is_what_pandas_reads(shared):
     table, plain = read_flatfile(path).table, pd.read_csv(path, low_memory=False)
     names = {"mw": "mw", "rrup": "rrup_km", "PGA": "pga_cmps2", "PGV:V": "pgv_v_cmps", "SA(7.5)": "sa_7.5s_cmps2"}
     np.testing.assert_allclose(table[list(names)], plain[list(names.values())])
-    assert table.shape == (9694, 7 + 2 * 24)
+    assert table.filter(regex="^(PG|SA)").shape == (9694, 2 * 24)

@@ -137,3 +137,28 @@ def test_a_fit_to_few_collapses_does_not_doom_weak_motions():
         sample = replace(sample, terms=terms(features, index, sample.rows))
         ratios.append(collapse_number(sample).middle / weight[collapsed].sum())
     assert max(ratios) < 3
+
+
+SHAPES = {
+    "smooth": lambda response: response,
+    "zero until yield": lambda response: np.maximum(response - 4.5, 0),
+    "hardening by 2%": lambda response: 0.98 * np.minimum(response, 4.5) + 0.02 * response,
+    "saturating": lambda response: np.tanh(response / 6),
+    "capped": lambda response: np.minimum(response, 9.0),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_intervals_cover_whatever_the_shape_of_the_response(shape):
+    weight, index, other, elastic = catalogue(1)
+    response, covered, errors = SHAPES[shape](elastic), [], []
+    for seed in range(50):
+        sample = sampled(weight, index, other, seed)
+        curve = ResponseCurve(sample, response[sample.rows])
+        for number in (0.105, 0.0202):
+            found, true = curve.level_at(number), level_of(weight, response, number)
+            covered.append(found.low <= true <= found.high)
+            errors.append(np.log(weight[response >= found.middle].sum() / weight[response >= true].sum()))
+    assert np.mean(covered) >= 0.85
+    assert np.std(errors) < 0.2
+    assert abs(np.mean(errors)) < 0.06

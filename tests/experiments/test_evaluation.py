@@ -103,7 +103,7 @@ def test_stored_waveforms_meet_their_records_by_their_labels(prepared, tmp_path)
     ],
 )
 def test_stored_waveforms_that_cannot_be_used_are_refused(change, words, prepared, simulated, tmp_path, monkeypatch):
-    monkeypatch.setattr("gmgm.api.evaluation.prepare", lambda folder, samples: prepared)
+    monkeypatch.setattr("gmgm.api.evaluation.prepare_once", lambda cache, folder, samples: prepared)
     write_tqdne(tmp_path / "bad.h5", scenario_list(prepared, "test")[:20], np.ones((20, 3, 500)))
     with h5py.File(tmp_path / "bad.h5", "r+") as file:
         change(file)

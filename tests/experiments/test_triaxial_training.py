@@ -65,7 +65,7 @@ def test_amplitudes_come_from_the_flatfile_less_its_held_out_earthquakes(mixed, 
     assert gmgm.measure(motions, ["PGA"], component="RotD50").PGA.median() == pytest.approx(60, rel=0.4)
     assert "`flat.csv`" in card_text(model.card) and "Coverage" in card_text(model.card)
 
-    with pytest.raises(gmgm.InputError, match=r"other\.csv has the checksum .* --flatfile"):
+    with pytest.raises(gmgm.InputError, match=r"other\.csv has the checksum .* `flatfile`"):
         training.fit(run, config(iterations=4, flatfile=flatfile(tmp_path / "other.csv", 61.0)), mixed[0])
     (tmp_path / "flat.csv").unlink()
     with pytest.raises(gmgm.InputError, match="no longer at"):

@@ -30,7 +30,7 @@ def test_every_variant_matches_openquake(name):
     for (region, tectonics), rows in OPENQUAKE[OPENQUAKE.model == name].groupby(["region", "tectonics"]):
         measures = [column[3:] for column in rows.dropna(axis=1) if column.startswith("ln ")]
         assert len(measures) >= 11
-        scenarios = Scenarios(*(rows[field].to_numpy(float) for field in Scenarios._fields))
+        scenarios = Scenarios(*(rows[field].to_numpy(float) for field in Scenarios._fields if field != "row"))
         ln_median, sigma = get_gmm(name, region, tectonics).predict_ruptures(measures, scenarios)
         in_g = ln_median - [0 if measure == "PGV" else np.log(G) for measure in measures]
         tolerance = 0.01 if name == "ASK14" else 0.001  # pygmm's table for ASK14 has fewer digits than OpenQuake's

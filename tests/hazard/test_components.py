@@ -60,9 +60,9 @@ def test_members_split_a_branch_and_give_its_spread_and_fractiles(tmp_path):
     assert curve(stored, "test").poe.item() == pytest.approx(truth.mean(), rel=4 * curve(stored, "test")["cov"].item())
     np.testing.assert_allclose(result.table("fractiles").poe, truth[[1, 3, 5]], rtol=0.1)
     # The members' levels are the model's own times exp(-0.3 ... 0.3).
-    level = result.table("levels").query("branch == 'other'").level.item()
+    level = result.table("levels").query("branch == 'other'").level.item() / 980.665
     page = (tmp_path / "report.html").read_text()
-    assert f"<td>{level * np.exp(-0.2):.0f} to {level * np.exp(0.2):.0f}</td><td>0.17</td>" in page
+    assert f"<td>{level * np.exp(-0.2):.3g} to {level * np.exp(0.2):.3g}</td><td>0.17</td>" in page
     assert "return period 2,475 years" in page and "shared by 7 members" in page
 
     again = gmgm.HazardResult(tmp_path, models)

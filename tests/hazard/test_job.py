@@ -38,7 +38,7 @@ def source(**changes):
         ({"yeras": 50}, "'yeras'.*'years'"),
         ({"site": {"vs30": 3.56}}, r"site\.vs30.*50"),
         ({"years": True}, "years.*number"),
-        ({"format_version": 3}, "Upgrade gmgm"),
+        ({"format_version": 4}, "Upgrade gmgm"),
         ({"sampling": {"method": "importence"}}, "sampling.*'importance'"),
         ({"sampling": {}}, "sampling: nothing says when to stop"),
         ({"sampling": {"cycles": 10**9}}, r"sampling\.cycles.*2,000,000"),

@@ -38,7 +38,8 @@ def test_label_match_spreads_labels_that_lie_along_a_line():
         optimiser.param_groups[0]["lr"] = 0.02 * (1 - step / 300)
         fake = Fake(torch.zeros(8, 1), torch.randn(8, 4) @ mixing)
         optimiser.zero_grad()
-        loop._generator_objective((fake.waveforms, fake.labels), fake).backward()
+        judged = fake.waveforms, fake.labels
+        loop._generator_objective(judged, judged, fake).backward()
         optimiser.step()
     assert torch.linalg.svdvals(mixing.detach()).numpy() == pytest.approx(1, abs=0.3)
 

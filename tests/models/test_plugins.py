@@ -1,11 +1,9 @@
 """A user's own architecture, with the manual's example as the package."""
 
 import json
-import os
 import shutil
 import site
 import subprocess
-import sys
 import venv
 from dataclasses import replace
 
@@ -23,23 +21,6 @@ from gmgm.models.model import like_records, save_model
 
 EXAMPLE = ROOT / "docs/own-architecture"
 pytestmark = pytest.mark.filterwarnings("ignore::gmgm.RangeWarning")
-
-
-@pytest.fixture
-def offer(tmp_path, monkeypatch):
-    """Leave the metadata that an installation would, in a folder on the path."""
-    monkeypatch.syspath_prepend(EXAMPLE)
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-
-    def install(package="octave_gan", version="1.0", target="octave_gan:ARCHITECTURE"):
-        (folder := tmp_path / f"{package}-{version}.dist-info").mkdir()
-        (folder / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {package}\nVersion: {version}\n")
-        (folder / "entry_points.txt").write_text(f"[gmgm.architectures]\noctave-gan = {target}\n")
-        os.utime(tmp_path, ns=(0, hash(folder) % 10**18))  # a listing is cached by this time
-        return folder
-
-    return install
 
 
 @pytest.fixture

@@ -40,7 +40,18 @@ SIGNATURES = {
     gmgm.HazardResult.catalogue: "(self, branch=None, site=None)",
     gmgm.HazardResult.waveforms: "(self, events, branch=None, site=None)",
     gmgm.HazardResult.add_measures: "(self, measures=(), *, building=None, scheduler=None, threads=None)",
-    Model.generate: "(self, mw, rrup, vs30, n=1, seed=None, *, epsilon=None)",
+    Model.generate: "(self, mw, rrup, vs30, n=1, seed=None, *, epsilon=None, conditions=None)",
+    Model.with_amplitudes: "(self, gmm, *, tectonics=None, region=None, truncation=None)",
+    gmgm.AmplitudeModel.predict: "(self, measure, scenarios)",
+    gmgm.train: "(config, data, *, flatfile=None, name=None, resume=None, start_from=None)",
+    gmgm.select: "(run, *, register=None, alias=None, top=1, split='train', data=None)",
+    gmgm.tune: "(config, data, *, trials=20, flatfile=None)",
+    gmgm.prepare: "(data, *, components=3, samples=8192, conditions=())",
+    gmgm.adapt: "(model, *, data=None, flatfile=None, station=None, register, alias=None, out=None, overwrite=False)",
+    gmgm.Plugin: (
+        "(*, sampler, module, components=1, samples=8192, conditions=(), epsilons=0, passband_hz=(0.1, 20.0), "
+        "options=<factory>, training=<factory>, weaknesses=())"
+    ),
     Model.with_tolerance: "(self, mw=0.05, rrup=5.0, vs30=5.0)",
 }
 
@@ -55,9 +66,9 @@ def commands(group, prefix=""):
 
 
 def test_the_public_names():
-    classes = "Architecture GmgmError HazardResult InputError Motions RangeWarning ValidRange WaveformModel"
-    functions = "evaluate export_analyses load_model measure run_demands run_hazard"
-    assert gmgm.__all__ == [*classes.split(), *functions.split()]
+    first = "AmplitudeModel Architecture GmgmError HazardResult InputError Motions Plugin RangeWarning ValidRange"
+    second = "WaveformModel adapt evaluate export_analyses load_model measure prepare run_demands run_hazard"
+    assert gmgm.__all__ == [*first.split(), *second.split(), "select", "train", "tune"]
     assert all(getattr(gmgm, name).__name__ == name for name in gmgm.__all__)
 
 

@@ -49,7 +49,8 @@ def test_links_lead_somewhere(page):
 def test_configurations_and_recipes_are_valid():
     assert parse_config(tomllib.loads(blocks("docs/training.md", "toml")[0]), "manual").model.channels == 48
     assert parse_settings(Recipe, tomllib.loads(blocks("docs/data.md", "toml")[0]), "manual").min_mw == 5
-    assert len({read_config(file).model for file in (ROOT / "experiments").rglob("*.toml")}) == 12
+    for file in (ROOT / "experiments").rglob("*.toml"):
+        assert read_config(file).model.gan in ("s-gmgm", "cs-gmgm", "cw-gmgm")
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/api.md"])

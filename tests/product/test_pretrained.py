@@ -26,6 +26,23 @@ def test_it_gives_the_waveform_that_it_gave(name):
     np.testing.assert_allclose(motion, expected, atol=2e-3 * abs(expected).max())
 
 
+@pytest.mark.filterwarnings("ignore::gmgm.RangeWarning")
+@pytest.mark.parametrize("name", ["s-gmgm-3c", "cs-gmgm-3c", "cw-gmgm-3c"])
+def test_release_3_gives_the_waveforms_that_it_gave(name):
+    pinned = json.loads((STORED.parent / "version_3/release-3.json").read_text())[name]
+    model = gmgm.load_model(f"{name}@release-3")
+    assert model.card.checksum == pinned["checksum"]
+    own = model.generate(6.8, 8, 400, seed=1).acceleration[0, :, 128:2048:64]
+    great = model.with_amplitudes("Parker20", tectonics="interface", truncation=3).generate(8.8, 100, 400, seed=1)
+    for motion, expected in (own, pinned["own"]), (great.acceleration[0, :, 128:12_000:400], pinned["interface"]):
+        np.testing.assert_allclose(motion, expected, atol=5e-3 * np.abs(expected).max())
+
+
+def test_a_version_3_configuration_opens():
+    config = read_config(STORED.parent / "version_3/configuration.toml")
+    assert (config.model.time_axis, config.own_region, config.card.tectonics) == ("scaled", False, "stable")
+
+
 def test_a_version_2_configuration_opens():
     config = read_config(STORED / "configuration.toml")
     assert (config.model.preset, Path(config.flatfile)) == ("triaxial", (STORED / "flatfile.csv").resolve())

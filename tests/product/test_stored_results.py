@@ -11,6 +11,7 @@ from hazard_cases import Lognormal, Triaxial, curve, run
 
 import gmgm
 from gmgm.files.settings import read_toml
+from gmgm.hazard.job.settings import parse_job
 from gmgm.hazard.results.events import weighted_events
 from gmgm.hazard.results.extend import add_measures
 from gmgm.hazard.results.stored import TABLES, Stored
@@ -72,7 +73,7 @@ def test_a_version_1_result_with_plain_source_branches_warns_of_its_cov(tmp_path
 def test_a_version_2_result_opens_replays_and_extends(tmp_path):
     folder, model = copy("version_2/result", tmp_path), Triaxial(epsilons=2)
     result = gmgm.HazardResult(folder, {"test": model})
-    before = {name: result.table(name) for name in TABLES}
+    before = {name: result.table(name) for name in TABLES[:7]}
     assert all(len(table) for name, table in before.items() if name != "uhs")
     events = result.catalogue("test #2 | early")
     again = gmgm.measure(result.waveforms(events.event, "test #2"), ["PGA", "PGA:V"], component="RotD100")
@@ -88,3 +89,24 @@ def test_a_version_2_job_gives_the_curves_that_it_gave(tmp_path):
     content["sampling"]["waveforms"] = 5000
     then, now = curve(Stored.open(HERE / "version_2/result")), curve(run(content, tmp_path, test=Triaxial(epsilons=2)))
     assert (abs(then.poe / now.poe - 1) < 4 * then["cov"]).all()
+
+
+@pytest.mark.filterwarnings("ignore::gmgm.RangeWarning")
+def test_a_version_3_result_opens_replays_and_extends(tmp_path):
+    result = gmgm.HazardResult(folder := copy("version_3/result", tmp_path))
+    before = {name: result.table(name) for name in TABLES}
+    assert all(len(table) for name, table in before.items() if name != "uhs")
+    branch = "crust"
+    events = result.catalogue(branch).head(8)
+    again = gmgm.measure(result.waveforms(events.event, branch), ["PGA"], component="RotD50")
+    np.testing.assert_allclose(again.PGA, events.PGA, rtol=5e-3)
+    with open_workers(None, 1) as workers:
+        stored = add_measures(Stored.open(folder), {"CAV": []}, None, workers)
+    for name in ("curves", "levels", "amplitudes"):
+        after = stored.table(name).query("measure != 'CAV'").reset_index(drop=True)
+        pd.testing.assert_frame_equal(after, before[name], rtol=1e-4, check_dtype=False)
+
+
+def test_a_version_3_job_opens():
+    job = parse_job(read_toml(HERE / "version_3/job.toml"), "job.toml")
+    assert (job.truncation, job.return_periods, job.sites[0].z1_m) == (3, (475,), 200)

@@ -151,7 +151,7 @@ def _sources(job: Job, folder: Path, copy: str | None) -> SourceModel | TableSou
     typed = [(b.name, weight, job.sources_of(b)) for b, weight in zip(job.source_branches, weights, strict=True)]
     file = job.source_model.model_copy(update={"file": copy}) if job.source_model and copy else job.source_model
     limits = job.years, job.min_mw, job.max_distance_km
-    return SourceModel.load(typed or [("", 1.0, job.sources)], file, folder, *limits, keeps_all=any(job.branch_sets))
+    return SourceModel.load(typed or [("", 1.0, job.sources)], file, folder, *limits, any(job.branch_sets), job.sites)
 
 
 def _predictors(job: Job, regions: list[tuple[str, ...]]) -> Iterator[Predictor]:

@@ -140,7 +140,7 @@ def _line(points: np.ndarray, what: str, least: int) -> np.ndarray:
 
 
 def _layer(parts: dict[str, Element]) -> tuple[float, float]:
-    top, bottom = (number(parts[name], 0, DEPTH[1]) for name in _LAYER)
+    top, bottom = (number(parts[name], *DEPTH) for name in _LAYER)
     if bottom < top + 1e-3:
         raise ContentError(f"<lowerSeismoDepth> is {bottom:g}. Give a depth below <upperSeismoDepth>, {top:g}.")
     return top, bottom

@@ -15,7 +15,7 @@ from gmgm.sources.magnitudes import Bins
 from gmgm.sources.nrml.document import ContentError
 from gmgm.sources.nrml.rates import Rates
 from gmgm.sources.nrml.sources import NrmlSource
-from gmgm.sources.nrml.tree import Change, Tree
+from gmgm.sources.nrml.tree import OTHER_WAY, Change, Tree
 from gmgm.sources.regions import guess_tectonics, region_key
 from gmgm.sources.ruptures import Ruptures
 from gmgm.sources.shapes.points import Points
@@ -24,6 +24,7 @@ from gmgm.sources.shapes.view import View, distance_to_ring
 
 MOST_VARIANTS_OF_POINTS = 200  # each has a weight for every row
 _POINTS_AT_ONCE = 4000
+_MOST_PROBLEMS = 20  # in one message
 _DOUBT_KM = 50.0  # how far the ruptures of a source that cannot be used are taken to reach beyond its points
 _OTHER_SIDE_KM = 10_000.0  # past this the map tears outlines apart
 
@@ -51,6 +52,7 @@ def nrml_parts(
     kept, spelling = {name.casefold() for name in regions}, {name.casefold(): name for name in tree.regions}
     weights, parts = [path.weight for path in tree.paths], []
     others: dict[str, list[tuple[str, float]]] = defaultdict(list)
+    problems: dict[str, list[str]] = defaultdict(list)  # each with the sources that have it
     of_others: dict[str, list[Part]] = defaultdict(list)
     for name, content in tree.contents.items():
         for source, variants, variant in _variants(tree, name):
@@ -75,19 +77,33 @@ def nrml_parts(
             elif request.lenient:
                 parts += [part] if part else []
             elif problem or part is None:
-                raise InputError(
-                    f"{tree.files[name]}: {source.tag} '{source.id}' ({region}) may be within "
-                    f"{request.view.reach_km:g} km of site '{request.view.site.name}', and cannot be used: {problem} "
-                    "Mend or remove the source, or leave its region out of source_model.regions."
-                )
+                near = f"may be within {request.view.reach_km:g} km of site '{request.view.site.name}'"
+                problems[str(problem)].append(f"{tree.files[name]}: {source.tag} '{source.id}' ({region}) {near}")
             else:
                 parts.append(part)
+    if problems:
+        raise InputError(_refusal(problems))
     totals = {region: (len(dict(found)), math.fsum(rate for _, rate in found)) for region, found in others.items()}
     left_out = [
         LeftOut(region, count, None if math.isnan(rate) else rate, tuple(of_others[region]))
         for region, (count, rate) in totals.items()
     ]
     return _named(parts, taken), left_out
+
+
+def _refusal(problems: dict[str, list[str]]) -> str:
+    lines = [
+        f"{first}, and cannot be used: {problem}" + f" So it is with {len(others):,} more." * bool(others)
+        for problem, (first, *others) in list(problems.items())[:_MOST_PROBLEMS]
+    ]
+    lines += [f"There are {len(problems) - _MOST_PROBLEMS:,} more problems."] * (len(problems) > _MOST_PROBLEMS)
+    remedy = "Mend or remove the source, or leave its region out of source_model.regions."
+    return "\n".join([*lines, f"{remedy} {OTHER_WAY}"])
+
+
+def in_range(source: NrmlSource, requests: Sequence[Request]) -> bool:
+    """Whether a source may reach any of the sites, whatever a logic tree does to its rates."""
+    return any(_may_reach(source, request.of_region(source.region).view) for request in requests)
 
 
 def _variants(tree: Tree, file: str) -> Iterator[tuple[NrmlSource, list[Variant], np.ndarray]]:

@@ -1,8 +1,10 @@
 """A source model's files, and the paths of its logic tree. A plain source model is a tree of one path."""
 
 import hashlib
+import os
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from weakref import WeakValueDictionary
 from xml.etree.ElementTree import Element
@@ -25,6 +27,7 @@ from gmgm.sources.nrml.rates import CHANGES
 from gmgm.sources.nrml.sources import NrmlSource, SourceList, read_sources
 
 MOST_PATHS = 1000
+OTHER_WAY = "`gmgm openquake` takes any model that your own OpenQuake can run."
 _MOST_SETS = 1000
 _SET = "branchSetID", "uncertaintyType", "applyToSources", "applyToBranches", "applyToTectonicRegionType"
 # A run opens the user's files, and then its own copies of them.
@@ -52,6 +55,7 @@ class TreePath:
     weight: float
     files: tuple[str, ...]
     changes: tuple[Change, ...] = ()
+    merged: tuple[frozenset[str], ...] = ()  # the branches of each set that it passes without a choice
 
 
 @dataclass(frozen=True)
@@ -62,16 +66,48 @@ class Tree:
     contents: dict[str, SourceList] = field(compare=False)
 
     @property
+    def copies(self) -> dict[str, Path]:
+        """The files by their names from the deepest folder that holds them all, the first one first."""
+        files = [Path(os.path.abspath(file)) for file in self.files.values()]  # noqa: PTH100 (links stay as they are)
+        root = os.path.commonpath([file.parent for file in files])
+        return {file.relative_to(root).as_posix(): file for file in files}
+
+    @property
     def regions(self) -> list[str]:
         names = {s.region.casefold(): s.region for content in self.contents.values() for s in content.sources}
         return sorted(names.values())
 
 
-def read_tree(entry: Path) -> Tree:
+class _TooManyPathsError(ContentError):
+    pass
+
+
+def read_tree(entry: Path, folder: Path | None = None, in_range: Callable[[NrmlSource], bool] | None = None) -> Tree:
+    """The tree's files must lie in its own folder or in `folder`.
+
+    A tree of too many paths loses the branch sets that change no source `in_range`.
+    """
+    try:
+        return _read(entry, folder, lambda _: True)
+    except _TooManyPathsError as error:
+        too_many = InputError(f"{entry}: {error}")
+    if in_range is None:
+        raise too_many
+    sources = _read(entry, folder, lambda _: False).contents.values()
+    near = [source for content in sources for source in content.sources if in_range(source)]
+    try:
+        return _read(entry, folder, lambda change: any(map(change.applies_to, near)))
+    except _TooManyPathsError as error:
+        raise InputError(f"{entry}: {error}") from None
+
+
+def _read(entry: Path, folder: Path | None, matters: Callable[[Change], bool]) -> Tree:
     data = read_bytes(entry)
     is_tree = next((element.tag for _, element, above in walk(data, entry) if above), None) == "logicTree"
     try:
-        paths = _paths(data, entry) if is_tree else [TreePath((), 1.0, (entry.name,))]
+        paths = _paths(data, entry, matters) if is_tree else [TreePath((), 1.0, (entry.name,))]
+    except _TooManyPathsError:
+        raise
     except ContentError as error:
         raise InputError(f"{entry}: {error}") from None
     changes = {change for path in paths for change in path.changes}
@@ -80,7 +116,7 @@ def read_tree(entry: Path) -> Tree:
     checksum = hashlib.sha256(hashlib.sha256(data).digest())
     for name in dict.fromkeys(name for path in paths for name in path.files):
         if is_tree:
-            files[name] = _beside(entry, name)
+            files[name] = _beside(entry, name, folder or entry.parent)
             data = read_bytes(files[name], room)
             room -= len(data)
         key = hashlib.sha256(data).hexdigest(), named
@@ -97,18 +133,18 @@ def read_tree(entry: Path) -> Tree:
     return tree
 
 
-def _beside(tree: Path, name: str) -> Path:
+def _beside(tree: Path, name: str, folder: Path) -> Path:
     path = tree.parent / name
     try:
-        outside = PureWindowsPath(name).anchor or not path.resolve().is_relative_to(tree.parent.resolve())
+        inside = any(path.resolve().is_relative_to(each.resolve()) for each in (tree.parent, folder))
     except (OSError, RuntimeError) as error:
         raise InputError(f"{tree}: '{name[:200]}' cannot be read: {error}. Check the name.") from None
-    if outside or ".." in PurePosixPath(name).parts:
-        raise InputError(f"{tree}: '{name[:200]}' is outside the tree's folder. Put it there, or in a folder below.")
+    if PureWindowsPath(name).anchor or not inside:
+        raise InputError(f"{tree}: '{name[:200]}' is outside the tree's folder and the job's. Put it in one of them.")
     return path
 
 
-def _paths(data: bytes, path: Path) -> list[TreePath]:
+def _paths(data: bytes, path: Path, matters: Callable[[Change], bool]) -> list[TreePath]:
     """Branch sets apply in order, and weights multiply along a path."""
     root = [element for opens, element, above in walk(data, path) if not (opens or above)].pop()
     sets: list[Element] = []
@@ -122,10 +158,10 @@ def _paths(data: bytes, path: Path) -> list[TreePath]:
     earlier: Counter[str] = Counter()  # how many sets have each branch ID
     for branch_set in sets:
         try:
-            paths = _branched(paths, branch_set, earlier) if paths else _first(branch_set)
+            paths = _branched(paths, branch_set, earlier, matters) if paths else _first(branch_set)
             earlier.update(name for name, _, _ in _branches(branch_set))
         except ContentError as error:
-            raise ContentError(f"branch set '{branch_set.get('branchSetID', '')[:60]}': {error}") from None
+            raise type(error)(f"branch set '{branch_set.get('branchSetID', '')[:60]}': {error}") from None
     return paths
 
 
@@ -135,36 +171,66 @@ def _first(branch_set: Element) -> list[TreePath]:
             f"its uncertaintyType is '{kind}'. Give the tree of source models, which begins with sourceModel."
         )
     only_attributes(branch_set, _SET[:2])
-    paths = []
-    for name, weight, model in _branches(branch_set):
-        files = tuple(str(PurePosixPath(word.replace("\\", "/"))) for word in text_of(model).split())
-        if not files or len(set(files)) < len(files):
-            raise ContentError(f"branch '{name}' names {'a file twice' if files else 'no file'}. Name each file once.")
-        paths.append(TreePath((name,), weight, files))
-    return paths
+    return [_extended(TreePath((), 1.0, ()), name, weight, model) for name, weight, model in _branches(branch_set)]
 
 
-def _branched(paths: list[TreePath], branch_set: Element, earlier: Counter[str]) -> list[TreePath]:
-    if (kind := _kind(branch_set)) in ("sourceModel", "extendModel"):
-        raise ContentError(f"{kind} is not supported after the first set. List a branch's files in its sourceModel.")
+def _extended(path: TreePath, name: str, weight: float, model: Element) -> TreePath:
+    """A path with the files of one more branch."""
+    files = (*path.files, *(str(PurePosixPath(word.replace("\\", "/"))) for word in text_of(model).split()))
+    if not files or len(set(files)) < len(files):
+        raise ContentError(f"branch '{name}' names {'a file twice' if files else 'no file'}. Name each file once.")
+    return replace(path, branches=(*path.branches, name), weight=path.weight * weight, files=files)
+
+
+def _branched(
+    paths: list[TreePath], branch_set: Element, earlier: Counter[str], matters: Callable[[Change], bool]
+) -> list[TreePath]:
+    if (kind := _kind(branch_set)) == "sourceModel":
+        raise ContentError("sourceModel is not supported after the first set. Use extendModel.")
     if "Geometry" in kind:  # it might move a source into range from anywhere
-        raise ContentError(f"the uncertaintyType '{kind}' is not supported. Give each geometry a sourceModel branch.")
+        raise ContentError(
+            f"the uncertaintyType '{kind}' is not supported. Give each geometry a sourceModel branch. {OTHER_WAY}"
+        )
     through = set(branch_set.get("applyToBranches", "").split())
-    if unknown := sorted(through - {name for path in paths for name in path.branches}):
+    if unknown := sorted(through - earlier.keys()):
         raise ContentError(f"applyToBranches: no earlier branch is '{unknown[0][:60]}'. Give an earlier branchID.")
     if shared := sorted(name for name in through if earlier[name] > 1):
         raise ContentError(f"applyToBranches: '{shared[0][:60]}' is in several earlier sets. Give each its own ID.")
-    splits = [not through or not through.isdisjoint(path.branches) for path in paths]
-    branches = [(name, weight, _change(branch_set, model)) for name, weight, model in _branches(branch_set)]
+    branches, splits = _branches(branch_set), [_passes(path, through) for path in paths]
+    changes = [] if kind == "extendModel" else [_change(branch_set, model) for _, _, model in branches]
+    if changes and not any(map(matters, changes)):
+        names = frozenset(name for name, _, _ in branches)
+        return [replace(p, merged=(*p.merged, names)) if split else p for p, split in zip(paths, splits, strict=True)]
     if (count := len(paths) + sum(splits) * (len(branches) - 1)) > MOST_PATHS:
-        raise ContentError(f"it brings the tree to {count:,} paths, and the limit is {MOST_PATHS:,}. Keep fewer sets.")
+        raise _TooManyPathsError(
+            f"it brings the tree to {count:,} paths, and the limit is {MOST_PATHS:,}. Keep fewer sets. {OTHER_WAY}"
+        )
     longer = []
     for path, split in zip(paths, splits, strict=True):
         if not split:
             longer.append(path)
-        for name, weight, change in branches if split else ():
-            longer.append(TreePath((*path.branches, name), path.weight * weight, path.files, (*path.changes, change)))
+        elif not changes:
+            only_attributes(branch_set, [*_SET[:2], "applyToBranches"])
+            longer += [_extended(path, *branch) for branch in branches]
+        else:
+            longer += [
+                replace(
+                    path, branches=(*path.branches, name), weight=path.weight * weight, changes=(*path.changes, change)
+                )
+                for (name, weight, _), change in zip(branches, changes, strict=True)
+            ]
     return longer
+
+
+def _passes(path: TreePath, through: set[str]) -> bool:
+    """Whether a branch set that applies to the branches `through` applies to a path."""
+    if not through or not through.isdisjoint(path.branches) or any(names <= through for names in path.merged):
+        return True
+    if any(names & through for names in path.merged):
+        raise _TooManyPathsError(
+            f"the tree has over {MOST_PATHS:,} paths, and its sets depend on one another. {OTHER_WAY}"
+        )
+    return False
 
 
 def _kind(branch_set: Element) -> str:

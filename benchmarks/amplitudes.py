@@ -1,0 +1,71 @@
+"""Design levels of waveforms that follow a ground-motion model (GMM), over that GMM's own.
+
+    .venv/bin/python benchmarks/amplitudes.py [MODEL] [CASE...]
+
+It prints the table of docs/validation.md. Half of the periods lie between those that the waveforms are held at.
+"""
+
+import sys
+import tempfile
+import warnings
+
+import pandas as pd
+
+import gmgm
+
+INNER = [0.1, 0.11, 0.15, 0.19, 0.22, 0.3, 0.45, 0.67, 1.0, 1.4, 2.0, 2.7, 3.3, 4.0, 4.7, 5.0]
+
+
+def source(name, geometry, low, high, rate):
+    magnitudes = {"kind": "gutenberg-richter", "min": low, "max": high, "b": 0.9}
+    occurrence = {"kind": "poisson", "annual_rate": rate}
+    return {"name": name, "geometry": geometry, "magnitudes": magnitudes, "occurrence": occurrence}
+
+
+def fault(dip, rake, east):
+    """60 km long, striking north, with its top edge `east` degrees from the site."""
+    shape = {"trace": [[east, -0.27], [east, 0.27]], "dip_deg": dip, "top_km": 1, "bottom_km": 16, "rake_deg": rake}
+    return source("fault", {"kind": "fault", "ruptures": "floating", **shape}, 6.2, 7.3, 0.01)
+
+
+def disc(depth, low, high, rate, radius=100):
+    return source("zone", {"kind": "disc", "radius_km": radius, "depth_km": depth}, low, high, rate)
+
+
+INTERFACE = source("interface", {"kind": "distance", "rrup_km": 90}, 8.0, 9.2, 0.01)
+CASES = {
+    "hanging wall": ({"amplitudes": "CY14"}, 450, fault(40, 90, -0.08)),
+    "soft soil": ({"amplitudes": "ASK14"}, 200, fault(90, 0, -0.04)),
+    "rock": ({"amplitudes": "BSSA14"}, 1000, disc(10, 5.0, 7.3, 0.3)),
+    "interface": ({"amplitudes": "Parker20", "tectonics": "interface"}, 450, INTERFACE),
+    "intraslab": ({"amplitudes": "Parker20", "tectonics": "intraslab"}, 450, disc(55, 6.0, 7.5, 0.05)),
+    "stable crust": ({"amplitudes": "AB06"}, 2000, disc(10, 5.0, 7.3, 0.05, radius=150)),
+}
+
+
+def ratios(model, case, waveforms=1500):
+    branch, vs30, one_source = CASES[case]
+    job = {
+        "site": {"lon": 0, "lat": 0, "vs30": vs30},
+        "sampling": {"method": "importance", "waveforms": waveforms},
+        "sources": [one_source],
+        "branches": [{"model": model, **branch}],
+        "measures": {"PGA": [], **({} if "tectonics" in branch else {"PGV_raw": []})},
+        "spectra": {"periods": [0.05, *INNER, *([] if case == "stable crust" else [10.0])]},
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        return gmgm.run_hazard(job, folder, overwrite=True).table("amplitudes").query("branch == 'mean'")
+
+
+def summary(table):
+    groups = table["measure"].where(~table["period_s"].isin(INNER), "0.1 to 5 s")
+    spans = table.groupby(groups)["ratio"].agg(lambda ratio: f"{ratio.min():.3f} to {ratio.max():.3f}")
+    inner = table[groups == "0.1 to 5 s"]
+    worst = inner.loc[(inner["ratio"] - 1).abs().idxmax()]
+    return {**spans, "worst period": worst["period_s"], "its standard error": round(worst["ratio_error"], 3)}
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    model, *cases = sys.argv[1:] or ["cs-gmgm-3c@recommended"]
+    print(pd.DataFrame({case: summary(ratios(model, case)) for case in cases or CASES}).T.to_string())

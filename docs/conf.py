@@ -1,0 +1,43 @@
+"""The manual as a site: `make docs`. The reference is written from the docstrings and from the commands' own help."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import typer
+
+import gmgm
+from gmgm.cli import app
+
+project, release, copyright = "gmgm", gmgm.__version__, "The gmgm contributors"
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+html_theme = "furo"
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+autoclass_content = "both"
+napoleon_use_ivar = True
+default_role = "literal"
+
+
+def _commands(group: Any, prefix: str) -> Iterator[str]:
+    for name, command in group.commands.items():
+        if hasattr(command, "commands"):
+            yield from _commands(command, f"{prefix} {name}")
+            continue
+        yield f"\n## {prefix} {name}\n\n{command.help}\n\n| Argument or option | Default | Meaning |\n|---|---|---|"
+        for part in command.params:
+            spelling = ", ".join(part.opts) if part.param_type_name == "option" else part.metavar or part.name.upper()
+            shown = getattr(part.default, "value", part.default)
+            default = "required" if part.required else "" if shown is None or shown is False else f"`{shown}`"
+            choices = ", ".join(f"`{choice}`" for choice in getattr(part.type, "choices", ()))
+            yield f"| `{spelling}` | {default} | {part.help}{f' One of {choices}.' if choices else ''} |"
+
+
+def _write_commands(_: Any, page: str, source: list[str]) -> None:
+    if page == "commands":
+        source[0] += "\n".join(_commands(typer.main.get_command(app), "gmgm"))
+
+
+def setup(site: Any) -> None:
+    site.connect("source-read", _write_commands)

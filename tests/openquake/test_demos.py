@@ -1,0 +1,76 @@
+"""OpenQuake's own demos and test models through the rupture table. `make peers` runs these."""
+
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gmgm
+from gmgm.amplitudes.table import read_table
+from gmgm.api.openquake import convert
+
+ENVIRONMENT = Path(__file__).parents[2] / ".venv/openquake"
+pytestmark = pytest.mark.skipif(not os.environ.get("GMGM_PEERS"), reason="needs OpenQuake: run `make peers`")
+
+DEMOS = {
+    "AreaSourceClassicalPSHA": (0.1, 0.1),
+    "CharacteristicFaultSourceCase1ClassicalPSHA": (0.1, 0.1),
+    "CharacteristicFaultSourceCase2ClassicalPSHA": (0.1, 0.1),
+    "CharacteristicFaultSourceCase3ClassicalPSHA": (0.1, 0.1),
+    "ComplexFaultSourceClassicalPSHA": (0.1, 0.1),
+    "Disaggregation": None,
+    "GMPETablePSHA": None,
+    "LatinSamplingClassicalPSHA": None,
+    "LogicTreeCase1ClassicalPSHA": None,
+    "LogicTreeCase2ClassicalPSHA": None,
+    "LogicTreeCase3ClassicalPSHA": None,
+    "MultiPointClassicalPSHA": None,
+    "NonparametricSourcesClassicalPSHA": None,
+    "PointSourceClassicalPSHA": (0.1, 0.1),
+    "SimpleFaultSourceClassicalPSHA": (0.1, 0.1),
+}
+
+
+def converted(job, out, site):
+    """At the first of the job's sites, unless one is given."""
+    try:
+        convert(job, out, ENVIRONMENT, site)
+    except gmgm.InputError as error:
+        if not (first := re.search(r"--site=(\S+),(\S+)\.$", str(error))):
+            raise
+        convert(job, out, ENVIRONMENT, (float(first[1]), float(first[2])))
+    return pd.read_csv(out / "openquake-curves.csv").query("checked")
+
+
+def qa(case):
+    return next(ENVIRONMENT.glob(f"lib/*/site-packages/openquake/qa_tests_data/{case}/job.ini"))
+
+
+@pytest.mark.parametrize("demo", DEMOS)
+def test_a_demo_gives_openquakes_mean_rates(demo, tmp_path):
+    rows = converted(ENVIRONMENT / "demos/hazard" / demo / "job.ini", tmp_path / "out", DEMOS[demo])
+    print(f"\n{demo}: {len(rows)} levels, within {abs(rows.ratio - 1).max():.2%}")
+    assert len(rows)
+    np.testing.assert_allclose(rows.ratio, 1, atol=0.02)
+    assert len(read_table(tmp_path / "out"))
+
+
+@pytest.mark.parametrize(
+    "case", ["classical/case_61", "classical/case_29", "logictree/case_16"], ids=["kite", "non-parametric", "sampled"]
+)
+def test_a_test_model_gives_openquakes_mean_rates(case, tmp_path):
+    rows = converted(qa(case), tmp_path / "out", None)
+    print(f"\n{case}: {len(rows)} levels, within {abs(rows.ratio - 1).max():.2%}")
+    assert len(rows)
+    np.testing.assert_allclose(rows.ratio, 1, atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("case", "said"), [("classical/case_27", "mutually exclusive"), ("classical/case_35", "cluster|exclusive")]
+)
+def test_what_a_table_cannot_hold_is_refused_by_name(case, said, tmp_path):
+    with pytest.raises(gmgm.InputError, match=said):
+        converted(qa(case), tmp_path / "out", None)
