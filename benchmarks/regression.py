@@ -2,7 +2,8 @@
 
     .venv/bin/python benchmarks/regression.py FLATFILE [SUBDUCTION_FLATFILE]
 
-It prints the figures of docs/models.md.
+The durations keep the crustal terms of the shipped model, and fit its subduction terms again. It prints the figures
+of docs/models.md.
 """
 
 import copy
@@ -15,9 +16,10 @@ import torch
 from accuracy import observations_of
 from scipy.stats import norm
 
+import gmgm
 from gmgm.amplitudes import fitting
 from gmgm.amplitudes.regression import Regression
-from gmgm.amplitudes.traits import DURATION, EARLY_SHARE, JUDGED, NAMES
+from gmgm.amplitudes.traits import DURATION, EARLY_SHARE, NAMES
 from gmgm.datasets import read_flatfile
 from gmgm.motions.tectonics import SUBDUCTION, TECTONICS
 
@@ -61,7 +63,7 @@ def strong_counts(seen, fits):
             probability = np.mean([exceedance(each, seen.scenarios[rows], levels) for each in models], axis=0)
             expected[name] += (known * probability).sum(axis=0)
     table = pd.concat({name: pd.DataFrame(counts, COUNTED, RANKS) for name, counts in expected.items()})
-    return (table / RANKS).assign(pooled=table.sum(axis=1) / sum(RANKS))
+    return (table / list(RANKS)).assign(pooled=table.sum(axis=1) / sum(RANKS))
 
 
 def ln_durations(values):
@@ -89,4 +91,8 @@ if __name__ == "__main__":
     crustal, *subduction = (observations_of(read_flatfile(Path(name)).table) for name in sys.argv[1:])
     print(strong_counts(crustal, out_of_fold(crustal, seed=0)).round(2).to_string(), flush=True)
     for seen in subduction:
-        print(subduction_durations(fitted(crustal), seen).round(2).to_string())
+        print(
+            subduction_durations(gmgm.load_model("cs-gmgm-3c@recommended")._generator.regression, seen)
+            .round(2)
+            .to_string()
+        )

@@ -30,8 +30,7 @@ def _commands(group: Any, prefix: str) -> Iterator[str]:
             spelling = ", ".join(part.opts) if part.param_type_name == "option" else part.metavar or part.name.upper()
             shown = getattr(part.default, "value", part.default)
             default = "required" if part.required else "" if shown is None or shown is False else f"`{shown}`"
-            choices = ", ".join(f"`{choice}`" for choice in getattr(part.type, "choices", ()))
-            yield f"| `{spelling}` | {default} | {part.help}{f' One of {choices}.' if choices else ''} |"
+            yield f"| `{spelling}` | {default} | {part.help} |"
 
 
 def _write_commands(_: Any, page: str, source: list[str]) -> None:

@@ -1,4 +1,4 @@
-"""A Bayesian update of a regression by the records of one region, and of one station in it. See docs/method.md.
+"""A Bayesian update of a regression by the records of one region, and of one station in it (docs/method.md, eq. 7).
 
 A residual is the sum of the region's terms, its station's term, its earthquake's term and a remainder. All four are
 correlated from trait to trait as the regression's residuals are, so one linear system serves every trait, and a trait

@@ -20,13 +20,13 @@ from gmgm.motions.rotated_spectra import rotated_response
 from gmgm.motions.rotation import rotated_peaks
 
 _STEPS = 4  # of Gauss and Newton's method
-_ROUGHNESS = 0.1  # the penalty on the difference in ln gain between neighbouring knots
+_ROUGHNESS = 0.06  # the penalty on the difference in ln gain between neighbouring knots
 _PEAK_PENALTY = 0.15  # and on the share by which the highest peaks are stretched
 _MOST_STRETCH = 0.3  # of those peaks, in one step
 # Weights of the misfits. SA from 0.1 to 5 s has 1.
-_PGA_WEIGHT, _PGV_WEIGHT, _OUTER_WEIGHT = 2.0, 0.7, 0.4
+_PGA_WEIGHT, _PGV_WEIGHT, _OUTER_WEIGHT = 2.0, 0.5, 0.4
 _UNCOVERED_WEIGHT = 0.3  # a factor on that of a measure which the GMM does not give
-_KNOTS_HZ = np.geomspace(0.1, 32, 27)
+_KNOTS_HZ = np.geomspace(0.064, 32, 29)
 _DAMPING = 0.05
 _PERIODS = np.array(HELD_PERIODS)
 _OSCILLATORS = tuple(("SA", period, _DAMPING) for period in HELD_PERIODS)

@@ -1,5 +1,6 @@
 """What is asked of each motion under a GMM's amplitudes: ln value = the GMM's ln median + its sigma * a score.
 
+This is equation 5 of docs/method.md.
 The regression gives the correlation of the scores, the shape of the spectrum where the GMM has no periods, and the
 traits that no GMM fixes (durations, pulses and the vertical).
 """

@@ -57,7 +57,7 @@ LN_KNEES[AMPLITUDES] = torch.tensor(_KNEES, dtype=torch.float64).log()
 
 
 def terms(scenarios: Tensor, rock_slopes: Tensor, count: int = len(PRIOR_SD)) -> Tensor:
-    """The first `count` terms of the median. `rock_slopes` give ln PGA on rock, which softens the soil."""
+    """The first `count` terms of equation R1. `rock_slopes` give ln PGA on rock, which softens the soil."""
     mw, rrup, vs30 = scenarios.unbind(dim=1)
     m = mw - _CENTRE_MW
     large = _BEND_WIDTH * softplus((mw - _BEND_MW) / _BEND_WIDTH)
@@ -92,7 +92,7 @@ def terms(scenarios: Tensor, rock_slopes: Tensor, count: int = len(PRIOR_SD)) ->
 
 
 def scatter_terms(scenarios: Tensor) -> Tensor:
-    """What ln sigma is linear in. Each term is constant beyond the range in which records are many."""
+    """The terms of ln sigma in equation R2. Each term is constant beyond the range in which records are many."""
     mw, rrup, vs30 = scenarios.unbind(dim=1)
     varying = [mw.clamp(5, 7) - 6, torch.log(rrup.clamp(10, 150) / 50), torch.log(vs30.clamp(200, 800) / 400)]
     return torch.column_stack([torch.ones_like(mw), *varying])
@@ -110,7 +110,7 @@ def subduction_terms(scenarios: Tensor, intraslab: Tensor) -> Tensor:
 
 
 def compressed(latent: Tensor, compression: Tensor | float) -> Tensor:
-    """Traits from their latent, normal values. Far above its knee, a trait's slope is 1 - `compression`.
+    """Traits from their latent values, by equation R4. Far above its knee, a trait's slope is 1 - `compression`.
 
     Strong shaking therefore scatters less than weak, and is skewed to the left, as records are. It has no upper bound.
     """

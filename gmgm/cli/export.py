@@ -92,7 +92,7 @@ def suite(
     poe: Poe = None,
     return_period: ReturnPeriod = None,
     level: Level = None,
-    count: Annotated[int, typer.Option(min=2, max=1000, help="How many motions.")] = 40,
+    count: Annotated[int, typer.Option(min=2, max=1000, help="How many motions the suite has.")] = 40,
     form: Format = WaveformFormat.at2,
     branch: Branch = None,
     site: Site = None,
@@ -131,7 +131,7 @@ def design(
             "columns 'period' and 'SA (g)' or 'SA (cm/s^2)'.",
         ),
     ] = "uniform",
-    count: Annotated[int, typer.Option(min=1, max=200, help="How many pairs.")] = 11,
+    count: Annotated[int, typer.Option(min=1, max=200, help="How many pairs of horizontals the suite has.")] = 11,
     form: Format = WaveformFormat.at2,
     branch: Branch = None,
     site: Site = None,
@@ -196,7 +196,8 @@ def analyses(
     count: Annotated[int, typer.Option(help="How many analyses you can afford.")] = 200,
     seed: Seed = 1,
     form: Annotated[
-        WaveformFormat | None, typer.Option("--format", case_sensitive=False, help="By default opensees.")
+        WaveformFormat | None,
+        typer.Option("--format", case_sensitive=False, help="The format of the waveform files; by default opensees."),
     ] = None,
     branch: Branch = None,
     site: Site = None,

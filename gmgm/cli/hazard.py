@@ -35,7 +35,7 @@ def hazard(
 @app.command()
 def extend(
     result: ResultFolder,
-    measures: Annotated[str, typer.Option(help='Such as "CAV,SA(4.0)".')] = "",
+    measures: Annotated[str, typer.Option(help='The intensity measures to add, such as "CAV,SA(4.0)".')] = "",
     building: Annotated[Path | None, typer.Option(help="A TOML file with a [building] table.")] = None,
     scheduler: Scheduler = None,
     threads: Threads = None,

@@ -41,7 +41,9 @@ def show(model: ModelReference) -> None:
 
 
 @app.command()
-def alias(model: ModelReference, name: Annotated[str, typer.Argument(metavar="ALIAS")]) -> None:
+def alias(
+    model: ModelReference, name: Annotated[str, typer.Argument(metavar="ALIAS", help="The alias to give that version.")]
+) -> None:
     """Point an alias at a version."""
     from gmgm.registry.models import set_alias
 
@@ -65,7 +67,9 @@ def register(
 
 @app.command()
 def export(
-    model: ModelReference, out: Annotated[Path, typer.Argument(metavar="DIR")], overwrite: Overwrite = False
+    model: ModelReference,
+    out: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write the model to.")],
+    overwrite: Overwrite = False,
 ) -> None:
     """Copy a model into a folder that stands alone."""
     from gmgm.registry.models import export_model

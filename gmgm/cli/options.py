@@ -20,4 +20,11 @@ Unit = Annotated[str | None, typer.Option(help="The unit of files that state non
 TimeStep = Annotated[float | None, typer.Option("--dt", help="The time step, in s, of files that state none.")]
 ModelReference = Annotated[str, typer.Argument(metavar="MODEL", help="name@alias, name/3 or an exported folder.")]
 ResultFolder = Annotated[Path, typer.Argument(metavar="RESULT", help="The output folder of a hazard run.")]
-Format = Annotated[WaveformFormat, typer.Option("--format", case_sensitive=False)]
+Format = Annotated[
+    WaveformFormat,
+    typer.Option(
+        "--format",
+        case_sensitive=False,
+        help="The waveform files: seisbench or opensees (cm/s^2), at2 (g), or mseed (m/s^2).",
+    ),
+]

@@ -12,7 +12,7 @@ app = typer.Typer()
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The working folder to make.")]) -> None:
     """Make a working folder with the example recipes, configurations and jobs. Existing files are kept."""
     from gmgm.files.atomic import staged_file
 
@@ -29,7 +29,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 
 
 @app.command()
-def ui(port: Annotated[int, typer.Option(min=1, max=65535)] = 5000) -> None:
+def ui(port: Annotated[int, typer.Option(min=1, max=65535, help="The local port to serve on.")] = 5000) -> None:
     """Serve MLflow's own interface to the local store, on loopback."""
     from gmgm.registry import models, runs, store
 

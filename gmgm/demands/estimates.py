@@ -4,7 +4,8 @@ With w a motion's weight, p its chance of being chosen, and m its predicted chan
 
     sum over the catalogue of w m  +  sum over the analysed motions of (w / p) (exceeded - m).
 
-This is the difference estimator of survey sampling. Its variance has a part from each stage: the catalogue as a sample
+This is the difference estimator of survey sampling, equation 6 of docs/method.md.
+Its variance has a part from each stage: the catalogue as a sample
 of nature, and the analyses as a sample of the catalogue.
 """
 

@@ -79,16 +79,14 @@ def launched() -> Team | None:
         nodes = int(os.environ.get("SLURM_NNODES", "1"))
     else:
         return None
+    if environment.world_size() == 1:
+        return None
     if environment.world_size() % nodes:
         raise InputError(
             f"{environment.world_size()} tasks cannot be shared evenly by {nodes} nodes. Set the same number of "
             "tasks for each node."
         )
-    return (
-        Team(environment, environment.global_rank(), environment.world_size(), nodes)
-        if environment.world_size() > 1
-        else None
-    )
+    return Team(environment, environment.global_rank(), environment.world_size(), nodes)
 
 
 def _in_slurm_step() -> bool:

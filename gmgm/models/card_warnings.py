@@ -40,9 +40,8 @@ def cut_records(card: "Card", name: str = "The model") -> CodedWarning | None:
         "records-cut",
         f"{name} lasts {cut['seconds']:.0f} s, which cut {cut['records']:,} of its {cut['of']:,} training records "
         f"short. Those lost {cut['lost']:.0%} of their Arias intensity on average, so its durations and its CAV are "
-        "too "
-        'low for such earthquakes. To train on whole records, use preset = "triaxial" with time_axis = "scaled" and '
-        "enough `samples`.",
+        'too low for such earthquakes. To train on whole records, use preset = "triaxial" with time_axis = "scaled" '
+        "and enough `samples`.",
         1 / (1 - min(cut["lost"], 0.9)) ** 0.5,
     )
 

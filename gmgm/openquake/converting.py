@@ -62,7 +62,10 @@ def table_of(
         sigma=rows["sigma"][:, given] * (truncation > 1e-6),  # a truncation of 0 asks for the median alone
         truncation=truncation if 1e-6 < truncation < _NO_TRUNCATION else None,
         origin=f"OpenQuake {answer['version']}, {origin.name}",
-        curves={_ours(name): _as_rates(name, *curve, answer["years"]) for name, curve in answer["curves"].items()},
+        curves={
+            _ours(name): _as_rates(name, levels, poes, answer["years"])
+            for name, (levels, poes) in answer["curves"].items()
+        },
         rates_depend_on_gmm=answer["sampled"]
         or (len({gmm.region for gmm in gmms}) < len(gmms) and _uneven(rows, gmms)),
     )
@@ -80,7 +83,9 @@ def job_text(answer: Mapping[str, Any], table: RuptureTable) -> str:
     periods = [period for name in own if name in complete and (period := parse_measure(name).sa_period)]
     if len(periods) < 4:  # too few for a design spectrum
         periods = sorted({*periods, *(period for period in _DEFAULT_PERIODS if f"SA({period})" in complete)})
-    listed = [name for name in ("PGA", "PGV_raw", "SA(1.0)") if name in complete and (name in own or name != "PGV_raw")]
+    listed: list[str] = [
+        name for name in ("PGA", "PGV_raw", "SA(1.0)") if name in complete and (name in own or name != "PGV_raw")
+    ]
     listed, years = listed or [complete[0]], answer["years"]
     poes = [poe for poe in answer["poes"] if 0 < poe < 1] or [
         float(f"{1 - (1 - poe) ** (years / 50):.6g}") for poe in (0.1, 0.02)
@@ -133,10 +138,9 @@ def _branches(gmms: list[dict[str, Any]]) -> tuple[GmmBranch, ...]:
 def _regions(gmms: list[dict[str, Any]]) -> Iterator[Region]:
     """A region's setting is told by its name, by what its GMMs were made for, or by its depth."""
     for name, own in pd.DataFrame(gmms).groupby("region", sort=False):
-        setting: Any = guess_tectonics(str(name), "", own["depth"].max()) or guess_tectonics(
-            own["made_for"].mode()[0], "", 0
-        )
-        yield Region(name=str(name), tectonics=setting or CRUSTAL)
+        by_name = guess_tectonics(str(name), "", own["depth"].max())
+        setting: Any = by_name or guess_tectonics(own["made_for"].mode()[0], "", 0) or CRUSTAL
+        yield Region(name=str(name), tectonics=setting)
 
 
 def _uneven(rows: Mapping[str, np.ndarray], gmms: tuple[GmmBranch, ...]) -> bool:

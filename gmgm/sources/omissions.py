@@ -156,12 +156,17 @@ def _twice(at: SiteSources) -> list[tuple[Part, Part]]:
             alike = seen.setdefault(
                 np.concatenate([ruptures.mw, ruptures.rrup, ruptures.rx, ruptures.rake, rates]).tobytes(), []
             )
-            # Typed sources that are known only by distance may well lie at the same one.
-            twins = [p for p in alike if ((p.variant >= 0) & (part.variant >= 0)).any() and part.source.outlines]
-            twins = [p for p in twins if np.array_equal(p.source.outlines[0], part.source.outlines[0])]
+            twins = [p for p in alike if ((p.variant >= 0) & (part.variant >= 0)).any() and _same_place(p, part)]
             pairs += [(twins[0], part)] if twins else []
             alike.append(part)
     return pairs
+
+
+def _same_place(first: Part, second: Part) -> bool:
+    """Two faults that are known only by their distance may well share it. Two discs about the site are one zone."""
+    if first.source.outlines and second.source.outlines:
+        return np.array_equal(first.source.outlines[0], second.source.outlines[0])
+    return bool(np.ptp(first.block.ruptures.rrup) > 0)
 
 
 def _pool(parts: Sequence[Part], at: SiteSources, site: Site) -> _Pool:

@@ -7,7 +7,9 @@ import pytest
 from gmgm.demands.responses import read_responses
 from gmgm.errors import InputError
 
-MOTIONS = pd.DataFrame({"motion": [123450001, 123450002, 123450003], "event": [7, 8, 9], "intensity": [1.0, 1.0, 100.0]})
+MOTIONS = pd.DataFrame(
+    {"motion": [123450001, 123450002, 123450003], "event": [7, 8, 9], "intensity": [1.0, 1.0, 100.0]}
+)
 PLAIN = "motion,drift (cm),SA(1.0),SA(10)\n123450001,1.234,2.5,3\n123450003,0.0,0.004,9999\n123450002,4,5,6\n"
 VALUES = [[1.234, 2.5, 3], [4, 5, 6], [0, 0.004, 9999]]
 

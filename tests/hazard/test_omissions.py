@@ -57,7 +57,10 @@ def test_the_warning_gives_the_size_that_mending_the_job_shows(code, faulty, men
     before, after = run(faulty, tmp_path / "before"), run(faulty | mended, tmp_path / "after")
     moved = np.exp(abs(np.log(levels(after) / levels(before))).max())
     assert moved > 1.05
-    assert (before.warnings[0].code, before.warnings[0].factor) == (code, pytest.approx(moved, abs=0.5 * min(moved - 1, 0.16 * moved)))
+    assert (before.warnings[0].code, before.warnings[0].factor) == (
+        code,
+        pytest.approx(moved, abs=0.5 * min(moved - 1, 0.16 * moved)),
+    )
     assert code not in [warning.code for warning in after.warnings]
 
 

@@ -1,4 +1,4 @@
-"""What only the three-component models promise."""
+"""What only the three-component models promise. The earlier versions are held by their pinned waveforms."""
 
 import runpy
 
@@ -16,7 +16,7 @@ from gmgm.registry.models import SHIPPED_FOLDER
 
 @pytest.fixture(scope="module", params=["s-gmgm-3c", "cs-gmgm-3c", "cw-gmgm-3c"])
 def model(request):
-    return open_model(SHIPPED_FOLDER / request.param, request.param)
+    return open_model(SHIPPED_FOLDER / "release-3" / request.param, request.param)
 
 
 @pytest.fixture(scope="module")
@@ -42,6 +42,19 @@ def test_the_pair_is_polarised_as_records_are_and_at_no_fixed_azimuth(near):
     )
     assert np.exp((most - median).mean()) == pytest.approx(1.24, abs=0.04)  # Shahi and Baker (2014)
     assert abs((first - second).mean()) < 3 * (first - second).std() / np.sqrt(len(first))
+
+
+def test_it_is_small_and_was_selected(model):
+    assert sum(file.stat().st_size for file in (SHIPPED_FOLDER / "release-3" / model.name).iterdir()) < 3e6
+    assert model.card.training["selection"]["rank"] == 1
+
+
+def test_a_great_interface_motion_is_long_and_comes_to_rest(model):
+    great = model.with_amplitudes("Parker20", tectonics="interface").generate(9.0, 120, 400, n=12, seed=1)
+    assert 55 < gmgm.measure(great, ["D5-95"], component="H1")["D5-95"].median() < 130
+    for trace in great.acceleration[:, 0]:
+        trace = np.trim_zeros(trace, "b")
+        assert abs(trace[-2000:-1000]).max() < 0.05 * abs(trace).max()  # before the taper
 
 
 def test_some_rows_alone_are_those_of_the_whole(model):
@@ -73,10 +86,11 @@ def test_an_ensemble_that_is_not_stored_is_refused(name, members, remedy):
 @pytest.mark.filterwarnings("ignore::gmgm.RangeWarning")
 def test_it_is_like_records_by_measures_that_are_not_ours(model, shared):
     figures, by_measure = runpy.run_path(str(shared / "tools/realism.py"))["compare"](model)
+    rows = by_measure.filter(regex="yielding|/", axis=0)
+    print(model.name, figures, rows.agg(["min", "max"]), sep="\n")
     assert figures["AUC"] <= 0.68
     assert 0.04 <= figures["pulses elsewhere, model"] <= 0.10
     assert figures["late velocity"] <= 0.05
-    rows = by_measure.filter(regex="yielding|/", axis=0)
     assert len(rows) == 9
     assert (rows["mean"].abs() <= 0.1).all()
     assert rows["scatter"].between(0.8, 1.2).all()
@@ -91,12 +105,15 @@ def test_near_a_fault_it_has_the_records_share_of_pulses(model, shared):
     )
     scenarios = near.source_magnitude, near.path_rup_distance_km.clip(lower=0.5), near.station_vs30_mps.clip(130, 1500)
     motions = model.generate(*scenarios, n=10, seed=0).acceleration
-    assert 0.28 <= np.mean([features(motion[:1], rng)["one cycle"] > 0.5 for motion in motions]) <= 0.48
+    share = np.mean([features(motion[:1], rng)["one cycle"] > 0.5 for motion in motions])
+    print(model.name, "pulses near", share)
+    assert 0.28 <= share <= 0.48
 
 
 @pytest.mark.slow
 def test_its_amplitudes_are_the_flatfiles(model, shared):
     table = read_flatfile(shared / "flatfile/records.csv.gz").table
     found = against_records(model, table[in_range(table)][::4].reset_index(drop=True))[COMPLETE]
+    print(model.name, found.round(3), sep="\n")
     assert (found.loc["mean"].abs() <= 0.1).all()
     assert found.loc["scatter"].between(0.9, 1.1).all()

@@ -1,4 +1,7 @@
-"""The curve of plain sampling: a source's probability is the share of cycles in which it exceeds (Algorithm 1)."""
+"""The curve of plain sampling: a source's probability is the share of cycles in which it exceeds (Algorithm 1).
+
+These are equations 1 and 2 of docs/method.md.
+"""
 
 import numpy as np
 import pandas as pd
