@@ -78,3 +78,19 @@ def test_a_record_in_both_tables_counts_once_and_takes_its_earthquake_out_under_
     seen = observations(records, np.zeros((2, traits.TRAITS)), flatfile)
     assert (list(seen.of_dataset), list(seen.events)) == ([1, 3], [0, 0, 1, 0])
     assert list(without_earthquakes_of(flatfile, records)["record"]) == ["c"]
+
+
+def test_six_earthquakes_do_not_make_a_model_too_sure():
+    """The true sigma is 0.64, of which 0.45 lies between earthquakes. Residuals in sample give about 0.5."""
+    sigmas = []
+    for seed in range(12):
+        rng, events = np.random.default_rng(seed), np.repeat(np.arange(6), 25)
+        scenarios = np.column_stack(
+            [rng.uniform(5, 7, 6)[events], rng.uniform(5, 150, 150), rng.uniform(200, 800, 150)]
+        )
+        shared = median(scenarios) + 0.45 * rng.standard_normal(6)[events] + 0.41 * rng.standard_normal(150)
+        values = shared[:, None] + 0.2 * rng.standard_normal((150, traits.TRAITS))
+        regression = Regression()
+        fitting.fit(regression, Observations(scenarios, values, events, np.full(6, ""), np.arange(0)), rng)
+        sigmas.append(regression.latent_sigma(torch.tensor([[6.0, 50.0, 400.0]]))[0, 0].item())
+    assert 0.62 < np.median(sigmas) < 0.85

@@ -92,3 +92,28 @@ def test_an_outage_loses_nothing_and_a_second_command_is_kept_out(simulated, new
             assert scored == list(range(100, last, 100))
             steps = sorted(each.step for each in store.client().get_metric_history(run.id, "loss/generator"))
             assert steps == [*range(50, last, 50), last]
+
+
+NORMED = """
+import torch, gmgm
+
+class Network(torch.nn.Module):
+    def __init__(self, latent, channels):
+        super().__init__()
+        self.out = torch.nn.utils.parametrizations.spectral_norm(torch.nn.Linear(1000, 1))
+
+    def forward(self, first, second):
+        return (noise := second(len(first), 1000), self.out(noise)) if callable(second) else self.out(first)
+
+NORMED = gmgm.Architecture(generator=Network, discriminator=Network, samples=1000)
+"""
+
+
+def test_a_plugin_with_spectral_norm_trains_in_two_processes(offer, simulated, new_store, tmp_path, monkeypatch):
+    (tmp_path / "normed.py").write_text(NORMED)
+    offer("normed", target="normed:NORMED", name="normed")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    text = 'model.gan = "normed"\ntraining = { iterations = 3, batch = 4 }\ncheckpoints.score_size = 4\n'
+    (tmp_path / "c.toml").write_text(text + "compute.processes = 2\n")
+    gmgm("train", "c.toml", "--data", simulated)
+    assert CheckpointStore(runs.find_training_run("latest")).ledger()["iterations"] == [3]

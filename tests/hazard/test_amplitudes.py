@@ -11,6 +11,8 @@ from scipy import optimize, stats
 import gmgm
 from gmgm.amplitudes.table import read_table
 from gmgm.gmm import get_gmm
+from gmgm.hazard.exports.population import population
+from gmgm.hazard.exports.targets import of_run
 from gmgm.hazard.results.events import weighted_events
 from gmgm.hazard.results.replay import replay
 from gmgm.hazard.results.stored import Stored
@@ -233,3 +235,15 @@ def test_the_control_variate_is_unbiased_and_its_cov_honest(truncation):
     assert poes.mean() == pytest.approx(true, abs=3 * poes.std() / 200**0.5)
     assert np.mean(covs) == pytest.approx(poes.std() / true, rel=0.2)
     assert poes.std() < raw.std()
+
+
+def test_a_design_target_between_the_jobs_periods_is_the_hazard_there(tmp_path):
+    """SA(0.7) under its component's name is measured by the run, and is no part of the target's spectrum."""
+    content = job(sources=[fault("f", 6.5, 20, 0.05)], branches=[{"model": MODEL}], poes=[0.1], component="RotD100")
+    content |= {
+        "sampling": {"method": "importance", "waveforms": 600},
+        "spectra": {"periods": [0.1, 0.2, 0.5, 1.0, 2.0]},
+    }
+    stored = run(content | {"measures": {"SA(1.0)": [], "SA(0.7):RotD100": []}}, tmp_path)
+    target = of_run(population(stored, None, None), "mean", "conditional", 0.1, 0.7, (0.14, 1.4), "RotD100")
+    assert target.at(np.array([0.7])).item() == pytest.approx(levels(stored).level["SA(0.7):RotD100"].item(), rel=0.03)

@@ -12,7 +12,7 @@ from gmgm.datasets import Recipe
 from gmgm.experiments.config import parse_config, read_config
 from gmgm.files.settings import parse_settings
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -53,7 +53,7 @@ def test_configurations_and_recipes_are_valid():
         assert read_config(file).model.gan in ("s-gmgm", "cs-gmgm", "cw-gmgm")
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/amplitudes.md"])
 def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for block in blocks(page, "python"):
