@@ -212,14 +212,20 @@ def test_srun_makes_a_team_and_a_batch_script_does_not(monkeypatch, variables, s
 
 
 @pytest.mark.slow
-def test_the_triaxial_losses_learn(crustal):
-    content = settings({"gan": "cs-gmgm", "preset": "triaxial", "channels": 16}, 150, batch=8)
-    with pytest.warns(UserWarning, match="from only"):
-        losses = gmgm.train(content, crustal).metrics()["loss/disobedience"]
-    frozen = settings(content["model"], 50, batch=8, learning_rate=1e-9)
-    with pytest.warns(UserWarning, match="from only"):
-        untrained = gmgm.train(frozen, crustal).metrics()["loss/disobedience"]
-    assert losses.iloc[-1] < 0.75 * untrained.iloc[-1]
+def test_the_triaxial_losses_learn(tmp_path):
+    """These records swell and fade every second and a half, which the envelopes' direct fit is too smooth to follow."""
+    mw, rrup = np.repeat(np.linspace(5.5, 7, 12), 6), np.tile(np.geomspace(10, 100, 6), 12)
+    motions = gmgm.load_model(MODEL).generate(mw, rrup, 400, seed=1).acceleration
+    swells = np.exp(np.sin(np.arange(8192) / 24 + np.arange(72)[:, None, None]))
+    data, gaps = write(tmp_path / "data", gmgm.Motions(motions * swells, 0.01), mw, rrup), {}
+    for name, iterations, rate in ("trained", 150, 0.01), ("frozen", 50, 1e-9):
+        content = settings(
+            {"gan": "cs-gmgm", "preset": "triaxial", "channels": 16}, iterations, batch=8, learning_rate=rate
+        )
+        with pytest.warns(UserWarning, match="from only"):
+            gaps[name] = gmgm.train(content, data).metrics()["loss/moment_gap"].iloc[-1]
+    print(gaps)
+    assert gaps["trained"] < 0.75 * gaps["frozen"]
 
 
 def test_records_on_disk_train_as_those_in_memory_do(prepared, simulated, monkeypatch):

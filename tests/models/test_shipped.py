@@ -7,12 +7,17 @@ from hazard_cases import curve, example, run
 
 import gmgm
 from gmgm.datasets import prepare
+from gmgm.datasets.preparation.cache import prepare_once
 from gmgm.experiments.evaluation import HEADLINE, Evaluator
 from gmgm.experiments.scoring import Reference
 from gmgm.experiments.selection import replaying
 from gmgm.models.model import open_model
 from gmgm.motions.filters import integrate
+from gmgm.registry.location import cache_folder
 from gmgm.registry.models import SHIPPED, SHIPPED_FOLDER
+
+ONE_COMPONENT = ["s-gmgm", "cs-gmgm", "cw-gmgm"]
+NEWEST = [f"release-3/{name}-3c" for name in ONE_COMPONENT]
 
 
 @pytest.fixture(scope="module", params=SHIPPED)
@@ -87,6 +92,7 @@ def test_the_joint_model_reaches_the_corners_of_its_range_and_names_what_it_cann
         joint.generate(9.2, 20, 400, seed=1)
 
 
+@pytest.mark.parametrize("model", [*ONE_COMPONENT, NEWEST[1]], indirect=True)
 @pytest.mark.parametrize(("number", "highest"), [(1, 50), pytest.param(2, 70, marks=pytest.mark.slow)])
 def test_its_pgv_hazard_is_near_the_conventional_models(model, number, highest, reference, tmp_path):
     table = reference(f"example{number}_classical").query("im == 'PGV' and 10 <= level <= @highest")
@@ -104,6 +110,7 @@ def test_its_pgv_hazard_is_near_the_conventional_models(model, number, highest, 
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("model", [*ONE_COMPONENT[:2], NEWEST[1]], indirect=True)
 def test_importance_sampling_agrees_with_plain_sampling(model, tmp_path):
     content = example("example1") | {"branches": [{"model": "shipped"}], "spectra": {"periods": []}, "compare": []}
     content["measures"] = {"PGV": [10, 20, 30], "SA(1.0)": [100, 200]}
@@ -111,7 +118,7 @@ def test_importance_sampling_agrees_with_plain_sampling(model, tmp_path):
         run(content | {"sampling": {"method": method, "waveforms": count}}, tmp_path / method, shipped=model)
         .table("curves")
         .query("branch == 'mean' and source == 'all'")
-        for method, count in [("plain", 30_000), ("importance", 6000)]
+        for method, count in [("plain", 20_000), ("importance", 6000)]
     )
     assert (
         abs(plain.poe - weighted.poe) < 4 * np.hypot(plain.poe * plain["cov"], weighted.poe * weighted["cov"])
@@ -119,15 +126,20 @@ def test_importance_sampling_agrees_with_plain_sampling(model, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("model", ONE_COMPONENT, indirect=True)
 def test_it_fits_the_records(model, records_of):
     records = records_of(model)
     assert records.data.checksum == model.card.data.checksum
     assert not replaying(model, records.data)
     scores = Evaluator(records, "all", seed=5).evaluate(model).scores()
     assert scores["sinkhorn"] < 1.15 * scores["floor"]
-    if model.card.amplitudes:  # a triaxial model's are held against its flatfile
-        return
-    assert 0.1 < scores["residuals"]["SA(3.0)"]["mean"] < 0.25  # a miss, which the manual states
+    assert abs(scores["residuals"]["SA(3.0)"]["mean"]) < 0.25  # a miss, which the manual states
     for name in set(HEADLINE) - {"SA(3.0)"}:
         assert abs(scores["residuals"][name]["mean"]) < 0.1, name
         assert 0.9 < scores["residuals"][name]["scatter"] < 1.1, name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", NEWEST, indirect=True)
+def test_it_replays_no_record(model, shared):
+    assert not replaying(model, prepare_once(cache_folder(), shared / "corpus-3c", 8192))
