@@ -30,7 +30,8 @@ def overview(result: gmgm.HazardResult) -> Figure:
     kinds = {"Crustal": "CY14", "Intraslab": "Parker20 intraslab", "Interface": "Parker20 interface"}
     for number, (row, (kind, gmm)) in enumerate(zip("abc", kinds.items(), strict=True)):
         events = result.catalogue(branch := f"{MODEL} with {gmm}")
-        event = events.loc[(np.log(events["SA(1.0)"] / exact["exact_level"].max())).abs().idxmin()]
+        near = events[np.log(events["SA(1.0)"] / exact["exact_level"].max()).abs() < 0.15].sort_values("PGA")
+        event = near[near["weight"].cumsum() >= near["weight"].sum() / 2].iloc[0]  # of the median PGA
         trace = result.waveforms([event["event"]], branch).acceleration[0, 0] / G
         axes[row].plot(np.arange(len(trace)) / 100, trace, linewidth=0.4, color=f"C{number}")
         axes[row].set(xlim=(0, 160), ylabel="g", xlabel="Time (s)" if row == "c" else None)
@@ -46,7 +47,7 @@ def components() -> Figure:
     interface = model.with_amplitudes("Parker20", tectonics="interface")
     cases = [(model, 5.5, 20, 30), (model, 7.2, 5, 50), (interface, 9.0, 100, 300)]
     for column, (source, mw, rrup, seconds) in zip(figure.subplots(3, 3, sharey="col").T, cases, strict=True):
-        motion = source.generate(mw, rrup, 400, seed=1).acceleration[0] / G
+        motion = source.generate(mw, rrup, 400, seed=rrup).acceleration[0] / G
         column[0].set_title(f"Mw {mw:g} at {rrup} km", fontsize="medium")
         for axes, name, trace in zip(column, ("H1", "H2", "V"), motion, strict=True):
             axes.plot(np.arange(len(trace)) / 100, trace, linewidth=0.4)

@@ -72,6 +72,7 @@ def test_a_held_out_residual_is_that_of_a_fit_without_its_earthquake(parent):
     assert update.before[0, COLUMN] - update.after[0, COLUMN] == pytest.approx(shift, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_from_a_flatfile_to_a_registered_model_of_a_station(parent, new_store, tmp_path, gmgm_command):
     sample = invented(parent, 2, 25, region=(0.3, 0, 0, 0), own=0.6)[0]
     table = pd.DataFrame(sample.scenarios, columns=["mw", "rrup_km", "vs30"]).assign(event_id=sample.events)

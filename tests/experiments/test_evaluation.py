@@ -36,6 +36,7 @@ def write_tqdne(file, scenarios, acceleration):
         content["hypocentral_distance"] = scenarios["hypocentral_distance"].round(1)
 
 
+@pytest.mark.slow
 def test_the_simulator_a_folder_and_a_model_stand_in_one_evaluation(gmgm_command, tmp_path):
     simulate(tmp_path / "simulated", 48, seed=1)
     options, name, folder = ["--data", tmp_path / "simulated"], "s-gmgm@pretrained", tmp_path / "theirs"

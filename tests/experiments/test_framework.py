@@ -127,6 +127,7 @@ def test_frozen_weights_stay_and_complex_ones_train(offer, simulated, monkeypatc
         assert not torch.equal(*(state[f"{network}.network.gain"] for state in (first, last)))
 
 
+@pytest.mark.slow
 def test_long_records_train_whole_and_a_short_model_says_what_it_cut(great, tmp_path):
     with pytest.warns(UserWarning, match="learnt its amplitudes from only"):
         whole = gmgm.train(settings({"gan": "cs-gmgm", "preset": "triaxial", "channels": 4}, 1), great).model()
@@ -166,6 +167,7 @@ def test_a_flatfile_that_names_earthquakes_otherwise_does_not_leak_them():
     assert (matching_rows(strangers, flatfile) < 0).all()
 
 
+@pytest.mark.slow
 def test_a_registered_checkpoint_gains_the_scores_of_select(simulated):
     trained = gmgm.train(settings({"gan": "cs-gmgm", "channels": 4}, 1), simulated)
     assert not CheckpointStore(runs.Run(trained.id)).register(None, "twice").card.scores

@@ -103,7 +103,9 @@ class Network(torch.nn.Module):
         self.out = torch.nn.utils.parametrizations.spectral_norm(torch.nn.Linear(1000, 1))
 
     def forward(self, first, second):
-        return (noise := second(len(first), 1000), self.out(noise)) if callable(second) else self.out(first)
+        if callable(second):
+            return (noise := second(len(first), 1000)), self.out(noise)
+        return self.out(first) + second.sum(dim=1, keepdim=True)
 
 NORMED = gmgm.Architecture(generator=Network, discriminator=Network, samples=1000)
 """

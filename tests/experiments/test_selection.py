@@ -114,6 +114,7 @@ def test_an_interrupted_search_goes_on_where_it_stopped():
     assert len(calls) <= whole.blocks_scored + 2 * BLOCKS
 
 
+@pytest.mark.slow
 def test_select_registers_the_best_with_scored_cards_and_only_once(prepared, simulated, monkeypatch):
     monkeypatch.setattr(selection, "RUNGS", (1, 3))
     config = tiny_config(iterations=3, every=1)

@@ -19,7 +19,7 @@ from gmgm.hazard.results.stored import Stored
 
 MODEL = "cs-gmgm-3c@recommended"
 TABLE = ROOT / "tests/amplitudes/table_version_1"
-SHAPE = {"PGA": 0.0, "SA(0.3)": 0.8, "SA(1.0)": 0.0, "SA(3.0)": -1.3}
+SHAPE = {"PGA": 0.0, "SA(0.3)": 0.8, "SA(1.0)": 0.0, "SA(1.02)": -1.0, "SA(3.0)": -1.3}
 pytestmark = pytest.mark.filterwarnings("ignore::gmgm.RangeWarning")
 
 
@@ -151,7 +151,6 @@ def test_plain_sampling_follows_a_rupture_table_and_its_result_stands_alone(tmp_
 def test_a_run_warns_when_its_waveforms_miss_the_gmm(tmp_path):
     class Jagged(Simple):
         measures = ("PGA", "SA(0.3)", "SA(1.0)", "SA(1.02)", "SA(3.0)")
-        shape = Simple.shape | {"SA(1.02)": -1.0}
 
     content = job(branches=[{"model": MODEL, "amplitudes": "jagged"}], sources=[fault("near", 6.5, 15, 0.01)])
     content |= {"sampling": {"method": "importance", "waveforms": 100}, "measures": {"SA(1.02)": []}}

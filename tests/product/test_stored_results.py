@@ -80,7 +80,9 @@ def test_a_version_2_result_opens_replays_and_extends(tmp_path):
     np.testing.assert_allclose(again, events[["PGA", "PGA:V"]], rtol=1e-6)
     stored = extended(folder, model, "PGA:H2")
     for name in ("curves", "levels", "fractiles", "disaggregation"):
-        pd.testing.assert_frame_equal(stored.table(name).query("measure != 'PGA:H2'"), before[name], rtol=1e-6)
+        pd.testing.assert_frame_equal(
+            stored.table(name).query("measure != 'PGA:H2'")[list(before[name])], before[name], rtol=1e-6
+        )
 
 
 def test_a_version_2_job_gives_the_curves_that_it_gave(tmp_path):

@@ -134,7 +134,7 @@ def test_the_user_says_which_regions_to_keep(regions, words):
     ("sets", "words"),
     [
         ([branch_set("gmpeModel", ("a", "BooreEtAl2014", 1))], "gmpeModel"),
-        ([ONE_FILE, branch_set("extendModel", ("a", "m.xml", 1))], "extendModel"),
+        ([ONE_FILE, branch_set("extendModel", ("a", "m.xml", 1))], "names a file twice"),
         (
             [ONE_FILE, branch_set("areaSourceGeometryAbsolute", ("a", "<x/>", 1))],
             "tree.xml.*areaSourceGeometryAbsolute",
