@@ -25,6 +25,7 @@ _CHECKED_RATES = (2e-5, 0.011)  # a year: return periods of about 100 to 50,000 
 _MOST_POE = 0.2  # beyond this, the mean of a tree's probabilities parts from the probability of its mean rate
 _NO_TRUNCATION = 50.0  # sigmas; OpenQuake writes 99
 _DEFAULT_PERIODS = (0.1, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0)
+_PGV_OVER_SA_S = (0.002, 2.0)  # PGV over the peak of the spectrum is about 0.04 s
 _COMPONENTS = {"GEOMETRIC_MEAN": "the geometric mean", "GREATER_OF_TWO_HORIZONTAL": "the larger of two"}
 
 
@@ -44,6 +45,7 @@ def table_of(
     with np.load(rows_file) as file:
         rows = dict(file)
     gmms, measures = _branches(answer["gmms"]), [_ours(name) for name in answer["measures"]]
+    _drop_impossible_velocities(rows, measures, answer)
     given = ~np.isnan(rows["ln_median"]).all(axis=0)
     to_cm = np.log([1.0 if name == "PGV_raw" else G for name in measures], dtype=np.float32)
     truncation = answer["truncation"]
@@ -113,6 +115,17 @@ def job_text(answer: Mapping[str, Any], table: RuptureTable) -> str:
         f"\n[spectra]\nperiods = {periods}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _drop_impossible_velocities(rows: dict[str, np.ndarray], measures: list[str], answer: Mapping[str, Any]) -> None:
+    """Some tabulated GMMs answer for PGV in another unit. Unless the job itself asks for PGV, theirs is not used."""
+    if "PGV_raw" not in measures or "PGV" in answer["curves"] or len(measures) == 1:
+        return
+    column = measures.index("PGV_raw")
+    ln_strongest = pd.DataFrame(np.delete(rows["ln_median"], column, axis=1)).max(axis=1) + np.log(G)
+    ln_seconds = (rows["ln_median"][:, column] - ln_strongest).groupby(rows["gmm"]).transform("median").to_numpy()
+    impossible = (ln_seconds < np.log(_PGV_OVER_SA_S[0])) | (ln_seconds > np.log(_PGV_OVER_SA_S[1]))
+    rows["ln_median"][impossible, column] = rows["sigma"][impossible, column] = np.nan
 
 
 def _ours(name: str) -> str:

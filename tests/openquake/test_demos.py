@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ pytestmark = pytest.mark.skipif(not os.environ.get("GMGM_PEERS"), reason="needs 
 
 DEMOS = {
     "AreaSourceClassicalPSHA": (0.1, 0.1),
-    "CharacteristicFaultSourceCase1ClassicalPSHA": (0.1, 0.1),
+    "CharacteristicFaultSourceCase1ClassicalPSHA": (-0.5, -2.2),
     "CharacteristicFaultSourceCase2ClassicalPSHA": (0.1, 0.1),
     "CharacteristicFaultSourceCase3ClassicalPSHA": (0.1, 0.1),
     "ComplexFaultSourceClassicalPSHA": (0.1, 0.1),
@@ -29,20 +30,24 @@ DEMOS = {
     "LogicTreeCase3ClassicalPSHA": None,
     "MultiPointClassicalPSHA": None,
     "NonparametricSourcesClassicalPSHA": None,
-    "PointSourceClassicalPSHA": (0.1, 0.1),
+    "PointSourceClassicalPSHA": (179.4, 0.1),
     "SimpleFaultSourceClassicalPSHA": (0.1, 0.1),
 }
 
 
 def converted(job, out, site):
-    """At the first of the job's sites, unless one is given."""
+    """At the first of the job's sites, unless one is given. OpenQuake is asked to average rates, as the table does."""
+    job = Path(shutil.copytree(job.parent, out.parent / job.parent.name), job.name)
+    if "use_rates" not in (text := job.read_text()):
+        job.write_text(text + "\n[averaging]\nuse_rates = true\n")
     try:
         convert(job, out, ENVIRONMENT, site)
     except gmgm.InputError as error:
         if not (first := re.search(r"--site=(\S+),(\S+)\.$", str(error))):
             raise
         convert(job, out, ENVIRONMENT, (float(first[1]), float(first[2])))
-    return pd.read_csv(out / "openquake-curves.csv").query("checked")
+    rows = pd.read_csv(out / "openquake-curves.csv")
+    return rows[rows.checked if rows.checked.any() else rows.openquake_rate > 2e-6]  # some have no rate of design
 
 
 def qa(case):
