@@ -59,7 +59,8 @@ def test_a_demo_gives_openquakes_mean_rates(demo, tmp_path):
     rows = converted(ENVIRONMENT / "demos/hazard" / demo / "job.ini", tmp_path / "out", DEMOS[demo])
     print(f"\n{demo}: {len(rows)} levels, within {abs(rows.ratio - 1).max():.2%}")
     assert len(rows)
-    np.testing.assert_allclose(rows.ratio, 1, atol=0.02)
+    # OpenQuake keeps probabilities in single precision, which shows in the rarest.
+    np.testing.assert_allclose(rows.table_rate, rows.openquake_rate, rtol=0.02, atol=np.finfo(np.float32).eps)
     assert len(read_table(tmp_path / "out"))
 
 
