@@ -20,13 +20,15 @@ from gmgm.motions.rotated_spectra import rotated_response
 from gmgm.motions.rotation import rotated_peaks
 
 _STEPS = 4  # of Gauss and Newton's method
-_ROUGHNESS = 0.06  # the penalty on the difference in ln gain between neighbouring knots
-_PEAK_PENALTY = 0.15  # and on the share by which the highest peaks are stretched
+# The penalty on the difference in ln gain between neighbouring knots, at these frequencies. A sharp filter rings, and
+# at long periods that would smear a pulse and leave the ground moving at the end.
+_ROUGHNESS_HZ, _ROUGHNESS = (0.7, 4.0), (0.6, 0.1)
+_PEAK_PENALTY = 0.15  # the penalty on the share by which the highest peaks are stretched
 _MOST_STRETCH = 0.3  # of those peaks, in one step
 # Weights of the misfits. SA from 0.1 to 5 s has 1.
 _PGA_WEIGHT, _PGV_WEIGHT, _OUTER_WEIGHT = 2.0, 0.5, 0.4
 _UNCOVERED_WEIGHT = 0.3  # a factor on that of a measure which the GMM does not give
-_KNOTS_HZ = np.geomspace(0.064, 32, 29)
+_KNOTS_HZ = np.geomspace(0.1, 32, 27)
 _DAMPING = 0.05
 _PERIODS = np.array(HELD_PERIODS)
 _OSCILLATORS = tuple(("SA", period, _DAMPING) for period in HELD_PERIODS)
@@ -72,9 +74,10 @@ def _matched(motions: np.ndarray, ln_targets: np.ndarray, weights: np.ndarray) -
         by_peaks = rigid + (1 - rigid) * np.minimum(1.3 * share[:, None], 1)
         slopes = np.concatenate([slopes, by_peaks[..., None]], axis=2) * weights[..., None]
         count = len(_KNOTS_HZ)
-        bends = np.diff(np.eye(count), axis=0)
+        roughness = np.interp(np.log(_KNOTS_HZ[1:]), np.log(_ROUGHNESS_HZ), _ROUGHNESS)
+        bends = roughness[:, None] * np.diff(np.eye(count), axis=0)
         penalty = np.zeros((count + 1, count + 1))
-        penalty[:count, :count] = _ROUGHNESS**2 * bends.T @ bends + 1e-4 * np.eye(count)
+        penalty[:count, :count] = bends.T @ bends + 1e-4 * np.eye(count)
         penalty[count, count] = _PEAK_PENALTY**2
         misfit = (ln_targets - ln_peaks) * weights
         transposed = slopes.swapaxes(1, 2)
