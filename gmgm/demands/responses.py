@@ -77,10 +77,10 @@ def read_responses(content: bytes, origin: str, motions: pd.DataFrame, failed: s
     marks_collapse = "collapse" in headings or collapsed.any() or failed == "collapse"
     if not names and not marks_collapse:
         raise InputError(f"{origin} has no response. Beside 'motion', give a column of numbers for each.")
-    refuse_flags(pd.DataFrame(values, columns=names), units, origin)
+    peaks = pd.DataFrame(values, columns=names)
+    refuse_flags(peaks, units, origin)
     if broken.any() and failed is None:
         raise InputError(_question(origin, motions, broken, places))
-    peaks = pd.DataFrame(values, columns=names)
     absurd = diverged(peaks, units, motions["intensity"].to_numpy(), to_scale=not wrong_scale(peaks, units, motions))
     if absurd.any() and failed is None:
         raise InputError(

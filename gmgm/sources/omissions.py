@@ -5,6 +5,7 @@ The size is a rough one, by one GMM for each tectonic setting, whatever models t
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -43,12 +44,10 @@ class _Pool:
 
 def omissions(model: SourceModel, site: Site, poes: Sequence[float], where: str = "") -> Iterator[CodedWarning]:
     at, numbers = model.at(site), [-np.log1p(-poe) for poe in poes or (1 - 0.98 ** (model.years / 50),)]
-    kept: list[_Pool] = []
+    kept = cache(lambda: _pool(at.parts, at, site))
 
     def effect(extra: _Pool, base: _Pool | None = None) -> tuple[float, str]:
-        if not kept:
-            kept.append(_pool(at.parts, at, site))
-        base, found = base or kept[0], (1.0, "by under 1%")
+        base, found = base or kept(), (1.0, "by under 1%")
         for k, name in enumerate(_MEASURES):
             for wanted in numbers:
                 without, together = base.ln_level(k, wanted), (base + extra).ln_level(k, wanted)

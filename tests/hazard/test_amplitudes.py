@@ -237,7 +237,7 @@ def test_the_control_variate_is_unbiased_and_its_cov_honest(truncation):
 
 
 def test_a_design_target_between_the_jobs_periods_is_the_hazard_there(tmp_path):
-    """SA(0.7) under its component's name is measured by the run, and is no part of the target's spectrum."""
+    """SA(0.7) is none of the job's periods. The target takes the run's own values of it, and replays nothing."""
     content = job(sources=[fault("f", 6.5, 20, 0.05)], branches=[{"model": MODEL}], poes=[0.1], component="RotD100")
     content |= {
         "sampling": {"method": "importance", "waveforms": 600},

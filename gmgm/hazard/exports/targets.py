@@ -10,7 +10,7 @@ import pandas as pd
 from gmgm.errors import InputError
 from gmgm.files.tables import read_table
 from gmgm.hazard.curves.curve import FEW
-from gmgm.hazard.exports.intensity import ln, number_reaching, spectral_columns
+from gmgm.hazard.exports.intensity import ln, ln_mean_sa, number_reaching, spectral_columns
 from gmgm.hazard.exports.population import Population
 from gmgm.hazard.job.quantities import percent
 from gmgm.hazard.results.tables import level_row
@@ -99,9 +99,7 @@ def of_file(events: Population, path: Path, period: float, span: tuple[float, fl
             f"{path} runs from {periods[0]:g} to {periods[-1]:g} s, and the suite is to fit from {span[0]:.3g} to "
             f"{span[1]:.3g} s. Add periods to it, or give another --period-range."
         )
-    columns = spanning_columns(events.table, span)
-    shares = [np.interp(np.log(period), np.log(list(columns)), unit) for unit in np.eye(len(columns))]
-    index = ln(events.table[list(columns.values())]) @ shares
+    index = ln_mean_sa(events.table[list(spanning_columns(events.table, span).values())], [period])
     level = np.interp(np.log(period), np.log(periods), np.log(values))
     above = index >= min(level, np.sort(index)[-FEW:][0])
     return Target(periods, np.log(values), above, f"the spectrum of {path.name}, taken as {component}")
