@@ -58,3 +58,14 @@ def files_no_larger_than(size):
     import resource
 
     return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+
+
+@contextmanager
+def mlflow_server(port):
+    """A server whose store is in the working folder, once it listens."""
+    options = ["--backend-store-uri", "sqlite:///server.db", "--artifacts-destination", "served", "--workers", 1]
+    quiet = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_DISABLE_TELEMETRY": "true"}
+    address = ["--host", "127.0.0.1", "--port", port]
+    with started(sys.executable, "-m", "mlflow", "server", *address, *options, env=quiet) as server:
+        wait_until(lambda: listening(port), server)
+        yield server

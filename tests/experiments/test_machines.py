@@ -8,7 +8,7 @@ import time
 from contextlib import ExitStack, contextmanager
 
 import pytest
-from processes import GMGM, free_port, gmgm, listening, started, wait_until
+from processes import GMGM, free_port, gmgm, mlflow_server, started, wait_until
 
 from gmgm.experiments.checkpoints import CheckpointStore
 from gmgm.registry import runs, store
@@ -58,21 +58,11 @@ def test_two_torchrun_nodes_train_one_run_stop_on_sigterm_and_resume(simulated, 
 def test_an_outage_loses_nothing_and_a_second_command_is_kept_out(simulated, new_store, tmp_path, monkeypatch):
     port, seconds = free_port(), float(os.environ.get("GMGM_TEST_OUTAGE_S", "10"))
 
-    @contextmanager
-    def server():
-        options = ["--backend-store-uri", "sqlite:///server.db", "--artifacts-destination", "served", "--workers", 1]
-        quiet = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_DISABLE_TELEMETRY": "true"}
-        with started(
-            sys.executable, "-m", "mlflow", "server", "--host", "127.0.0.1", "--port", port, *options, env=quiet
-        ) as process:
-            wait_until(lambda: listening(port), process)
-            yield
-
     configure(tmp_path, 100_000, 100)
     (tmp_path / "elsewhere").mkdir()
     command = [*GMGM, "train", tmp_path / "c.toml", "--data", simulated]
     with ExitStack() as stack:
-        with server():
+        with mlflow_server(port):
             monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")
             trainer = stack.enter_context(started(*command, stdout=subprocess.PIPE, text=True))
             run = runs.Run(trainer.stdout.readline().strip())
@@ -83,7 +73,7 @@ def test_an_outage_loses_nothing_and_a_second_command_is_kept_out(simulated, new
             monkeypatch.delenv("MLFLOW_TRACKING_URI")
         time.sleep(seconds)
         wait_until(lambda: any((tmp_path / "mlruns/outbox").glob("*/[0-9]*/model")), trainer)
-        with server():
+        with mlflow_server(port):
             monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")
             wait_until(lambda: not any((tmp_path / "mlruns/outbox").glob("*/[0-9]*")), trainer)
             trainer.send_signal(signal.SIGTERM)

@@ -11,7 +11,17 @@ import pytest
 import requests
 import torch
 from hazard_cases import ROOT
-from processes import GMGM, files_no_larger_than, free_port, gmgm, kill_when, listening, started, wait_until
+from processes import (
+    GMGM,
+    files_no_larger_than,
+    free_port,
+    gmgm,
+    kill_when,
+    listening,
+    mlflow_server,
+    started,
+    wait_until,
+)
 
 from gmgm.experiments.checkpoints import CheckpointStore
 from gmgm.registry import runs, store
@@ -57,12 +67,7 @@ def curves(folder):
 def test_the_whole_path_runs_against_an_mlflow_server(files, simulated, tmp_path, monkeypatch):
     files()
     port = free_port()
-    options = ["--backend-store-uri", "sqlite:///server.db", "--artifacts-destination", "served", "--workers", 1]
-    quiet = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_DISABLE_TELEMETRY": "true"}
-    with started(
-        sys.executable, "-m", "mlflow", "server", "--host", "127.0.0.1", "--port", port, *options, env=quiet
-    ) as server:
-        wait_until(lambda: listening(port), server)
+    with mlflow_server(port):
         assert requests.get(f"http://127.0.0.1:{port}/health", timeout=120).ok
         monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")
         run = gmgm("train", "config.toml", "--data", simulated).stdout.strip()
