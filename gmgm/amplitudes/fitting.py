@@ -17,6 +17,7 @@ from gmgm.amplitudes.traits import AMPLITUDES, JUDGED, NAMES, PEAKS, SHAPES, STI
 from gmgm.motions.tectonics import INTRASLAB, TECTONICS
 
 _COMPRESSIONS = np.arange(0, 0.45, 0.05)  # that are tried
+_STRONG_SHARES = (0.004, 0.008, 0.016, 0.032, 0.064)  # of the records, that exceed each level which counts as strong
 _FEWEST_TO_HOLD_OUT = 3  # earthquakes; a fit to one alone knows nothing of magnitude
 _JUDGED = [NAMES.index(name) for name in JUDGED]
 _IS_AMPLITUDE = np.isin(np.arange(TRAITS), AMPLITUDES)
@@ -50,7 +51,7 @@ def _fit_own(regression: Regression, seen: Observations, rng: np.random.Generato
     values, events, earthquakes = medians.with_long_periods(seen.values), seen.events, len(seen.regions)
     x, rock = medians.terms_with_rock(seen.scenarios, values[:, 0], events)
     z = terms.scatter_terms(torch.from_numpy(seen.scenarios)).numpy()
-    compression = _likeliest_compression(x, z, values, events) * _IS_AMPLITUDE
+    compression = _chosen_compression(x, z, values, events) * _IS_AMPLITUDE
     latent = _apply(terms.expanded, values, compression)
     sums = Sums.of(x, medians.completed(x, latent, events), events)
 
@@ -96,27 +97,46 @@ def _fit_own(regression: Regression, seen: Observations, rng: np.random.Generato
     return _apply(terms.compressed, predicted + filled, compression), summary
 
 
-def _likeliest_compression(x: np.ndarray, z: np.ndarray, values: np.ndarray, events: np.ndarray) -> float:
-    """The one under which held-out earthquakes are likeliest, or zero unless they are clearly likelier with it."""
+def _chosen_compression(x: np.ndarray, z: np.ndarray, values: np.ndarray, events: np.ndarray) -> float:
+    """Zero, unless held-out earthquakes are clearly likelier with some compression.
+
+    The likelihood is flat near its top, and weak records decide it. So of the compressions that are not clearly less
+    likely than the best, this is the one that best predicts how many held-out records are strong.
+    """
     folds = scatter.folds_of(events.max() + 1)[events]
     if folds.max() + 1 < FOLDS:
         return 0.0
     latent = np.array([_apply(terms.expanded, values, each) for each in _COMPRESSIONS])
     slopes = np.array([_apply(terms.compression_slope, *pair) for pair in zip(latent, _COMPRESSIONS, strict=True)])
-    likelihoods = np.zeros((FOLDS, len(_COMPRESSIONS)))
+    likelihoods, miscounts = np.zeros((FOLDS, len(_COMPRESSIONS))), np.zeros(len(_COMPRESSIONS))
     for column in _JUDGED:
         known = ~np.isnan(values[:, column])
         if len(np.unique(events[known])) < FOLDS:
             continue
         tried = latent[:, :, column].T
         sums = Sums.of(x * known[:, None], np.where(known[:, None], tried, 0), events)
-        squares = (tried - _held_out(x, events, sums.slopes))[known] ** 2
+        mean, tried = _held_out(x, events, sums.slopes)[known], tried[known]
+        squares = (tried - mean) ** 2
         scale = squares.mean(axis=0) + 1e-6
         variance = scale * np.exp(2 * z[known] @ scatter.ln_sigma_slopes(z[known], squares / scale))
         ln_density = -0.5 * (squares / variance + np.log(variance)) - np.log(slopes[:, known, column].T)
         np.add.at(likelihoods, folds[known], ln_density)
+        miscounts += _miscounts(tried, mean, np.sqrt(variance))
     best = likelihoods.sum(axis=0).argmax()
-    return float(_COMPRESSIONS[best]) if scatter.clearly_positive(likelihoods[:, best] - likelihoods[:, 0]) else 0.0
+    if not scatter.clearly_positive(likelihoods[:, best] - likelihoods[:, 0]):
+        return 0.0
+    rejected = [scatter.clearly_positive(likelihoods[:, best] - each) for each in likelihoods.T]
+    return float(_COMPRESSIONS[np.where(rejected, np.inf, miscounts).argmin() if miscounts.any() else best])
+
+
+def _miscounts(latent: np.ndarray, mean: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    """For each column, the sum over strong levels of ln(expected / observed number of records above it), squared."""
+    total = np.zeros(latent.shape[1])
+    for share in _STRONG_SHARES:
+        if (observed := share * len(latent)) >= FEWEST:
+            expected = norm.sf((np.quantile(latent, 1 - share, axis=0) - mean) / sigma).sum(axis=0)
+            total += np.log(expected / observed + 1e-6) ** 2
+    return total
 
 
 def _scatter_slopes(

@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from gmgm.amplitudes import traits
 from gmgm.amplitudes.terms import (
+    LARGE_MW,
     PRIOR_SD,
     ROCK_TERMS,
     SCATTER_TERMS,
@@ -22,9 +23,6 @@ from gmgm.motions.tectonics import INTRASLAB, TECTONICS
 
 MEMBERS = 15  # other regressions stored with a model, for ensembles
 _MOST_EPISTEMIC = 0.5  # the largest share of a trait's variance that members may take for their differences
-# Crustal durations grow steeply with magnitude, and those of great subduction earthquakes do not. Beyond the largest
-# crustal records, only the subduction terms change a motion's shape.
-_LARGEST_CRUSTAL_MW = 7.9
 _TYPICAL = (6.5, 30.0, 400.0)  # Mw, Rrup and Vs30
 
 # A regression has these only if it was fitted by gmgm 0.3 or later.
@@ -132,9 +130,7 @@ class Regression(nn.Module):
         mean = torch.cat([mean[:, PEAKS], within[:, PEAKS.stop :]], dim=1)
         if tectonics is None or self.other_settings is None or self.subduction_slopes is None:
             return mean
-        held = self._terms(
-            torch.column_stack([mw.clamp(max=_LARGEST_CRUSTAL_MW), rrup.minimum(self.farthest_km), vs30])
-        )
+        held = self._terms(torch.column_stack([mw.clamp(max=LARGE_MW), rrup.minimum(self.farthest_km), vs30]))
         within = torch.cat([within[:, PEAKS], (held @ self.slopes)[:, PEAKS.stop :]], dim=1)
         difference = subduction_terms(scenarios, tectonics == TECTONICS.index(INTRASLAB)) @ self.subduction_slopes
         return torch.where(self.other_settings[tectonics, None], within + difference, mean)

@@ -37,12 +37,16 @@ PRIOR_SD = {
 ROCK_TERMS = 11  # those before the site's
 SCATTER_TERMS = 4
 
+# The durations of large crustal earthquakes grow steeply with magnitude, as their ruptures lengthen, and those of
+# subduction earthquakes do not. Above this magnitude, only the subduction terms change the shape of their motions.
+LARGE_MW = 7.0
+
 # Each term of the difference between a subduction earthquake and the model's own, with its prior standard deviation.
 SUBDUCTION_PRIOR_SD = {
     "constant": 2.0,
     "intraslab": 0.5,
     "Mw": 0.2,
-    "great Mw": 0.1,
+    "large Mw": 0.1,
     "distance": 0.3,
     "intraslab distance": 0.1,
     "site": 0.2,
@@ -105,7 +109,7 @@ def subduction_terms(scenarios: Tensor, intraslab: Tensor) -> Tensor:
     distance = torch.log(rrup.clamp(20, 1000) / 100)
     site = torch.log(vs30.clamp(150, 1500) / 400)
     return torch.column_stack(
-        [torch.ones_like(mw), slab, mw - 7, (mw - 8).clamp(min=0), distance, slab * distance, site]
+        [torch.ones_like(mw), slab, mw - 7, (mw - LARGE_MW).clamp(min=0), distance, slab * distance, site]
     )
 
 

@@ -53,7 +53,8 @@ def _fit_lead(law: EnvelopeLaw, labels: Tensor, leads: Tensor) -> None:
     x, y = torch.column_stack([torch.ones(len(labels)), labels]).double(), torch.log1p(leads).double()
     slopes = torch.linalg.solve(x.T @ x + _penalty(x.shape[1], 1e-6, _RIDGE / 6), x.T @ y)
     law.lead_slopes.copy_(slopes)
-    law.lead_residuals.copy_(torch.quantile(y - x @ slopes, torch.linspace(0.005, 0.995, LEAD_QUANTILES).double()))
+    # The very longest leads are of records that hold a foreshock, so the quantiles stop short of them.
+    law.lead_residuals.copy_(torch.quantile(y - x @ slopes, torch.linspace(0.02, 0.975, LEAD_QUANTILES).double()))
 
 
 def _envelopes(motions: Tensor, recorders: Recorders) -> tuple[Tensor, Tensor]:
