@@ -1,8 +1,9 @@
 """Bring the two horizontals of each motion to the RotD50 PGA, PGV and spectrum that were asked of it.
 
-A smooth causal filter sets the spectrum. It has fewer coefficients than there are held periods, so a motion keeps the
-jagged detail of its own spectrum. PGA and PGV depend also on how the motion's waves add up, which no smooth filter
-decides, so the highest peaks are raised or lowered a little in time.
+A smooth filter sets the spectrum. It has fewer coefficients than there are held periods, so a motion keeps the jagged
+detail of its own spectrum, and it has zero phase, which spreads a pulse half as much as a causal filter would. PGA
+depends also on how the motion's waves add up, which no smooth filter decides, so the highest peaks are raised or
+lowered a little in time.
 
 Every step is a continuous function of the motion and there is a fixed number of them, so that another processor's
 rounding cannot grow into another waveform.
@@ -12,6 +13,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import fft
+from scipy.linalg import block_diag
 
 from gmgm.amplitudes.margins import HELD_PERIODS
 from gmgm.motions.filters import integrate
@@ -25,10 +27,12 @@ _STEPS = 4  # of Gauss and Newton's method
 _ROUGHNESS_HZ, _ROUGHNESS = (0.7, 4.0), (0.6, 0.1)
 _PEAK_PENALTY = 0.15  # the penalty on the share by which the highest peaks are stretched
 _MOST_STRETCH = 0.3  # of those peaks, in one step
+_MOST_GAIN = 1.5  # in ln, in one step
 # Weights of the misfits. SA from 0.1 to 5 s has 1.
 _PGA_WEIGHT, _PGV_WEIGHT, _OUTER_WEIGHT = 2.0, 0.5, 0.4
 _UNCOVERED_WEIGHT = 0.3  # a factor on that of a measure which the GMM does not give
 _KNOTS_HZ = np.geomspace(0.1, 32, 27)
+_SETTLE_S = 30.0
 _DAMPING = 0.05
 _PERIODS = np.array(HELD_PERIODS)
 _OSCILLATORS = tuple(("SA", period, _DAMPING) for period in HELD_PERIODS)
@@ -58,43 +62,59 @@ def _matched(motions: np.ndarray, ln_targets: np.ndarray, weights: np.ndarray) -
     length = motions.shape[2]
     grid = _grid(length)
     spectra = fft.rfft(motions, grid.size)
-    for _ in range(_STEPS):
-        ln_peaks = _ln_peaks(motions)
-        power = grid.band_power(spectra)
+    for step in range(_STEPS):
+        if step:
+            motions = np.ascontiguousarray(fft.irfft(spectra, grid.size)[..., :length])
+        ln_peaks, power = _ln_peaks(motions), grid.band_power(spectra)
         squares = np.einsum("mcs,mcs->ms", motions, motions)
         nearness = np.minimum(squares * np.exp(-2 * ln_peaks[:, :1]).astype(np.float32), 1)
         nearness *= nearness  # (acceleration / PGA)^4: near 1 only at the highest peaks
         share = np.einsum("ms,ms->m", nearness, squares) / squares.sum(axis=1)
 
-        # How each ln peak moves with each knot's gain, and with the stretch, by random vibration theory.
-        parts = power[:, None] * grid.transfer
-        slopes = parts @ grid.band_knots / parts.sum(axis=2, keepdims=True)
-        rigid = np.exp(2 * (ln_peaks[:, :1] - np.maximum.accumulate(ln_peaks[:, 2:], axis=1))).clip(max=1)
-        rigid = np.column_stack([np.ones(len(rigid)), np.zeros(len(rigid)), rigid])
-        by_peaks = rigid + (1 - rigid) * np.minimum(1.3 * share[:, None], 1)
-        slopes = np.concatenate([slopes, by_peaks[..., None]], axis=2) * weights[..., None]
-        count = len(_KNOTS_HZ)
-        roughness = np.interp(np.log(_KNOTS_HZ[1:]), np.log(_ROUGHNESS_HZ), _ROUGHNESS)
-        bends = roughness[:, None] * np.diff(np.eye(count), axis=0)
-        penalty = np.zeros((count + 1, count + 1))
-        penalty[:count, :count] = bends.T @ bends + 1e-4 * np.eye(count)
-        penalty[count, count] = _PEAK_PENALTY**2
-        misfit = (ln_targets - ln_peaks) * weights
-        transposed = slopes.swapaxes(1, 2)
-        step = np.linalg.solve(transposed @ slopes + penalty, transposed @ misfit[..., None])[..., 0]
-        levels, stretch = step[:, :count].clip(-1.5, 1.5), step[:, count].clip(-_MOST_STRETCH, _MOST_STRETCH)
+        slopes = _slopes(grid, power, ln_peaks, share) * weights[..., None]
+        normal = slopes.swapaxes(1, 2) @ slopes + _PENALTY
+        right = slopes.swapaxes(1, 2) @ ((ln_targets - ln_peaks) * weights)[..., None]
+        stretch = np.linalg.solve(normal, right)[:, -1].clip(-_MOST_STRETCH, _MOST_STRETCH)
+        added = fft.rfft(motions * (nearness * stretch.astype(np.float32))[:, None], grid.size)
+        kept = _limit(added, power, grid)
 
-        # The stretch may add to no band more than a quarter of the power that the band has.
-        added = fft.rfft(motions * (nearness * stretch[:, None].astype(np.float32))[:, None], grid.size)
-        limit = 1 / np.sqrt(1 + grid.smoothed(grid.band_power(added)) / (0.25 * grid.smoothed(power)))
-        spectra += added * np.repeat(limit.astype(np.float32), grid.band_sizes, axis=1)[:, None]
-        size, phase = np.split(levels.astype(np.float32) @ grid.knot_gains, 2, axis=1)
-        size = np.exp(size)
-        gain = np.empty(size.shape, np.complex64)
-        gain.real, gain.imag = size * np.cos(phase), size * np.sin(phase)
-        spectra *= gain[:, None]
-        motions = np.ascontiguousarray(fft.irfft(spectra, grid.size)[..., :length])
+        # The filter is found for the stretch that was made, which may be less than was wanted.
+        right = right[:, :-1] - normal[:, :-1, -1:] * np.log1p(stretch * kept)[..., None]
+        levels = np.linalg.solve(normal[:, :-1, :-1], right)[..., 0].clip(-_MOST_GAIN, _MOST_GAIN)
+        spectra += added
+        spectra *= np.exp(levels.astype(np.float32) @ grid.knots)[:, None]
     return _at_rest(spectra, grid, length)
+
+
+def _slopes(grid: "_Grid", power: np.ndarray, ln_peaks: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """(motions, peaks, knots + 1): how each ln peak moves with each knot's gain, by random vibration theory, and with
+    a stretch of the highest peaks, which hold this `share` of the energy."""
+    parts = power[:, None] * grid.transfer
+    by_knots = parts @ grid.band_knots / parts.sum(axis=2, keepdims=True)
+    rigid = np.exp(2 * (ln_peaks[:, :1] - np.maximum.accumulate(ln_peaks[:, 2:], axis=1))).clip(max=1)
+    rigid = np.column_stack([np.ones(len(rigid)), np.zeros(len(rigid)), rigid])
+    by_stretch = rigid + (1 - rigid) * np.minimum(1.3 * share[:, None], 1)
+    return np.concatenate([by_knots, by_stretch[..., None]], axis=2)
+
+
+def _limit(added: np.ndarray, power: np.ndarray, grid: "_Grid") -> np.ndarray:
+    """Lower the spectra `added`, in place, to at most a quarter of each band's `power`. Returns the share that is left
+    of their peaks, (motions, 1)."""
+    own = grid.band_power(added)
+    limit = 1 / np.sqrt(1 + grid.smoothed(own) / (0.25 * grid.smoothed(power)))
+    added *= np.repeat(limit.astype(np.float32), grid.band_sizes, axis=1)[:, None]
+    sizes = np.sqrt(own * grid.band_sizes)
+    return np.asarray((limit * sizes).sum(axis=1, keepdims=True) / sizes.sum(axis=1, keepdims=True))
+
+
+def _penalty() -> np.ndarray:
+    """The quadratic form on the knots' ln gains and, last, the stretch."""
+    roughness = np.interp(np.log(_KNOTS_HZ[1:]), np.log(_ROUGHNESS_HZ), _ROUGHNESS)
+    bends = roughness[:, None] * np.diff(np.eye(len(_KNOTS_HZ)), axis=0)
+    return np.asarray(block_diag(bends.T @ bends + 1e-4 * np.eye(len(_KNOTS_HZ)), _PEAK_PENALTY**2))
+
+
+_PENALTY = _penalty()
 
 
 def _ln_peaks(motions: np.ndarray) -> np.ndarray:
@@ -108,8 +128,9 @@ def _ln_peaks(motions: np.ndarray) -> np.ndarray:
 
 
 def _at_rest(spectra: np.ndarray, grid: "_Grid", length: int) -> np.ndarray:
-    velocity = fft.irfft(spectra * grid.to_velocity, grid.size)
-    velocity = (velocity[..., :length] - velocity[..., -1:]) * grid.taper
+    """Accelerations whose velocity is tapered to zero. A faint arch of velocity at the start, where the shaking hides
+    it, takes up the displacement that is left."""
+    velocity = fft.irfft(spectra * grid.to_velocity, grid.size)[..., :length] * grid.taper
     velocity -= velocity.sum(axis=2, keepdims=True) * grid.arch
     return np.asarray(np.diff(velocity, axis=2, prepend=np.float32(0)))
 
@@ -120,9 +141,7 @@ class _Grid:
         hz = fft.rfftfreq(self.size, DT)
         ln_hz = np.log(np.maximum(hz, hz[1] / 2))
         knots = np.array([np.interp(ln_hz, np.log(_KNOTS_HZ), row) for row in np.eye(len(_KNOTS_HZ))])
-        cepstrum = fft.irfft(knots)
-        cepstrum[:, self.size // 2 :] = 0
-        self.knot_gains = np.hstack([knots, 2 * fft.rfft(cepstrum).imag]).astype(np.float32)
+        self.knots = knots.astype(np.float32)
         self.band_starts = np.unique(np.r_[0, np.geomspace(1, len(hz), 240)[:-1].astype(int)])
         self.band_sizes = np.diff(np.append(self.band_starts, len(hz)))
         ratio = hz * _PERIODS[:, None]
@@ -137,7 +156,7 @@ class _Grid:
         steps = np.arange(length)
         ramp = np.minimum(np.minimum(steps / 50, steps[::-1] / 800), 1)
         self.taper = (np.sin(np.pi / 2 * ramp) ** 2).astype(np.float32)
-        arch = np.sin(np.pi * steps / (length - 1)) ** 2
+        arch = np.sin(np.pi * np.minimum(steps / min(length - 1, _SETTLE_S / DT), 1)) ** 2
         self.arch = (arch / arch.sum()).astype(np.float32)
 
     def band_power(self, spectra: np.ndarray) -> np.ndarray:

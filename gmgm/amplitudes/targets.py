@@ -20,6 +20,9 @@ from gmgm.motions.measures import parse_measure
 
 _TYPICAL = (6.5, 30.0, 400.0)  # Mw, Rrup in km and Vs30 in m/s, at which the regression's correlations are taken
 _VELOCITY_PERIOD = 1.0  # s; a GMM with no spectrum moves SA here by as much as it moves PGV
+# Matching spreads part of a pulse's energy over other cycles, so the network is asked for more: this many times how far
+# the trait stands above that of an ordinary motion. Matched motions then have the pulses that the regression draws.
+_PULSE_ALLOWANCE, _NO_PULSE = 1.0, -1.0
 
 
 class Targets:
@@ -81,7 +84,9 @@ class Targets:
         ln_traits = self._ln_traits(self._scores.epsilon)
         names = ["PGA", "PGV_raw", *(f"SA({period})" for period in self._reference.periods)]
         ln_traits[:, : len(names)] = self.ln_values(names)
-        return traits.to_normal(self._regression.slopes.new_tensor(ln_traits))
+        values = traits.to_normal(self._regression.slopes.new_tensor(ln_traits))
+        values[:, traits.PULSE] += _PULSE_ALLOWANCE * (values[:, traits.PULSE] - _NO_PULSE).clamp(min=0)
+        return values
 
     def _ln_traits(self, epsilon: np.ndarray) -> np.ndarray:
         return _ln_traits(self._regression, self._scenarios, epsilon, self._margins.tectonics)
