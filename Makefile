@@ -67,7 +67,7 @@ benchmark: $(PEERS)/.installed
 	$(PEERS)/bin/python benchmarks/run.py $(ONLY)
 
 # Read exports and datasets back with SeisBench, OpenSeesPy and pelicun, and run the manual's OpenSeesPy example.
-# Then take OpenQuake's own demos through `gmgm openquake`.
+# Then take OpenQuake's own demos through `gmgm openquake`, and hold our NRML reader against its engine.
 peers: $(PEERS)/.installed .venv/openquake/.installed
 	$(PEERS)/bin/python -m pytest tests/product/test_exports.py tests/datasets/test_store.py tests/demands/test_structures_page.py
-	GMGM_PEERS=1 CI=1 $(BIN)/pytest tests/openquake/test_demos.py
+	GMGM_PEERS=1 CI=1 $(BIN)/pytest tests/openquake/test_demos.py tests/openquake/test_own_reader.py

@@ -19,7 +19,9 @@ from gmgm.amplitudes.traits import AMPLITUDES, TRAITS
 
 # Each of a region's terms: its prior standard deviation in ln amplitude, and the value about which it is centred.
 REGION = {"constant": (0.2, 0.0), "spreading": (0.08, 0.5), "attenuation": (0.15, 0.6), "site": (0.12, -0.64)}
-STATION_SD, EARTHQUAKE_SD = 0.35, 0.35
+# As in the shipped models' flatfile, where records of one station share about a third of their variance, the region's
+# part included, and those of one earthquake a little less.
+STATION_SD, EARTHQUAKE_SD = 0.45, 0.4
 _LEAST_REMAINDER = 0.25  # of the variance, however small a regression's scatter is
 _TYPICAL = torch.tensor([[6.0, 50.0, 400.0]])
 _COLUMNS = [list(terms.PRIOR_SD).index(name) for name in REGION]

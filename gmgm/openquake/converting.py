@@ -1,4 +1,4 @@
-"""From the answer of `script.py` to a rupture table that has been checked against OpenQuake's curves, and its job."""
+"""From the answer of `script` to a rupture table that has been checked against OpenQuake's curves, and its job."""
 
 import json
 from collections import Counter

@@ -1,4 +1,4 @@
-"""Find the user's OpenQuake, and run `script.py` in it."""
+"""Find the user's OpenQuake, and run the folder `script` in it."""
 
 import json
 import os
@@ -14,7 +14,7 @@ from gmgm import progress
 from gmgm.errors import GmgmError, InputError
 
 TESTED = "3.26"
-_SCRIPT = Path(__file__).with_name("script.py")
+_SCRIPT = Path(__file__).with_name("script")
 _WORTH_SHOWING = re.compile(r"Evaluating .*|(?:classical|preclassical)\s+\d*0%.*")
 
 

@@ -25,13 +25,13 @@ def invented(parent, seed, earthquakes, stations=4, region=None, own=None):
     vs30 = np.r_[300, rng.uniform(200, 800, stations - 1)][station]
     scenarios = np.column_stack([rng.uniform(5, 7, earthquakes)[event], rng.uniform(10, 150, len(event)), vs30])
     constant, spreading, attenuation, site = rng.normal(0, [0.2, 0.08, 0.15, 0.12]) if region is None else region
-    of_station = np.r_[rng.normal(0, 0.35) if own is None else own, rng.normal(0, 0.35, stations - 1)]
+    of_station = np.r_[rng.normal(0, 0.45) if own is None else own, rng.normal(0, 0.45, stations - 1)]
     shift = (
         constant + spreading * np.log(np.hypot(scenarios[:, 1], 6) / 50) + attenuation * (scenarios[:, 1] - 60) / 100
     )
-    shift += site * np.log(vs30 / 400) + of_station[station] + rng.normal(0, 0.35, earthquakes)[event]
+    shift += site * np.log(vs30 / 400) + of_station[station] + rng.normal(0, 0.4, earthquakes)[event]
     tensor = torch.tensor(scenarios).float()
-    remainder = np.sqrt(parent.latent_sigma(tensor)[:, COLUMN].numpy() ** 2 - 0.2**2 - 2 * 0.35**2)
+    remainder = np.sqrt(parent.latent_sigma(tensor)[:, COLUMN].numpy() ** 2 - 0.2**2 - 0.45**2 - 0.4**2)
     latent = (
         parent.latent_mean(tensor).double() + torch.tensor(shift + remainder * rng.standard_normal(len(event)))[:, None]
     )
@@ -58,8 +58,8 @@ def test_no_records_give_back_the_parent(parent):
 
 def test_records_of_one_earthquake_count_as_one_earthquakes(parent):
     one, many = (adapt(parent, invented(parent, 0, *shape)[0]) for shape in ((1, 300), (30, 10)))
-    # Its own term of 0.35 stands beside the region's of 0.2, however many stations record it.
-    assert one.sd[0, COLUMN] / one.prior_sd[0, COLUMN] == pytest.approx(0.35 / np.hypot(0.35, 0.2), abs=0.02)
+    # Its own term of 0.4 stands beside the region's of 0.2, however many stations record it.
+    assert one.sd[0, COLUMN] / one.prior_sd[0, COLUMN] == pytest.approx(0.4 / np.hypot(0.4, 0.2), abs=0.02)
     assert many.sd[0, COLUMN] < 0.6 * many.prior_sd[0, COLUMN]
 
 
