@@ -58,7 +58,7 @@ def extend(
 
 def _show(result: "HazardResult") -> None:
     """The first measure's mean curve and design levels, the warnings, and where the rest is."""
-    from gmgm.hazard.job.quantities import percent
+    from gmgm.hazard.job.quantities import percent, time_span
     from gmgm.motions import G
 
     levels = result.table("levels").dropna(subset="level")
@@ -67,14 +67,14 @@ def _show(result: "HazardResult") -> None:
     branch = "mean" if (curves["branch"] == "mean").any() else curves["branch"].iloc[0]
     for site, rows in curves[curves["branch"] == branch].groupby("site", sort=False):
         years, first = result.run["job"]["years"], rows.iloc[0]
-        typer.echo(f"{site}, {branch}: probability that {first['measure']} is exceeded in {years:g} years")
+        typer.echo(f"{site}, {branch}: probability that {first['measure']} is exceeded in {time_span(years)}")
         for row in rows.itertuples():
             figures = f"{row.poe:<10.4g} COV {row.cov:<7.2%}" if row.poe >= 0 else ""
             typer.echo(f"{row.level:10g} {row.unit:8} {figures} {row.note}".rstrip())
         own = (levels["site"] == site) & (levels["branch"] == branch) & (levels["measure"] == first["measure"])
         for row in levels[own].itertuples():
             in_g = f" ({row.level / G:.3g} g)" if row.unit == "cm/s^2" else ""
-            typer.echo(f"{row.measure} at {percent(row.poe)} in {years:g} years: {row.level:.4g} {row.unit}{in_g}")
+            typer.echo(f"{row.measure} at {percent(row.poe)} in {time_span(years)}: {row.level:.4g} {row.unit}{in_g}")
     for warning in result.run["warnings"]:
         typer.echo(f"warning: {warning}", err=True)
     typer.echo(f"{result.run['waveforms']:,} waveforms. Report: {result.folder / 'report.html'}")

@@ -16,6 +16,8 @@ from gmgm.motions.tectonics import SUBDUCTION, TECTONICS
 _BEYOND_MW = 0.1  # past the largest subduction earthquake, which is within the error of its magnitude
 _FEWEST_DURATIONS = 30  # records of a subduction setting, for the network to serve it
 
+NOTABLE_LOSS = 0.05  # of a record's Arias intensity
+
 
 def card_of(run: str, config: Config, data: Prepared, flatfile: Flatfile | None, lineage: tuple[Parent, ...]) -> Card:
     chosen, records = architecture(config.model), data.records[data.records["split"] == "train"]
@@ -43,7 +45,7 @@ def card_of(run: str, config: Config, data: Prepared, flatfile: Flatfile | None,
 
 def cut_short(records: pd.DataFrame, samples: int) -> dict[str, float] | None:
     """How many records lose over a twentieth of their Arias intensity at this length, if that is over 2% of them."""
-    lost = records["lost_share"][records["lost_share"] > 0.05]
+    lost = records["lost_share"][records["lost_share"] > NOTABLE_LOSS]
     if len(lost) <= 0.02 * len(records):
         return None
     return {"records": len(lost), "of": len(records), "seconds": samples * DT, "lost": round(float(lost.mean()), 3)}

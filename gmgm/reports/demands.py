@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator
 from gmgm.demands.answers import Answers
 from gmgm.demands.fragility import like_with_like
 from gmgm.demands.tables import COLLAPSE
-from gmgm.hazard.job.quantities import percent
+from gmgm.hazard.job.quantities import percent, time_span
 from gmgm.motions import G
 from gmgm.reports.page import plain_log, style, write_page
 
@@ -71,7 +71,7 @@ def _curves(answers: Answers, tables: dict[str, pd.DataFrame], names: list[str])
     figure, axes = _panels(len(names))
     for axis, name in zip(axes, names, strict=True):
         curve, levels = (tables[kind][tables[kind]["measure"] == name] for kind in ("curves", "levels"))
-        axis.set(xlabel=_label(answers, name), ylabel=f"Probability in {answers.plan.about.years:g} years")
+        axis.set(xlabel=_label(answers, name), ylabel=f"Probability in {time_span(answers.plan.about.years)}")
         if (curve := curve[curve["poe"].shift(-2, fill_value=0) < 0.99 * curve["poe"].max()]).empty:
             continue
         axis.fill_between(curve["level"], curve["low"], curve["high"], color="C0", alpha=0.2, linewidth=0)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gmgm.hazard.job.quantities import is_logarithmic, percent
+from gmgm.hazard.job.quantities import is_logarithmic, percent, time_span
 from gmgm.hazard.job.settings import ALL, MEAN
 from gmgm.hazard.results.layout import Layout
 from gmgm.hazard.results.stored import Stored
@@ -33,7 +33,7 @@ class SiteFigures:
         self._lines = {leaf.label: leaf.predictors[0] for leaf in tree.leaves}
         if Layout.of(tree).brief:
             self._lines = {predictor.branch.label: predictor for predictor in tree.predictors}
-        self._poe_label = f"Probability in {self.job.years:g} years"
+        self._poe_label = f"Probability in {time_span(self.job.years)}"
 
     def curves(self, measures: Sequence[str]) -> Figure:
         figure, axes = _panels(len(measures))
@@ -71,7 +71,7 @@ class SiteFigures:
             values = [drawn.get(name) or np.nan for name in sources.shown]
             counts.plot(values, range(len(values)), "k|", ms=14, label="in the catalogue")
         counts.set_yticks(range(len(expected)), [sources.label(name).partition(" (")[0][:28] for name in sources.shown])
-        counts.set(xscale="log", xlabel=f"Mean number of events in {self.job.years:g} years")
+        counts.set(xscale="log", xlabel=f"Mean number of events in {time_span(self.job.years)}")
         counts.invert_yaxis()
         plain_log(counts)
         return _legend(figure)
@@ -95,7 +95,7 @@ class SiteFigures:
             ]
             if band:
                 axis.fill_between(*np.transpose(band), **self._band())
-            axis.set(title=f"{percent(poe)} in {self.job.years:g} years", xlabel="Period (s)", ylabel="SA (g)")
+            axis.set(title=f"{percent(poe)} in {time_span(self.job.years)}", xlabel="Period (s)", ylabel="SA (g)")
             plain_log(axis)
         return _legend(figure)
 

@@ -34,7 +34,9 @@ class SiteSourcesView:
         if name not in self.shown:
             return REST
         title = self.at.sources[self.index[name]].title
-        return f"{title[:36]} ({name[:16]})" if title and title != name else name[:40]
+        if not title or title == name:
+            return name[:40]
+        return f"{title if len(title) <= 36 else title[:35] + '…'} ({name[:16]})"
 
     def colour(self, name: str) -> str:
         return f"C{(0, 1, 2, 3, 4, 5, 6, 8, 9)[self.shown.index(name)]}" if name in self.shown else REST_COLOUR

@@ -12,6 +12,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from gmgm import __version__
 from gmgm.files.atomic import write_text
+from gmgm.hazard.job.quantities import time_span
 from gmgm.motions import G
 
 LABELS = {"mw": "Mw", "rrup": "Rrup (km)", "vs30": "Vs30 (m/s)"}
@@ -61,4 +62,5 @@ def write_page(path: Path, template: str, **content: Any) -> None:
         loader=jinja2.PackageLoader("gmgm.reports"), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters["embed"] = embed
+    environment.globals["time_span"] = time_span
     write_text(path, environment.get_template(template).render(version=__version__, G=G, shown=shown, **content))

@@ -12,7 +12,7 @@ from gmgm import progress
 from gmgm.datasets import SCENARIO, Prepared
 from gmgm.datasets.preparation.batches import with_conditions
 from gmgm.errors import InputError
-from gmgm.experiments.cards import cut_short, own_records
+from gmgm.experiments.cards import NOTABLE_LOSS, cut_short, own_records
 from gmgm.experiments.evaluation.classifier import FEWEST_RECORDS
 from gmgm.experiments.evaluation.entrants import Entrant
 from gmgm.experiments.evaluation.evaluator import Evaluation, Evaluator, chosen_records, draws_for
@@ -191,7 +191,7 @@ def compare(entrants: Sequence[Entrant], prepare: Callable[[int], Prepared], spl
 def _records_for(entrants: Sequence[Entrant], prepare: Callable[[int], Prepared], samples: int) -> Prepared:
     """The records that all entrants stand for. They are whole if a model of 82 s or more would cut many short."""
     data = prepare(samples)
-    if samples >= SAMPLES and (data.records["lost_share"] > 0.05).mean() > 0.1:
+    if samples >= SAMPLES and (data.records["lost_share"] > NOTABLE_LOSS).mean() > 0.1:
         data = prepare(_WHOLE)
     for entrant in entrants:
         if entrant.card and entrant.card.tectonics:

@@ -11,7 +11,7 @@ import pandas as pd
 from gmgm.errors import InputError, suggest
 from gmgm.hazard.curves.curve import exceeds
 from gmgm.hazard.exports.waveform_files import Described, write_waveforms
-from gmgm.hazard.job.quantities import standard_name
+from gmgm.hazard.job.quantities import standard_name, time_span
 from gmgm.hazard.job.settings import MEAN
 from gmgm.hazard.results.cautions import stated_component
 from gmgm.hazard.results.events import WeightedEvents, weighted_events
@@ -112,5 +112,5 @@ def population(
             f"The catalogue has no {description.removeprefix('all ')}. Choose a lower level, or sample more."
         )
     if poe is not None:
-        description += f", which has a probability of {poe:g} in {job.years:g} years"
+        description += f", which has a probability of {poe:g} in {time_span(job.years)}"
     return Population(events, table.reset_index(drop=True), description)

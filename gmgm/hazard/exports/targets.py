@@ -12,7 +12,7 @@ from gmgm.files.tables import read_table
 from gmgm.hazard.curves.curve import FEW
 from gmgm.hazard.exports.intensity import ln, ln_mean_sa, number_reaching, spectral_columns
 from gmgm.hazard.exports.population import Population
-from gmgm.hazard.job.quantities import percent
+from gmgm.hazard.job.quantities import percent, time_span
 from gmgm.hazard.results.tables import level_row
 from gmgm.motions import G
 from gmgm.motions.measures import measure
@@ -87,7 +87,7 @@ def of_run(
         ln_spectra = np.insert(ln_spectra, place, index, axis=1)
     aim = np.log(levels) if kind == "uniform" else _conditional(ln_spectra, index, weights, ln_level)
     description = (
-        f"the {component} {KINDS[kind]} at {percent(poe)} in {job.years:g} years, for a period of {period:g} s"
+        f"the {component} {KINDS[kind]} at {percent(poe)} in {time_span(job.years)}, for a period of {period:g} s"
     )
     return Target(periods, aim, index >= min(ln_level, index.max()), description)
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gmgm.amplitudes.margins import HELD_MEASURES, Margins
+from gmgm.amplitudes.table_gmm import TableGmm
 from gmgm.errors import InputError
 from gmgm.gmm import Gmm
 from gmgm.hazard.job.quantities import split_component
@@ -63,7 +64,7 @@ def held_name(measure: str, component: str) -> str | None:
 
 def settings_of(at: SiteSources, gmm: Gmm, rows: np.ndarray) -> np.ndarray:
     """The position in `TECTONICS` of each row: its GMM's, or in a rupture table its region's."""
-    if hasattr(gmm, "table"):
+    if isinstance(gmm, TableGmm):
         return np.array([TECTONICS.index(str(source.tectonics)) for source in at.sources])[at.ruptures.source[rows]]
     return np.full(len(rows), TECTONICS.index(gmm.tectonics))
 

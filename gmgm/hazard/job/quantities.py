@@ -57,6 +57,10 @@ def percent(poe: float) -> str:
     return f"{100 * poe:.{digits}g}%"
 
 
+def time_span(years: float) -> str:
+    return "1 year" if years == 1 else f"{years:g} years"
+
+
 def is_logarithmic(name: str) -> bool:
     """Whether the measure is a logarithm already, and so may be negative."""
     return name.startswith("JMA")

@@ -9,7 +9,7 @@ from gmgm.hazard.curves.classical import hanging_wall_effect
 from gmgm.hazard.curves.curve import FEW
 from gmgm.hazard.job.conditions import conditions_of, held_name
 from gmgm.hazard.job.models import SIMULATOR, component_of
-from gmgm.hazard.job.quantities import is_logarithmic, is_response, percent, sa_period, split_component
+from gmgm.hazard.job.quantities import is_logarithmic, is_response, percent, sa_period, split_component, time_span
 from gmgm.hazard.job.settings import ALL, MEAN
 from gmgm.hazard.job.tree import Predictor
 from gmgm.hazard.results import tables
@@ -49,7 +49,7 @@ def input_cautions(stored: Stored) -> Iterator[CodedWarning]:
     if job.poes is None and job.return_periods is None and len(job.probabilities) < 2:
         yield CodedWarning(
             "no-level",
-            f"In {job.years:g} years a level of 10% in 50 years is as good as certain to be exceeded. Give `poes`.",
+            f"In {time_span(job.years)} a level of 10% in 50 years is as good as certain to be exceeded. Give `poes`.",
         )
 
 
@@ -200,7 +200,8 @@ def _of_sources(stored: Stored, site: int) -> Iterator[CodedWarning]:
             yield CodedWarning(
                 "hanging-wall",
                 f"Ruptures with the site on their HANGING WALL give {share:.0%} of the PGA hazard{where} at "
-                f"{percent(poe)} in {job.years:g} years. CY14 raises that level by {ratio - 1:.0%} for it. A waveform "
+                f"{percent(poe)} in {time_span(job.years)}. CY14 raises that level by {ratio - 1:.0%} for it. A "
+                "waveform "
                 "model knows only Rrup, and so may read that much low. Give it a GMM's `amplitudes`.",
                 ratio,
             )
@@ -246,7 +247,7 @@ def _of_spread(stored: Stored, levels: pd.DataFrame) -> Iterator[CodedWarning]:
         return
     text = "The tree's models were fitted to the same records, and share their errors." if alike else ""
     if np.isfinite(ours):
-        text += f" The models' {measure} at {percent(poe)} in {job.years:g} years differs by {ours:.0%}"
+        text += f" The models' {measure} at {percent(poe)} in {time_span(job.years)} differs by {ours:.0%}"
         text += (
             f", where that of {', '.join(p.label for p in compared)} differs by {theirs:.0%}." if theirs > 0 else "."
         )

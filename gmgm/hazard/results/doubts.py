@@ -6,9 +6,10 @@ from functools import cache
 
 import numpy as np
 
+from gmgm.amplitudes.table_gmm import TableGmm
 from gmgm.hazard.curves.curve import Contributions, Curve
 from gmgm.hazard.job.conditions import condition_values
-from gmgm.hazard.job.quantities import percent
+from gmgm.hazard.job.quantities import percent, time_span
 from gmgm.hazard.job.tree import Predictor
 from gmgm.hazard.results.stored import Stored
 from gmgm.models.card import Card
@@ -69,7 +70,7 @@ class Doubts:
                 f"{100 * share:.0f}% ({measure}) at {percent(poe)}" if share >= 0.005 else f"under 1% at {percent(poe)}"
                 for poe, (share, measure) in doubt.shares.items()
             ]
-            hazard = f" Their largest share of its hazard is {' and '.join(shares)} in {job.years:g} years."
+            hazard = f" Their largest share of its hazard is {' and '.join(shares)} in {time_span(job.years)}."
             if all(share < 0.005 for share, _ in doubt.shares.values()):
                 hazard = " They give under 1% of its hazard at the design levels."
             text = f"{100 * of_events:.3g}% of the events{where} {doubt.text}.{hazard * bool(shares)}{doubt.remedy}"
@@ -90,9 +91,9 @@ class Doubts:
         settings = np.array([source.tectonics for source in self.at.sources], object)
         if gmm and card:
             yield from self._of_network(
-                branch.model, label, card, served, settings if hasattr(gmm, "table") else gmm.tectonics
+                branch.model, label, card, served, settings if isinstance(gmm, TableGmm) else gmm.tectonics
             )
-        if hasattr(gmm, "table"):
+        if isinstance(gmm, TableGmm):
             return
         limits = (gmm or self.stored.model(predictor)).valid_range
         yield _Doubt("outside-range", label, served, limits, f"lie outside the valid range of {label} ({limits})")

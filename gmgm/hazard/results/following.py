@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gmgm.hazard.curves.curve import Curve
-from gmgm.hazard.job.quantities import percent, split_component
+from gmgm.hazard.job.quantities import percent, split_component, time_span
 from gmgm.hazard.job.settings import MEAN
 from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.results.tables import Row
@@ -79,7 +79,7 @@ def _beyond_tolerance(stored: Stored, table: pd.DataFrame) -> Iterator[CodedWarn
             "differs-from-gmm",
             f"The waveforms' design levels{whose} differ from the GMMs' own by more than 5% for "
             f"{', '.join(rows['measure'].unique())}. The worst is {worst['measure']} at {percent(worst['poe'])} in "
-            f"{stored.job.years:g} years, with a ratio of {worst['ratio']:.2f}. "
+            f"{time_span(stored.job.years)}, with a ratio of {worst['ratio']:.2f}. "
             + (
                 "Sampling noise may explain it, so use more waveforms."
                 if by_chance
