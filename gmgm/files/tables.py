@@ -22,6 +22,7 @@ from gmgm.files.text import MAX_FILE_BYTES, decode, plain, read_bytes
 ALTERNATIVE = "~"  # starts the name of a column that stands in for another, and that no message offers
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 _HEADER_WITHIN = 200  # rows
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(DIV/0|VALUE|REF|NUM|NULL|SPILL|CALC)!)")
 _BLANKS = {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
 _PLACEHOLDERS = {-99, -999, -9999, -99999, -999.9, -12345, 9999, 99999}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -98,7 +99,8 @@ def parse_table(content: bytes, origin: str, columns: Columns, key: Key, until: 
         cells = [cell.strip() for cell in cells]
         if until and cells and cells[0].startswith(until):
             break
-        if (cells and cells[0].startswith("#")) or [names.get(_fold(cell), cell) for cell in cells[:2]] == header[:2]:
+        is_comment = bool(cells) and cells[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(cells[0])
+        if is_comment or [names.get(_fold(cell), cell) for cell in cells[:2]] == header[:2]:
             continue
         if any(cells[len(header) :]):
             raise InputError(

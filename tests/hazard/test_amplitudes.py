@@ -237,12 +237,14 @@ def test_the_control_variate_is_unbiased_and_its_cov_honest(truncation):
 
 
 def test_a_design_target_between_the_jobs_periods_is_the_hazard_there(tmp_path):
-    """SA(0.7) is none of the job's periods. The target takes the run's own values of it, and replays nothing."""
+    """SA(0.7) is not measured by the run, so the target measures it on waveforms that it makes again."""
     content = job(sources=[fault("f", 6.5, 20, 0.05)], branches=[{"model": MODEL}], poes=[0.1], component="RotD100")
     content |= {
         "sampling": {"method": "importance", "waveforms": 600},
         "spectra": {"periods": [0.1, 0.2, 0.5, 1.0, 2.0]},
     }
-    stored = run(content | {"measures": {"SA(1.0)": [], "SA(0.7):RotD100": []}}, tmp_path)
+    stored = run(content | {"measures": {"SA(1.0)": []}}, tmp_path)
     target = of_run(population(stored, None, None), "mean", "conditional", 0.1, 0.7, (0.14, 1.4), "RotD100")
-    assert target.at(np.array([0.7])).item() == pytest.approx(levels(stored).level["SA(0.7):RotD100"].item(), rel=0.03)
+    (result := gmgm.HazardResult(stored.folder)).add_measures(["SA(0.7)"], threads=1)
+    level = result.table("levels").query("branch == 'mean' and measure == 'SA(0.7)'").level.item()
+    assert target.at(np.array([0.7])).item() == pytest.approx(level, rel=0.03)

@@ -76,11 +76,16 @@ class BankCurve(Curve):
         q, of_control = self._q(level, source)
         slopes = self.bank.rates.occurrences(self.path, source).slopes(q)
         banks = [(self.bank, 1.0), *([(self.bank.of_control, -of_control)] if of_control else [])]
-        return [
+        parts = [
             Influence(bank.simulation, bank.draws, bank.draw[above], k * slopes[bank.cell[above]] * bank.chance[above])
             for bank, k in banks
             for above in [bank.above(level)]
         ]
+        if of_control and len(added := parts[0].added[parts[0].added != 0]):
+            # A few draws may all agree with their controls, which is no proof of an exact answer. So half a draw more,
+            # like the weakest that exceeds, counts as having disagreed.
+            parts.append(Influence(-1 - self.bank.simulation, self.bank.draws, np.zeros(1, int), added[:1] / 2**0.5))
+        return parts
 
     def contributions(self, level: float) -> list[Contributions]:
         bank, above = self.bank, self.bank.above(level)

@@ -25,6 +25,7 @@ _NATURE_SHARE = 0.05  # bounds the weights
 _EACH_SOURCE_SHARE = 0.2  # spread evenly over the sources, so that the rarest get curves too
 _EACH_PATH_SHARE = 0.3  # and likewise over the source branches
 _TARGET_SHARE = 0.7  # for the level of target_poe, where there is one
+_DESIGN_WEIGHT = 8.0  # of the design levels of a measure with a control, together, over another of its levels
 _RAREST_POE = 1e-6  # levels predicted to be rarer get no share of their own
 _Z_EDGES = np.r_[-np.inf, np.arange(-2, 5.1, 0.25), np.inf]
 _LEAST_NOISE = 0.05
@@ -85,6 +86,7 @@ class Known:
     scores: pd.DataFrame = field(default_factory=pd.DataFrame)
     epsilon: np.ndarray = field(default_factory=lambda: np.zeros(0))
     truncation: float | None = None
+    follows_gmm: bool = False
 
     def regression(self, name: str) -> _Regression:
         along = np.linalg.lstsq(self.epsilon, self.scores[name].to_numpy())[0]
@@ -117,7 +119,7 @@ def fit_sampler(
 
     nature = best_for(np.ones((len(cells.rate), len(z))))
     directions, parts = [], []
-    for name, share in anchors(job).items():
+    for name, share in anchors(job, known.follows_gmm).items():
         fit = (
             known.regression(name)
             if name in known.scores
@@ -131,19 +133,25 @@ def fit_sampler(
     return ImportanceSampler(cells, job.seed, branch_set, z_edges, np.array(directions), proposal)
 
 
-def anchors(job: Job) -> dict[str, float]:
-    """The measures that the proposal aims at, and their shares. The others gain by their correlation with these."""
+def anchors(job: Job, follows_gmm: bool = False) -> dict[str, float]:
+    """The measures that the proposal aims at, and their shares. The others gain by their correlation with these.
+
+    Waveforms that follow a GMM are to have its whole spectrum, so they give less to the job's first measures.
+    """
+    of_listed, periods, of_target = (0.25, 8, 0.1) if follows_gmm else (0.6, 4, _TARGET_SHARE)
 
     def few(names: list[str], most: int) -> list[str]:
         return [names[k] for k in np.unique(np.linspace(0, len(names) - 1, most).round().astype(int))] if names else []
 
     listed = few(list(job.listed), 4)
-    others = few([name for name in job.levels if name not in job.listed], 4)
-    shares = {name: 0.6 / len(listed) for name in listed} | {name: 0.4 / len(others) for name in others}
+    others = few([name for name in job.levels if name not in job.listed], periods)
+    shares = {name: of_listed / len(listed) for name in listed} | {
+        name: (1 - of_listed) / len(others) for name in others
+    }
     shares = {name: share / sum(shares.values()) for name, share in shares.items()}
     if job.sampling.target_poe:
-        shares = {name: (1 - _TARGET_SHARE) * share for name, share in shares.items()}
-        shares[job.target] = shares.get(job.target, 0) + _TARGET_SHARE
+        shares = {name: (1 - of_target) * share for name, share in shares.items()}
+        shares[job.target] = shares.get(job.target, 0) + of_target
     return shares
 
 
@@ -153,10 +161,13 @@ def _aims(job: Job, name: str, fit: _Regression, rate: np.ndarray, paths: np.nda
     rarest = _RAREST_POE * min(rate.sum(), 1)
     levels = [float(level) for level in _logarithm(name, np.array(job.levels[name]))]
     levels = [level for level in levels if given or (rate * fit.chance(level)).sum() > rarest]
-    most = _MOST_AIMS if np.ndim(fit.scale) == 0 else _MOST_AIMS // 6  # with a control, few draws serve a level
-    levels = levels[:: len(levels) // most + 1] + [fit.ln_level_at(poe, rate) for poe in job.probabilities]
-    levels = levels or [fit.ln_level_at(0.02, rate)]
+    controlled = np.ndim(fit.scale) > 0
+    most = _MOST_AIMS // 6 if controlled else _MOST_AIMS  # with a control, few draws serve a level
+    design = [fit.ln_level_at(poe, rate) for poe in job.probabilities]
+    levels = (levels[:: len(levels) // most + 1] + design) or [fit.ln_level_at(0.02, rate)]
     shares = np.array([_sensitivity(float((paths @ fit.chance(level)).min())) for level in levels])
+    if controlled and design:
+        shares[-len(design) :] *= _DESIGN_WEIGHT / len(design)
     shares /= shares.sum()
     if not (poe := job.sampling.target_poe) or name != job.target:
         return list(zip(levels, shares, strict=True))

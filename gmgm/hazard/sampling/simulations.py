@@ -157,7 +157,8 @@ class _Planner:
             cells = self.plain_cells(branch_set)
         terms = cells.means(splitting)
         terms = (terms - terms.mean(axis=0)) / (terms.std(axis=0) + 1e-9)
-        known = Known(terms if first.predictor.branch.amplitudes else np.hstack([terms, terms**2]))
+        follows_gmm = bool(first.predictor.branch.amplitudes)
+        known = Known(terms if follows_gmm else np.hstack([terms, terms**2]), follows_gmm=follows_gmm)
         margins = [each.cell_margins(cells) if each.controlled else None for each in models]
         if first.controlled:
             probes = first.described(pilot_events(cells, epsilons, _PROBES, job.seed))
@@ -168,7 +169,8 @@ class _Planner:
                 epsilon=probes[epsilon_columns(epsilons)].to_numpy(np.float64),
                 truncation=first.measurer.truncation,
             )
-        tasks = {} if anchors(job).keys() <= first.controlled.keys() else self._pilot(models, cells, epsilons)
+        needs_pilot = anchors(job, follows_gmm).keys() - first.controlled.keys()
+        tasks = self._pilot(models, cells, epsilons) if needs_pilot else {}
         fill("Pilot", list(tasks), lambda file: (tasks[file][0].measurer, tasks[file][1]), self.workers)
         sampler = fit_sampler(
             job, cells, read_chunks(list(tasks)) if tasks else pd.DataFrame(), epsilons, branch_set, known
