@@ -43,7 +43,7 @@ CASES = {
 }
 
 
-def ratios(model, case, waveforms=1500):
+def ratios(model, case, waveforms=4000):
     branch, vs30, one_source = CASES[case]
     job = {
         "site": {"lon": 0, "lat": 0, "vs30": vs30},
@@ -54,7 +54,7 @@ def ratios(model, case, waveforms=1500):
         "spectra": {"periods": [0.05, *INNER, *([] if case == "stable crust" else [10.0])]},
     }
     with tempfile.TemporaryDirectory() as folder:
-        return gmgm.run_hazard(job, folder, overwrite=True).table("amplitudes").query("branch == 'mean'")
+        return gmgm.run_hazard(job, folder, overwrite=True, threads=1).table("amplitudes").query("branch == 'mean'")
 
 
 def summary(table):
@@ -68,4 +68,5 @@ def summary(table):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     model, *cases = sys.argv[1:] or ["cs-gmgm-3c@recommended"]
-    print(pd.DataFrame({case: summary(ratios(model, case)) for case in cases or CASES}).T.to_string())
+    for case in cases or CASES:
+        print(case, pd.Series(summary(ratios(model, case))).to_string(), sep="\n", end="\n\n", flush=True)

@@ -28,8 +28,8 @@ _ROUGHNESS_HZ, _ROUGHNESS = (0.7, 4.0), (0.6, 0.1)
 _PEAK_PENALTY = 0.15  # the penalty on the share by which the highest peaks are stretched
 _MOST_STRETCH = 0.3  # of those peaks, in one step
 _MOST_GAIN = 1.5  # in ln, in one step
-# Weights of the misfits. SA from 0.1 to 5 s has 1.
-_PGA_WEIGHT, _PGV_WEIGHT, _OUTER_WEIGHT = 2.0, 0.5, 0.4
+# Weights of the misfits. SA from 0.1 s up has 1.
+_PGA_WEIGHT, _PGV_WEIGHT, _STIFF_WEIGHT = 2.0, 0.5, 0.4
 _UNCOVERED_WEIGHT = 0.3  # a factor on that of a measure which the GMM does not give
 _KNOTS_HZ = np.geomspace(0.1, 32, 27)
 _SETTLE_S = 30.0
@@ -44,7 +44,7 @@ def match(motions: np.ndarray, ln_targets: np.ndarray, covered: np.ndarray | Non
     `ln_targets` has a column for each of `HELD_MEASURES`, in the motions' units. Measures that are not `covered` are
     held loosely. Zeros at the end of a motion are padding, and stay. A single horizontal is itself matched.
     """
-    weights = np.r_[_PGA_WEIGHT, _PGV_WEIGHT, np.where((_PERIODS >= 0.1) & (_PERIODS <= 5), 1, _OUTER_WEIGHT)]
+    weights = np.r_[_PGA_WEIGHT, _PGV_WEIGHT, np.where(_PERIODS >= 0.1, 1, _STIFF_WEIGHT)]
     weights = weights * (np.ones(ln_targets.shape) if covered is None else np.where(covered, 1, _UNCOVERED_WEIGHT))
     out = motions.astype(np.float32)
     moving = (out != 0).any(axis=1)
