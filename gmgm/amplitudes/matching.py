@@ -1,9 +1,8 @@
 """Bring the two horizontals of each motion to the RotD50 PGA, PGV and spectrum that were asked of it.
 
-A smooth filter sets the spectrum. It has fewer coefficients than there are held periods, so a motion keeps the jagged
-detail of its own spectrum, and it has zero phase, which spreads a pulse half as much as a causal filter would. PGA
-depends also on how the motion's waves add up, which no smooth filter decides, so the highest peaks are raised or
-lowered a little in time.
+A smooth filter sets the spectrum. A penalty on its bends leaves a motion the jagged detail of its own spectrum, and it
+has zero phase, which spreads a pulse half as much as a causal filter would. PGA depends also on how the motion's waves
+add up, which no smooth filter decides, so the highest peaks are raised or lowered a little in time.
 
 Every step is a continuous function of the motion and there is a fixed number of them, so that another processor's
 rounding cannot grow into another waveform.
@@ -24,14 +23,16 @@ from gmgm.motions.rotation import rotated_peaks
 _STEPS = 4  # of Gauss and Newton's method
 # The penalty on the difference in ln gain between neighbouring knots, at these frequencies. A sharp filter rings, and
 # at long periods that would smear a pulse and leave the ground moving at the end.
-_ROUGHNESS_HZ, _ROUGHNESS = (0.7, 4.0), (0.6, 0.1)
+_ROUGHNESS_HZ, _ROUGHNESS = (0.7, 4.0), (0.4, 0.1)
 _PEAK_PENALTY = 0.15  # the penalty on the share by which the highest peaks are stretched
 _MOST_STRETCH = 0.3  # of those peaks, in one step
 _MOST_GAIN = 1.5  # in ln, in one step
 # Weights of the misfits. SA from 0.1 s up has 1.
 _PGA_WEIGHT, _PGV_WEIGHT, _STIFF_WEIGHT = 2.0, 0.5, 0.4
 _UNCOVERED_WEIGHT = 0.3  # a factor on that of a measure which the GMM does not give
-_KNOTS_HZ = np.geomspace(0.1, 32, 27)
+# The filter bends where the spectra that are asked for do: at the periods at which GMMs are usually tabulated.
+_KNOT_PERIODS = (10, 7.5, 6, 5, 4, 3.5, 3, 2.5, 2, 1.75, 1.5, 1.25, 1, 0.85, 0.75, 0.6, 0.5, 0.4, 0.3, 0.25, 0.2, 0.175)
+_KNOTS_HZ = 1 / np.array([*_KNOT_PERIODS, 0.15, 0.125, 0.1, 0.075, 0.0625, 0.05, 0.04, 0.03125])
 _SETTLE_S = 30.0
 _DAMPING = 0.05
 _PERIODS = np.array(HELD_PERIODS)

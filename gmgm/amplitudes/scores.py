@@ -14,6 +14,8 @@ PGA_PERIOD = 0.01  # s, where PGA stands on the axis of periods
 
 _LEAST_RATIO = -0.04  # SA of a stiff oscillator is never further below PGA than this, in ln
 _STIFF_SPREAD = 0.5  # ln(SA / PGA) scatters by at most this share of its median's distance from that limit
+_LEVELLING_FROM = 0.75  # s
+_SLOWEST = 0.25  # periods of one spectral displacement are correlated as if they were this much as far apart
 _DOMINANCE = 4  # a period's part in a peak of the ground motion goes as this power of its spectral ordinate
 
 
@@ -38,6 +40,7 @@ class Scores:
         self.epsilon = epsilon.copy()
         self.epsilon[:, :count] = _first_axis_turned_to(self._pga, epsilon[:, :count])
         self._independent = self.epsilon[:, :count]
+        self._ln_alike = _ln_alike(reference, ln_median)
         self.pga = epsilon[:, 0]
         self.pgv = (self._peak_loadings(ln_median, velocity=True) * self._independent).sum(axis=1)
 
@@ -46,11 +49,12 @@ class Scores:
         reference = self._reference
         ln_periods = np.log([PGA_PERIOD, *reference.periods])
         nodes = np.delete(reference.loadings, 1, axis=0)
-        loadings = _unit(np.column_stack([np.interp(np.log(periods), ln_periods, column) for column in nodes.T]))
-        scores = self._independent @ loadings.T
+        alike = self._ln_alike @ interpolation(periods, np.exp(ln_periods))
+        loadings = _unit(np.stack([np.interp(alike, ln_periods, column) for column in nodes.T], axis=2))
+        scores = np.einsum("me,mpe->mp", self._independent, loadings)
 
         # Each score is parted into its share of PGA's, and a remainder that shrinks where SA is close to PGA.
-        correlation = np.clip(self._pga @ loadings.T, -1, 1)
+        correlation = np.clip(np.einsum("me,mpe->mp", self._pga, loadings), -1, 1)
         spread = np.sqrt(np.maximum(1 - correlation**2, 1e-12))
         remainder = (scores - correlation * self.pga[:, None]) / spread
         most = _STIFF_SPREAD * np.maximum(ln_amplification - _LEAST_RATIO, 0) / reference.sigma[0]
@@ -74,6 +78,24 @@ def dominance(periods: np.ndarray, ln_spectra: np.ndarray, velocity: bool) -> np
     return np.asarray(parts / parts.sum(axis=1, keepdims=True))
 
 
+def interpolation(periods: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """The matrix (known, periods) that interpolates in ln period, and repeats the ends."""
+    return np.array([np.interp(np.log(periods), np.log(known), row) for row in np.eye(len(known))])
+
+
+def _ln_alike(reference: Reference, ln_median: np.ndarray) -> np.ndarray:
+    """(motions, PGA and the reference's periods): ln of the period whose correlations each one takes.
+
+    Where spectral displacement has levelled off, oscillators all follow the ground's displacement and so vary together.
+    Periods therefore count as closer wherever the median's spectral displacement rises slowly or falls.
+    """
+    ln_periods = np.log([PGA_PERIOD, *reference.periods])
+    steps = np.diff(ln_periods)
+    rise = 2 + np.diff(np.delete(ln_median, 1, axis=1), axis=1) / steps
+    pace = np.where(reference.periods > _LEVELLING_FROM, np.clip(_SLOWEST + rise, _SLOWEST, 1), 1)
+    return np.asarray(ln_periods[0] + np.pad(np.cumsum(pace * steps, axis=1), ((0, 0), (1, 0))))
+
+
 def _first_axis_turned_to(direction: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """Each vector under the least rotation that takes the first axis to its `direction`, a unit vector."""
     halfway = direction.copy()
@@ -83,4 +105,4 @@ def _first_axis_turned_to(direction: np.ndarray, vectors: np.ndarray) -> np.ndar
 
 
 def _unit(rows: np.ndarray) -> np.ndarray:
-    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+    return np.asarray(rows / np.linalg.norm(rows, axis=-1, keepdims=True))

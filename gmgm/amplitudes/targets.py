@@ -14,12 +14,14 @@ from scipy.special import ndtr, ndtri
 from gmgm.amplitudes import traits
 from gmgm.amplitudes.margins import HELD_MEASURES, HELD_PERIODS, Margins
 from gmgm.amplitudes.regression import Regression
-from gmgm.amplitudes.scores import PGA_PERIOD, Reference, Scores, dominance
+from gmgm.amplitudes.scores import PGA_PERIOD, Reference, Scores, dominance, interpolation
 from gmgm.errors import InputError
 from gmgm.motions.measures import parse_measure
 
 _TYPICAL = (6.5, 30.0, 400.0)  # Mw, Rrup in km and Vs30 in m/s, at which the regression's correlations are taken
 _VELOCITY_PERIOD = 1.0  # s; a GMM with no spectrum moves SA here by as much as it moves PGV
+# How steeply in ln period, and how far in all, ln spectral displacement can fall beyond its peak.
+_STEEPEST_FALL, _DEEPEST_FALL = 1.5, 1.0
 # Matching spreads part of a pulse's energy over other cycles, so the network is asked for more: this many times how far
 # the trait stands above that of an ordinary motion. Matched motions then have the pulses that the regression draws.
 _PULSE_ALLOWANCE, _NO_PULSE = 1.0, -1.0
@@ -67,6 +69,12 @@ class Targets:
                 sigma[given, column] = self._margins.sigma[given, own]
         return ln_median, sigma, scores
 
+    def ln_held(self) -> np.ndarray:
+        """`ln_values` of the held measures, as far as an accelerogram can have them."""
+        values = self.ln_values(HELD_MEASURES)
+        values[:, 2:] = _within_reach(np.array(HELD_PERIODS), values[:, 2:])
+        return values
+
     def covered(self) -> np.ndarray:
         """(motions, held measures): whether the GMM gives each, or periods on both sides of it."""
         covered = np.zeros((len(self._scenarios), len(HELD_MEASURES)), bool)
@@ -84,6 +92,7 @@ class Targets:
         ln_traits = self._ln_traits(self._scores.epsilon)
         names = ["PGA", "PGV_raw", *(f"SA({period})" for period in self._reference.periods)]
         ln_traits[:, : len(names)] = self.ln_values(names)
+        ln_traits[:, traits.SPECTRUM] = _within_reach(self._reference.periods, ln_traits[:, traits.SPECTRUM])
         values = traits.to_normal(self._regression.slopes.new_tensor(ln_traits))
         values[:, traits.PULSE] += _PULSE_ALLOWANCE * (values[:, traits.PULSE] - _NO_PULSE).clamp(min=0)
         return values
@@ -118,7 +127,7 @@ class Targets:
             if not len(known):
                 mw, rrup, _ = self._scenarios[rows[0]]
                 raise InputError(f"The GMM gives no PGA, PGV or SA for Mw {mw:g} at {rrup:g} km. It must give one.")
-            weights = _interpolation(periods, known)
+            weights = interpolation(periods, known)
             ln_median[rows] += above @ weights
             sigma[rows] = sigmas @ weights
         return ln_median, sigma
@@ -126,7 +135,7 @@ class Targets:
     def _typical_spectrum(self, periods: np.ndarray) -> np.ndarray:
         """The regression's ln median SA. Beyond its longest period, spectral displacement is constant."""
         known = np.array([PGA_PERIOD, *self._reference.periods])
-        inside = np.delete(self._typical, 1, axis=1) @ _interpolation(periods, known)
+        inside = np.delete(self._typical, 1, axis=1) @ interpolation(periods, known)
         return np.asarray(inside - 2 * np.log(np.maximum(periods / known[-1], 1)))
 
     def _velocity(self, spectrum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -156,6 +165,17 @@ def truncated(scores: np.ndarray, truncation: float | None) -> np.ndarray:
     return np.asarray(-np.sign(scores) * ndtri(cut + (1 - 2 * cut) * ndtr(-abs(scores))))
 
 
+def _within_reach(periods: np.ndarray, ln_sa: np.ndarray) -> np.ndarray:
+    """Raise the ordinates that lie too far below those of shorter periods.
+
+    An oscillator of long period follows the ground, whose displacement is at least a fraction of any oscillator's. A
+    draw may ask for less. The strong ordinates must then prevail, since they are the ones that decide design levels.
+    """
+    longer = np.log(periods[:, None] / periods)
+    fall = np.where(longer >= 0, np.minimum(_STEEPEST_FALL * longer, _DEEPEST_FALL) + 2 * longer, np.inf)
+    return np.asarray((ln_sa[:, None] - fall).max(axis=2))
+
+
 def _period(name: str) -> float:
     """In s. PGA stands at `PGA_PERIOD`, and PGV is NaN."""
     measure = parse_measure(name)
@@ -164,11 +184,6 @@ def _period(name: str) -> float:
     if measure.sa_period is None:
         raise InputError(f"A GMM's amplitudes fix PGA, PGV_raw and 5%-damped SA, and not {measure.name}.")
     return measure.sa_period
-
-
-def _interpolation(periods: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """The matrix (known, periods) that interpolates in ln period, and repeats the ends."""
-    return np.array([np.interp(np.log(periods), np.log(known), row) for row in np.eye(len(known))])
 
 
 def _ln_traits(regression: Regression, scenarios: np.ndarray, epsilon: np.ndarray, tectonics: np.ndarray) -> np.ndarray:

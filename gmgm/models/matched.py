@@ -9,7 +9,7 @@ import torch
 from numpy.typing import ArrayLike
 
 from gmgm.amplitudes.geometry import with_geometry
-from gmgm.amplitudes.margins import HELD_MEASURES, MATCHING_VERSION, Margins, checked_truncation, margins_of
+from gmgm.amplitudes.margins import MATCHING_VERSION, Margins, checked_truncation, margins_of
 from gmgm.amplitudes.matching import match
 from gmgm.amplitudes.protocol import AmplitudeModel, as_gmm
 from gmgm.amplitudes.targets import Targets
@@ -145,7 +145,7 @@ def generate_matched(
     generator = require_matchable(model)
     scenarios, epsilon, rng = _draw(model, mw, rrup, vs30, margins, seed, epsilon)
     targets = Targets(generator.regression, scenarios, margins, epsilon)
-    values, ln_held, covered = targets.trait_values(), targets.ln_values(HELD_MEASURES), targets.covered()
+    values, ln_held, covered = targets.trait_values(), targets.ln_held(), targets.covered()
     inside = values.new_tensor(_within_network_range(model, scenarios, margins.tectonics))
     tectonics = torch.as_tensor(margins.tectonics, dtype=torch.long, device=values.device)
 
