@@ -10,6 +10,7 @@ import jobs
 import kernels
 import national
 import records
+import sampling
 import selector
 
 BENCHMARKS = {
@@ -31,6 +32,9 @@ BENCHMARKS = {
         jobs.bank,
         jobs.grids,
         jobs.adelaide,
+        sampling.release_2,
+        sampling.seeds,
+        sampling.members,
         national.national,
     )
 }

@@ -83,6 +83,7 @@ def teach(
     The records' `own_region` then moves either of these, as `gmgm adapt` would.
     """
     recordings = _recordings(data, flatfile)
+    progress.note(f"Fitting the amplitudes and the envelopes of {len(recordings.records):,} records.")
     learnt, generator = gan.learn_from_motions(recordings), gan.generator
     summary, unexplained = learnt.summary, 1.0
     if flatfile is not None:

@@ -5,7 +5,7 @@ cell, and each bin of z = a . epsilon / |a|, its rate times the square root of i
 used is a mixture of those over levels, measures, sources and source branches, with some of nature's own.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -96,9 +96,18 @@ class Known:
 
 
 def fit_sampler(
-    job: Job, cells: Cells, pilot: pd.DataFrame, epsilons: int, branch_set: int, known: Known
+    job: Job,
+    cells: Cells,
+    pilot: pd.DataFrame,
+    epsilons: int,
+    branch_set: int,
+    known: Known,
+    member: pd.DataFrame | None = None,
 ) -> ImportanceSampler:
-    """The `pilot` must have measured each of the job's `anchors` that is not `known`."""
+    """The `pilot` must have measured each of the job's `anchors` that is not `known`.
+
+    With the margins of a `member`, the proposal is that member's best for the levels of the whole ensemble.
+    """
     z_edges = _Z_EDGES if epsilons else np.array([-np.inf, np.inf])
     mass = normal_mass(z_edges)
     z = -np.diff(np.exp(-(z_edges**2) / 2)) / np.sqrt(2 * np.pi) / mass  # each bin's mean
@@ -126,6 +135,8 @@ def fit_sampler(
             else _regress(pilot, name, epsilons, cells.centres, known.terms)
         )
         aims = _aims(job, name, fit, cells.rate, paths)
+        if member is not None and name in known.scores:
+            fit = replace(known, margins=member).regression(name)
         aimed = sum(weight * best_for(fit.chance_given(z, ln_level)) for ln_level, weight in aims)
         parts.append(share * ((1 - _NATURE_SHARE) * aimed + _NATURE_SHARE * nature))
         directions.append(fit.along / np.linalg.norm(fit.along) if fit.along.any() else np.eye(1, epsilons)[0])

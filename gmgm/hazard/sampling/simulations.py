@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -109,12 +109,12 @@ def banks(tree: Tree, site: int, models: Sequence[Asked], folder: Path, workers:
         groups.setdefault(pool_of(each), []).append(each)
     shared = [group for group in groups.values() if not _is_stratum(group[0])]
     if shared:
-        yield Simulation(0, [draws for group in shared for draws in planner.sharing_a_proposal(group)], most, 1.0)
+        yield Simulation(0, [draws for group in shared for draws in planner.sharing_a_pilot(group)], most, 1.0)
     for group in (group for group in groups.values() if _is_stratum(group[0])):
         weights = np.array([each.predictor.weight for each in group]) + 1e-12
         shares = np.maximum(weights / weights.sum(), _LEAST_SHARE / len(group))
         alike = [group] if group[0].predictor.member is not None else [[each] for each in group]
-        strata = [draws for models in alike for draws in planner.sharing_a_proposal(models)]
+        strata = [draws for models in alike for draws in planner.sharing_a_pilot(models)]
         for draws, count in zip(
             strata, np.diff(np.round(most * np.r_[0, shares.cumsum()] / shares.sum())), strict=True
         ):
@@ -148,7 +148,7 @@ class _Planner:
         self.tree, self.site, self.pilot, self.folder, self.workers = tree, site, pilot, folder, workers
         self.plain_cells = cache(lambda branch_set: Cells.of(tree, site, branch_set))
 
-    def sharing_a_proposal(self, models: Sequence[Asked]) -> list[Draws]:
+    def sharing_a_pilot(self, models: Sequence[Asked]) -> list[Draws]:
         job, first = self.tree.job, models[0]
         branch_set, epsilons = first.predictor.branch_set, getattr(first.measurer.model, "epsilons", 0)
         if splitting := first.splitting():
@@ -172,12 +172,12 @@ class _Planner:
         needs_pilot = anchors(job, follows_gmm).keys() - first.controlled.keys()
         tasks = self._pilot(models, cells, epsilons) if needs_pilot else {}
         fill("Pilot", list(tasks), lambda file: (tasks[file][0].measurer, tasks[file][1]), self.workers)
-        sampler = fit_sampler(
-            job, cells, read_chunks(list(tasks)) if tasks else pd.DataFrame(), epsilons, branch_set, known
-        )
+        pilot = read_chunks(list(tasks)) if tasks else pd.DataFrame()
+        fitted = partial(fit_sampler, job, cells, pilot, epsilons, branch_set, known)
+        samplers = [fitted(own) for own in margins] if first.controlled else [fitted()] * len(models)
         return [
             Draws(_key(each), each, None, sampler, sum(len(block) for by, block in tasks.values() if by is each), own)
-            for each, own in zip(models, margins, strict=True)
+            for each, sampler, own in zip(models, samplers, margins, strict=True)
         ]
 
     def _pilot(self, models: Sequence[Asked], cells: Cells, epsilons: int) -> dict[Path, tuple[Asked, pd.DataFrame]]:
