@@ -54,11 +54,13 @@ def release_2() -> Iterator[str]:
         yield f"{measure} to 1%: {now[0] / then[0]:.2f} of release 2's time; {now[1]}, against {then[1]}"
 
 
-def sampled(levels: dict[str, float], waveforms: int, seed: int, **branch: int) -> Iterator[tuple[float, float, float]]:
+def sampled(
+    levels: dict[str, float], poe: float, waveforms: int, seed: int, **branch: int
+) -> Iterator[tuple[float, float, float]]:
     """For each measure, the mean's probability and its COV, and the probability by the catalogues' weights alone."""
     job = {
         "seed": seed,
-        "poes": [RARE_POE],
+        "poes": [poe],
         "site": {"vs30": 356},
         "sampling": {"method": "importance", "waveforms": waveforms},
         "sources": [SOURCE],
@@ -79,8 +81,8 @@ def sampled(levels: dict[str, float], waveforms: int, seed: int, **branch: int) 
 
 
 def seeds() -> Iterator[str]:
-    levels = {"SA(1.0)": 750.0, "PGV": 60.0}
-    found = np.array([list(sampled(levels, 1000, seed)) for seed in range(SEEDS)])
+    levels = {"SA(1.0)": 650.0, "PGV": 50.0}
+    found = np.array([list(sampled(levels, RARE_POE, 1000, seed)) for seed in range(SEEDS)])
     for name, (poes, covs, plain) in zip(levels, found.transpose(1, 2, 0), strict=True):
         bias, error = (poes - plain).mean() / plain.mean(), (poes - plain).std(ddof=1) / plain.mean() / SEEDS**0.5
         yield (
@@ -92,5 +94,10 @@ def seeds() -> Iterator[str]:
 
 
 def members() -> Iterator[str]:
-    one, seven = (next(sampled({"PGA": 500.0}, 4000, 1, **branch))[1] for branch in ({}, {"members": 7}))
-    yield f"Seven members need {(seven / one) ** 2:.2f} times the waveforms of one for the same COV of the mean PGA"
+    levels = {"PGA": 500.0, "PGV_raw": 40.0, "SA(1.0)": 460.0}  # near 2% in 50 years
+    one, seven = (
+        np.mean([[cov**2 for _, cov, _ in sampled(levels, 0.02, 2100, seed, **branch)] for seed in (1, 2, 3)], axis=0)
+        for branch in ({}, {"members": 7})
+    )
+    for name, ratio in zip(levels, seven / one, strict=True):
+        yield f"{name}: seven members need {ratio:.2f} times the waveforms of one for the same COV of the mean"

@@ -23,7 +23,7 @@ _VELOCITY_PERIOD = 1.0  # s; a GMM with no spectrum moves SA here by as much as 
 # How steeply in ln period, and how far in all, ln spectral displacement can fall beyond its peak.
 _STEEPEST_FALL, _DEEPEST_FALL = 1.5, 1.0
 # Matching spreads part of a pulse's energy over other cycles, so the network is asked for more: this many times how far
-# the trait stands above that of an ordinary motion. Matched motions then have the pulses that the regression draws.
+# the trait stands above that of an ordinary motion. Near a fault, pulses are then as common as in records.
 _PULSE_ALLOWANCE, _NO_PULSE = 1.0, -1.0
 
 

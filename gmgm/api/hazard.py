@@ -201,8 +201,8 @@ def _publish(stored: Stored) -> None:
         metrics: dict[str, float] = {"waveforms": run["waveforms"], "cycles": run["cycles"]}
         levels = stored.table("levels").dropna(subset="level")
         for row in levels[(levels["branch"] == MEAN) & (levels["site"] == job.sites[0].name)].itertuples():
-            name = re.sub(r"[^\w.-]", "_", row.measure)  # MLflow refuses brackets and commas
-            metrics[f"{name} at {row.poe:.12g}"] = row.level
+            name = f"{row.measure} in {str(row.unit).replace('/', ' per ').replace('^', '')} at {row.poe:.12g}"
+            metrics[" ".join(re.sub(r"[^\w.-]", " ", name).split())] = row.level  # MLflow refuses brackets and commas
         run["mlflow_run"] = record_hazard_run(
             folder, versions, params, metrics, [folder / name for name in FILES if (folder / name).exists()]
         )

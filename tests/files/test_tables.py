@@ -83,3 +83,10 @@ def test_a_number_survives_either_decimal_mark(latitude, digits, mark):
     text = f"{latitude:.{digits}f}"
     (row,) = parse(f"station;latitude\nA;{text.replace('.', mark)}\n")
     assert row.number("latitude", -90, 90) == float(text)
+
+
+def test_a_row_that_begins_with_a_spreadsheet_error_is_no_comment(tmp_path):
+    (file := tmp_path / "table.csv").write_text("period,sa\n# a comment\n#DIV/0!,0.4\n")
+    (row,) = read_table(file, {"period": (), "sa": ()}, "period")
+    with pytest.raises(InputError, match="line 3: period is '#DIV/0!'"):
+        row.number("period", 0, 100)

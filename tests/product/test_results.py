@@ -9,7 +9,7 @@ from hazard_cases import AREA, FAULT, Lognormal, example, job, run
 
 import gmgm
 from gmgm.hazard.results.folder import holding
-from gmgm.registry import models, usage
+from gmgm.registry import models, store, usage
 
 SMALL = {"sampling": {"waveforms": 700}, "branches": [{"model": "cs-gmgm@pretrained"}], "measures": {"PGV": [5, 10]}}
 
@@ -52,6 +52,8 @@ def test_a_run_records_its_models_and_is_found_from_them(tmp_path):
     }
     assert (run_json["seed"], run_json["waveforms"]) == (7, len(result.catalogue()))
     assert (run_json["mlflow_run"], str(tmp_path)) in [(r[0], r[2]) for r in usage.hazard_runs_using("cs-gmgm", 1)]
+    level = result.table("levels").query("branch == 'mean' and measure == 'PGV' and poe > 0.09").level.item()
+    assert store.client().get_run(run_json["mlflow_run"]).data.metrics["PGV in cm per s at 0.1"] == pytest.approx(level)
     assert (tmp_path / "curves.csv").read_text().startswith("branch,source,measure,level,unit,poe,cov,")
     page = (tmp_path / "report.html").read_text()
     assert model.card.checksum in page and page.count('src="data:image/png') >= 3
