@@ -43,7 +43,8 @@ CASES = {
 }
 
 
-def ratios(model, case, waveforms=4000):
+def ratios(model, case):
+    waveforms = 12_000 if case == "intraslab" else 4000  # that case lies nearest to 5%
     branch, vs30, one_source = CASES[case]
     job = {
         "site": {"lon": 0, "lat": 0, "vs30": vs30},

@@ -1,5 +1,6 @@
 """`gmgm demands`."""
 
+import json
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -28,13 +29,15 @@ def demands(
 ) -> None:
     """Hazard curves and design levels of your own structure's responses, and its probability of collapse."""
     from gmgm.api.demands import run_demands
+    from gmgm.hazard.job.quantities import time_span
 
     meaning: Any = failed and failed.value
     tables = run_demands(analyses, responses, out, failed=meaning, overwrite=overwrite)
     if len(levels := tables["levels"]):
         shown = levels[["measure", "poe", "level", "low", "high", "note"]]
         typer.echo(shown.to_string(index=False, na_rep="", float_format="{:.4g}".format))
+    years = json.loads((out / "demands.json").read_text(encoding="utf-8"))["analyses"]["years"]
     for row in tables["collapse"].itertuples() if "collapse" in tables else ():
-        figures = f"probability {row.poe:.3g} (90% interval {row.low:.3g} to {row.high:.3g})" if row.collapses else ""
-        typer.echo(f"Collapse: {'; '.join(filter(None, [figures, row.note]))}")
+        figures = f"probability {row.poe:.3g} in {time_span(years)} (90% interval {row.low:.3g} to {row.high:.3g})"
+        typer.echo(f"Collapse: {'; '.join(filter(None, [row.collapses and figures, row.note]))}")
     typer.echo(f"Report: {out / 'report.html'}")

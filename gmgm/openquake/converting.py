@@ -98,10 +98,13 @@ def job_text(answer: Mapping[str, Any], table: RuptureTable) -> str:
         if reachable
         else ["waveforms = 4000"]
     )
+    title = " ".join(str(answer["title"]).split())[:160] or "Seismic hazard"
+    if table.site.lon is not None and table.site.lat is not None:  # the job's own title may name another site
+        title += f", at {table.site.lon:g}, {table.site.lat:g}"
     lines = [
         f"# Waveforms with the hazard of {table.origin}. Run it with: gmgm hazard job.toml --out RESULT",
         "format_version = 3",
-        f"title = {json.dumps(' '.join(str(answer['title']).split())[:200] or 'Seismic hazard', ensure_ascii=False)}",
+        f"title = {json.dumps(title, ensure_ascii=False)}",
         f"years = {float(years)}",
         f"poes = {poes}",
         f'rupture_table = "{HEADER_NAME}"',
