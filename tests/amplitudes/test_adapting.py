@@ -60,7 +60,8 @@ def test_records_of_one_earthquake_count_as_one_earthquakes(parent):
     one, many = (adapt(parent, invented(parent, 0, *shape)[0]) for shape in ((1, 300), (30, 10)))
     # Its own term of 0.4 stands beside the region's of 0.2, however many stations record it.
     assert one.sd[0, COLUMN] / one.prior_sd[0, COLUMN] == pytest.approx(0.4 / np.hypot(0.4, 0.2), abs=0.02)
-    assert many.sd[0, COLUMN] < 0.6 * many.prior_sd[0, COLUMN]
+    of_mean = np.sqrt(0.4**2 / 30 + 0.45**2 / 10)
+    assert many.sd[0, COLUMN] / many.prior_sd[0, COLUMN] == pytest.approx(of_mean / np.hypot(of_mean, 0.2), abs=0.02)
 
 
 def test_a_held_out_residual_is_that_of_a_fit_without_its_earthquake(parent):

@@ -42,7 +42,7 @@ def test_any_waveform_can_be_had_again_from_the_folder_alone(name, method, tmp_p
 
 
 def test_a_run_records_its_models_and_is_found_from_them(tmp_path):
-    result = gmgm.run_hazard(job(**SMALL), tmp_path, seed=7)
+    result = gmgm.run_hazard(job(poes=[0.5], **SMALL), tmp_path, seed=7)
     run_json, model = json.loads((tmp_path / "run.json").read_text()), models.resolve("cs-gmgm@pretrained")
     assert run_json["models"]["cs-gmgm@pretrained"] == {
         "kind": "saved",
@@ -52,8 +52,8 @@ def test_a_run_records_its_models_and_is_found_from_them(tmp_path):
     }
     assert (run_json["seed"], run_json["waveforms"]) == (7, len(result.catalogue()))
     assert (run_json["mlflow_run"], str(tmp_path)) in [(r[0], r[2]) for r in usage.hazard_runs_using("cs-gmgm", 1)]
-    level = result.table("levels").query("branch == 'mean' and measure == 'PGV' and poe > 0.09").level.item()
-    assert store.client().get_run(run_json["mlflow_run"]).data.metrics["PGV in cm per s at 0.1"] == pytest.approx(level)
+    level = result.table("levels").query("branch == 'mean' and measure == 'PGV'").level.item()
+    assert store.client().get_run(run_json["mlflow_run"]).data.metrics["PGV in cm per s at 0.5"] == pytest.approx(level)
     assert (tmp_path / "curves.csv").read_text().startswith("branch,source,measure,level,unit,poe,cov,")
     page = (tmp_path / "report.html").read_text()
     assert model.card.checksum in page and page.count('src="data:image/png') >= 3
