@@ -38,10 +38,8 @@ def ui(port: Annotated[int, typer.Option(min=1, max=65535, help="The local port 
         typer.echo(f"Your store is a server. Open {store.shown_uri()}")
         return
     list(models.all_versions())  # makes the store, follows a move, and shows the shipped models
-    typer.echo(
-        f"Open http://127.0.0.1:{port}{runs.training_page()}\nThe server takes a little while to start. Ctrl-C stops "
-        "it."
-    )
+    typer.echo(f"Open http://127.0.0.1:{port}{runs.training_page()}")
+    typer.echo("The server takes a little while to start. Ctrl-C stops it.")
     sys.stdout.flush()
     os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")  # workers for features that gmgm never uses
     address = ["--host", "127.0.0.1", "--port", str(port)]
