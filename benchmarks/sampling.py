@@ -87,8 +87,7 @@ def seeds() -> Iterator[str]:
         bias, error = (poes - plain).mean() / plain.mean(), (poes - plain).std(ddof=1) / plain.mean() / SEEDS**0.5
         yield (
             f"{name} at a probability of {poes.mean():.4f}, over {SEEDS} seeds: {bias:+.2%} +- {error:.2%} from the "
-            "sum "
-            f"of the weights; a stated COV of {np.sqrt((covs**2).mean()):.2%}, and a true one of "
+            f"sum of the weights; a stated COV of {np.sqrt((covs**2).mean()):.2%}, and a true one of "
             f"{poes.std(ddof=1) / poes.mean():.2%}"
         )
 

@@ -7,7 +7,7 @@ import torch
 
 from gmgm.amplitudes import traits
 from gmgm.amplitudes.regression import Regression
-from gmgm.amplitudes.scores import PGA_PERIOD
+from gmgm.amplitudes.scores import PGA_PERIOD, interpolation
 from gmgm.motions.measures import parse_measure
 
 _TYPICAL = (6.5, 20.0, 400.0)
@@ -50,5 +50,5 @@ def _weights(measure: str) -> np.ndarray:
     """Of the regression's peaks: PGA, PGV and its spectrum."""
     if measure == "PGV_raw":
         return np.eye(traits.PEAKS.stop)[1]
-    known, period = np.log([PGA_PERIOD, *traits.PERIODS]), parse_measure(measure).sa_period or PGA_PERIOD
-    return np.insert([np.interp(np.log(period), known, row) for row in np.eye(len(known))], 1, 0)
+    known, period = np.array([PGA_PERIOD, *traits.PERIODS]), parse_measure(measure).sa_period or PGA_PERIOD
+    return np.insert(interpolation(np.array([period]), known)[:, 0], 1, 0)

@@ -201,8 +201,7 @@ def _of_sources(stored: Stored, site: int) -> Iterator[CodedWarning]:
                 "hanging-wall",
                 f"Ruptures with the site on their HANGING WALL give {share:.0%} of the PGA hazard{where} at "
                 f"{percent(poe)} in {time_span(job.years)}. CY14 raises that level by {ratio - 1:.0%} for it. A "
-                "waveform "
-                "model knows only Rrup, and so may read that much low. Give it a GMM's `amplitudes`.",
+                "waveform model knows only Rrup, and so may read that much low. Give it a GMM's `amplitudes`.",
                 ratio,
             )
 
