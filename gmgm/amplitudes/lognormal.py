@@ -7,8 +7,9 @@ import torch
 
 from gmgm.amplitudes import traits
 from gmgm.amplitudes.regression import Regression
-from gmgm.amplitudes.scores import PGA_PERIOD, interpolation
+from gmgm.amplitudes.scores import PGA_PERIOD
 from gmgm.motions.measures import parse_measure
+from gmgm.motions.periods import interpolation
 
 _TYPICAL = (6.5, 20.0, 400.0)
 _SCORES = (0.75, 2.25)  # at which the lognormal distribution and the regression agree

@@ -17,6 +17,7 @@ from scipy.linalg import block_diag
 from gmgm.amplitudes.margins import HELD_PERIODS
 from gmgm.motions.filters import integrate
 from gmgm.motions.layout import DT
+from gmgm.motions.periods import interpolation
 from gmgm.motions.rotated_spectra import rotated_response
 from gmgm.motions.rotation import rotated_peaks
 
@@ -141,7 +142,7 @@ class _Grid:
         self.size = fft.next_fast_len(length + 2000, real=True) // 2 * 2
         hz = fft.rfftfreq(self.size, DT)
         ln_hz = np.log(np.maximum(hz, hz[1] / 2))
-        knots = np.array([np.interp(ln_hz, np.log(_KNOTS_HZ), row) for row in np.eye(len(_KNOTS_HZ))])
+        knots = interpolation(np.maximum(hz, hz[1] / 2), _KNOTS_HZ)
         self.knots = knots.astype(np.float32)
         self.band_starts = np.unique(np.r_[0, np.geomspace(1, len(hz), 240)[:-1].astype(int)])
         self.band_sizes = np.diff(np.append(self.band_starts, len(hz)))

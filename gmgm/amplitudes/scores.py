@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gmgm.motions.periods import interpolation
+
 PGA_PERIOD = 0.01  # s, where PGA stands on the axis of periods
 
 _LEAST_RATIO = -0.04  # SA of a stiff oscillator is never further below PGA than this, in ln
@@ -76,11 +78,6 @@ def dominance(periods: np.ndarray, ln_spectra: np.ndarray, velocity: bool) -> np
     ordinates = ln_spectra + np.log(periods) if velocity else ln_spectra
     parts = np.exp(_DOMINANCE * (ordinates - ordinates.max(axis=1, keepdims=True))) * np.gradient(np.log(periods))
     return np.asarray(parts / parts.sum(axis=1, keepdims=True))
-
-
-def interpolation(periods: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """The matrix (known, periods) that interpolates in ln period, and repeats the ends."""
-    return np.array([np.interp(np.log(periods), np.log(known), row) for row in np.eye(len(known))])
 
 
 def _ln_alike(reference: Reference, ln_median: np.ndarray) -> np.ndarray:

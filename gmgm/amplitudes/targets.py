@@ -14,9 +14,10 @@ from scipy.special import ndtr, ndtri
 from gmgm.amplitudes import traits
 from gmgm.amplitudes.margins import HELD_MEASURES, HELD_PERIODS, Margins
 from gmgm.amplitudes.regression import Regression
-from gmgm.amplitudes.scores import PGA_PERIOD, Reference, Scores, dominance, interpolation
+from gmgm.amplitudes.scores import PGA_PERIOD, Reference, Scores, dominance
 from gmgm.errors import InputError
 from gmgm.motions.measures import parse_measure
+from gmgm.motions.periods import interpolation
 
 _TYPICAL = (6.5, 30.0, 400.0)  # Mw, Rrup in km and Vs30 in m/s, at which the regression's correlations are taken
 _VELOCITY_PERIOD = 1.0  # s; a GMM with no spectrum moves SA here by as much as it moves PGV

@@ -1,6 +1,8 @@
 """The `gmgm` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import atexit
 import errno
+import gc
 import sys
 import warnings
 from typing import Annotated
@@ -47,6 +49,10 @@ def _start(
 
 
 def main() -> None:
+    # Importing the libraries makes millions of lasting objects. Searching them for cycles at Python's usual pace, and
+    # once more at the exit, would add seconds to every command.
+    gc.set_threshold(30_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="gmgm")
     except GmgmError as error:

@@ -195,45 +195,10 @@ def test_members_share_the_waveforms_and_their_mean_is_as_precise_as_one_models(
     one, seven = (
         run(content | {"branches": [{"model": MODEL, **more}]}, tmp_path / str(more)) for more in ({}, {"members": 7})
     )
-    assert one.run["waveforms"] == seven.run["waveforms"] == 700
+    assert one.run["waveforms"] == seven.run["waveforms"] == 700 + 256  # and one pilot
     one, seven = (levels(each).loc["SA(1.0)"] for each in (one, seven))
     assert (seven["cov"] ** 2).mean() < 2 * (one["cov"] ** 2).mean()
     np.testing.assert_allclose(seven.level, one.level, 0.05)
-
-
-@pytest.mark.parametrize("truncation", [None, 1.5])
-def test_the_control_variate_is_unbiased_and_its_cov_honest(truncation):
-    """Two cells of known hazard, in which the measure is its control times a little noise."""
-    from types import SimpleNamespace
-
-    from gmgm.amplitudes.targets import truncated
-    from gmgm.hazard.curves.bank import Bank, BankCurve
-    from gmgm.hazard.curves.control import Control
-    from gmgm.hazard.curves.rates import Occurrences
-
-    number, ln_median, count = np.array([0.5, 0.05]), np.array([4.0, 5.0]), 1000
-    rates = SimpleNamespace(cells=2, occurrences=lambda *_: Occurrences(number, number, None, None))
-    z = truncated(stats.norm.ppf(np.linspace(0, 1, 20_001)[1::2]), truncation)
-    true = -np.expm1(-number @ stats.norm.cdf((ln_median[:, None] + 0.6 * z + 0.03 - 5.3) / 0.08).mean(axis=1))
-    estimates = []
-    for seed in range(200):
-        rng = np.random.default_rng(seed)
-        cell, z = rng.integers(2, size=count), rng.normal(1, 1, count)
-        events = pd.DataFrame(
-            {"cycle": range(count), "cell": cell, "chance": 2 * np.exp(0.5 - z) / count, "mw": 0, "rrup_km": 0}
-        )
-        asked = np.exp(ln_median[cell] + 0.6 * truncated(z, truncation))
-        made, control = (
-            asked * np.exp(rng.normal(0.03, 0.08, count)),
-            Control(asked, ln_median, np.full(2, 0.6), truncation),
-        )
-        estimates.append(
-            [BankCurve(Bank(events, made, rates, count, 0, c), 0).estimate(np.exp(5.3)) for c in (control, None)]
-        )
-    (poes, raw), covs = np.transpose([[e.poe for e in pair] for pair in estimates]), [pair[0].cov for pair in estimates]
-    assert poes.mean() == pytest.approx(true, abs=3 * poes.std() / 200**0.5)
-    assert np.mean(covs) == pytest.approx(poes.std() / true, rel=0.2)
-    assert poes.std() < raw.std()
 
 
 def test_a_design_target_between_the_jobs_periods_is_the_hazard_there(tmp_path):

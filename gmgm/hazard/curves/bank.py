@@ -9,10 +9,13 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from gmgm.hazard.curves.control import Control, epsilon_of
 from gmgm.hazard.curves.curve import Contributions, Curve, Influence, Sources, count_above, span_of
 from gmgm.hazard.curves.rates import Rates
+
+_REACH = 7.0  # standard deviations of a control's noise, below which a draw has no chance of exceeding
 
 
 class Bank:
@@ -35,12 +38,11 @@ class Bank:
         self.cell = events["cell"].to_numpy(np.intp)[order]
         self.events, self.rates, self.draws, self.simulation, self.control = events, rates, draws, simulation, control
         self._last: tuple[slice | None, np.ndarray] = None, np.empty(0)
-        self._last_exact: tuple[float, np.ndarray] = np.nan, np.empty(0)
 
     @cached_property
-    def of_control(self) -> "Bank":
+    def of_control(self) -> "ControlBank":
         assert self.control is not None
-        return Bank(self.events, self.control.values, self.rates, self.draws, self.simulation)
+        return ControlBank(self.events, self.control, self.rates, self.draws, self.simulation)
 
     def above(self, level: float) -> slice:
         return slice(len(self.values) - count_above(self.values, level), None)
@@ -51,12 +53,32 @@ class Bank:
             self._last = above, np.bincount(self.cell[above], self.chance[above], self.rates.cells)
         return self._last[1]
 
-    def exact(self, level: float) -> np.ndarray:
-        """The same for the control, without sampling."""
-        assert self.control is not None
-        if level != self._last_exact[0]:
-            self._last_exact = level, self.control.chance(level)
-        return self._last_exact[1]
+    def exceeding(self, level: float) -> tuple[slice, np.ndarray]:
+        """The draws that count at a level, and the share of its cell's events that each adds."""
+        above = self.above(level)
+        return above, self.chance[above]
+
+
+class ControlBank(Bank):
+    """The draws' controls."""
+
+    def __init__(self, events: pd.DataFrame, control: Control, rates: Rates, draws: int, simulation: int) -> None:
+        super().__init__(events, control.values, rates, draws, simulation)
+        self._of, self._ln_values = control, np.log(self.values.astype(np.float64))
+        self._last_sums: tuple[float, np.ndarray, np.ndarray] = np.nan, np.empty(0), np.empty(0)
+
+    def exceeding(self, level: float) -> tuple[slice, np.ndarray]:
+        if not (noise := self._of.noise):
+            return super().exceeding(level)
+        near = self.above(level * np.exp(-_REACH * noise))
+        return near, self.chance[near] * ndtr(-epsilon_of(level, self._ln_values[near], np.array(noise)))
+
+    def sampled_and_exact(self, level: float) -> tuple[np.ndarray, np.ndarray]:
+        """For each cell, the chance that the control of one of its events exceeds: by the draws, and without them."""
+        if level != self._last_sums[0]:
+            rows, added = self.exceeding(level)
+            self._last_sums = level, np.bincount(self.cell[rows], added, self.rates.cells), self._of.chance(level)
+        return self._last_sums[1:]
 
 
 class BankCurve(Curve):
@@ -77,9 +99,9 @@ class BankCurve(Curve):
         slopes = self.bank.rates.occurrences(self.path, source).slopes(q)
         banks = [(self.bank, 1.0), *([(self.bank.of_control, -of_control)] if of_control else [])]
         parts = [
-            Influence(bank.simulation, bank.draws, bank.draw[above], k * slopes[bank.cell[above]] * bank.chance[above])
+            Influence(bank.simulation, bank.draws, bank.draw[rows], k * slopes[bank.cell[rows]] * added)
             for bank, k in banks
-            for above in [bank.above(level)]
+            for rows, added in [bank.exceeding(level)]
         ]
         if of_control and len(added := parts[0].added[parts[0].added != 0]):
             # A few draws may all agree with their controls, which is no proof of an exact answer. So half a draw more,
@@ -92,7 +114,7 @@ class BankCurve(Curve):
         cell, total, epsilon = bank.cell[above], bank.rates.occurrences(self.path, None).total, None
         weight = total[cell] * bank.chance[above]
         if bank.control is not None and weight.any():
-            epsilon = epsilon_of(level, bank.control.ln_median[cell], bank.control.sigma[cell])
+            epsilon = bank.control.epsilon(level)[cell]
             weight = weight * (total @ self._q(level, None)[0]) / weight.sum()
         return [Contributions(cell, bank.mw[above], bank.rrup[above], weight, bank.rates.shares(self.path), epsilon)]
 
@@ -104,8 +126,9 @@ class BankCurve(Curve):
         bank = self.bank
         if bank.control is None:
             return bank.q(level), 0.0
-        total, made, asked = bank.rates.occurrences(self.path, source).total, bank.q(level), bank.of_control.q(level)
+        total, made = bank.rates.occurrences(self.path, source).total, bank.q(level)
         if not (exceeding := total @ made):
             return made, 0.0
+        asked, exact = bank.of_control.sampled_and_exact(level)
         share = float(exceeding / max(total @ asked, exceeding))
-        return made + share * (bank.exact(level) - asked), share
+        return made + share * (exact - asked), share

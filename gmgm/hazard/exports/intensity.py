@@ -7,6 +7,7 @@ import pandas as pd
 
 from gmgm.errors import InputError
 from gmgm.hazard.job.quantities import sa_period
+from gmgm.motions.periods import interpolation
 
 _TINY = 1e-12
 
@@ -27,8 +28,7 @@ def ln_mean_sa(table: pd.DataFrame, periods: Iterable[float]) -> np.ndarray:
     columns = spectral_columns(table)
     if not columns:
         raise InputError('This run has no spectra. Add some, as with `gmgm extend RESULT --measures "SA(1.0)"`.')
-    wanted, known = np.log(list(periods)), np.log(list(columns))
-    shares = np.array([np.interp(wanted, known, unit).mean() for unit in np.eye(len(known))])
+    shares = interpolation(list(periods), list(columns)).mean(axis=1)
     return ln(table[list(columns.values())]) @ shares
 
 

@@ -16,6 +16,7 @@ from gmgm.hazard.job.quantities import percent, time_span
 from gmgm.hazard.results.tables import level_row
 from gmgm.motions import G
 from gmgm.motions.measures import measure
+from gmgm.motions.periods import interpolation
 
 KINDS = {"uniform": "uniform hazard spectrum", "conditional": "conditional mean spectrum"}
 _WIDEST_GAP = 2.6  # the ratio of neighbouring periods between which a target is interpolated
@@ -76,7 +77,7 @@ def of_run(
         np.array(list(columns)),
         ln(table[list(columns.values())]),
     )
-    shares = np.array([np.interp(np.log(period), np.log(periods), unit) for unit in np.eye(len(periods))])
+    shares = interpolation([period], periods)[:, 0]
     number = shares @ (weights @ (ln_spectra > np.log(levels)))
     index, ln_level = ln_spectra @ shares, shares @ np.log(levels)
     if shares.max() < 0.999:

@@ -78,7 +78,7 @@ def resolve_models(
 
 
 def _check_matchable(model: Any, branch: Branch, where: str) -> None:
-    if not getattr(model, "has_regression", False):
+    if not has_regression(model):
         raise InputError(
             f"{where}.amplitudes: {branch.model} cannot take a GMM's amplitudes, since only a model of the triaxial "
             "preset can. Use one such as cs-gmgm-3c@recommended."
@@ -177,3 +177,8 @@ def _identify(
     if components > 1:
         identity["components"] = components
     return identity, folder
+
+
+def has_regression(model: object) -> bool:
+    """Whether a regression asks for its amplitudes, as in the triaxial preset. A user's own model need not say."""
+    return bool(getattr(model, "has_regression", False))

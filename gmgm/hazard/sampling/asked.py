@@ -9,8 +9,10 @@ import pandas as pd
 
 from gmgm.hazard.job import conditions
 from gmgm.hazard.job.conditions import MEDIAN, SIGMA
+from gmgm.hazard.job.models import has_regression
 from gmgm.hazard.job.tree import Predictor, Tree
 from gmgm.hazard.sampling.cells import Cells
+from gmgm.hazard.sampling.departures import Departures
 from gmgm.hazard.sampling.importance import epsilon_columns
 from gmgm.hazard.sampling.waveforms import CONTROL, Measurer
 
@@ -24,6 +26,7 @@ class Asked:
     site: int
     predictor: Predictor
     measurer: Measurer
+    departures: Departures | None = None
 
     @property
     def needs_ruptures(self) -> bool:
@@ -33,7 +36,7 @@ class Asked:
     @cached_property
     def controlled(self) -> dict[str, str]:
         """The measures that have a control variate, each with the name under which its amplitudes are known."""
-        if not getattr(self.measurer.model, "has_regression", False):
+        if not has_regression(self.measurer.model):
             return {}
         names = {name: conditions.held_name(name, self.measurer.component) for name in self.measurer.measures}
         gmm = self.tree.amplitudes(self.predictor, self.site)
@@ -83,14 +86,18 @@ class Asked:
             table |= {MEDIAN + name: pair[0], SIGMA + name: pair[1]}
         return pd.DataFrame(table, index=range(len(cells.rate)), dtype=np.float32)
 
+    @cached_property
+    def directions(self) -> pd.DataFrame:
+        """(epsilons, controlled measures): along which each rises by the model's own regression."""
+        found = self._own.directions(list(self.controlled.values()), self._model.epsilons)
+        return pd.DataFrame(found, columns=list(self.controlled))
+
     def scores(self, events: pd.DataFrame) -> np.ndarray:
         """(events, controlled measures): the standard normal score of what `described` events are asked for."""
-        held, epsilon = (
-            list(self.controlled.values()),
-            events[epsilon_columns(self._model.epsilons)].to_numpy(np.float64),
-        )
+        held = list(self.controlled.values())
+        epsilon = events[epsilon_columns(self._model.epsilons)].to_numpy(np.float64)
         if not self.predictor.branch.amplitudes:
-            return np.asarray(epsilon @ self._own.directions(held, epsilon.shape[1]))
+            return np.asarray(epsilon @ (self.departures.directions if self.departures else self.directions.to_numpy()))
         from gmgm.models.matched import asked_scores
 
         scenarios = np.column_stack([events[["mw", "rrup_km"]], np.full(len(events), self.measurer.vs30)])

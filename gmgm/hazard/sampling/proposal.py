@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.optimize import brentq
 from scipy.special import exprel, ndtr
 
-from gmgm.hazard.curves.control import chance_above
+from gmgm.hazard.curves.control import NOISE, chance_above
 from gmgm.hazard.job.conditions import MEDIAN, SIGMA
 from gmgm.hazard.job.quantities import is_logarithmic
 from gmgm.hazard.job.settings import Job
@@ -28,6 +28,9 @@ _TARGET_SHARE = 0.7  # for the level of target_poe, where there is one
 _DESIGN_WEIGHT = 8.0  # of the design levels of a measure with a control, together, over another of its levels
 _RAREST_POE = 1e-6  # levels predicted to be rarer get no share of their own
 _Z_EDGES = np.r_[-np.inf, np.arange(-2, 5.1, 0.25), np.inf]
+# A fitted control lies so near to its waveform that the draws can be aimed at a narrow band of z.
+_FINE_Z_EDGES = np.r_[-np.inf, np.arange(-2, 1, 0.5), np.arange(1, 4, 0.1), 4, 4.25, 4.5, 5, np.inf]
+_EDGE_SHARE = 0.8  # of a design level's draws, for those whose control lies near that level
 _LEAST_NOISE = 0.05
 _CONTROL_NOISE = 0.12  # of a waveform's measure about its control, in ln
 _SOFT_EDGE = 0.3  # in sigmas, by which a waveform may pass a truncation
@@ -88,10 +91,16 @@ class Known:
     truncation: float | None = None
     follows_gmm: bool = False
 
+    def departure(self, name: str) -> float | None:
+        """The standard deviation in ln of a measure about its control, if a pilot has measured it."""
+        return float(self.margins[NOISE + name].iloc[0]) if NOISE + name in self.margins else None
+
     def regression(self, name: str) -> _Regression:
         along = np.linalg.lstsq(self.epsilon, self.scores[name].to_numpy())[0]
         ln_median, sigma = (self.margins[prefix + name].to_numpy(np.float64) for prefix in (MEDIAN, SIGMA))
-        noise = np.hypot(np.std(self.scores[name] - self.epsilon @ along) * sigma.mean(), _CONTROL_NOISE)
+        noise = np.hypot(
+            np.std(self.scores[name] - self.epsilon @ along) * sigma.mean(), self.departure(name) or _CONTROL_NOISE
+        )
         return _Regression(ln_median, along, float(noise), sigma, self.truncation)
 
 
@@ -108,7 +117,13 @@ def fit_sampler(
 
     With the margins of a `member`, the proposal is that member's best for the levels of the whole ensemble.
     """
-    z_edges = _Z_EDGES if epsilons else np.array([-np.inf, np.inf])
+    z_edges = (
+        _FINE_Z_EDGES
+        if any(map(known.departure, known.scores))
+        else _Z_EDGES
+        if epsilons
+        else np.array([-np.inf, np.inf])
+    )
     mass = normal_mass(z_edges)
     z = -np.diff(np.exp(-(z_edges**2) / 2)) / np.sqrt(2 * np.pi) / mass  # each bin's mean
     paths = np.array([cells.rates.total(path) for path in cells.rates.table["path"].unique()] or [cells.rate])
@@ -137,7 +152,12 @@ def fit_sampler(
         aims = _aims(job, name, fit, cells.rate, paths)
         if member is not None and name in known.scores:
             fit = replace(known, margins=member).regression(name)
-        aimed = sum(weight * best_for(fit.chance_given(z, ln_level)) for ln_level, weight in aims)
+        aimed = np.zeros_like(nature)
+        for ln_level, weight, is_design in aims:
+            chance, edge = fit.chance_given(z, ln_level), _EDGE_SHARE * (is_design and bool(known.departure(name)))
+            aimed += weight * (1 - edge) * best_for(chance)
+            if edge:  # a draw that agrees with its control tells nothing, so aim at those that may not
+                aimed += weight * edge * best_for(chance * (1 - chance))
         parts.append(share * ((1 - _NATURE_SHARE) * aimed + _NATURE_SHARE * nature))
         directions.append(fit.along / np.linalg.norm(fit.along) if fit.along.any() else np.eye(1, epsilons)[0])
     proposal = np.array(parts) / np.sum(parts)
@@ -151,23 +171,33 @@ def anchors(job: Job, follows_gmm: bool = False) -> dict[str, float]:
     """
     of_listed, periods, of_target = (0.25, 8, 0.1) if follows_gmm else (0.6, 4, _TARGET_SHARE)
 
-    def few(names: list[str], most: int) -> list[str]:
-        return [names[k] for k in np.unique(np.linspace(0, len(names) - 1, most).round().astype(int))] if names else []
-
-    listed = few(list(job.listed), 4)
-    others = few([name for name in job.levels if name not in job.listed], periods)
+    listed = _few(list(job.listed), 4)
+    others = _few([name for name in job.levels if name not in job.listed], periods)
     shares = {name: of_listed / len(listed) for name in listed} | {
         name: (1 - of_listed) / len(others) for name in others
     }
     shares = {name: share / sum(shares.values()) for name, share in shares.items()}
     if job.sampling.target_poe:
         shares = {name: (1 - of_target) * share for name, share in shares.items()}
-        shares[job.target] = shares.get(job.target, 0) + of_target
+        for name in (targets := _targets(job)):
+            shares[name] = shares.get(name, 0) + of_target / len(targets)
     return shares
 
 
-def _aims(job: Job, name: str, fit: _Regression, rate: np.ndarray, paths: np.ndarray) -> list[tuple[float, float]]:
-    """Levels (as logarithms) and their shares: those of the curve, of the spectra, and of the target."""
+def _targets(job: Job) -> list[str]:
+    """The measures that are to be most precise at `target_poe`: the one that stops the run, or else those listed."""
+    how = job.sampling
+    return [job.target] if how.target_cov or how.target_measure else _few(list(job.listed), 4) or [job.target]
+
+
+def _few(names: list[str], most: int) -> list[str]:
+    return [names[k] for k in np.unique(np.linspace(0, len(names) - 1, most).round().astype(int))] if names else []
+
+
+def _aims(
+    job: Job, name: str, fit: _Regression, rate: np.ndarray, paths: np.ndarray
+) -> list[tuple[float, float, bool]]:
+    """Levels (as logarithms), their shares, and whether each is a design level or the target, not one of the curve."""
     given = job.listed.get(name)  # levels that the job wrote are aimed at however rare
     rarest = _RAREST_POE * min(rate.sum(), 1)
     levels = [float(level) for level in _logarithm(name, np.array(job.levels[name]))]
@@ -180,14 +210,15 @@ def _aims(job: Job, name: str, fit: _Regression, rate: np.ndarray, paths: np.nda
     if controlled and design:
         shares[-len(design) :] *= _DESIGN_WEIGHT / len(design)
     shares /= shares.sum()
-    if not (poe := job.sampling.target_poe) or name != job.target:
-        return list(zip(levels, shares, strict=True))
+    is_design = [k >= len(levels) - len(design) for k in range(len(levels))]
+    if not (poe := job.sampling.target_poe) or name not in _targets(job):
+        return list(zip(levels, shares, is_design, strict=True))
     targets = [fit.ln_level_at(poe, rate)]
     if len(paths) > 1:  # the target holds for each, so aim at the quietest and the busiest too
         exceedances = (paths * fit.chance(targets[0])).sum(axis=1)
         targets += [fit.ln_level_at(poe, paths[k]) for k in (exceedances.argmin(), exceedances.argmax())]
-    rest = zip(levels, (1 - _TARGET_SHARE) * shares, strict=True)
-    return [*((level, _TARGET_SHARE / len(targets)) for level in targets), *rest]
+    rest = zip(levels, (1 - _TARGET_SHARE) * shares, is_design, strict=True)
+    return [*((level, _TARGET_SHARE / len(targets), True) for level in targets), *rest]
 
 
 def _sensitivity(exceedances: float) -> float:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from gmgm.errors import GmgmError, RangeWarning
 from gmgm.hazard.job.conditions import SETTING, conditions_of, margins_in
-from gmgm.hazard.job.models import ModelFiles
+from gmgm.hazard.job.models import ModelFiles, has_regression
 from gmgm.hazard.job.quantities import is_logarithmic, measure_all
 from gmgm.motions import Motions, WaveformModel
 from gmgm.motions.lengths import by_length
@@ -113,7 +113,7 @@ class Measurer:
         return motions
 
     def _measured(self, motions: Motions, names: Sequence[str]) -> np.ndarray:
-        if not getattr(self.model, "has_regression", False):
+        if not has_regression(self.model):
             return measure_all(motions, names, self.building, self.component)
         values = np.empty((len(motions), len(names)))
         for rows, alike in by_length(motions):  # a short motion need not pay for the longest of its block
