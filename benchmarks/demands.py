@@ -84,7 +84,7 @@ def _percents(values: np.ndarray) -> str:
 
 def analyses() -> Iterator[str]:
     content = job("frame")
-    content["sampling"]["waveforms"] = 100_000
+    content["sampling"]["waveforms"] = 20_000
     with tempfile.TemporaryDirectory() as scratch:
         yield from timed(gmgm.run_hazard(content, Path(scratch, "result")).folder, Path(scratch))
 

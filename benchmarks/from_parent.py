@@ -2,8 +2,8 @@
 
     .venv/bin/python benchmarks/from_parent.py DATASET FLATFILE [REGION]
 
-DATASET is the shipped models' own, so that its test earthquakes are new to the parent too. The flatfile gives each
-earthquake's region. It prints the figures of docs/adapting.md.
+DATASET is the shipped models' own, so that its validation and test earthquakes are new to the parent too. Both are
+scored, since no checkpoint is chosen here. The flatfile gives each earthquake's region. It prints the figures of docs/adapting.md.
 """
 
 import contextlib
@@ -28,7 +28,7 @@ def write_region(dataset, flatfile, region, folder):
     table = table[table["source_id"].map(regions) == region]
     training = table[table["split"] == "train"].sample(RECORDS, random_state=0)
     folder.mkdir()
-    pd.concat([training, table[table["split"] != "train"]]).to_csv(folder / "metadata.csv", index=False)
+    pd.concat([training, table[table["split"] != "train"].assign(split="test")]).to_csv(folder / "metadata.csv", index=False)
     (folder / "waveforms.hdf5").symlink_to(dataset / "waveforms.hdf5")
 
 

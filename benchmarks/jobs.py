@@ -1,4 +1,4 @@
-"""Whole hazard commands, start-up and report included, on every core."""
+"""Whole hazard commands, start-up and report included, on one thread and by processor time."""
 
 import json
 import os
@@ -6,7 +6,6 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -20,7 +19,7 @@ EXAMPLE_1 = (ROOT / "hazard/example1.toml").read_text()
 AUSTRALIA = ROOT.parent / "shared/nrml/real-australia/NSHA13_collapsed_NFSM.xml"
 RARE_POE = 0.0036
 TARGET = f'method = "importance"\ntarget_cov = 0.01\ntarget_poe = {RARE_POE}'
-SEEDS = range(1, 1 + int(os.environ.get("REPEATS", "3")))
+SEEDS = range(1, 1 + int(os.environ.get("REPEATS", "1")))
 # A process inherits its parent's peak memory, so a small one starts the command and reports on it.
 LAUNCHER = """
 import resource, subprocess, sys
@@ -38,14 +37,13 @@ branches = [{ model = "cs-gmgm@pretrained" }]
 @dataclass(frozen=True)
 class Outcome:
     seconds: float
-    processor_seconds: float
     gigabytes: float
     waveforms: int
     level: str  # of the first measure, at the lowest of the job's probabilities
     cov: float
 
     def __str__(self) -> str:
-        cost = f"{self.seconds:.0f} s ({self.processor_seconds:.0f} s of processor time), {self.gigabytes:.2f} GB"
+        cost = f"{self.seconds:.0f} s, {self.gigabytes:.2f} GB"
         return f"{self.waveforms:,} waveforms, {cost}; {self.level} with a COV of {self.cov:.2%}"
 
 
@@ -71,16 +69,14 @@ def store() -> tempfile.TemporaryDirectory[str]:
 def hazard(job: str, *options: str) -> Outcome:
     folder = Path(store().name)
     (folder / "job.toml").write_text(job)
-    own = {k: v for k, v in os.environ.items() if k not in ("MLFLOW_TRACKING_URI", "OMP_NUM_THREADS")}
-    started = time.perf_counter()
-    command = "hazard", "job.toml", "--out", "out", "--overwrite", *options
-    processor, gigabytes = launch(command, folder, own)
-    seconds = time.perf_counter() - started
+    own = {k: v for k, v in os.environ.items() if k != "MLFLOW_TRACKING_URI"}
+    command = "hazard", "job.toml", "--out", "out", "--overwrite", "--threads", "1", *options
+    seconds, gigabytes = launch(command, folder, own)
     levels = pd.read_csv(folder / "out/levels.csv").query("branch == 'mean'")
     row = levels.loc[levels["poe"].idxmin()]
     waveforms = json.loads((folder / "out/run.json").read_text())["waveforms"]
     level = f"{row['measure']} at {row['poe']} is {row['level']:.1f} {row['unit']}"
-    return Outcome(seconds, processor, gigabytes, waveforms, level, row["cov"])
+    return Outcome(seconds, gigabytes, waveforms, level, row["cov"])
 
 
 def example_1(sampling: str, model: str, seed: int) -> Outcome:
@@ -90,9 +86,8 @@ def example_1(sampling: str, model: str, seed: int) -> Outcome:
 
 
 def compared(title: str, pairs: list[tuple[Outcome, Outcome]]) -> Iterator[str]:
-    wall = statistics.median(second.seconds / first.seconds for first, second in pairs)
-    processor = statistics.median(second.processor_seconds / first.processor_seconds for first, second in pairs)
-    yield f"{title}: {wall:.2f} times as long, and {processor:.2f} times the processor time"
+    ratio = statistics.median(second.seconds / first.seconds for first, second in pairs)
+    yield f"{title}: {ratio:.2f} times as long"
     yield from (f"  {run}" for pair in pairs for run in pair)
 
 
@@ -114,11 +109,6 @@ def joint() -> Iterator[str]:
 def scaling() -> Iterator[str]:
     pairs = [(example_1("cycles = 20000", "cs-gmgm", k), example_1("cycles = 200000", "cs-gmgm", k)) for k in SEEDS]
     yield from compared("Ten times Example 1's cycles", pairs)
-
-
-def triaxial() -> Iterator[str]:
-    pairs = [(example_1(TARGET, "cs-gmgm", seed), example_1(TARGET, "cs-gmgm-3c", seed)) for seed in SEEDS]
-    yield from compared("Example 1 to a COV of 1%, RotD50 of cs-gmgm-3c against cs-gmgm", pairs)
 
 
 def faults(count: int, paths: int = 1) -> str:
@@ -179,7 +169,7 @@ def adelaide() -> Iterator[str]:
     site = {{ lon = 138.60, lat = -34.93, vs30 = 760 }}
     sampling = {{ method = "importance", target_cov = 0.02, target_poe = 0.02 }}
     source_model = {{ file = '{AUSTRALIA}', regions = ["Cratonic", "Non_cratonic"] }}
-    branches = [{{ model = "cs-gmgm-3c@pretrained" }}]
+    branches = [{{ model = "cs-gmgm-3c@recommended" }}]
     """
     yield "Australia's national model at Adelaide, by cs-gmgm-3c, to a COV of 2% at 2% in 50 years"
     yield from (f"  {hazard(job, '--seed', str(seed))}" for seed in SEEDS)

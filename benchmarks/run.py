@@ -28,7 +28,6 @@ BENCHMARKS = {
         jobs.importance,
         jobs.joint,
         jobs.scaling,
-        jobs.triaxial,
         jobs.bank,
         jobs.grids,
         jobs.adelaide,
