@@ -13,6 +13,8 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 html_theme = "furo"
+html_static_path, html_css_files = ["static"], ["manual.css"]
+smartquotes = False  # it would turn the two hyphens of an option into a dash
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autoclass_content = "both"
@@ -25,12 +27,14 @@ def _commands(group: Any, prefix: str) -> Iterator[str]:
         if hasattr(command, "commands"):
             yield from _commands(command, f"{prefix} {name}")
             continue
-        yield f"\n## {prefix} {name}\n\n{command.help}\n\n| Argument or option | Default | Meaning |\n|---|---|---|"
+        yield f"\n## {prefix} {name}\n\n{command.help}\n"
+        if command.params:
+            yield "| Argument or option | Default | Meaning |\n|---|---|---|"
         for part in command.params:
             spelling = ", ".join(part.opts) if part.param_type_name == "option" else part.metavar or part.name.upper()
             shown = getattr(part.default, "value", part.default)
             default = "required" if part.required else "" if shown is None or shown is False else f"`{shown}`"
-            yield f"| `{spelling}` | {default} | {part.help} |"
+            yield "| " + " | ".join(cell.replace("|", r"\|") for cell in (f"`{spelling}`", default, part.help)) + " |"
 
 
 def _write_commands(_: Any, page: str, source: list[str]) -> None:

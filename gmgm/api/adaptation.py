@@ -56,7 +56,7 @@ def adapt(
     Parameters
     ----------
     model
-        A model of the triaxial preset, such as "cs-gmgm-3c@recommended".
+        A model of the triaxial preset, such as `cs-gmgm-3c@recommended`.
     data
         The folder of a labelled dataset. All of its records are used.
     flatfile

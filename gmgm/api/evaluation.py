@@ -55,7 +55,7 @@ def evaluate(
     Parameters
     ----------
     models
-        One model or several. Each is a reference such as "cs-gmgm-3c@recommended", "simulator", a `WaveformModel`, or
+        One model or several. Each is a reference such as `cs-gmgm-3c@recommended`, "simulator", a `WaveformModel`, or
         the path of waveforms that another program made. A dictionary gives them names.
     data
         The folder of a labelled dataset, or a list of several.

@@ -103,7 +103,7 @@ def train(
     resume
         A run to go on with from its last checkpoint: the run itself, its id or its name.
     start_from
-        A registered model, such as "cs-gmgm-3c@recommended", whose network this one starts from.
+        A registered model, such as `cs-gmgm-3c@recommended`, whose network this one starts from.
     """
     return _train(config, data, flatfile, name, resume, start_from, announce=lambda _: None)
 

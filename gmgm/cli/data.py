@@ -15,13 +15,24 @@ app = typer.Typer(help="Build, simulate and look over datasets.", no_args_is_hel
 def build(
     sources: Annotated[list[Path], typer.Argument(help="Files, folders, archives or datasets; or one TOML recipe.")],
     out: Out,
-    events: Annotated[Path | None, typer.Option(help="A table of event, time, mw and hypocentre or plane.")] = None,
-    stations: Annotated[Path | None, typer.Option(help="A table of station, vs30, latitude, longitude.")] = None,
-    profiles: Annotated[Path | None, typer.Option(help="A table of station, thickness_m, vs.")] = None,
-    records: Annotated[Path | None, typer.Option(help="A table of record and its own labels or onset_s.")] = None,
+    events: Annotated[
+        Path | None,
+        typer.Option(help="A CSV or xlsx table of each earthquake's time, Mw, and hypocentre or fault plane."),
+    ] = None,
+    stations: Annotated[
+        Path | None, typer.Option(help="A table of each station's Vs30 in m/s, latitude and longitude.")
+    ] = None,
+    profiles: Annotated[
+        Path | None, typer.Option(help="A table of each station's layers, with their thickness in m and Vs in m/s.")
+    ] = None,
+    records: Annotated[
+        Path | None, typer.Option(help="A table of single records' own labels, or of their onsets in s.")
+    ] = None,
     unit: Unit = None,
     dt: TimeStep = None,
-    credit: Annotated[str | None, typer.Option(help="Whom a model trained on the dataset credits.")] = None,
+    credit: Annotated[
+        str | None, typer.Option(help="The credit for these records, which a trained model's card repeats.")
+    ] = None,
     keep_flagged: Annotated[
         bool, typer.Option("--keep-flagged", help="Train on records with spikes, clipping or filled gaps too.")
     ] = False,

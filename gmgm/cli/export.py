@@ -23,7 +23,9 @@ Level = Annotated[float | None, typer.Option(help="Only events above this level,
 Seed = Annotated[int, typer.Option(min=0, help="The seed of the random choice of motions.")]
 
 
-ReturnPeriod = Annotated[float | None, typer.Option(min=0, metavar="YEARS", help="A return period, in place of --poe.")]
+ReturnPeriod = Annotated[
+    float | None, typer.Option(min=0, metavar="YEARS", help="A return period in years, in place of --poe.")
+]
 
 
 @app.command()

@@ -13,7 +13,7 @@ Alias = Annotated[str | None, typer.Option(help="Give the version this alias.")]
 
 @app.command("list")
 def list_models() -> None:
-    """Every version of every model."""
+    """List every version of every registered or shipped model."""
     from gmgm.registry.models import all_versions
 
     rows = [("model", "aliases", "kind", "dataset")] + [
@@ -86,7 +86,9 @@ def import_model(
     labels: Annotated[Path | None, typer.Option(metavar="CSV", help="The table that it was trained on.")] = None,
     order: Annotated[
         str | None,
-        typer.Option(help="Its labels' order. By default mw,rrup,pga,vs30 for s-gmgm, and else mw,rrup,vs30,pga."),
+        typer.Option(
+            help="The order of the checkpoint's labels: by default mw,rrup,pga,vs30 for s-gmgm, and else mw,rrup,vs30,pga."
+        ),
     ] = None,
 ) -> None:
     """Register an exported model, or a generator's checkpoint from the code of the paper's authors."""

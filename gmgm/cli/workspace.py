@@ -30,7 +30,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The working
 
 @app.command()
 def ui(port: Annotated[int, typer.Option(min=1, max=65535, help="The local port to serve on.")] = 5000) -> None:
-    """Serve MLflow's own interface to the local store, on loopback."""
+    """Show the runs and the models in MLflow's web interface, on this machine only."""
     from gmgm.registry import models, runs, store
 
     if store.tracking_uri().startswith("http"):

@@ -50,7 +50,7 @@ def load_model(reference: str | Path, *, device: str | None = None) -> "Model":
     ----------
     reference
         `name@alias` or `name/3` (either may follow `models:/`), or the folder of an exported model. Start with
-        "cs-gmgm-3c@recommended". A later release may move `recommended`, but never `release-3` or `pretrained`.
+        `cs-gmgm-3c@recommended`. A later release may move `recommended`, but never `release-3` or `pretrained`.
     device
         A torch device, such as "cpu". By default a GPU is used if there is one.
     """

@@ -63,6 +63,7 @@ def flow(offer):
     return lambda iterations: settings({"gan": "band-flow", "options": {"channels": 8, "steps": 2}}, iterations)
 
 
+@pytest.mark.slow
 def test_a_plugin_with_its_own_module_trains_resumes_exactly_and_gives_hazard(flow, crustal, tmp_path):
     whole, halves = gmgm.train(flow(4), crustal), gmgm.train(flow(2), crustal)
     gmgm.train(flow(4), crustal, resume=halves)

@@ -107,6 +107,7 @@ def test_scenarios_give_the_mean_epsilon_of_each_region(coast):
     np.testing.assert_allclose(bins.groupby(["measure", "poe"]).share.sum(), 1)
 
 
+@pytest.mark.slow
 def test_a_design_suite_fits_the_users_spectrum_and_has_each_kind_of_earthquake(coast, tmp_path, gmgm_command):
     spectrum = coast.table("uhs").query("branch == 'mean' and return_period_yr == 475")
     pd.DataFrame({"T (s)": spectrum.period_s, "Sa (g)": spectrum.level / 980.665}).to_excel(
@@ -201,6 +202,7 @@ def test_members_share_the_waveforms_and_their_mean_is_as_precise_as_one_models(
     np.testing.assert_allclose(seven.level, one.level, 0.05)
 
 
+@pytest.mark.slow
 def test_a_design_target_between_the_jobs_periods_is_the_hazard_there(tmp_path):
     """SA(0.7) is not measured by the run, so the target measures it on waveforms that it makes again."""
     content = job(sources=[fault("f", 6.5, 20, 0.05)], branches=[{"model": MODEL}], poes=[0.1], component="RotD100")

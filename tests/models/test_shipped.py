@@ -92,7 +92,7 @@ def test_the_joint_model_reaches_the_corners_of_its_range_and_names_what_it_cann
         joint.generate(9.2, 20, 400, seed=1)
 
 
-@pytest.mark.parametrize("model", [*ONE_COMPONENT, NEWEST[1]], indirect=True)
+@pytest.mark.parametrize("model", [*ONE_COMPONENT, pytest.param(NEWEST[1], marks=pytest.mark.slow)], indirect=True)
 @pytest.mark.parametrize(("number", "highest"), [(1, 50), pytest.param(2, 70, marks=pytest.mark.slow)])
 def test_its_pgv_hazard_is_near_the_conventional_models(model, number, highest, reference, tmp_path):
     table = reference(f"example{number}_classical").query("im == 'PGV' and 10 <= level <= @highest")
