@@ -3,7 +3,8 @@
     .venv/bin/python benchmarks/from_parent.py DATASET FLATFILE [REGION]
 
 DATASET is the shipped models' own, so that its validation and test earthquakes are new to the parent too. Both are
-scored, since no checkpoint is chosen here. The flatfile gives each earthquake's region. It prints the figures of docs/adapting.md.
+scored, since no checkpoint is chosen here. The flatfile gives each earthquake's region. It prints the figures of
+docs/adapting.md.
 """
 
 import contextlib
@@ -28,7 +29,9 @@ def write_region(dataset, flatfile, region, folder):
     table = table[table["source_id"].map(regions) == region]
     training = table[table["split"] == "train"].sample(RECORDS, random_state=0)
     folder.mkdir()
-    pd.concat([training, table[table["split"] != "train"].assign(split="test")]).to_csv(folder / "metadata.csv", index=False)
+    pd.concat([training, table[table["split"] != "train"].assign(split="test")]).to_csv(
+        folder / "metadata.csv", index=False
+    )
     (folder / "waveforms.hdf5").symlink_to(dataset / "waveforms.hdf5")
 
 

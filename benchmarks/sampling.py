@@ -95,7 +95,7 @@ def seeds() -> Iterator[str]:
 def members() -> Iterator[str]:
     levels = {"PGA": 500.0, "PGV_raw": 40.0, "SA(1.0)": 460.0}  # near 2% in 50 years
     one, seven = (
-        np.mean([[cov**2 for _, cov, _ in sampled(levels, 0.02, 2100, seed, **branch)] for seed in (1, 2, 3)], axis=0)
+        np.mean([[cov**2 for _, cov, _ in sampled(levels, 0.02, 2100, seed, **branch)] for seed in range(8)], axis=0)
         for branch in ({}, {"members": 7})
     )
     for name, ratio in zip(levels, seven / one, strict=True):

@@ -87,7 +87,7 @@ def import_model(
     order: Annotated[
         str | None,
         typer.Option(
-            help="The order of the checkpoint's labels: by default mw,rrup,pga,vs30 for s-gmgm, and else mw,rrup,vs30,pga."
+            help="The order of its labels: by default mw,rrup,pga,vs30 for s-gmgm, and else mw,rrup,vs30,pga."
         ),
     ] = None,
 ) -> None:

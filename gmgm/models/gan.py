@@ -151,10 +151,6 @@ class Gan(pl.LightningModule, ABC):
                 views = self.discriminator.view(waveforms.to(self.device))
         return views, self.labels[rows].to(self.device), self.lengths[rows].to(self.device)
 
-    def counterparts(self, real: Judged) -> Tensor:
-        """The views of the records that the latest generated batch was made for, row by row."""
-        return real[0]
-
     def blurred(self, labels: Tensor, rng: np.random.Generator) -> Tensor:
         """Noise on the labels stops the discriminator from knowing a record by them."""
         return labels + self.recipe.label_noise * normal(rng, tuple(labels.shape), self.device)
@@ -175,7 +171,7 @@ class Gan(pl.LightningModule, ABC):
             self.losses["disobedience"] = disobedience.item()
             loss = loss + self.recipe.obedience * disobedience
         if self.recipe.moment_match:
-            gap = mean_gap(self.discriminator.moments(judged[0]), self.discriminator.moments(self.counterparts(real)))
+            gap = mean_gap(self.discriminator.moments(judged[0]), self.discriminator.moments(real[0]))
             self.losses["moment_gap"] = gap.item()
             loss = loss + self.recipe.moment_match * gap
         if self.recipe.label_match:

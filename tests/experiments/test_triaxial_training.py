@@ -5,8 +5,7 @@ import torch
 
 import gmgm
 from gmgm.datasets import Simulator, prepare, write_dataset
-from gmgm.experiments import modules, training
-from gmgm.experiments.cards import card_of
+from gmgm.experiments import training
 from gmgm.experiments.checkpoints import CheckpointStore
 from gmgm.experiments.config import as_toml, parse_config, read_config
 from gmgm.models.card_text import card_text
@@ -90,15 +89,6 @@ def test_records_that_lack_a_component_train_a_model_that_says_so(components, la
     assert any("Too few records have a" in weakness for weakness in model.card.weaknesses)
     with pytest.raises(gmgm.InputError, match=lacking):
         gmgm.measure(motions, ["PGA"], component=lacking)
-
-
-def test_a_joint_models_motions_are_matched_to_the_records_nearest_their_scenarios(mixed):
-    settings, data = config("s-gmgm"), mixed[0]
-    gan = modules.build(settings, data, card_of("run", settings, data, None, ()), None, None).module
-    with torch.no_grad():
-        real, _, fake = gan._batch(np.random.default_rng(0))
-    matched = (gan.counterparts(real)[:, None] == gan.views).all(dim=2).int().argmax(dim=1) % len(gan.labels)
-    assert torch.equal(matched, torch.cdist(fake.labels[:, :3], gan.labels[:, :3]).argmin(dim=1))
 
 
 def test_a_flatfile_is_found_beside_its_configuration_and_refused_by_other_presets(tmp_path):

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.optimize import brentq
-from scipy.special import exprel, ndtr
+from scipy.special import expit, exprel, ndtr
 
 from gmgm.hazard.curves.control import NOISE, chance_above
 from gmgm.hazard.job.conditions import MEDIAN, SIGMA
@@ -51,11 +51,12 @@ class _Regression:
         epsilon = (ln_level - self.median) / np.hypot(self.scale * np.linalg.norm(self.along), self.noise)
         return chance_above(epsilon, self.truncation and self.truncation + _SOFT_EDGE)
 
-    def chance_given(self, z: np.ndarray, ln_level: float) -> np.ndarray:
-        """(cells, z)"""
+    def chance_given(self, z: np.ndarray, ln_level: float, long_tails: bool = False) -> np.ndarray:
+        """(cells, z). With `long_tails` the noise is logistic, with the same standard deviation."""
         z = z.clip(-(self.truncation or np.inf), self.truncation)
         ln_values = self.median[:, None] + np.outer(self.scale * np.linalg.norm(self.along), z)
-        return np.asarray(ndtr((ln_values - ln_level) / self.noise))
+        above = (ln_values - ln_level) / self.noise
+        return np.asarray(expit(above * np.pi / np.sqrt(3)) if long_tails else ndtr(above))
 
     def ln_level_at(self, poe: float, rate: np.ndarray) -> float:
         share = rate / rate.sum()
@@ -152,9 +153,10 @@ def fit_sampler(
         aims = _aims(job, name, fit, cells.rate, paths)
         if member is not None and name in known.scores:
             fit = replace(known, margins=member).regression(name)
-        aimed = np.zeros_like(nature)
+        # A lone peak can lift a waveform far above a fitted control. Normal tails would give it too great a weight.
+        aimed, fitted = np.zeros_like(nature), bool(known.departure(name))
         for ln_level, weight, is_design in aims:
-            chance, edge = fit.chance_given(z, ln_level), _EDGE_SHARE * (is_design and bool(known.departure(name)))
+            chance, edge = fit.chance_given(z, ln_level, fitted), _EDGE_SHARE * (is_design and fitted)
             aimed += weight * (1 - edge) * best_for(chance)
             if edge:  # a draw that agrees with its control tells nothing, so aim at those that may not
                 aimed += weight * edge * best_for(chance * (1 - chance))

@@ -24,7 +24,6 @@ _PART = 64  # records whose features are computed at once
 class TriaxialGan(Gan):
     generator: TriaxialGenerator
     discriminator: TriaxialDiscriminator
-    _counterparts: Tensor | None = None  # of a joint generator's latest batch
 
     @torch.no_grad()
     def learn_from_motions(self, recordings: Recordings) -> Learnt:
@@ -54,17 +53,13 @@ class TriaxialGan(Gan):
         """A random batch of views and labels, with the records' rows."""
         drawn = torch.from_numpy(rng.integers(_AZIMUTHS * len(self.labels), size=self.recipe.batch))
         turns, rows = drawn // len(self.labels), drawn % len(self.labels)
-        return self._views(rows, turns), self.labels[rows].to(self.device), rows
-
-    def counterparts(self, real: Judged) -> Tensor:
-        return real[0] if self._counterparts is None else self._counterparts
-
-    def _views(self, rows: Tensor, turns: Tensor) -> Tensor:
         if self.keeps_views:
-            return self.views[turns * len(self.labels) + rows].to(self.device)
-        with torch.no_grad(), torch.autocast(self.device.type, enabled=False):
-            features = self._features(self.motions.read(rows.numpy()).to(self.device), rows, turns)
-            return self.discriminator.views(*features, self.recorders.has[rows].to(self.device))
+            views = self.views[drawn].to(self.device)
+        else:
+            with torch.no_grad(), torch.autocast(self.device.type, enabled=False):
+                features = self._features(self.motions.read(rows.numpy()).to(self.device), rows, turns)
+                views = self.discriminator.views(*features, self.recorders.has[rows].to(self.device))
+        return views, self.labels[rows].to(self.device), rows
 
     def _features(self, motions: Tensor, rows: Tensor, turns: Tensor) -> tuple[Tensor, Tensor]:
         recorders = self.recorders.take(rows, motions.device)
@@ -77,8 +72,6 @@ class TriaxialGan(Gan):
         if self.generator.joint:  # it draws no scenarios of another setting, so those keep their records' labels
             own, (joint, nearest) = self.own[rows], self._own_labels(rng)
             asked, rows = torch.where(own[:, None].to(self.device), joint, labels), torch.where(own, nearest, rows)
-            if self.recipe.moment_match:  # beside records of other scenarios, the gap would be mostly noise
-                self._counterparts = self._views(rows, torch.from_numpy(rng.integers(_AZIMUTHS, size=len(rows))))
         drawn = self._drawn_labels(rng) if torch.is_grad_enabled() else asked[:0]
         recorders = self.recorders.take(rows, self.device)
         fake = self.generator.like(torch.cat([asked.detach(), drawn]), rng, recorders)
