@@ -40,7 +40,8 @@ def test_the_pair_is_polarised_as_records_are_and_at_no_fixed_azimuth(near):
     first, second, median, most = (
         np.log(gmgm.measure(near, ["SA(1.0)"], component=name).to_numpy()) for name in ("H1", "H2", "RotD50", "RotD100")
     )
-    assert np.exp((most - median).mean()) == pytest.approx(1.24, abs=0.04)  # Shahi and Baker (2014)
+    expected = 1.24 * np.exp(-1.614e-4 * (4 - 60))  # Shahi and Baker (2014), with their term for the distance of 4 km
+    assert np.exp((most - median).mean()) == pytest.approx(expected, abs=0.04)
     assert abs((first - second).mean()) < 3 * (first - second).std() / np.sqrt(len(first))
 
 
