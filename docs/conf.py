@@ -1,5 +1,6 @@
 """The manual as a site: `make docs`. The reference is written from the docstrings and from the commands' own help."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,7 +15,6 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 html_theme = "furo"
 html_static_path, html_css_files = ["static"], ["manual.css"]
-smartquotes = False  # it would turn the two hyphens of an option into a dash
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autoclass_content = "both"
@@ -33,13 +33,16 @@ def _commands(group: Any, prefix: str) -> Iterator[str]:
         for part in command.params:
             spelling = ", ".join(part.opts) if part.param_type_name == "option" else part.metavar or part.name.upper()
             shown = getattr(part.default, "value", part.default)
-            default = "required" if part.required else "" if shown is None or shown is False else f"`{shown}`"
+            default = (
+                "required" if part.required else "" if shown is None or shown is False or shown == "" else f"`{shown}`"
+            )
             yield "| " + " | ".join(cell.replace("|", r"\|") for cell in (f"`{spelling}`", default, part.help)) + " |"
 
 
 def _write_commands(_: Any, page: str, source: list[str]) -> None:
     if page == "commands":
-        source[0] += "\n".join(_commands(typer.main.get_command(app), "gmgm"))
+        text = "\n".join(_commands(typer.main.get_command(app), "gmgm"))
+        source[0] += re.sub(r"(?<= )--[a-z][\w-]*", r"`\g<0>`", text)  # in prose, two hyphens would become a dash
 
 
 def setup(site: Any) -> None:
