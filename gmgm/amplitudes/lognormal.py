@@ -51,5 +51,5 @@ def _weights(measure: str) -> np.ndarray:
     """Of the regression's peaks: PGA, PGV and its spectrum."""
     if measure == "PGV_raw":
         return np.eye(traits.PEAKS.stop)[1]
-    known, period = np.array([PGA_PERIOD, *traits.PERIODS]), parse_measure(measure).sa_period or PGA_PERIOD
-    return np.insert(interpolation(np.array([period]), known)[:, 0], 1, 0)
+    known, period = [PGA_PERIOD, *traits.PERIODS], parse_measure(measure).sa_period or PGA_PERIOD
+    return np.insert(interpolation([period], known)[:, 0], 1, 0)

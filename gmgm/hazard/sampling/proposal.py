@@ -118,13 +118,9 @@ def fit_sampler(
 
     With the margins of a `member`, the proposal is that member's best for the levels of the whole ensemble.
     """
-    z_edges = (
-        _FINE_Z_EDGES
-        if any(map(known.departure, known.scores))
-        else _Z_EDGES
-        if epsilons
-        else np.array([-np.inf, np.inf])
-    )
+    z_edges = _Z_EDGES if epsilons else np.array([-np.inf, np.inf])
+    if any(map(known.departure, known.scores)):
+        z_edges = _FINE_Z_EDGES
     mass = normal_mass(z_edges)
     z = -np.diff(np.exp(-(z_edges**2) / 2)) / np.sqrt(2 * np.pi) / mass  # each bin's mean
     paths = np.array([cells.rates.total(path) for path in cells.rates.table["path"].unique()] or [cells.rate])
