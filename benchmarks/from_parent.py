@@ -22,17 +22,18 @@ from gmgm.datasets.preparation.split import split_by_event
 RECORDS, ITERATIONS = 200, 800
 
 
-def write_region(dataset, flatfile, region, folder):
+def write_region(dataset, flatfile, region):
+    """Two datasets of the same records: training needs a validation split, and "scored" counts that as test too."""
     table = pd.read_csv(dataset / "metadata.csv")
     table["split"] = split_by_event(table.rename(columns={"source_id": "event", "source_magnitude": "mw"}))
     regions = read_flatfile(flatfile).table.groupby("event")["region"].first()
     table = table[table["source_id"].map(regions) == region]
     training = table[table["split"] == "train"].sample(RECORDS, random_state=0)
-    folder.mkdir()
-    pd.concat([training, table[table["split"] != "train"].assign(split="test")]).to_csv(
-        folder / "metadata.csv", index=False
-    )
-    (folder / "waveforms.hdf5").symlink_to(dataset / "waveforms.hdf5")
+    held_out = table[table["split"] != "train"]
+    for folder, others in {Path("region"): held_out, Path("scored"): held_out.assign(split="test")}.items():
+        folder.mkdir()
+        pd.concat([training, others]).to_csv(folder / "metadata.csv", index=False)
+        (folder / "waveforms.hdf5").symlink_to(dataset / "waveforms.hdf5")
 
 
 def trained(iterations, parent):
@@ -48,7 +49,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     dataset, flatfile = (Path(name).resolve() for name in sys.argv[1:3])
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        write_region(dataset, flatfile, sys.argv[3] if len(sys.argv) > 3 else "California", Path("region"))
+        write_region(dataset, flatfile, sys.argv[3] if len(sys.argv) > 3 else "California")
         models = {"from the parent": trained(ITERATIONS // 4, "cs-gmgm-3c@recommended")}
         models["from nothing"] = trained(ITERATIONS, None)
-        print(gmgm.evaluate(models, "region", split="test", out="evaluation").ranking.round(3).to_string())
+        print(gmgm.evaluate(models, "scored", split="test", out="evaluation").ranking.round(3).to_string())
