@@ -16,6 +16,7 @@ from torch import Tensor
 from torch.nn.functional import softplus
 
 from gmgm.errors import GmgmError, InputError
+from gmgm.models.moments import MomentGap
 from gmgm.models.networks import Discriminator, Fake, Generator, in_parts, normal
 from gmgm.models.recipe import Recipe
 from gmgm.models.records import Records
@@ -37,12 +38,6 @@ def energy_distance(made: Tensor, real: Tensor) -> Tensor:
     return 2 * torch.cdist(made, real).mean() - among
 
 
-def mean_gap(made: Tensor, real: Tensor) -> Tensor:
-    """The squared distance between the means of two samples of paired rows, without the bias of a small batch."""
-    gaps = (made - real).float()
-    return (gaps.sum(dim=0).square().sum() - gaps.square().sum()) / (len(gaps) * (len(gaps) - 1))
-
-
 class Gan(pl.LightningModule, ABC):
     """The loop that all three share. `result` is the generator to save: the running average, if there is one."""
 
@@ -51,6 +46,8 @@ class Gan(pl.LightningModule, ABC):
         self.automatic_optimization = False
         self.generator, self.discriminator, self.recipe, self.seed = generator, discriminator, recipe, seed
         self.average: Generator | None = None
+        self.moment_gap: MomentGap | None = None
+        self.unpaired = 0  # rows at the start of a batch that `moment_match` leaves out
         self.iteration = 0
         self.losses: dict[str, float] = {}
         self._unfrozen = [weight for weight in discriminator.parameters() if weight.requires_grad]
@@ -67,6 +64,13 @@ class Gan(pl.LightningModule, ABC):
         self.records_on_disk, self.lengths = None if records.fit_in_memory else records, records.lengths
         if records.fit_in_memory:
             self.views = in_parts(self.discriminator.view, waveforms)
+        self._begin()
+
+    def _begin(self) -> None:
+        """Set up what needs the records' labels and views."""
+        if self.recipe.moment_match:
+            views = self.records(np.random.default_rng(0))[0]
+            self.moment_gap = MomentGap(self.labels, self.discriminator.moments(views).shape[1])
         if self.recipe.average_iterations:
             self.average = copy.deepcopy(self.generator).requires_grad_(False).eval()
 
@@ -170,8 +174,10 @@ class Gan(pl.LightningModule, ABC):
             disobedience = self.generator.disobedience(fake)
             self.losses["disobedience"] = disobedience.item()
             loss = loss + self.recipe.obedience * disobedience
-        if self.recipe.moment_match:
-            gap = mean_gap(self.discriminator.moments(judged[0]), self.discriminator.moments(real[0]))
+        if self.moment_gap is not None:
+            labels, rows = fake.labels[: len(judged[1])], slice(self.unpaired, None)
+            made, recorded = (self.discriminator.moments(views[rows]) for views, _ in (judged, real))
+            gap = self.moment_gap(made, labels[rows], recorded, (real[1] - judged[1] + labels)[rows])  # unblurred
             self.losses["moment_gap"] = gap.item()
             loss = loss + self.recipe.moment_match * gap
         if self.recipe.label_match:

@@ -26,5 +26,5 @@ class Recipe(Schedule):
     label_noise: float = Field(default=0, ge=0)  # in standard deviations of each label
     obedience: float = Field(default=0, ge=0)  # weight of the mean squared ln misfit of traits to their labels
     label_match: float = Field(default=0, ge=0)  # weight of the energy distance of made labels from the records'
-    moment_match: float = Field(default=0, ge=0)  # weight of the gap in the mean and spread of what is judged
+    moment_match: float = Field(default=0, ge=0)  # weight of the `MomentGap` of what is judged
     average_iterations: int = Field(default=0, ge=0)  # memory of the generator's running average; 0 for none

@@ -109,15 +109,15 @@ def test_bfloat16_trains_to_other_finite_weights(train):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("gan", ["s-gmgm", "cw-gmgm"])
-def test_two_ddp_processes_share_their_gradients_and_resume(gan, train, prepared):
-    config = tiny_config(gan, compute={"processes": 2})
-    whole, halves = train(config), train(tiny_config(gan, iterations=2, compute={"processes": 2}))
+@pytest.mark.parametrize(("gan", "recipe"), [("s-gmgm", {"moment_match": 2}), ("cw-gmgm", {})], ids=str)
+def test_two_ddp_processes_share_their_gradients_and_resume(gan, recipe, train, prepared):
+    config = tiny_config(gan, training=recipe, compute={"processes": 2})
+    whole, halves = train(config), train(tiny_config(gan, iterations=2, training=recipe, compute={"processes": 2}))
     training.fit(halves, config, prepared)
     assert CheckpointStore(whole).ledger()["iterations"] == [2, 4]
     assert same(whole, halves)
     # The first process sees the same batches as a lone one, so only the second's gradients can make a difference.
-    assert not same(whole, train(tiny_config(gan)))
+    assert not same(whole, train(tiny_config(gan, training=recipe)))
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,11 @@ import runpy
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from accuracy import COMPLETE, against_records, in_range
 
 import gmgm
+from gmgm.amplitudes import traits
 from gmgm.datasets import read_flatfile
 from gmgm.models.model import open_model
 from gmgm.motions.filters import integrate
@@ -56,6 +58,17 @@ def test_a_great_interface_motion_is_long_and_comes_to_rest(model):
     for trace in great.acceleration[:, 0]:
         trace = np.trim_zeros(trace, "b")
         assert abs(trace[-2000:-1000]).max() < 0.05 * abs(trace).max()  # before the taper
+
+
+def test_motions_have_the_duration_and_the_design_level_that_the_regression_asks(model):
+    regression, column = model._generator.regression, traits.NAMES.index("SA(1.0)")
+    epsilon = np.random.default_rng(0).standard_normal((128, model.epsilons)) + 2 * regression.cholesky[column].numpy()
+    asked = regression(torch.tensor([[6.5, 40, 400]]).expand(128, -1), torch.tensor(epsilon).float()).numpy()
+    motions = model.with_tolerance(0.01, 0.5).generate(6.5, 40, 400, n=128, seed=1, epsilon=epsilon)
+    made = np.log(gmgm.measure(motions, ["SA(1.0)"], component="RotD50")["SA(1.0)"])
+    assert (made - asked[:, column]).mean() == pytest.approx(0, abs=0.03)
+    lasted = [np.log(gmgm.measure(motions, ["D5-95"], component=name)["D5-95"]) for name in ("H1", "H2")]
+    assert np.mean(lasted) == pytest.approx(asked[:, traits.DURATION].mean(), abs=0.06)
 
 
 def test_some_rows_alone_are_those_of_the_whole(model):

@@ -9,6 +9,7 @@ from gmgm.amplitudes import traits
 from gmgm.models.devices import exact_device
 from gmgm.models.triaxial import measuring
 from gmgm.models.triaxial.responses import Responses
+from gmgm.models.triaxial.windows import by_window
 
 
 def shaking(count, seed=0):
@@ -43,3 +44,25 @@ def test_a_gpu_is_asked_for_full_precision_and_deterministic_kernels(monkeypatch
         exact_device("cuda")
         cudnn = torch.backends.cudnn
         assert (cudnn.allow_tf32, cudnn.benchmark, cudnn.deterministic, asked) == (False, False, True, [True])
+
+
+def test_peaks_are_the_same_with_a_gradient_and_without():
+    motions = torch.from_numpy(shaking(5))
+    plain, traced = (measuring.ln_peaks(each) for each in (motions, motions.clone().requires_grad_()))
+    assert traced[0].requires_grad and not plain[0].requires_grad
+    for first, second in zip(plain, traced, strict=True):
+        np.testing.assert_allclose(first, second.detach(), atol=1e-4)
+
+
+def test_the_gradient_through_windows_of_three_lengths_is_its_finite_difference():
+    windows = torch.tensor([8, 4, 12, 4, 8])
+    motions = torch.randn(6, 3, 12, dtype=torch.float64, generator=torch.Generator().manual_seed(0)).requires_grad_()
+
+    def through(values):
+        return by_window(windows, lambda rows, _, part: (part.cumsum(dim=2).sin(), part.square().sum(dim=2)), values)
+
+    padded, totals = through(motions)
+    inside = torch.arange(12) < windows[:, None, None]
+    torch.testing.assert_close(padded, motions[:5].cumsum(dim=2).sin() * inside)
+    torch.testing.assert_close(totals, (motions[:5].square() * inside).sum(dim=2))
+    assert torch.autograd.gradcheck(through, motions)

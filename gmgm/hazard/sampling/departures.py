@@ -1,6 +1,6 @@
 """How a network's waveforms depart from the amplitudes that its own regression asks of them.
 
-A network smooths an unusual spectrum toward a usual one, so about half of that departure is linear in epsilon. A pilot
+A waveform's PGA and PGV lean toward what its spectrum implies, so part of that departure is linear in epsilon. A pilot
 measures it where the hazard is decided. A control that includes it is still lognormal in each cell, and lies much
 nearer to the waveforms.
 """

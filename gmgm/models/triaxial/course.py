@@ -7,11 +7,11 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from gmgm.models.triaxial import timing
+from gmgm.models.triaxial import measuring, timing
 from gmgm.models.triaxial.synthesis import BANDS, GRID, band_windows
 from gmgm.motions.layout import DT, SAMPLES
 
-STATISTICS = (63, 21, 21)  # of the horizontals, of their polarisation, and of the vertical
+STATISTICS = (86, 21, 35)  # of the horizontals, of their polarisation, and of the vertical
 
 _GROUPS = ((5, 512, 0), (1, 1024, 256), (1, 2048, 512))  # bands, complex samples of each and first bin, for 82 s
 _FLOOR = 2e-4  # of a band's mean power in the strong shaking; what is weaker is mostly a record's noise
@@ -70,10 +70,15 @@ def statistics_of(powers: Tensor, phases: Tensor, first_horizontal: Tensor) -> t
     peaked = torch.log(_mean(power.square(), strong[:, :, None]) + 1e-3)
     swelling = torch.log(_mean(smooth_power[:, :, 0].square(), strong) + 1e-3)
 
-    quick = _standardised(torch.log((power + 0.02) / (_smoothed(power, _LONG) + 0.02)), strong[:, :, None])
+    ln_power, ln_smooth, ln_trend = (torch.log(each + 0.02) for each in (power, smooth_power, _smoothed(power, _LONG)))
+    scales = ln_power - ln_smooth, ln_smooth - ln_trend, ln_trend
+    uneven = [0.5 * torch.log(_variance(each[:, :, 0], strong) + 1e-3) for each in scales]
+    quick = _standardised(ln_power - ln_trend, strong[:, :, None])
     slow = _standardised((smooth_power[:, :, 0] + 1e-3).sqrt(), strong)
     together = [_mean(each[:, 1:] * each[:, :-1], strong) for each in (quick[:, :, 0], slow)]
     with_vertical = _mean(quick[:, :, 0] * quick[:, :, 1], strong)
+    apart = 0.5 * torch.log(_variance(ln_trend[:, :, 1] - ln_trend[:, :, 0], strong) + 1e-3)
+    vertical = [centre[..., 1] - centre[..., 0], spread[..., 1] - spread[..., 0], peaked[..., 1], with_vertical, apart]
 
     stokes = _mean(powers[:, :, 2:], strong[:, :, None])
     overall = _size(stokes)
@@ -81,10 +86,11 @@ def statistics_of(powers: Tensor, phases: Tensor, first_horizontal: Tensor) -> t
     passing = _mean(_size(smooth[:, :, 2:]), strong)
     aligned = [(axes[:, 1:] * axes[:, :-1]).sum(dim=2), (axes[:, -1] * axes[:, -4]).sum(dim=1)]
 
-    horizontal = [centre[..., 0], spread[..., 0], peaked[..., 0], swelling, *together]
+    horizontal = [centre[..., 0], spread[..., 0], peaked[..., 0], swelling, *uneven, *together]
     horizontal += _shares_in_time(power[:, :, 0], when)
-    horizontal += [_loneliness(first_horizontal), torch.log1p(phases[:, 0])]
-    groups = horizontal, [overall, passing, *aligned], [centre[..., 1], peaked[..., 1], with_vertical]
+    built_up = measuring.durations(first_horizontal.square(), (0.25, 0.5, 0.75)).log().diff(dim=1)
+    horizontal += [built_up, _loneliness(first_horizontal), torch.log1p(phases[:, 0])]
+    groups = horizontal, [overall, passing, *aligned], vertical
     first, second, third = (torch.column_stack(group) for group in groups)
     return first, second, third
 
@@ -118,6 +124,10 @@ def _strong(powers: Tensor, phases: Tensor) -> Tensor:
 
 def _mean(values: Tensor, weights: Tensor) -> Tensor:
     return (values * weights).sum(dim=-1)
+
+
+def _variance(values: Tensor, weights: Tensor) -> Tensor:
+    return _mean((values - _mean(values, weights)[..., None]).square(), weights)
 
 
 def _standardised(values: Tensor, weights: Tensor) -> Tensor:

@@ -8,8 +8,9 @@ from torch import Tensor, nn
 from gmgm.models.layers import Conv, Dense, channels_last, dense_stack, leaky
 from gmgm.models.networks import Discriminator
 from gmgm.models.parts.bands import BANDS, FRAMES, Bands
-from gmgm.models.triaxial import course, measuring, synthesis, timing
+from gmgm.models.triaxial import course, measuring, synthesis
 from gmgm.models.triaxial.responses import Responses
+from gmgm.models.triaxial.windows import by_window
 from gmgm.motions.layout import DT, PAD
 
 _RESPONSES = Responses((0.075, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0))
@@ -91,8 +92,9 @@ class TriaxialDiscriminator(Discriminator):
         return self.views(energies, measures, has)
 
     def features(self, motions: Tensor, recorders: Recorders) -> tuple[Tensor, Tensor]:
-        """Band energies (batch, 2, bands, frames + 1) and ln measures of motions, as their recorders give them."""
-        motions, _ = as_recorded(motions, recorders)
+        """Band energies (batch, 2, bands, frames + 1) and ln measures of the first motions, as their recorders
+        give them."""
+        motions, _ = as_recorded(motions[: len(recorders.has)], recorders)
         energies = self.bands.energies(motions[:, ::2].flatten(0, 1))  # of the first horizontal and the vertical
         return energies.view(len(motions), 2, BANDS, -1), _measures(motions)
 
@@ -158,8 +160,8 @@ class ScaledDiscriminator(TriaxialDiscriminator):
         return torch.cat([values, 2 * (values.square() + 0.5).sqrt()], dim=1)
 
     def features(self, motions: Tensor, recorders: Recorders) -> tuple[Tensor, Tensor]:
-        def measure(rows: Tensor, samples: int) -> tuple[Tensor, Tensor]:
-            seen, spectra = as_recorded(motions[:, :, :samples][rows], recorders.take(rows))
+        def measure(rows: Tensor, _: int, part: Tensor) -> tuple[Tensor, Tensor]:
+            seen, spectra = as_recorded(part, recorders.take(rows))
             powers, phases = course.band_powers(spectra), course.phases_of(seen)
             envelopes = course.envelopes_of(powers, phases)
             totals = torch.cat([0.5 * torch.log(powers[:, :, :2].sum(dim=3) + 1e-9), 0 * envelopes[:, :, 2:, 0]], dim=2)
@@ -169,7 +171,7 @@ class ScaledDiscriminator(TriaxialDiscriminator):
             series = torch.cat([envelopes, totals[..., None]], dim=3).transpose(1, 2)
             return series, torch.cat([values for pair in pairs for values in pair], dim=1)
 
-        series, measures = timing.by_window(recorders.windows, measure)
+        series, measures = by_window(recorders.windows, measure, motions)
         return series, measures
 
     def _fit_floor(self, energies: Tensor, present: Tensor) -> None:
@@ -181,7 +183,7 @@ class ScaledDiscriminator(TriaxialDiscriminator):
 
 def _measures(motions: Tensor) -> Tensor:
     """ln of what engineers measure: of the first horizontal, of the pair and of the vertical."""
-    peaks = _RESPONSES(measuring.directions(motions)) + 1e-9
+    peaks = _RESPONSES.of_motions(motions) + 1e-9
     power, speed = motions[:, ::2].flatten(0, 1).square(), measuring.velocity(motions[:, 0])
     each = [power.sum(dim=1), power.square().sum(dim=1), *measuring.durations(power, (0.75, 0.95)).T]
     each_ln = torch.column_stack(each).add(1e-12).log().view(len(motions), 2, -1)

@@ -11,6 +11,7 @@ from gmgm.models.triaxial.envelope_law import FACTORS, LEAD_QUANTILES, EnvelopeL
 from gmgm.models.triaxial.records import TrainingMotions
 from gmgm.models.triaxial.scaled_generator import ScaledGenerator
 from gmgm.models.triaxial.synthesis import BANDS, CENTRES_HZ
+from gmgm.models.triaxial.windows import by_window
 from gmgm.motions.layout import DT
 
 _RIDGE = 60.0  # in records, on the slope of each standardised label
@@ -60,12 +61,12 @@ def _fit_lead(law: EnvelopeLaw, labels: Tensor, leads: Tensor) -> None:
 def _envelopes(motions: Tensor, recorders: Recorders) -> tuple[Tensor, Tensor]:
     """ln envelopes (records, bands * 2 * frames), and 1 where the instrument could have recorded them."""
 
-    def measure(rows: Tensor, samples: int) -> tuple[Tensor, Tensor]:
-        seen, spectra = as_recorded(motions[rows, :, :samples], recorders.take(rows))
+    def measure(rows: Tensor, _: int, part: Tensor) -> tuple[Tensor, Tensor]:
+        seen, spectra = as_recorded(part, recorders.take(rows))
         phases = course.phases_of(seen)
         return course.envelopes_of(course.band_powers(spectra), phases)[:, :, :2], timing.frame_times(phases)
 
-    envelopes, times = timing.by_window(recorders.windows, measure)
+    envelopes, times = by_window(recorders.windows, measure, motions)
     last = DT * torch.minimum(recorders.lengths, (0.85 * recorders.windows).long()) - _END_S
     in_time = times < last[:, None]
     in_band = torch.from_numpy(CENTRES_HZ) >= recorders.lowest_hz[:, None]

@@ -1,6 +1,5 @@
 """The training loop for whole motions: each generated one is judged as a record's instrument would give it."""
 
-import copy
 from itertools import chain
 
 import numpy as np
@@ -17,6 +16,7 @@ from gmgm.models.triaxial.scaled_generator import ScaledGenerator
 
 _AZIMUTHS = 6  # at which the discriminator sees each record
 _RECORDS_PER_DRAW = 3  # in a batch
+_RECORDS_PER_JOINT = 4  # with `moment_match`, which needs pairs, a joint model draws a scenario for one in so many
 _NEAR_KM = 5.0
 _PART = 64  # records whose features are computed at once
 
@@ -45,8 +45,9 @@ class TriaxialGan(Gan):
                 found.append(self._features(motions, rows, torch.full((len(rows),), turn)))
         energies, measures = (torch.cat(each) for each in zip(*chain(*features), strict=True))
         self.views = self.discriminator.fit_views(energies, measures, self.recorders.has[typical].repeat(azimuths, 1))
-        if self.recipe.average_iterations:
-            self.average = copy.deepcopy(self.generator).requires_grad_(False).eval()
+        if self.generator.joint and self.recipe.moment_match:
+            self.unpaired = -(-self.recipe.batch // _RECORDS_PER_JOINT)
+        self._begin()
         return learnt
 
     def records(self, rng: np.random.Generator) -> tuple[Tensor, Tensor, Tensor]:
@@ -71,12 +72,13 @@ class TriaxialGan(Gan):
         blur, asked = self.blurred(torch.zeros_like(labels), rng), labels
         if self.generator.joint:  # it draws no scenarios of another setting, so those keep their records' labels
             own, (joint, nearest) = self.own[rows], self._own_labels(rng)
+            own &= torch.arange(len(rows)) < (self.unpaired or len(rows))
             asked, rows = torch.where(own[:, None].to(self.device), joint, labels), torch.where(own, nearest, rows)
         drawn = self._drawn_labels(rng) if torch.is_grad_enabled() else asked[:0]
         recorders = self.recorders.take(rows, self.device)
         fake = self.generator.like(torch.cat([asked.detach(), drawn]), rng, recorders)
         with torch.autocast(self.device.type, enabled=False):
-            features = self.discriminator.features(fake.waveforms[: len(asked)], recorders)
+            features = self.discriminator.features(fake.waveforms, recorders)
             seen = self.discriminator.views(*features, recorders.has)
         return (views, labels + blur), (seen, asked + blur), fake
 

@@ -26,8 +26,7 @@ from gmgm.motions.layout import DT, PAD, SAMPLES
 SCENARIO_LABELS = 3  # the traits follow them, ln PGA first
 _HELD = PEAKS.stop + len(PERIODS)  # peaks of the horizontals, and SA of the vertical
 _MOST_CORRECTION = 0.8  # in ln
-# In the loss on misfit: PGA, PGV, then the shapes. Highest for those that vary least and that chance disturbs least.
-_PEAK_WEIGHTS = (6.0, 6.0)
+# Of the shapes, in the loss on misfit. Highest for those that vary least and that chance disturbs least.
 _SHAPE_WEIGHTS = (12.0, 2.0, 3.0, 3.0)
 _UNCORRECTED_WEIGHT = 0.25
 # A trained network makes pulses less extreme than it is asked for. With its label stretched so, the pulses that it
@@ -53,6 +52,7 @@ class TriaxialGenerator(Generator):
     samples = SAMPLES
     label_count = SCENARIO_LABELS + TRAITS
     batch = 16
+    ground_weight = 6.0  # of PGA and of PGV in the loss on misfit, beside 1 for each period
     narrows = tighter_near = True
     component_count: Tensor
     level_slopes: Tensor
@@ -121,11 +121,16 @@ class TriaxialGenerator(Generator):
         self, synthesis: Synthesis, white: Tensor, levels: Tensor, taper: Tensor, asked: Tensor
     ) -> tuple[Tensor, Tensor]:
         """Motions, and the misfit of a first synthesis, by which their `levels` (batch, 2, knots) were corrected."""
-        levels = levels - synthesis.ln_levels(white)
-        first = synthesis.accelerations(white, levels, taper)
-        misfit = held(asked) - torch.cat(measuring.ln_peaks(measuring.directions(first), self.components > 1), dim=1)
-        correction = misfit.clamp(-_MOST_CORRECTION, _MOST_CORRECTION) @ (self.to_knots + self.correction)
-        return synthesis.accelerations(white, levels + correction.view(-1, 2, KNOTS), taper), misfit
+        levels, misfits = levels - synthesis.ln_levels(white), []
+        for to_levels in self.corrections():
+            made = measuring.ln_peaks(synthesis.accelerations(white, levels, taper), self.components > 1)
+            misfits.append(held(asked) - torch.cat(made, dim=1))
+            levels = levels + (misfits[-1].clamp(-_MOST_CORRECTION, _MOST_CORRECTION) @ to_levels).view(-1, 2, KNOTS)
+        return synthesis.accelerations(white, levels, taper), misfits[0]
+
+    def corrections(self) -> list[Tensor]:
+        """For each correction in turn, the matrix from the misfit of the peaks to a change in the levels."""
+        return [self.to_knots + self.correction]
 
     def asked(self, labels: Tensor) -> Tensor:
         """The traits that standardised labels ask of a motion with a PGA of 1."""
@@ -135,7 +140,7 @@ class TriaxialGenerator(Generator):
     def peak_misfits(self, fake: Fake, made: Tensor, asked: Tensor) -> Tensor:
         """Weighted squares, (batch, peaks), from the traits that were made and those that were asked for."""
         assert isinstance(fake, Corrected) and fake.first_misfit is not None
-        weights = asked.new_tensor([*_PEAK_WEIGHTS, *[1.0] * (_HELD - len(_PEAK_WEIGHTS))])
+        weights = asked.new_tensor([self.ground_weight] * SPECTRUM.start + [1.0] * (_HELD - SPECTRUM.start))
         return (held(made) - held(asked)).square() * weights + _UNCORRECTED_WEIGHT * fake.first_misfit.square()
 
     def impulse_shares(self, logits: Tensor, labels: Tensor) -> Tensor:

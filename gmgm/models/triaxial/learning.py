@@ -13,11 +13,12 @@ from gmgm.amplitudes import fitting, medians, traits
 from gmgm.amplitudes.observations import observations, own_rows, tectonics_of
 from gmgm.amplitudes.traits import DURATION, PERIODS, SPECTRUM, VERTICAL
 from gmgm.files.rows import Rows, measure_rows
-from gmgm.models.triaxial import course, measuring, timing
+from gmgm.models.triaxial import course, measuring
 from gmgm.models.triaxial.discriminator import Recorders
 from gmgm.models.triaxial.generator import TriaxialGenerator
 from gmgm.models.triaxial.records import TrainingMotions, filtered, whole_windows
 from gmgm.models.triaxial.synthesis import KNOTS, KNOTS_HZ, knot_means
+from gmgm.models.triaxial.windows import by_window
 from gmgm.motions.layout import DT
 
 _ASSUMED_LOWEST_HZ = 0.1  # for a record that does not say
@@ -120,7 +121,7 @@ def _measured(
                 values[pairs == is_pair] = measuring.measure_traits(motions[pairs == is_pair], is_pair)
             return (torch.column_stack([values, course.phases_of(motions)[:, 0]]),)
 
-        return timing.by_window(whole_windows(lengths[numbers]), in_window)[0].numpy()
+        return by_window(whole_windows(lengths[numbers]), in_window)[0].numpy()
 
     about = [repr(generator.post_processing), lowest_hz.tolist(), paired.tolist()]
     values = measure_rows(recorded, measure, ["traits", *about])

@@ -9,19 +9,12 @@ from torch import Tensor
 from torch.nn import functional
 
 from gmgm.amplitudes.traits import PERIODS, SPECTRUM
-from gmgm.models.triaxial.responses import Responses
+from gmgm.models.triaxial.responses import Responses, directions
 from gmgm.motions.layout import DT
 
-_HALF = 0.5**0.5
-_DIRECTIONS = torch.tensor([[1, 0, 0], [_HALF, _HALF, 0], [0, 1, 0], [-_HALF, _HALF, 0], [0, 0, 1]])
 _RESPONSES = Responses(PERIODS)
 _COARSE = 4  # samples to a step of velocity or energy
 _PULSE_HZ = 0.1  # slower motion, which few records keep, has no part in a pulse
-
-
-def directions(motions: Tensor) -> Tensor:
-    """(batch, 5, samples): the horizontal motion at 0, 45, 90 and 135 degrees, then the vertical."""
-    return _DIRECTIONS.to(motions.device) @ motions
 
 
 def rotd50(peaks: Tensor) -> Tensor:
@@ -29,19 +22,18 @@ def rotd50(peaks: Tensor) -> Tensor:
     return peaks.sort(dim=1).values[:, 1:3].square().mean(dim=1).sqrt()
 
 
-def ln_peaks(turned: Tensor, paired: bool = True) -> tuple[Tensor, Tensor]:
-    """PGA, PGV and SA of the horizontals, and SA of the vertical, from `directions`."""
-    peaks = _RESPONSES(turned) + 1e-12
+def ln_peaks(motions: Tensor, paired: bool = True) -> tuple[Tensor, Tensor]:
+    """PGA, PGV and SA of the horizontals, and SA of the vertical."""
+    peaks = _RESPONSES.of_motions(motions) + 1e-12
     return (rotd50(peaks[:, :4]) if paired else peaks[:, 0]).log(), peaks[:, 4, SPECTRUM].log()
 
 
 def measure_traits(motions: Tensor, paired: bool = True) -> Tensor:
     """(batch, TRAITS). Unless `paired`, the first horizontal stands for both."""
-    turned = directions(motions)
-    horizontal, vertical = ln_peaks(turned, paired)
+    horizontal, vertical = ln_peaks(motions, paired)
     power = motions[:, : 1 + paired].square()
     strong, whole = durations(power.sum(dim=1), (0.75, 0.95)).unbind(dim=1)
-    pulse = strongest_cycle(velocity(turned[:, : 4 if paired else 1])).mean(dim=1)
+    pulse = strongest_cycle(velocity(directions(motions)[:, : 4 if paired else 1])).mean(dim=1)
     kurtosis = power.square().sum(dim=(1, 2)) / power.sum(dim=2).square().sum(dim=1) * strong / DT
     shapes = [whole.log(), torch.logit(strong / whole, 0.01), torch.logit(pulse, 0.01), kurtosis.log()]
     return torch.column_stack([horizontal, *shapes, vertical - horizontal[:, SPECTRUM]])

@@ -19,8 +19,8 @@ WASSERSTEIN = STYLE.model_copy(update={"discriminator_steps": 2, "obedience": 40
 # On the scaled time axis. The Wasserstein loss is some twenty times the logistic one, and so are the weights beside it.
 _LONGER = {"iterations": 2000, "average_iterations": 300}
 SCALED = {
-    "logistic": STYLE.model_copy(update=_LONGER | {"moment_match": 2.0}),
-    "wasserstein": WASSERSTEIN.model_copy(update=_LONGER | {"moment_match": 40.0}),
+    "logistic": STYLE.model_copy(update=_LONGER | {"obedience": 40.0, "moment_match": 2.0}),
+    "wasserstein": WASSERSTEIN.model_copy(update=_LONGER | {"obedience": 800.0, "moment_match": 40.0}),
 }
 MEASURE_GAIN = {"logistic": 10**0.5, "wasserstein": 8.0}  # see TriaxialDiscriminator
 

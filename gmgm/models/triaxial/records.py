@@ -8,9 +8,10 @@ from torch import Tensor
 from torch.nn import functional
 
 from gmgm.files.rows import Rows
-from gmgm.models.triaxial import measuring, timing
+from gmgm.models.triaxial import measuring
 from gmgm.models.triaxial.discriminator import Recorders
 from gmgm.models.triaxial.generator import TriaxialGenerator
+from gmgm.models.triaxial.windows import by_window
 from gmgm.motions.filters import PostProcessing, zero_phase_gain
 from gmgm.motions.layout import DT, SAMPLES
 
@@ -37,7 +38,7 @@ class TrainingMotions:
             # With the fade of a generated motion, or the network would learn to undo it.
             return (motions * self.generator.fade(samples, self.recorders.leads[own], self.durations[own]),)
 
-        return timing.by_window(self.recorders.windows[numbers], prepared)[0]
+        return by_window(self.recorders.windows[numbers], prepared)[0]
 
 
 def whole_windows(lengths: Tensor) -> Tensor:

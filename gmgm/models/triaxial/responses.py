@@ -13,10 +13,22 @@ from torch import Tensor
 
 from gmgm.motions.compiled import compiled
 from gmgm.motions.layout import DT
+from gmgm.motions.spectra import LANES
 
 _DAMPING = 0.05
 _UNROLL = 8  # samples per visit to a filter's state
 _FADED = 7.0  # e-foldings after which an impulse response counts as over
+_HALF = 0.5**0.5
+_DIRECTIONS = torch.tensor([[1, 0, 0], [_HALF, _HALF, 0], [0, 1, 0], [-_HALF, _HALF, 0], [0, 0, 1]])
+_FAST = {"contract", "nnan", "nsz"}
+_TINY = np.float32(1e-20)  # keeps a state that rings down out of the slow subnormal numbers
+# Rows of the flat state of `LANES` filters: each component's real and imaginary part, the peaks, the coefficients.
+_XR, _XI, _YR, _YI, _ZR, _ZI, _P0, _P45, _P90, _P135, _PZ, _F0, _F1, _F2, _F3, _F4, _END = range(0, 17 * LANES, LANES)
+
+
+def directions(motions: Tensor) -> Tensor:
+    """(batch, 5, samples): the horizontal motion at 0, 45, 90 and 135 degrees, then the vertical."""
+    return _DIRECTIONS.to(motions.device) @ motions
 
 
 class Responses:
@@ -37,6 +49,14 @@ class Responses:
     def __call__(self, traces: Tensor) -> Tensor:
         peaks: Tensor = _Peaks.apply(traces.reshape(-1, traces.shape[-1]), self)
         return peaks.view(*traces.shape[:-1], -1).abs()
+
+    def of_motions(self, motions: Tensor) -> Tensor:
+        """(batch, 5, 2 + periods), along the `directions` of (batch, 3, samples)."""
+        if motions.requires_grad or self.filters.shape[1] != LANES:
+            return self(directions(motions))
+        # With no gradient to give, the peaks' times are not needed, and three components serve all five directions.
+        peaks = _peaks_of_motions(motions.float().contiguous().cpu().numpy(), self.filters)
+        return torch.from_numpy(peaks).to(motions.device).view(len(motions), len(_DIRECTIONS), LANES)
 
     def reversed_impulses(self, samples: int) -> np.ndarray:
         if samples not in self._reversed:
@@ -63,7 +83,7 @@ class _Peaks(torch.autograd.Function):
         return torch.from_numpy(spread).to(slopes.device), None
 
 
-@compiled(fastmath={"contract", "nnan", "nsz"})
+@compiled(fastmath=_FAST)
 def _signed_peaks(traces: np.ndarray, filters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each response where its size is greatest, and that sample."""
     pole_re, pole_im, gain_re, gain_im, direct = filters[0], filters[1], filters[2], filters[3], filters[4]
@@ -75,18 +95,57 @@ def _signed_peaks(traces: np.ndarray, filters: np.ndarray) -> tuple[np.ndarray, 
         peak, time = np.zeros(count, np.float32), np.zeros(count, np.float32)
         for start in range(0, len(trace) - _UNROLL + 1, _UNROLL):
             t = trace[start : start + _UNROLL]
-            tiny = np.float32(1e-20)  # keeps a state that rings down out of the slow subnormal numbers
-            samples = (t[0] + tiny, t[1], t[2], t[3], t[4], t[5], t[6], t[7])
+            samples = (t[0] + _TINY, t[1], t[2], t[3], t[4], t[5], t[6], t[7])
             for k in range(count):
                 re, im, top, when = state_re[k], state_im[k], peak[k], time[k]
+                taps = pole_re[k], pole_im[k], gain_re[k], gain_im[k], direct[k]
                 for j in range(_UNROLL):
-                    re, im = pole_re[k] * re + (samples[j] - pole_im[k] * im), pole_im[k] * re + pole_re[k] * im
-                    y = gain_re[k] * re - gain_im[k] * im + direct[k] * samples[j]
+                    re, im, y = _advance(samples[j], re, im, taps)
                     higher = abs(y) > abs(top)
                     top, when = (y if higher else top), (np.float32(start + j) if higher else when)
                 state_re[k], state_im[k], peak[k], time[k] = re, im, top, when
         peaks[index], times[index] = peak, time
     return peaks, times
+
+
+@compiled(fastmath=_FAST)
+def _peaks_of_motions(motions: np.ndarray, filters: np.ndarray) -> np.ndarray:
+    peaks = np.empty((len(motions), _F0 - _P0), np.float32)
+    for index in range(len(motions)):
+        state = np.zeros(_END, np.float32)
+        state[_F0:] = filters.ravel()
+        _scan(motions[index, 0], motions[index, 1], motions[index, 2], state)
+        state[_P45:_P90] *= _HALF
+        state[_P135:_PZ] *= _HALF
+        peaks[index] = state[_P0:_F0]
+    return peaks
+
+
+@compiled(fastmath=_FAST)
+def _scan(x: np.ndarray, y: np.ndarray, z: np.ndarray, s: np.ndarray) -> None:
+    for i in range(0, len(x) - 3, 4):
+        xs = x[i] + _TINY, x[i + 1], x[i + 2], x[i + 3]
+        ys = y[i] + _TINY, y[i + 1], y[i + 2], y[i + 3]
+        zs = z[i] + _TINY, z[i + 1], z[i + 2], z[i + 3]
+        for k in range(LANES):
+            taps = s[_F0 + k], s[_F1 + k], s[_F2 + k], s[_F3 + k], s[_F4 + k]
+            xr, xi, yr, yi, zr, zi = s[_XR + k], s[_XI + k], s[_YR + k], s[_YI + k], s[_ZR + k], s[_ZI + k]
+            p0, p45, p90, p135, pz = s[_P0 + k], s[_P45 + k], s[_P90 + k], s[_P135 + k], s[_PZ + k]
+            for j in range(4):
+                xr, xi, a = _advance(xs[j], xr, xi, taps)
+                yr, yi, b = _advance(ys[j], yr, yi, taps)
+                zr, zi, c = _advance(zs[j], zr, zi, taps)
+                p0, p90, pz = max(p0, abs(a)), max(p90, abs(b)), max(pz, abs(c))
+                p45, p135 = max(p45, abs(a + b)), max(p135, abs(b - a))
+            s[_XR + k], s[_XI + k], s[_YR + k], s[_YI + k], s[_ZR + k], s[_ZI + k] = xr, xi, yr, yi, zr, zi
+            s[_P0 + k], s[_P45 + k], s[_P90 + k], s[_P135 + k], s[_PZ + k] = p0, p45, p90, p135, pz
+
+
+@compiled(fastmath=_FAST, inline="always")
+def _advance(sample: float, re: float, im: float, taps: tuple[float, ...]) -> tuple[float, float, float]:
+    """The state after a sample, and the response."""
+    re, im = taps[0] * re + (sample - taps[1] * im), taps[1] * re + taps[0] * im
+    return re, im, taps[2] * re - taps[3] * im + taps[4] * sample
 
 
 @compiled(fastmath={"contract"})

@@ -14,6 +14,7 @@ from gmgm.models.triaxial.discriminator import Recorders
 from gmgm.models.triaxial.envelope_law import FACTORS, GAINS, EnvelopeLaw
 from gmgm.models.triaxial.generator import SCENARIO_LABELS, Corrected, TriaxialGenerator
 from gmgm.models.triaxial.synthesis import BANDS, IMPULSES, KNOTS, KNOTS_HZ, band_windows, scaled_synthesis
+from gmgm.models.triaxial.windows import by_window
 from gmgm.motions.filters import PostProcessing
 from gmgm.motions.layout import SAMPLES
 from gmgm.motions.tectonics import SUBDUCTION, TECTONICS
@@ -26,16 +27,16 @@ _BALANCING_STEPS = 4
 _FALLING_AFTER = 0.6  # in the coda's unit of time; from here no band may grow again
 _LEAST_SHARE = 0.03  # of D5-95, for D5-75 and for the rest
 # An impulse with a fixed share of the energy would stand ever higher above a longer motion. So the logits of the
-# pulse's
-# and the spike's shares fall with ln D5-75 over these seconds, at these rates.
+# pulse's and the spike's shares fall with ln D5-75 over these seconds, at these rates.
 _IMPULSE_SECONDS, _IMPULSE_RATES = (10.0, 3.0), (0.5, 1.0)
 _SHAPE_WEIGHTS = (4.0, 0.7, 3.0, 0.7)  # in the loss: D5-95, the share of D5-75, the pulse and the kurtosis
-_PULSE_WEIGHT = 6.0  # added for motions that are asked to be pulse-like, which are few
+_PULSE_WEIGHT = 30.0  # added for motions that are asked to be pulse-like, which are few
 
 
 class ScaledGenerator(TriaxialGenerator):
     """`samples` is the length of the longest motion, and `crustal_samples` that of the longest crustal one."""
 
+    ground_weight = 2.0
     label_limits: Tensor
     band_energies: Tensor
     phase_of_frames: Tensor
@@ -55,7 +56,6 @@ class ScaledGenerator(TriaxialGenerator):
         self.samples, self.crustal_samples = samples, min(crustal_samples or samples, samples)
         self.law = EnvelopeLaw(self.label_count)
         self.gains = Dense(2 * channels, BANDS * GAINS, gain=0.1)
-        self.phase_shares = Dense(2 * channels, len(timing.PHASE_SHARES), gain=0.1)
         self.register_buffer("label_limits", torch.tensor([[-5.0], [5.0]]).repeat(1, self.label_count))
 
         hz = np.linspace(0.05, 30, 600)
@@ -92,8 +92,7 @@ class ScaledGenerator(TriaxialGenerator):
         latent = factors[:, : self.latent]
         shape = self.envelopes(latent, known, rng).float().view(count, BANDS, 3, FRAMES)
         controls = self.controls(torch.cat([latent, known], dim=1))
-        heads = self.shares, self.axes, self.gains, self.phase_shares
-        logits, axes, gains, phase_logits = (head(controls).float() for head in heads)
+        logits, axes, gains = (head(controls).float() for head in (self.shares, self.axes, self.gains))
         levels = self.levels(known).float()
         with torch.autocast(self.device.type, enabled=False):
             asked = self.asked(labels)
@@ -105,7 +104,7 @@ class ScaledGenerator(TriaxialGenerator):
             shape, gains = _RESIDUAL_GAIN * shape + 2 * self.mean_envelope, gains.view(count, BANDS, GAINS).exp()
             terms = self.law.terms(known, phases[:, 0])
             ln_envelopes = shape[:, :, :2] + self.law.ln_envelopes(terms, factors[:, :FACTORS], gains, rng)
-            amplitudes = self._balanced(_falling(ln_envelopes), phases, levels[:, 0].detach(), phase_logits)
+            amplitudes = self._balanced(_falling(ln_envelopes), phases, levels[:, 0].detach())
             drawn_out = self.law.polarisation(gains, rng) * (shape[:, :, 2:] + axes[:, :, None, None]).exp()
             envelopes = _mixing(amplitudes, drawn_out)
             shares = self.impulse_shares(logits - _impulse_discount(phases), labels)
@@ -117,8 +116,13 @@ class ScaledGenerator(TriaxialGenerator):
                 taper = synthesis.taper(timing.ONSET_S + phases[rows].sum(dim=1))
                 return self.corrected(synthesis, white, levels[rows], taper, asked[rows])
 
-            motions, misfit = timing.by_window(windows, synthesise)
+            motions, misfit = by_window(windows, synthesise)
         return Corrected(motions, labels, first_misfit=misfit, windows=windows)
+
+    def corrections(self) -> list[Tensor]:
+        """The learnt one gives up some of the spectrum's fit for that of PGA and PGV. Left so, a spectrum that is
+        unusually high at one period would come out 7% short there, so a second corrects each period alone."""
+        return [*super().corrections(), self.to_knots]
 
     def windows(self, labels: Tensor, tectonics: Tensor | None = None) -> Tensor:
         """The samples that each motion wants, as far as the settings allow."""
@@ -170,9 +174,8 @@ class ScaledGenerator(TriaxialGenerator):
         assert isinstance(fake, Corrected) and fake.windows is not None
         with torch.autocast(self.device.type, enabled=False):
             asked, paired = self.asked(fake.labels.detach()), self.components > 1
-            (made,) = timing.by_window(
-                fake.windows,
-                lambda rows, samples: (measuring.measure_traits(fake.waveforms[..., :samples][rows], paired),),
+            (made,) = by_window(
+                fake.windows, lambda _, __, motions: (measuring.measure_traits(motions, paired),), fake.waveforms
             )
             shapes = (made - asked)[:, SHAPES].square() @ asked.new_tensor(_SHAPE_WEIGHTS)
             # The squared misfit alone is least for pulses that vary too little, so their distribution is held as well.
@@ -190,18 +193,22 @@ class ScaledGenerator(TriaxialGenerator):
         lead = drawn if leads is None else torch.where(leads.isnan(), drawn, leads)
         return torch.column_stack([lead.minimum(timing.longest_lead(windows, duration)), strong, duration - strong])
 
-    def _balanced(self, ln_envelopes: Tensor, phases: Tensor, levels: Tensor, logits: Tensor) -> Tensor:
-        """Amplitudes, raised or lowered in each phase until the horizontals' energy builds up as the time axis says."""
+    def _balanced(self, ln_envelopes: Tensor, phases: Tensor, levels: Tensor) -> Tensor:
+        """Amplitudes, raised or lowered in each phase until the horizontals' energy builds up as the time axis says.
+
+        The phases' shares are not learnt. The discriminator's time axis stretches with a motion but passes no gradient,
+        so a network that could move them would make its motions ever longer.
+        """
         amplitudes = (ln_envelopes - ln_envelopes.detach().amax(dim=3, keepdim=True)).clamp(min=-10).exp()
         energies = amplitudes[:, :, 0].square() * timing.frame_widths(timing.frame_times(phases))[:, None]
         by_band = (2 * levels).softmax(dim=1) @ self.band_energies
-        ln_wanted = (logits + logits.new_tensor(timing.PHASE_SHARES).log()).log_softmax(dim=1)
+        ln_wanted = levels.new_tensor(timing.PHASE_SHARES).log()
         ln_gain = torch.zeros_like(energies[:, :1])
         for _ in range(_BALANCING_STEPS):
             by_phase = (energies * ln_gain.exp()) @ self.phase_of_frames
             # The synthesis gives each band its own total, whatever the level of its envelope.
             found = (by_band[:, None] @ (by_phase / by_phase.sum(dim=2, keepdim=True))) / by_band.sum(1)[:, None, None]
-            ln_gain = ln_gain + (ln_wanted[:, None] - found.log()) @ self.phase_gains
+            ln_gain = ln_gain + (ln_wanted - found.log()) @ self.phase_gains
         return amplitudes * (ln_gain[:, None] / 2).exp()
 
 
@@ -222,8 +229,7 @@ def _falling(ln_envelopes: Tensor) -> Tensor:
 
 
 def _mixing(amplitudes: Tensor, drawn_out: Tensor) -> Tensor:
-    """(batch, bands, 4, frames), as `ScaledSynthesis` takes them. Polarisation leaves the horizontals' power as it
-    is."""
+    """(batch, bands, 4, frames), as `ScaledSynthesis` takes them. Polarisation keeps the horizontals' power."""
     along, across = drawn_out.unbind(dim=2)
     horizontal = amplitudes[:, :, 0] * (1 + along**2 + across**2).rsqrt()
     entries = [horizontal * (1 + along), horizontal * (1 - along), horizontal * across, amplitudes[:, :, 1]]

@@ -5,12 +5,9 @@ intensity, so many from there to 75%, so many to 95%, and the rest in the coda. 
 share one network, and each teaches the other.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn import functional
 
 from gmgm.models.triaxial.synthesis import GRID
 from gmgm.motions.layout import DT, PAD, SAMPLES
@@ -98,18 +95,3 @@ def longest_lead(windows: Tensor, duration: Tensor) -> Tensor:
 def _latest_t95(windows: Tensor) -> Tensor:
     """It leaves 10 s of the shortest window for the coda, and a quarter of all that a longer one adds."""
     return (0.75 * windows + 0.25 * SAMPLES) * DT - 10.0
-
-
-def by_window(windows: Tensor, work: Callable[[Tensor, int], tuple[Tensor, ...]]) -> tuple[Tensor, ...]:
-    """`work(rows, samples)` for the motions of each length, joined in their first order and padded with zeros."""
-    lengths = windows.unique().tolist()
-    groups = [torch.nonzero(windows == samples)[:, 0] for samples in lengths]
-    results = [work(rows, samples) for rows, samples in zip(groups, lengths, strict=True)]
-    if len(results) == 1:
-        return results[0]
-    order = torch.cat(groups).argsort()
-    return tuple(_joined(parts).index_select(0, order.to(parts[0].device)) for parts in zip(*results, strict=True))
-
-
-def _joined(parts: tuple[Tensor, ...]) -> Tensor:
-    return torch.cat([functional.pad(part, (0, parts[-1].shape[-1] - part.shape[-1])) for part in parts])
