@@ -26,7 +26,7 @@ def test_a_strong_ordinate_prevails_over_long_periods_that_no_accelerogram_could
 def test_near_fault_motions_are_pulses_about_as_often_as_records():
     """39% of 96 records within 10 km of Mw 6.3 or more are, give or take 10 points."""
     rng = np.random.default_rng(1)
-    scenarios = rng.uniform(6.3, 7.6, 256), rng.uniform(0.5, 10, 256), rng.uniform(200, 600, 256)
+    scenarios = rng.uniform(6.3, 7.6, 1024), rng.uniform(0.5, 10, 1024), rng.uniform(200, 600, 1024)
     motions = gmgm.load_model(MODEL).with_amplitudes("CY14").generate(*scenarios, seed=1)
     assert 0.28 < (gmgm.measure(motions, ["Pulse"], component="H1") > 0.5).mean().item() < 0.48
 
