@@ -5,13 +5,13 @@ from pathlib import Path
 
 from gmgm import progress
 from gmgm.amplitudes.margins import HELD_PERIODS
-from gmgm.amplitudes.table import HEADER_NAME, read_table, write_table
 from gmgm.errors import InputError
 from gmgm.files.atomic import refuse_replacing, staged_folder, write_text
 from gmgm.files.settings import parse_settings
 from gmgm.files.tables import write_csv
 from gmgm.openquake import converting, running
 from gmgm.sources import Site
+from gmgm.sources.rupture_table.table import HEADER_NAME, read_table, write_table
 from gmgm.warnings import worst_first
 
 _CURVES = "openquake-curves.csv"

@@ -10,7 +10,22 @@ from typing import Annotated
 import typer
 
 from gmgm import __version__
-from gmgm.cli import adapt, data, demands, export, generate, hazard, measure, models, openquake, train, workspace
+from gmgm.cli import (
+    adapt,
+    data,
+    demands,
+    evaluate,
+    export,
+    generate,
+    hazard,
+    measure,
+    models,
+    openquake,
+    soil,
+    study,
+    train,
+    workspace,
+)
 from gmgm.errors import GmgmError, name_flags
 
 app = typer.Typer(
@@ -23,7 +38,7 @@ app = typer.Typer(
 app.add_typer(data.app, name="data")
 app.add_typer(models.app, name="models")
 app.add_typer(export.app, name="export")
-for _commands in (workspace, train, adapt, generate, measure, openquake, hazard, demands):
+for _commands in (workspace, train, evaluate, study, adapt, generate, measure, soil, openquake, hazard, demands):
     app.add_typer(_commands.app)
 
 

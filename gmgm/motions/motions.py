@@ -1,6 +1,7 @@
 """A batch of accelerograms."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,13 +12,26 @@ G = 980.665  # cm/s^2
 
 @dataclass(frozen=True, eq=False)
 class Motions:
-    """`acceleration` in cm/s^2, of shape (motions, components, samples), every `dt` seconds.
+    """A batch of accelerograms with one time step.
 
-    The components are H1, then H2 at right angles to it, then the vertical V, as far as there are any.
+    Parameters
+    ----------
+    acceleration
+        In cm/s^2, of the shape (motions, components, samples). The components are H1, then H2 at right angles to it,
+        then the vertical V, as far as there are any.
+    dt
+        The time step in s.
+    lengths
+        The number of samples in each motion, where they differ. Zeros pad a motion from there to the batch's end.
+    byproducts
+        Values that were found while the motions were made, such as the peak strain in a soil column. Each name has an
+        array with one number for each motion.
     """
 
     acceleration: np.ndarray
     dt: float
+    lengths: np.ndarray = None  # type: ignore[assignment]
+    byproducts: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         acceleration = np.asarray(self.acceleration)
@@ -29,8 +43,18 @@ class Motions:
             )
         if not 0 < self.dt < np.inf:
             raise InputError(f"dt is {self.dt}. Give the time step in seconds, above zero.")
+        count, _, samples = acceleration.shape
+        lengths = np.full(count, samples) if self.lengths is None else np.asarray(self.lengths)
+        if lengths.shape != (count,) or lengths.dtype.kind not in "iu" or ((lengths < 0) | (lengths > samples)).any():
+            raise InputError(f"lengths must be {count} whole numbers of samples, one for each motion, up to {samples}.")
         object.__setattr__(self, "acceleration", acceleration)
         object.__setattr__(self, "dt", float(self.dt))
+        object.__setattr__(self, "lengths", lengths)
 
     def __len__(self) -> int:
         return len(self.acceleration)
+
+    def take(self, rows: slice | np.ndarray) -> "Motions":
+        """The motions at `rows`, with their lengths and by-products."""
+        byproducts = {name: values[rows] for name, values in self.byproducts.items()}
+        return Motions(self.acceleration[rows], self.dt, self.lengths[rows], byproducts)

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gmgm.amplitudes.table import HEADER_NAME, GmmBranch, Region, RuptureTable, TableSite, WriterCurve
 from gmgm.errors import InputError
 from gmgm.motions import G
 from gmgm.motions.measures import parse_measure
 from gmgm.motions.tectonics import CRUSTAL
 from gmgm.openquake.running import TESTED, is_tested
 from gmgm.sources.regions import guess_tectonics
+from gmgm.sources.rupture_table.table import HEADER_NAME, GmmBranch, Region, RuptureTable, TableSite, WriterCurve
 from gmgm.warnings import CodedWarning
 
 MODEL = "cs-gmgm-3c@recommended"

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from gmgm.amplitudes.table import RuptureTable
 from gmgm.errors import InputError
 from gmgm.sources.at_site import Part, SiteSource, SiteSources
 from gmgm.sources.blocks import Block
 from gmgm.sources.model import SourcePath
+from gmgm.sources.rupture_table.table import RuptureTable
 from gmgm.sources.ruptures import Ruptures
 from gmgm.sources.shapes.shape import Measured
 from gmgm.sources.site import Site

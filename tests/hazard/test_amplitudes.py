@@ -9,13 +9,13 @@ from hazard_cases import AREA, ROOT, job, run
 from scipy import optimize, stats
 
 import gmgm
-from gmgm.amplitudes.table import read_table
 from gmgm.gmm import get_gmm
 from gmgm.hazard.exports.population import population
 from gmgm.hazard.exports.targets import of_run
 from gmgm.hazard.results.events import weighted_events
 from gmgm.hazard.results.replay import replay
 from gmgm.hazard.results.stored import Stored
+from gmgm.sources.rupture_table.table import read_table
 
 MODEL = "cs-gmgm-3c@recommended"
 TABLE = ROOT / "tests/amplitudes/table_version_1"

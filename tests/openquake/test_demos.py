@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import gmgm
-from gmgm.amplitudes.table import read_table
 from gmgm.api.openquake import convert
+from gmgm.sources.rupture_table.table import read_table
 
 ENVIRONMENT = Path(__file__).parents[2] / ".venv/openquake"
 pytestmark = pytest.mark.skipif(not os.environ.get("GMGM_PEERS"), reason="needs OpenQuake: run `make peers`")

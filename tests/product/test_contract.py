@@ -32,7 +32,7 @@ SIGNATURES = {
     gmgm.export_analyses: "(result, out, *, period=None, count=200, seed=1, format=None, branch=None, site=None, "
     "add=False, overwrite=False)",
     gmgm.run_demands: "(analyses, responses, out, *, failed=None, overwrite=False)",
-    gmgm.Motions: "(acceleration, dt)",
+    gmgm.Motions: "(acceleration, dt, lengths=None, byproducts=<factory>)",
     gmgm.ValidRange: "(mw, rrup, vs30)",
     gmgm.WaveformModel.generate: "(self, mw, rrup, vs30, n=1, seed=None)",
     gmgm.HazardResult: "(folder, models=None)",

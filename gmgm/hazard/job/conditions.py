@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from gmgm.amplitudes.margins import HELD_MEASURES, Margins
-from gmgm.amplitudes.table_gmm import TableGmm
 from gmgm.errors import InputError
 from gmgm.gmm import Gmm
 from gmgm.hazard.job.quantities import split_component
@@ -18,6 +17,7 @@ from gmgm.models.conditions import CONDITIONS
 from gmgm.motions.measures import parse_measure
 from gmgm.motions.tectonics import TECTONICS
 from gmgm.sources import Site, SiteSources
+from gmgm.sources.rupture_table.gmm import TableGmm
 
 MEDIAN, SIGMA, SETTING = "ln_median:", "sigma:", "tectonics"
 _OF_SITE = ("z1_m", "z2p5_km")

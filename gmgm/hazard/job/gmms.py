@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from gmgm.amplitudes.protocol import as_gmm
-from gmgm.amplitudes.table_gmm import TABLE
 from gmgm.errors import InputError, suggest
 from gmgm.gmm import GMMS, Gmm, default_region, get_gmm, gmm_names
 from gmgm.hazard.job.quantities import is_response, sa_period, split_component
 from gmgm.hazard.job.settings import Branch, Job
 from gmgm.sources import Site
+from gmgm.sources.rupture_table.gmm import TABLE
 
 
 def is_conventional(branch: Branch) -> bool:

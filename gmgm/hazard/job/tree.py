@@ -10,8 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from gmgm.amplitudes.table import read_table
-from gmgm.amplitudes.table_gmm import TableGmm
 from gmgm.errors import InputError, suggest
 from gmgm.gmm import Gmm
 from gmgm.hazard.job.gmms import is_conventional, named_gmm, refusal
@@ -19,6 +17,8 @@ from gmgm.hazard.job.settings import MEAN, Branch, Job, weights_of
 from gmgm.motions.tectonics import CRUSTAL
 from gmgm.sources import SiteSources, SourceModel
 from gmgm.sources.regions import guess_tectonics, region_key
+from gmgm.sources.rupture_table.gmm import TableGmm
+from gmgm.sources.rupture_table.table import read_table
 from gmgm.sources.tabulated import TableSources
 
 MOST_LEAVES = 20_000

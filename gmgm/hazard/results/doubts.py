@@ -6,7 +6,6 @@ from functools import cache
 
 import numpy as np
 
-from gmgm.amplitudes.table_gmm import TableGmm
 from gmgm.hazard.curves.curve import Contributions, Curve
 from gmgm.hazard.job.conditions import condition_values
 from gmgm.hazard.job.quantities import percent, time_span
@@ -16,6 +15,7 @@ from gmgm.models.card import Card
 from gmgm.motions import ValidRange
 from gmgm.motions.tectonics import CRUSTAL, STABLE, SUBDUCTION, TECTONICS
 from gmgm.sources.regions import guess_tectonics
+from gmgm.sources.rupture_table.gmm import TableGmm
 from gmgm.warnings import CodedWarning
 
 # By code: how far a design level may be off, as a factor, if all of its hazard comes from the events in doubt.

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gmgm.amplitudes.table import RuptureTable
 from gmgm.gmm import Gmm, Scenarios
 from gmgm.motions import ValidRange
 from gmgm.motions.measures import parse_measure
+from gmgm.sources.rupture_table.table import RuptureTable
 
 TABLE = "table"  # its name in a job
 

@@ -9,9 +9,9 @@ import pytest
 from scipy import stats
 
 import gmgm
-from gmgm.amplitudes.table import read_table, write_table
+from gmgm.sources.rupture_table.table import read_table, write_table
 
-FIXTURE = Path(__file__).parent / "table_version_1"
+FIXTURE = Path(__file__).parents[1] / "amplitudes/table_version_1"
 
 
 def test_version_1_gives_the_sum_of_its_rows():

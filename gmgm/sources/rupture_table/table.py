@@ -15,7 +15,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from gmgm.amplitudes.table_header import (
+from gmgm.errors import InputError, suggest
+from gmgm.files.atomic import sha256, staged_file, write_text
+from gmgm.files.tables import write_csv
+from gmgm.motions import G
+from gmgm.motions.tectonics import TECTONICS
+from gmgm.sources.rupture_table.header import (
     FORMAT_VERSION,
     GmmBranch,
     Header,
@@ -25,12 +30,7 @@ from gmgm.amplitudes.table_header import (
     header_text,
     read_header,
 )
-from gmgm.amplitudes.table_rows import Columns, in_order, standard_measure
-from gmgm.errors import InputError, suggest
-from gmgm.files.atomic import sha256, staged_file, write_text
-from gmgm.files.tables import write_csv
-from gmgm.motions import G
-from gmgm.motions.tectonics import TECTONICS
+from gmgm.sources.rupture_table.rows import Columns, in_order, standard_measure
 from gmgm.warnings import CodedWarning
 
 __all__ = ["GmmBranch", "Region", "RuptureTable", "TableSite", "WriterCurve", "read_table", "write_table"]

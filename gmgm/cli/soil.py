@@ -1,0 +1,5 @@
+"""`gmgm soil`."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""`gmgm study`."""
+
+import typer
+
+app = typer.Typer()
