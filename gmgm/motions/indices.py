@@ -6,12 +6,14 @@ import numpy as np
 from scipy import fft
 
 from gmgm.motions.compiled import compiled
-from gmgm.motions.filters import butterworth, zero_phase
+from gmgm.motions.filters import butterworth, integrate, zero_phase
 from gmgm.motions.motions import G
 from gmgm.motions.pulses import high_passed, strongest_cycle
 from gmgm.motions.spectra import peak_response
+from gmgm.motions.wavelets import strongest_pulse
 
 PGV_HIGH_PASS_HZ = 0.2
+CAV5_THRESHOLD = 5.0  # cm/s^2 (Kramer and Mitchell, 2006)
 HUSID_PERCENTS = (5, 45, 75, 95)
 _SI_PERIODS = np.linspace(0.1, 2.5, 241)
 SI_OSCILLATORS = tuple(("SV", float(period), 0.05) for period in _SI_PERIODS)
@@ -37,8 +39,17 @@ class Indices:
         return self.dt * _peak_integral(self.traces, np.empty((0, 6)))
 
     @property
+    def pgd(self) -> np.ndarray:
+        return np.abs(displacements(self.traces[:, None], self.dt)).max(axis=(1, 2))
+
+    @property
     def cav(self) -> np.ndarray:
         return np.trapezoid(np.abs(self.traces, dtype=np.float64), dx=self.dt)
+
+    @property
+    def cav5(self) -> np.ndarray:
+        absolute = np.abs(self.traces, dtype=np.float64)
+        return np.trapezoid(np.where(absolute >= CAV5_THRESHOLD, absolute, 0), dx=self.dt)
 
     @property
     def arias(self) -> np.ndarray:
@@ -60,6 +71,10 @@ class Indices:
     @property
     def pulse(self) -> np.ndarray:
         return strongest_cycle(high_passed(self.traces, self.dt))
+
+    @property
+    def pulse_period(self) -> np.ndarray:
+        return strongest_pulse(self.traces[:, None], self.dt)[0]
 
     @property
     def jma_unrounded(self) -> np.ndarray:
@@ -100,6 +115,23 @@ class Indices:
     @cached_property
     def _frequencies(self) -> np.ndarray:
         return fft.rfftfreq(self.traces.shape[1], self.dt)
+
+
+def displacements(acceleration: np.ndarray, dt: float) -> np.ndarray:
+    """The ground's displacement in cm, from rest and with no filter.
+
+    Parameters
+    ----------
+    acceleration
+        In cm/s^2, of the shape (motions, components, samples). The displacement is zero in the zeros that pad a
+        motion, where a small final velocity would otherwise go on adding to it.
+    dt
+        The time step in s.
+    """
+    moving = acceleration.any(axis=1)
+    ends = moving.shape[1] - moving[:, ::-1].argmax(axis=1)
+    within = np.arange(moving.shape[1]) < ends[:, None]
+    return integrate(integrate(acceleration, dt), dt) * within[:, None]
 
 
 def mean_over_si_periods(velocity: np.ndarray) -> np.ndarray:

@@ -27,6 +27,7 @@ _SCALARS: dict[str, tuple[str, Callable[[Any], np.ndarray]]] = {
     "PGA": ("cm/s^2", lambda x: x.pga),
     "PGV": ("cm/s", lambda x: x.pgv),
     "PGV_raw": ("cm/s", lambda x: x.pgv_unfiltered),
+    "PGD": ("cm", lambda x: x.pgd),
     "PGV/PGA": ("s", lambda x: x.pgv / x.pga),
     "JMA": ("-", lambda x: x.jma),
     "JMA_raw": ("-", lambda x: x.jma_unrounded),
@@ -41,7 +42,10 @@ _SCALARS: dict[str, tuple[str, Callable[[Any], np.ndarray]]] = {
     "SI": ("cm/s", lambda x: x.spectrum_intensity),
     "Tm": ("s", lambda x: x.mean_period),
     "CAV": ("cm/s", lambda x: x.cav),
+    "CAV5": ("cm/s", lambda x: x.cav5),
     "Pulse": ("-", lambda x: x.pulse),
+    "Tp": ("s", lambda x: x.pulse_period),
+    "PulseAngle": ("degrees", lambda x: x.pulse_angle),
 }
 # `PairIndices` gives RotD50 and RotD100 of the others itself. These are measured on each turned trace.
 _OF_TURNED_TRACES = ("JMA_raw", "Fp", "ZCR", "NMPM", "Tm")
@@ -111,7 +115,8 @@ def _parse_bare(text: str) -> Measure:
     for name, (unit, _) in _SCALARS.items():
         if typed == name.upper():
             return Measure(name, unit)
-    if match := _YIELDING.fullmatch(typed):
+    match = _YIELDING.fullmatch(typed)
+    if match:
         period, ratio = float(match[1]), float(match[2])
         if not (0.05 <= period <= 100 and 1 <= ratio <= 100):
             raise InputError(
@@ -119,9 +124,11 @@ def _parse_bare(text: str) -> Measure:
                 "from 1 to 100, as in CR(1.0,4)."
             )
         return Measure(f"CR({period},{ratio:g})", "-", yielding=(period, ratio))
-    if match := _AVERAGE.fullmatch(typed):
+    match = _AVERAGE.fullmatch(typed)
+    if match:
         return _parse_average(text, match[1] or "")
-    if not (match := _SPECTRAL.fullmatch(typed)):
+    match = _SPECTRAL.fullmatch(typed)
+    if not match:
         choices = [*_SCALARS, *(f"{kind}(1.0)" for kind in _SPECTRAL_UNITS), "AvgSA(1.0)", "CR(1.0,4)"]
         raise InputError(f"'{text}' is not a measure. {suggest(typed, choices)}")
     kind, period, damping = match[1].removeprefix("P"), float(match[2]), float(match[3] or 0.05)
@@ -156,6 +163,30 @@ def _parse_average(text: str, inside: str) -> Measure:
         raise InputError(f"'{text}' averages from {periods[0]:g} to {periods[-1]:g} s. Keep within 0.001 to 100 s.")
     name = ("-" if len(numbers) == 2 else ",").join(map(str, numbers))
     return Measure(f"AvgSA({name})", "cm/s^2", averaged_periods=tuple(float(f"{p:.12g}") for p in periods))
+
+
+def from_published(name: str) -> str:
+    """Our name for a measure of a GMM, a flatfile or OpenQuake. Their PGV has no 0.2 Hz filter, so it is `PGV_raw`.
+
+    Parameters
+    ----------
+    name
+        A standard name, with or without a component. All but PGV come back as they are.
+    """
+    bare, colon, component = name.partition(":")
+    return f"PGV_raw{colon}{component}" if bare == "PGV" else name
+
+
+def to_published(name: str) -> str:
+    """What a GMM, a flatfile or OpenQuake calls one of our measures: the reverse of `from_published`.
+
+    Parameters
+    ----------
+    name
+        A standard name, with or without a component. All but `PGV_raw` come back as they are.
+    """
+    bare, colon, component = name.partition(":")
+    return f"PGV{colon}{component}" if bare == "PGV_raw" else name
 
 
 def split_names(text: str) -> list[str]:
@@ -205,15 +236,18 @@ def measure(
     values, bare = np.empty((len(acceleration), len(parsed))), [m.bare for m in parsed]
     for start in range(0, len(acceleration), _BATCH):
         batch, out = acceleration[start : start + _BATCH], values[start : start + _BATCH]
-        if not (finite := np.isfinite(batch).all(axis=(1, 2))).all():
+        finite = np.isfinite(batch).all(axis=(1, 2))
+        if not finite.all():
             which = f"{'Trace' if by_trace else 'Motion'} {start + finite.argmin()}"
             raise InputError(f"{which} holds NaN or infinity. Mend it or leave it out.")
         with np.errstate(divide="ignore", invalid="ignore"):  # a trace of zeros has no duration or period: NaN
             for place, trace in enumerate(TRACES):
-                if len(columns := np.flatnonzero(components == trace)):
+                columns = np.flatnonzero(components == trace)
+                if len(columns):
                     traces = np.ascontiguousarray(batch[:, place])
                     out[:, columns] = _of_traces(traces, motions.dt, [bare[c] for c in columns], upsample)
-            if len(columns := np.flatnonzero(np.isin(components, ROTATED))):
+            columns = np.flatnonzero(np.isin(components, ROTATED))
+            if len(columns):
                 both = _of_pairs(np.ascontiguousarray(batch), motions.dt, [bare[c] for c in columns], upsample)
                 out[:, columns] = np.where(components[columns] == "RotD50", both[..., 0], both[..., 1])
     table = pd.DataFrame(values, columns=names)
@@ -223,12 +257,15 @@ def measure(
 
 def _component_of(measure: Measure, default: str | None, count: int) -> str:
     named = parse_component(default) if default is not None else None
-    if not (component := measure.component or named) and count > 1:
+    component = measure.component or named
+    if not component and count > 1:
         raise InputError(
             f"'{measure.name}' names no component, where other measures do. "
             f"Write '{measure.name}:RotD50', or give `component` for all such names."
         )
     require_component(component or "H1", count)
+    if measure.bare.name == "PulseAngle" and component not in ROTATED:
+        raise InputError("PulseAngle is found from both horizontals. Write 'PulseAngle:RotD100'.")
     return component or "H1"
 
 
@@ -260,7 +297,8 @@ def _spectral(measure: Measure, spectra: dict[Oscillator, np.ndarray]) -> np.nda
 
 
 def _index(measure: Measure) -> Callable[[Indices], np.ndarray]:
-    if yielding := measure.yielding:
+    yielding = measure.yielding
+    if yielding:
         return lambda x: displacement_ratio(x.traces, x.dt, *yielding)
     return _SCALARS[measure.name][1]
 

@@ -8,10 +8,12 @@ import numpy as np
 from gmgm.motions.compiled import compiled
 from gmgm.motions.filters import butterworth, zero_phase
 from gmgm.motions.indices import (
+    CAV5_THRESHOLD,
     HUSID_PERCENTS,
     PGV_HIGH_PASS_HZ,
     SI_OSCILLATORS,
     Indices,
+    displacements,
     mean_over_si_periods,
     rounded_jma,
 )
@@ -19,6 +21,7 @@ from gmgm.motions.motions import G
 from gmgm.motions.pulses import high_passed, strongest_cycle
 from gmgm.motions.rotated_spectra import rotated_response
 from gmgm.motions.rotation import AZIMUTHS, FAST, axes, directions, over_azimuths, rotated_peaks, turned
+from gmgm.motions.wavelets import strongest_pulse
 
 _FEW_AZIMUTHS = 18  # ten degrees apart, for the measures that need each turned trace whole
 
@@ -46,8 +49,17 @@ class PairIndices:
         return rotated_peaks(_velocities(self.pairs, np.empty((0, 6)), self.dt))
 
     @property
+    def pgd(self) -> np.ndarray:
+        return rotated_peaks(displacements(self.pairs, self.dt))
+
+    @property
     def cav(self) -> np.ndarray:
         return self.dt * over_azimuths(_absolute_integrals(self.pairs, axes(self.pairs.dtype))[:, :AZIMUTHS])
+
+    @property
+    def cav5(self) -> np.ndarray:
+        integrals = _integrals_above(self.pairs, axes(self.pairs.dtype), self.pairs.dtype.type(CAV5_THRESHOLD))
+        return self.dt * over_azimuths(integrals[:, :AZIMUTHS])
 
     @property
     def arias(self) -> np.ndarray:
@@ -70,9 +82,25 @@ class PairIndices:
         shares = strongest_cycle(turned(high_passed(self.pairs, self.dt), _FEW_AZIMUTHS))
         return over_azimuths(shares.reshape(-1, _FEW_AZIMUTHS))
 
+    @property
+    def pulse_period(self) -> np.ndarray:
+        """A pair has one strongest pulse, in whatever direction, so RotD50 and RotD100 are the same."""
+        periods = self._strongest_pulse[0]
+        return np.column_stack([periods, periods])
+
+    @property
+    def pulse_angle(self) -> np.ndarray:
+        """The acute angle in degrees between that pulse and H1."""
+        angles = 90 - np.abs(90 - self._strongest_pulse[1])
+        return np.column_stack([angles, angles])
+
     def of_turned(self, index: Callable[[Indices], np.ndarray]) -> np.ndarray:
         """Of any measure of one trace."""
         return over_azimuths(index(self._turned).reshape(-1, _FEW_AZIMUTHS))
+
+    @cached_property
+    def _strongest_pulse(self) -> tuple[np.ndarray, np.ndarray]:
+        return strongest_pulse(self.pairs, self.dt)
 
     @cached_property
     def _turned(self) -> Indices:
@@ -105,6 +133,25 @@ def _absolute_integrals(pairs: np.ndarray, axes: np.ndarray) -> np.ndarray:
             for i in range(len(x)):
                 total += abs(x[i] * cos + y[i] * sin)
             totals[index, k] = total - (abs(x[0] * cos + y[0] * sin) + abs(x[-1] * cos + y[-1] * sin)) / 2
+    return totals
+
+
+@compiled(fastmath=FAST | {"reassoc"})
+def _integrals_above(pairs: np.ndarray, axes: np.ndarray, threshold: float) -> np.ndarray:
+    """As `_absolute_integrals`, of the samples that reach the threshold along each azimuth."""
+    totals = np.zeros((len(pairs), axes.shape[1]), pairs.dtype)
+    for index in range(len(pairs)):
+        x, y = pairs[index, 0], pairs[index, 1]
+        weights = np.ones_like(x)
+        weights[0] = weights[-1] = 0.5
+        kept = np.flatnonzero(x * x + y * y >= threshold * threshold)
+        x, y, weights = x[kept], y[kept], weights[kept]
+        for k in range(axes.shape[1]):
+            cos, sin, total = axes[0, k], axes[1, k], totals[index, k]
+            for i in range(len(x)):
+                size = abs(x[i] * cos + y[i] * sin)
+                total += weights[i] * size * (size >= threshold)
+            totals[index, k] = total
     return totals
 
 
