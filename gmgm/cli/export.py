@@ -31,13 +31,9 @@ ReturnPeriod = Annotated[
 @app.command()
 def openquake(result: ResultFolder, out: Out, branch: Branch = None, overwrite: Overwrite = False) -> None:
     """Curves and uniform hazard spectra in OpenQuake's CSV layout."""
-    from gmgm.hazard.exports.folder import export_folder
-    from gmgm.hazard.exports.openquake import about_curves, write_openquake
-    from gmgm.hazard.results.stored import Stored
+    from gmgm.api.exports import export_openquake
 
-    stored = Stored.open(result)
-    with export_folder(out, overwrite, **about_curves(stored, branch or "mean")) as folder:
-        write_openquake(stored, branch or "mean", folder)
+    export_openquake(result, out, branch=branch, overwrite=overwrite)
 
 
 @app.command()
@@ -53,10 +49,19 @@ def catalogue(
     overwrite: Overwrite = False,
 ) -> None:
     """Events with their weights and measures, as CSV."""
-    from gmgm.files.tables import write_csv
+    from gmgm.api.exports import export_catalogue
 
-    with _exporting(result, out, overwrite, branch, site, measure, poe, level, return_period) as (events, folder):
-        write_csv(folder / "catalogue.csv", events.table)
+    export_catalogue(
+        result,
+        out,
+        branch=branch,
+        site=site,
+        measure=measure,
+        poe=poe,
+        return_period=return_period,
+        level=level,
+        overwrite=overwrite,
+    )
 
 
 @app.command()
@@ -76,14 +81,24 @@ def waveforms(
     overwrite: Overwrite = False,
 ) -> None:
     """Waveforms, generated again exactly, with a manifest of their weights. By default all of them."""
-    if events is not None and count is not None:
-        raise InputError("--events and --count are both given. Keep one.")
-    with _exporting(result, out, overwrite, branch, site, measure, poe, level, return_period) as (chosen, folder):
-        if events is not None:
-            rows = chosen.numbered(events.split(","))
-        else:
-            rows = chosen.table if count is None else chosen.resampled(count, seed)
-        chosen.write_waveforms(rows, form.value, folder)
+    from gmgm.api.exports import export_waveforms
+
+    numbers = None if events is None else events.split(",")
+    export_waveforms(
+        result,
+        out,
+        format=form.value,
+        events=numbers,
+        count=count,
+        branch=branch,
+        site=site,
+        measure=measure,
+        poe=poe,
+        return_period=return_period,
+        level=level,
+        seed=seed,
+        overwrite=overwrite,
+    )
 
 
 @app.command()
@@ -101,15 +116,21 @@ def suite(
     overwrite: Overwrite = False,
 ) -> None:
     """A few weighted motions that stand for all above a hazard level, and a plot of how well they do."""
-    from gmgm.hazard.exports.suite import choose_suite
-    from gmgm.reports.suite import plot_suite
+    from gmgm.api.exports import export_suite
 
-    if poe is None and level is None and return_period is None:
-        raise InputError("A suite stands for a hazard level. Give --poe (such as 0.02), --return-period or --level.")
-    with _exporting(result, out, overwrite, branch, site, measure, poe, level, return_period) as (events, folder):
-        rows = choose_suite(events.table, list(events.stored.job.levels), count)
-        events.write_waveforms(rows, form.value, folder)
-        plot_suite(events, rows, folder / "suite.png")
+    export_suite(
+        result,
+        out,
+        count=count,
+        format=form.value,
+        branch=branch,
+        site=site,
+        measure=measure,
+        poe=poe,
+        return_period=return_period,
+        level=level,
+        overwrite=overwrite,
+    )
 
 
 @app.command()
@@ -239,10 +260,21 @@ def pelicun(
     overwrite: Overwrite = False,
 ) -> None:
     """The building's demands, resampled to equal weights."""
-    from gmgm.hazard.exports.pelicun import write_demands
+    from gmgm.api.exports import export_pelicun
 
-    with _exporting(result, out, overwrite, branch, site, measure, poe, level, return_period) as (events, folder):
-        write_demands(events, count, seed, folder / "demands.csv")
+    export_pelicun(
+        result,
+        out,
+        count=count,
+        branch=branch,
+        site=site,
+        measure=measure,
+        poe=poe,
+        return_period=return_period,
+        level=level,
+        seed=seed,
+        overwrite=overwrite,
+    )
 
 
 @contextmanager

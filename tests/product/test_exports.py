@@ -6,7 +6,7 @@ import numpy as np
 import obspy
 import pandas as pd
 import pytest
-from hazard_cases import example, run
+from hazard_cases import example, job, run
 
 import gmgm
 from gmgm.motions import G
@@ -64,6 +64,7 @@ def test_our_own_readers_measure_what_the_catalogue_holds(form, export, result, 
         np.testing.assert_allclose(sorted(table[name]), sorted(manifest[name]), rtol=1e-4)
 
 
+@pytest.mark.peer
 def test_the_dataset_is_read_by_seisbench(export, result):
     data = pytest.importorskip("seisbench.data", reason=f"SeisBench {PEERS}")
     folder, manifest, expected = exported(export, result, "seisbench")
@@ -72,6 +73,7 @@ def test_the_dataset_is_read_by_seisbench(export, result):
     np.testing.assert_array_equal(dataset.get_waveforms()[:, 0], expected)
 
 
+@pytest.mark.peer
 def test_opensees_text_drives_openseespy_to_the_catalogues_drifts(export, result):
     pytest.importorskip("openseespy.opensees", reason=f"OpenSeesPy {PEERS}")
     from peers import opensees_drifts
@@ -93,6 +95,7 @@ def test_demands_are_resampled_by_weight(export, result):
     assert events["PFA(5)"].mean() > 1.3 * G * values["1-PFA-5-1"].mean()
 
 
+@pytest.mark.peer
 def test_demands_are_read_by_pelicun(export):
     assessment = pytest.importorskip("pelicun.assessment", reason=f"pelicun {PEERS}").Assessment({"PrintLog": False})
     file = export("pelicun", "--count", 50, "--poe", 0.02) / "demands.csv"
@@ -155,3 +158,44 @@ def test_an_export_replaces_only_an_export_and_only_when_asked(export, result, g
     assert pd.read_csv(export("catalogue", "--overwrite", "--level", 300) / "catalogue.csv").PGA.min() > 300
     with pytest.raises(gmgm.InputError, match="never replaced"):
         gmgm_command("export", "catalogue", result.folder, "--out", result.folder, "--overwrite")
+
+
+def test_replacing_an_export_keeps_the_users_files_and_none_of_its_own(result, tmp_path):
+    out = tmp_path / "out"
+    gmgm.export_waveforms(result, out, events=[5, 6])
+    (out / "notes.txt").write_text("mine")
+    (out / "runs").mkdir()
+    (out / "runs/drift.csv").write_text("mine too")
+    gmgm.export_waveforms(result, out, events=[5, 6, 7], format="AT2", overwrite=True)
+    gmgm.export_catalogue(result, out, level=300, overwrite=True)
+    assert {file.name for file in out.iterdir()} == {"catalogue.csv", "export.json", "notes.txt", "runs"}
+    assert (out / "runs/drift.csv").read_text() == "mine too"
+
+
+@pytest.mark.parametrize(
+    ("export_function", "arguments", "words"),
+    [
+        ("export_waveforms", {"format": "sac"}, "not a format"),
+        ("export_waveforms", {"count": 0}, "whole number from 1"),
+        ("export_waveforms", {"events": []}, "No event"),
+        ("export_suite", {"poe": 2}, "between 0 and 1"),
+        ("export_suite", {"poe": 0.02, "count": 5000}, "to 1,000"),
+        ("export_pelicun", {"poe": 0.02, "return_period": 2475}, "Keep one"),
+        ("export_catalogue", {"return_period": -5}, "such as 2475"),
+    ],
+)
+def test_python_has_the_commands_guards(export_function, arguments, words, result, tmp_path):
+    with pytest.raises(gmgm.InputError, match=words):
+        getattr(gmgm, export_function)(result, tmp_path / "out", **arguments)
+    assert not list(tmp_path.iterdir())
+
+
+def test_exports_of_a_run_with_several_sites_say_that_their_rows_are_not_one_earthquake(result, gmgm_command, tmp_path):
+    content = job(sites=[{"name": name, "vs30": 400} for name in ("pier1", "pier2")], sampling={"cycles": 20})
+    del content["site"]
+    folder = run(content, tmp_path / "piers").folder
+    gmgm_command("export", "catalogue", folder, "--site", "pier1", "--out", tmp_path / "catalogue")
+    gmgm_command("export", "openquake", folder, "--out", tmp_path / "curves")
+    gmgm_command("export", "catalogue", result.folder, "--out", tmp_path / "alone")
+    said = {name: (tmp_path / name / "export.json").read_text() for name in ("catalogue", "curves", "alone")}
+    assert [name for name, text in said.items() if "not one earthquake" in text] == ["catalogue", "curves"]

@@ -15,8 +15,12 @@ _TINY = 1e-12
 def spectral_columns(names: Iterable[str]) -> dict[float, str]:
     """The 5%-damped SA among `names` by rising period, with PGA standing at 0.01 s."""
     names = list(names)
-    found = {period: name for name in names if (period := sa_period(name))}
-    return dict(sorted((({0.01: "PGA"} if "PGA" in names else {}) | found).items()))
+    found = {0.01: "PGA"} if "PGA" in names else {}
+    for name in names:
+        period = sa_period(name)
+        if period:
+            found[period] = name
+    return dict(sorted(found.items()))
 
 
 def ln(values: pd.DataFrame | pd.Series | np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from gmgm import __version__, progress
 from gmgm.errors import InputError, suggest
+from gmgm.hazard.exports.notices import export_warnings
 from gmgm.hazard.job.quantities import sa_period
 from gmgm.hazard.job.settings import ALL, MEAN
 from gmgm.hazard.results.cautions import stated_component
@@ -18,7 +19,8 @@ from gmgm.warnings import as_fields
 
 def about_curves(stored: Stored, branch: str) -> dict[str, Any]:
     """What the export says of itself. A run of verticals is refused, since OpenQuake's names are of horizontals."""
-    if branch not in (mixtures := stored.tree.mixtures):
+    mixtures = stored.tree.mixtures
+    if branch not in mixtures:
         raise InputError(
             f"This run has no branch '{branch}'. {suggest(branch, stored.table('curves')['branch'].unique())}"
         )
@@ -28,15 +30,15 @@ def about_curves(stored: Stored, branch: str) -> dict[str, Any]:
             "ones. Use the run's own curves.csv and uhs.csv."
         )
     component = stated_component(stored, (p for leaf in mixtures[branch] for p in leaf.predictors))
-    return {"job_checksum": stored.run["job_checksum"], "branch": branch, "component": component} | as_fields(
-        stored.warnings
-    )
+    about = {"job_checksum": stored.run["job_checksum"], "branch": branch, "component": component}
+    return about | as_fields(export_warnings(stored))
 
 
 def write_openquake(stored: Stored, branch: str, folder: Path) -> None:
     """A file for each of PGA, PGV and SA, and one of spectra. A level unsupported at any site is left out."""
     job, curves = stored.job, stored.table("curves")
-    if branch not in (branches := list(curves["branch"].unique())):
+    branches = list(curves["branch"].unique())
+    if branch not in branches:
         raise InputError(f"This run has no branch '{branch}'. {suggest(branch, branches)}")
     kind = MEAN if branch == MEAN else f"rlz-{branches.index(branch):03d}"
     place = pd.DataFrame([(s.lon or 0.0, s.lat or 0.0) for s in job.sites], [s.name for s in job.sites], ["lon", "lat"])
@@ -64,7 +66,8 @@ def write_openquake(stored: Stored, branch: str, folder: Path) -> None:
     levels = levels.sort_values(["poe", "period_s"], ascending=[False, True], na_position="first")
     levels["column"] = [f"{row.poe:.6f}~{row.measure}" for row in levels.itertuples()]
     spectra = levels.pivot(index="site", columns="column", values="level")[levels["column"].unique()]
-    if (spectra := _complete(spectra, "The spectra")).shape[1]:
+    spectra = _complete(spectra, "The spectra")
+    if spectra.shape[1]:
         write(f"hazard_uhs-{kind}.csv", place.join(spectra / G))
 
 
@@ -93,6 +96,7 @@ def _between(levels: list[float], count: int) -> list[float]:
 
 def _complete(table: pd.DataFrame, what: str) -> pd.DataFrame:
     kept = table.dropna(axis="columns")
-    if dropped := table.shape[1] - kept.shape[1]:
+    dropped = table.shape[1] - kept.shape[1]
+    if dropped:
         progress.note(f"{what}: {dropped} of {table.shape[1]} values have no support and are left out.")
     return kept

@@ -42,11 +42,11 @@ def write_sample(columns: Mapping[str, tuple[str, np.ndarray]], file: Path) -> N
 def _by_direction(population: Population, building: ShearBuilding, rows: pd.DataFrame) -> list[pd.DataFrame]:
     """PGA and the building's responses for `rows`. The catalogue holds only one direction, so a pair is run again."""
     distinct = rows.drop_duplicates(["branch", "event"], ignore_index=True)
-    firsts = population.events.replay(distinct.drop_duplicates("branch"))
+    firsts = population.replay(distinct.drop_duplicates("branch"))
     if min([motions.acceleration.shape[1] for _, motions in firsts]) < 2:
         return [rows]
     found: dict[str, list[pd.DataFrame]] = {"H1": [], "H2": []}
-    for places, motions in population.events.replay(distinct):
+    for places, motions in population.replay(distinct):
         keys = pd.MultiIndex.from_frame(distinct.iloc[places][["branch", "event"]])
         for component, parts in found.items():
             responses = building.respond(motions, component).join(measure(motions, ["PGA"], component=component))

@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gmgm.errors import InputError, suggest
+from gmgm.errors import InputError, option, suggest
 from gmgm.hazard.curves.curve import exceeds
-from gmgm.hazard.exports.waveform_files import Described, write_waveforms
+from gmgm.hazard.exports.notices import export_warnings
+from gmgm.hazard.exports.waveform_files import Described, pulse_columns, write_waveforms
 from gmgm.hazard.job.quantities import standard_name, time_span
 from gmgm.hazard.job.settings import MEAN
 from gmgm.hazard.results.cautions import stated_component
 from gmgm.hazard.results.events import WeightedEvents, weighted_events
 from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.results.tables import level_row
+from gmgm.motions import Motions
 from gmgm.motions.lengths import one_by_one
 from gmgm.warnings import as_fields
 
@@ -46,16 +48,20 @@ class Population:
             "component": stated_component(self.stored, self.events.predictors),
             "job_checksum": run["job_checksum"],
             "models": run["models"],
-            **as_fields(self.stored.warnings),
+            **as_fields(export_warnings(self.stored)),
         }
 
-    def numbered(self, events: Sequence[str]) -> pd.DataFrame:
+    def numbered(self, events: Sequence[int | str]) -> pd.DataFrame:
         """The rows of these event numbers, as the user typed them."""
         if self.table["branch"].nunique() > 1:
-            raise InputError("--events names events of one branch. Give --branch.")
-        numbers, by_number = [text.strip() for text in events], self.table.set_index(self.table["event"].astype(str))
-        if absent := [number for number in numbers if number not in by_number.index]:
-            raise InputError(f"--events: '{absent[0]}' is not among {self.description}. See the catalogue.")
+            raise InputError(f"Events are numbered within one branch. Give {option('branch')}.")
+        numbers = [str(event).strip() for event in events]
+        if not numbers:
+            raise InputError(f"No event is given in {option('events')}. Take their numbers from the catalogue.")
+        by_number = self.table.set_index(self.table["event"].astype(str))
+        for number in numbers:
+            if number not in by_number.index:
+                raise InputError(f"{option('events')}: '{number}' is not among {self.description}. See the catalogue.")
         return by_number.loc[numbers]
 
     def resampled(self, count: int, seed: int) -> pd.DataFrame:
@@ -64,14 +70,21 @@ class Population:
         rows = self.table.iloc[equally_likely(weights, count, seed)]
         return rows.assign(weight=weights.sum() / count).reset_index(drop=True)
 
-    def write_waveforms(self, rows: pd.DataFrame, form: str, folder: Path) -> None:
-        write_waveforms(self.waveforms(rows.assign(motion=range(len(rows)))), form, folder)
+    def replay(self, rows: pd.DataFrame) -> Iterator[tuple[np.ndarray, Motions]]:
+        """The waveforms of `rows`, a batch at a time, each batch with its places in `rows`."""
+        yield from self.events.replay(rows)
+
+    def write_waveforms(self, rows: pd.DataFrame, form: str, folder: Path) -> pd.DataFrame:
+        """Write the waveforms of `rows` in a format of `FORMATS`, and give the manifest that is written with them."""
+        numbered = self.waveforms(rows.assign(motion=range(len(rows))))
+        described = (({**about, **pulse_columns(motion)}, motion) for about, motion in numbered)
+        return write_waveforms(described, form, folder)
 
     def waveforms(self, rows: pd.DataFrame) -> Iterator[Described]:
         """Each of `rows` with its waveform, in the order in which they are cheapest to make."""
         rows = rows.assign(vs30_mps=self.stored.job.sites[self.events.site].vs30)
         rows = rows.astype(dict.fromkeys(rows.select_dtypes("category"), object))
-        for places, motions in self.events.replay(rows):
+        for places, motions in self.replay(rows):
             for place, motion in zip(places, one_by_one(motions), strict=True):
                 yield rows.iloc[place].to_dict(), motion
 
@@ -92,17 +105,30 @@ def population(
     poe: float | None = None,
     level: float | None = None,
 ) -> Population:
-    """With `poe` or `level`, only the waveforms that exceed it in `measure` (by default the job's first)."""
+    """The events of a run that an export draws from.
+
+    Parameters
+    ----------
+    stored
+        The run.
+    branch, site
+        Their names. Without a branch, the weights are those in the tree's mean.
+    measure
+        The measure of `poe` or `level`; by default the job's first.
+    poe, level
+        Keep only the waveforms above the level of this probability, or above this level in the measure's unit.
+    """
     job, events = stored.job, weighted_events(stored, branch, site)
     if poe is not None and level is not None:
-        raise InputError("--poe and --level are both given. Keep one.")
+        raise InputError(f"{option('poe')} and {option('level')} are both given. Keep one.")
     if measure is not None and poe is None and level is None:
-        raise InputError("--measure needs a hazard level. Add --poe or --level.")
+        raise InputError(f"{option('measure')} needs a hazard level. Add {option('poe')} or {option('level')}.")
     name = standard_name(measure, job.building) if measure else next(iter(job.levels))
     if name not in job.levels:
         raise InputError(f"This run did not measure {name}. Add it with `gmgm extend`. {suggest(name, job.levels)}")
     if poe is not None:
-        if (row := level_row(stored.curves(events.site, name)[branch or MEAN], poe))["note"]:
+        row = level_row(stored.curves(events.site, name)[branch or MEAN], poe)
+        if row["note"]:
             raise InputError(f"This run gives no {name} at a probability of {poe:g} ({row['note']}). Choose another.")
         level = row["level"]
     table = events.table if level is None else events.table[exceeds(events.table[name].to_numpy(), level)]

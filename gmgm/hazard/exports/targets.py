@@ -55,8 +55,9 @@ def spanning_columns(table: pd.DataFrame, span: tuple[float, float]) -> dict[flo
     inside = [p for p in columns if first and last and first <= p <= last]
     if len(inside) < 2 or np.diff(np.log(inside)).max() > np.log(_WIDEST_GAP):
         names = ",".join(f"SA({p:.3g})" for p in np.geomspace(0.99 * low, 1.01 * high, 8))
+        problem = "which this run does not cover" if len(inside) < 2 else "and this run's periods are too far apart"
         raise InputError(
-            f"The target needs spectra from {low:.3g} to {high:.3g} s, which this run does not cover. Add them with "
+            f"The target needs spectra from {low:.3g} to {high:.3g} s, {problem}. Add them with "
             f'`gmgm extend RESULT --measures "{names}"`.'
         )
     return {p: columns[p] for p in inside}

@@ -9,9 +9,13 @@ import pandas as pd
 
 from gmgm import __version__
 from gmgm.datasets.store import fill
+from gmgm.errors import InputError, suggest
 from gmgm.files.tables import write_csv
 from gmgm.motions import G, Motions
 from gmgm.motions.components import TRACES
+from gmgm.motions.measures import measure
+from gmgm.motions.pulses import PULSE_LIKE
+from gmgm.motions.wavelets import strongest_pulse
 
 MANIFEST = "manifest.csv"
 Described = tuple[Mapping[str, Any], Motions]  # `mw`, `rrup_km`, `vs30_mps` and anything else, and one motion
@@ -52,9 +56,33 @@ _SEISBENCH_COLUMNS = {"mw": "source_magnitude", "rrup_km": "path_rup_distance_km
 FORMATS = (*_FILES, "seisbench")
 
 
-def write_waveforms(motions: Iterable[Described], form: str, folder: Path) -> None:
-    """Fill an empty folder with the motions and their manifest."""
-    write_csv(folder / MANIFEST, write_motions(motions, form, folder))
+def write_waveforms(motions: Iterable[Described], form: str, folder: Path) -> pd.DataFrame:
+    """Fill an empty folder with the motions and their manifest, and give the manifest."""
+    manifest = write_motions(motions, form, folder)
+    write_csv(folder / MANIFEST, manifest)
+    return manifest
+
+
+def pulse_columns(motion: Motions) -> dict[str, Any]:
+    """What a manifest says of one motion's velocity pulse. A motion of one component gets nothing.
+
+    The direction is in degrees from H1 towards H2, from 0 to 180. It and the period are NaN where there is no pulse.
+    """
+    if motion.acceleration.shape[1] < 2:
+        return {}
+    is_pulse = measure(motion, ["Pulse:RotD50"]).iloc[0].item() > PULSE_LIKE
+    period = direction = np.nan
+    if is_pulse:
+        (period,), (direction,) = strongest_pulse(motion.acceleration[:, :2], motion.dt)
+    return {"pulse": is_pulse, "pulse_period_s": round(period, 2), "pulse_direction_deg": round(direction, 0)}
+
+
+def check_format(form: str) -> str:
+    """The name in `FORMATS` that was typed in any letter case."""
+    name = str(form).strip().lower()
+    if name not in FORMATS:
+        raise InputError(f"'{form}' is not a format of waveform files. {suggest(name, FORMATS)}")
+    return name
 
 
 def write_motions(motions: Iterable[Described], form: str, folder: Path) -> pd.DataFrame:
