@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import shutil
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -39,6 +40,20 @@ def refuse_replacing(folder: Path, overwrite: bool, marker: str, kind: str) -> N
     if (folder.is_file() or (folder.is_dir() and any(folder.iterdir()))) and not (folder / marker).is_file():
         raise InputError(f"{folder} exists and is not {kind}, so it is never replaced. Choose another folder.")
     refuse_existing(folder, overwrite)
+
+
+def refuse_unwritable(path: Path) -> None:
+    """Stop before any work if the file `path` could not be written at the end of it."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder, where a file is to be written. Choose another place.")
+    nearest = next(parent for parent in path.absolute().parents if os.path.lexists(parent))
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is a file, where a folder is needed. Choose another place.")
+    try:
+        with tempfile.TemporaryFile(dir=nearest):
+            pass
+    except OSError as error:
+        raise InputError(f"{nearest} cannot be written to ({error.strerror}). Choose another place.") from None
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import codecs
 import re
 import unicodedata
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 
 from gmgm.errors import InputError
@@ -55,6 +56,18 @@ def decode(content: bytes, origin: object = None) -> str:
 def plain(text: str) -> str:
     """Full-width characters, no-break spaces, superscripts and typographic minus signs as their plain forms."""
     return text if text.isascii() else unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
+
+
+def tidy_name(text: str) -> str:
+    """A name as it looks: with single plain spaces, no invisible characters, and accents in one form."""
+    visible = re.sub(r"[\u00ad\u200b-\u200f\u2060\ufeff]", "", unicodedata.normalize("NFC", text))
+    return " ".join(visible.split())
+
+
+def some(items: Iterable[object], most: int = 5, *, quoted: bool = False) -> str:
+    """The first few of some names or numbers for a message, and how many more there are."""
+    names = [f"'{item}'" if quoted else str(item) for item in items]
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def _encoding(content: bytes) -> str:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 from gmgm.datasets.readers.fields import azimuth_of, vertical_of
 from gmgm.datasets.readers.sampling import stated_step
-from gmgm.datasets.readers.units import UNITS, unit_name
 from gmgm.errors import InputError
+from gmgm.motions.units import ACCELERATIONS, unit_name
 
 ACCELERATION = re.compile(r"(?<![a-z])(?<!from )(ac[ce]|beschl|ivme)|加速度|ускорен", re.I)
 _OTHER_WORD = (
@@ -136,7 +136,7 @@ def unit_of_peak(lines: list[str], peak: float) -> str | None:
 
 
 def one_unit(stated: list[str]) -> str | None:
-    distinct = {UNITS.get(unit_name(unit) or "", unit): unit for unit in stated}
+    distinct = {ACCELERATIONS.get(unit_name(unit) or "", unit): unit for unit in stated}
     if len(distinct) > 1:
         raise InputError(f"names the units {' and '.join(distinct.values())} above its samples. Remove the wrong one.")
     return next(iter(distinct.values()), None)

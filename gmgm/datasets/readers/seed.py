@@ -24,8 +24,9 @@ from gmgm.datasets.readers.channels import (
     scaled,
 )
 from gmgm.datasets.readers.fields import CUT, azimuth_of, vertical_of, without_offset
-from gmgm.datasets.readers.units import COUNTS, UNITS, scale_of, unit_name
+from gmgm.datasets.readers.units import COUNTS, scale_of
 from gmgm.errors import InputError
+from gmgm.motions.units import ACCELERATIONS, unit_name
 
 _TILTED = "is neither horizontal nor vertical"
 _SAC_VERSION = slice(304, 308)
@@ -93,7 +94,7 @@ def _calibration(file: File, name: str, channel: Any) -> Sidecar:
     if not sensitivity or not sensitivity.value:
         problem = f"has no sensitivity in {file.path}. Fetch the StationXML at the level 'response'."
     elif unit := unit_name((sensitivity.input_units or "").partition(" - ")[0]):
-        scale = UNITS[unit] / sensitivity.value
+        scale = ACCELERATIONS[unit] / sensitivity.value
         changes["caution"] = _disagreement(file, channel.response, unit)
     elif sensitivity.input_units:
         refusal = f"records {sensitivity.input_units} by {file.path}, not acceleration. Give accelerometer channels."
@@ -117,7 +118,7 @@ def _disagreement(file: File, response: Any, unit: str) -> str:
     gains = [abs(stage.stage_gain) for stage in stages if stage.stage_gain]
     if len(gains) < len(stages) or all(gain == 1 for gain in gains):
         return ""
-    product = math.prod(gains) * UNITS[unit] / UNITS[unit_name(stages[0].input_units or "") or unit]
+    product = math.prod(gains) * ACCELERATIONS[unit] / ACCELERATIONS[unit_name(stages[0].input_units or "") or unit]
     if abs(product / total - 1) < 0.05:
         return ""
     return (
