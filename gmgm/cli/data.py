@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from gmgm.cli.options import Out, Overwrite, TimeStep, Unit
-from gmgm.errors import InputError
 
 app = typer.Typer(help="Build, simulate and look over datasets.", no_args_is_help=True)
 
@@ -39,30 +38,33 @@ def build(
     overwrite: Overwrite = False,
 ) -> None:
     """Build a labelled dataset from record files. An interrupted build resumes."""
-    from gmgm.datasets import Recipe, build
+    from gmgm.api.datasets import build_dataset
     from gmgm.datasets.building.build import summarise
     from gmgm.datasets.building.pairing import OVERRULE
     from gmgm.datasets.preparation.correction import ASSUMED_USABLE_HZ
     from gmgm.datasets.store import LEFT_OUT
 
-    is_recipe = [source.suffix.lower() == ".toml" for source in sources]
-    if any(is_recipe) and len(sources) > 1:
-        raise InputError("A recipe is given with other sources. List them all in the recipe.")
-    recipe = Recipe.read(sources[0]) if any(is_recipe) else Recipe.model_validate({"sources": sources})
-    options = {"events": events, "stations": stations, "profiles": profiles, "records": records, "credit": credit}
-    changes: dict[str, object] = {name: value for name, value in options.items() if value is not None}
-    changes["sources"] = [
-        source.model_copy(update={"unit": source.unit or unit, "dt": source.dt or dt}) for source in recipe.sources
-    ]
-    changes["keep_flagged"] = keep_flagged or recipe.keep_flagged
-    built = build(recipe.model_copy(update=changes), out, overwrite)
+    built = build_dataset(
+        sources,
+        out,
+        events=events,
+        stations=stations,
+        profiles=profiles,
+        records=records,
+        unit=unit,
+        dt=dt,
+        credit=credit,
+        keep_flagged=keep_flagged,
+        overwrite=overwrite,
+    )
     metadata = built.metadata
     kind = "records, some or all simulated," if built.simulated else "records"
     typer.echo(f"{out}: {len(metadata):,} {kind} of {metadata['source_id'].nunique():,} earthquakes.")
     orders = metadata["trace_component_order"]
-    if verticals := orders.str.contains("Z").sum():
+    verticals, single = orders.str.contains("Z").sum(), (~orders.str.contains("E")).sum()
+    if verticals:
         typer.echo(f"With a vertical: {verticals:,}.")
-    if single := (~orders.str.contains("E")).sum():
+    if single:
         typer.echo(f"With one horizontal only: {single:,}.")
     if "trace_uncorrected" in metadata:
         typer.echo(
@@ -84,9 +86,10 @@ def simulate(
     overwrite: Overwrite = False,
 ) -> None:
     """Simulate a labelled dataset by the stochastic method, to try training without a download."""
-    from gmgm.datasets import Simulator, simulate
+    from gmgm.api.datasets import simulate_dataset
+    from gmgm.datasets import Simulator
 
-    simulate(out, records, seed, overwrite)
+    simulate_dataset(out, records=records, seed=seed, overwrite=overwrite)
     typer.echo(f"{out}: {records:,} simulated records, {Simulator().valid_range}.")
 
 
@@ -98,19 +101,13 @@ def info(
     overwrite: Overwrite = False,
 ) -> None:
     """Summarise a dataset, and write a page of its coverage and picked onsets."""
-    from gmgm.datasets.preparation.survey import survey
-    from gmgm.files.atomic import refuse_existing
-    from gmgm.reports.dataset import summary, write_dataset_page
+    from gmgm.api.datasets import describe_dataset
 
     out = out or Path(f"{dataset.resolve().name}-info.html")
-    if out.is_dir():
-        raise InputError(f"--out is the folder {out}. Give the page's file, such as {out / 'info.html'}.")
-    refuse_existing(out, overwrite)
-    found = survey(dataset)
-    write_dataset_page(out, found, picks)
-    typer.echo(f"{found.name}{' (simulated)' if found.simulated else ''}\n{summary(found).to_string(index=False)}")
-    for doubt in found.doubts:
-        typer.echo(f"warning: {doubt}", err=True)
+    found = describe_dataset(dataset, out, picks=picks, overwrite=overwrite)
+    typer.echo(f"{found.name}{' (simulated)' if found.simulated else ''}\n{found.splits.to_string(index=False)}")
+    for warning in found.warnings:
+        typer.echo(f"warning: {warning}", err=True)
     flagged = found.records[found.records["flaws"] != ""]
     typer.echo(f"Flagged by the screens: {len(flagged):,}, of which kept as asked: {flagged['kept'].sum():,}.")
     for record in flagged.head(10).itertuples():

@@ -21,16 +21,10 @@ def measure(
     keep_flagged: Annotated[bool, typer.Option("--keep-flagged", help="Measure traces with filled gaps too.")] = False,
 ) -> None:
     """Print intensity measures as CSV, in cm and s: a row per trace, or per record with --component."""
-    from gmgm.datasets.measured import measure_files
+    from gmgm.api.datasets import measure_records
     from gmgm.files.tables import to_csv
-    from gmgm.motions.measures import split_names
 
-    if not (names := split_names(measures)):
-        raise InputError('--measures is empty. Give names such as "PGA,PGV,SA(1.0)".')
-    table, left_out = measure_files(files, names, unit, dt=dt, component=component, keep_flagged=keep_flagged)
-    if len(table):
-        typer.echo(to_csv(table), nl=False)
-    if faults := [each for each in left_out if not each.routine or table.empty]:
-        raise InputError("\nerror: ".join(f"{each.name} {each.reason}" for each in faults))
-    if table.empty:
-        raise InputError(f"{files[0]} holds no accelerogram. Check the path.")
+    measured = measure_records(files, measures, component=component, unit=unit, dt=dt, keep_flagged=keep_flagged)
+    typer.echo(to_csv(measured.table), nl=False)
+    if measured.left_out:
+        raise InputError("\nerror: ".join(measured.left_out))

@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gmgm.datasets.building.doubts import PLAUSIBLE_FACTOR, rough_pga
 from gmgm.datasets.building.labels import RANGES
 from gmgm.datasets.building.providers import read_rows
 from gmgm.datasets.readers.channels import DEEPEST_SURFACE_M
-from gmgm.datasets.readers.units import UNITS, unit_name
 from gmgm.errors import InputError
 from gmgm.files.tables import Row
 from gmgm.files.text import plain, read_bytes
+from gmgm.motions.plausibility import IMPOSSIBLE_FACTOR, rough_ln_median
+from gmgm.motions.units import ACCELERATIONS, unit_name
 
 _COLUMNS = {
     "record": ["record_id", "trace_name"],
@@ -153,7 +153,7 @@ def _scale(measure: _Measure, pga_unit: str | None, path: Path) -> float:
         unit = re.sub(r"ps$|\.?s-1$", "/s", re.sub(r"[\s^]", "", (measure.unit or "cm/s").lower()).replace("sec", "s"))
         scale = _VELOCITIES.get(unit)
     else:
-        scale = UNITS.get(unit_name(measure.unit or pga_unit or "cm/s2") or "")
+        scale = ACCELERATIONS.get(unit_name(measure.unit or pga_unit or "cm/s2") or "")
     if scale is None:
         raise InputError(f"{path}: the unit of '{measure.heading}' is not understood. Give it in cm and s, or in g.")
     return scale
@@ -211,14 +211,16 @@ def _usable(table: pd.DataFrame, sensor_depth_m: pd.Series, path: Path) -> pd.Da
 def _check_units(table: pd.DataFrame, measures: list[_Measure], path: Path) -> None:
     """A wrong unit, or displacements in place of accelerations, puts a column's median out by 100 times or more."""
     # The rough model says little of small or distant earthquakes.
-    rough = rough_pga(table["mw"], table["rrup"]).where((table["mw"] >= 4.5) & (table["rrup"] <= 200))
+    rough = pd.Series(np.exp(rough_ln_median("PGA", table["mw"], table["rrup"]))).where(
+        (table["mw"] >= 4.5) & (table["rrup"] <= 200)
+    )
     pga = table["PGA"] if "PGA" in table and table["PGA"].notna().any() else rough
     for each in measures:
         # Spectra fall away beyond a corner period, which grows with magnitude.
         corner_s = 10 ** (0.5 * (table["mw"] - 6.5))
         shape = 0.07 if each.name.startswith("PGV") else 1 / (1 + (each.period / corner_s) ** 1.7)
         ratio = (table[each.name] / (rough if each.name == "PGA" else pga * shape)).dropna().median()
-        if ratio > PLAUSIBLE_FACTOR or ratio < 1 / PLAUSIBLE_FACTOR:
+        if ratio > IMPOSSIBLE_FACTOR or ratio < 1 / IMPOSSIBLE_FACTOR:
             raise InputError(
                 f"{path}: '{each.heading}' is about {ratio:.2g} times what its records suggest, so it is in another "
                 "unit or of another quantity. Give it in cm and s, or state its unit, as in 'PGA (g)'."

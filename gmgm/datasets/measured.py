@@ -1,8 +1,11 @@
-"""Intensity measures of record files, at their own time steps: of each trace, or of a component of each record."""
+"""Record files at their own time steps, as `Motions` or as intensity measures, with no labels and no filtering."""
 
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +18,20 @@ from gmgm.datasets.building.pairing import pair
 from gmgm.datasets.readers.channels import Channel, Omission, Sidecar
 from gmgm.datasets.readers.screens import GAP
 from gmgm.errors import InputError
-from gmgm.motions.components import parse_component
+from gmgm.files.text import some
+from gmgm.motions.components import TRACES, parse_component
 from gmgm.motions.measures import measure, parse_measure
 from gmgm.motions.motions import Motions
+
+MAX_BATCH_SAMPLES = 500_000_000  # 4 GB
+_SEVERAL_STEPS = "has components at different time steps. Resample them to one."
+
+
+@dataclass(frozen=True, eq=False)
+class Records(Motions):
+    """`Motions` that were read from files. `names` has each record's name."""
+
+    names: tuple[str, ...] = ()
 
 
 def measure_files(
@@ -38,44 +52,113 @@ def measure_files(
     needs = {parse_measure(name).component or component for name in measures}
     if None in needs and len(needs) > 1:
         raise InputError("Some measures name a component and some do not. Name it in each, or pass --component.")
-    left_out: list[Omission] = []
-    # StationXML may come after its traces, and a record's partner anywhere, so samples wait on disk.
-    with tempfile.TemporaryDirectory() as scratch, open_journal(Path(scratch), np.float64) as journal:
-        entries, sidecars = _read([Given(path, unit, dt) for path in paths], journal, left_out)
-
-        def usable(entries: Entries) -> Iterator[Channel]:
-            for number, channel in entries:
-                try:
-                    yield _screened(sidecars.complete(journal.load(number, channel)), keep_flagged)
-                except InputError as error:
-                    left_out.append(omit(channel, error))
-
+    with _opened(paths, unit, dt, keep_flagged) as files:
         if needs == {None}:
             columns = ["file", "component"]
-            rows = [_row(each.file, each.component, each.samples[None], each.dt, measures) for each in usable(entries)]
+            traces = files.usable(files.entries)
+            rows = [_row(each.file, each.component, each.samples[None], each.dt, measures) for each in traces]
         else:
             columns, rows = ["record", "files"], []
-            left_out += [omit(each, each.unwanted, routine=True) for _, each in entries if each.unwanted]
-            entries = [entry for entry in entries if not entry[1].unwanted]
-            for name, group in recordings(entries, left_out, lone_verticals=needs == {"V"}).items():
+            for name, channels in files.records(lone_verticals=needs == {"V"}):
                 try:
-                    files, traces, step = _components(name, list(usable(group)), needs, left_out)
-                    rows += [_row(name, files, traces, step, measures, component)] if files else []
+                    names, samples, step = _components(name, channels, needs, files.left_out)
+                    rows += [_row(name, names, samples, step, measures, component)] if names else []
                 except InputError as error:
-                    left_out.append(Omission(name, str(error)))
-    return pd.DataFrame(rows, columns=[*columns, "dt", "npts", *measures]), left_out
+                    files.left_out.append(Omission(name, str(error)))
+    return pd.DataFrame(rows, columns=[*columns, "dt", "npts", *measures]), files.left_out
 
 
-def _read(sources: list[Given], journal: Journal, left_out: list[Omission]) -> tuple[Entries, Sidecars]:
+def read_files(
+    paths: Sequence[Path], unit: str | None = None, *, dt: float | None = None, keep_flagged: bool = False
+) -> tuple[dict[str, Motions], list[Omission]]:
+    """Each record at the surface by its name, as one motion at its own time step, and what could not be read.
+
+    A motion has H1, H2 and V, as far as its record has them in that order. The parameters are those of
+    `gmgm.read_records`.
+    """
+    motions = {}
+    with _opened(paths, unit, dt, keep_flagged) as files:
+        for name, channels in files.records():
+            files.left_out.extend(omit(each, each.unwanted, routine=True) for each in channels if each.unwanted)
+            wanted = [each for each in channels if not each.unwanted]
+            if len({each.dt for each in wanted}) > 1:
+                files.left_out.append(Omission(name, _SEVERAL_STEPS))
+                continue
+            record, omissions = pair(name, wanted, whole=False)
+            files.left_out.extend(omissions)
+            if record is not None:
+                traces = record.horizontals
+                if record.vertical is not None and len(traces) == 2:
+                    traces = np.vstack([traces, record.vertical])
+                motions[name] = Motions(traces[None], record.channels[0].dt)
+    return motions, files.left_out
+
+
+def as_one_batch(records: dict[str, Motions]) -> Records:
+    """Single motions as one batch: at the finest of their time steps, and with the components that they all have."""
+    from scipy.signal import resample_poly
+
+    step = min(each.dt for each in records.values())
+    count = min(each.acceleration.shape[1] for each in records.values())
+    fewest = [name for name, each in records.items() if each.acceleration.shape[1] == count]
+    if len(fewest) < len(records):
+        kept = " and ".join(TRACES[:count])
+        warnings.warn(
+            f"Every record is cut down to {kept}, which is all that there is of {some(fewest)}.", stacklevel=3
+        )
+    ratios = [Fraction(each.dt / step).limit_denominator(2000) for each in records.values()]
+    longest = max(each.lengths[0] * ratio for each, ratio in zip(records.values(), ratios, strict=True))
+    if len(records) * count * longest > MAX_BATCH_SAMPLES:
+        raise InputError(f"The records exceed the limit of {MAX_BATCH_SAMPLES:,} samples. Read fewer at a time.")
+    traces = [each.acceleration[0, :count] for each in records.values()]
+    for k, ratio in enumerate(ratios):
+        if ratio != 1:
+            traces[k] = resample_poly(traces[k], ratio.numerator, ratio.denominator, axis=1, window=("kaiser", 8.0))
+    lengths = np.array([each.shape[1] for each in traces])
+    acceleration = np.zeros((len(traces), count, lengths.max()))
+    for motion, each in zip(acceleration, traces, strict=True):
+        motion[:, : each.shape[1]] = each
+    return Records(acceleration, step, lengths, names=tuple(records))
+
+
+@dataclass(frozen=True)
+class _Files:
+    """The channels of some files, whose samples wait on disk, and what has been left out so far."""
+
+    journal: Journal
+    entries: Entries
+    sidecars: Sidecars
+    keep_flagged: bool
+    left_out: list[Omission]
+
+    def usable(self, entries: Entries) -> Iterator[Channel]:
+        for number, channel in entries:
+            try:
+                yield _screened(self.sidecars.complete(self.journal.load(number, channel)), self.keep_flagged)
+            except InputError as error:
+                self.left_out.append(omit(channel, error))
+
+    def records(self, lone_verticals: bool = False) -> Iterator[tuple[str, list[Channel]]]:
+        self.left_out.extend(omit(each, each.unwanted, routine=True) for _, each in self.entries if each.unwanted)
+        wanted = [entry for entry in self.entries if not entry[1].unwanted]
+        for name, group in recordings(wanted, self.left_out, lone_verticals=lone_verticals).items():
+            yield name, list(self.usable(group))
+
+
+@contextmanager
+def _opened(paths: Sequence[Path], unit: str | None, dt: float | None, keep_flagged: bool) -> Iterator[_Files]:
+    """StationXML may come after its traces, and a record's partner anywhere, so every file is read first."""
     entries: Entries = []
     sidecars: list[Sidecar] = []
-    for index, item in enumerate(items(sources)):
-        found = item.read()
-        sidecars += [each for each in found if isinstance(each, Sidecar)]
-        left_out += [each for each in found if isinstance(each, Omission)]
-        journal.add(str(index), [each for each in found if isinstance(each, Channel)])
-        entries += journal.find(str(index))
-    return entries, Sidecars(sidecars)
+    left_out: list[Omission] = []
+    with tempfile.TemporaryDirectory() as scratch, open_journal(Path(scratch), np.float64) as journal:
+        for index, item in enumerate(items([Given(path, unit, dt) for path in paths])):
+            found = item.read()
+            sidecars += [each for each in found if isinstance(each, Sidecar)]
+            left_out += [each for each in found if isinstance(each, Omission)]
+            journal.add(str(index), [each for each in found if isinstance(each, Channel)])
+            entries += journal.find(str(index))
+        yield _Files(journal, entries, Sidecars(sidecars), keep_flagged, left_out)
 
 
 def _screened(channel: Channel, keep_flagged: bool) -> Channel:
@@ -93,7 +176,7 @@ def _components(
     left_out += [omit(each, each.unwanted, routine=True) for each in channels if each.unwanted]
     channels = [each for each in channels if not each.unwanted and ("V" in needs or not each.vertical)]
     if len({each.dt for each in channels}) > 1:
-        raise InputError("has components at different time steps. Resample them to one.")
+        raise InputError(_SEVERAL_STEPS)
     verticals = [each for each in channels if each.vertical]
     if needs == {"V"} and len(verticals) == 1:
         return verticals[0].file, np.outer([0, 0, 1], verticals[0].samples), verticals[0].dt
@@ -101,7 +184,8 @@ def _components(
     left_out += omissions
     if record is None:
         return "", np.empty(0), 0
-    if len(record.channels) < 2 and (lacking := needs - {"H1", "V"}):
+    lacking = needs - {"H1", "V"}
+    if len(record.channels) < 2 and lacking:
         raise InputError(f"has one horizontal, and {lacking.pop()} needs two. Give its partner, or ask for H1.")
     if record.vertical is None and "V" in needs:
         raise InputError("has no vertical. Give its file too, or ask for a horizontal component.")

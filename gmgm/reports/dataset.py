@@ -39,7 +39,7 @@ def _has_vertical(records: pd.DataFrame) -> pd.Series:
 def write_dataset_page(path: Path, survey: Survey, picks: int) -> None:
     records = survey.records
     # Alternately the pick most likely to be late, and the one most likely to be early.
-    doubt = np.minimum(*(records[name].rank(ascending=False, method="first") for name in ("lost", "delay")))
+    rank = np.minimum(*(records[name].rank(ascending=False, method="first") for name in ("lost", "delay")))
     with style():
         write_page(
             path,
@@ -47,7 +47,7 @@ def write_dataset_page(path: Path, survey: Survey, picks: int) -> None:
             survey=survey,
             summary=summary(survey),
             coverage=_coverage(survey),
-            picks=[_pick(survey, index) for index in np.argsort(doubt.to_numpy(), kind="stable")[:picks]],
+            picks=[_pick(survey, index) for index in np.argsort(rank.to_numpy(), kind="stable")[:picks]],
             flagged=[_pick(survey, index) for index in np.flatnonzero(records["flaws"])[:_MOST_LEFT_OUT]],
             left_out=survey.left_out.head(_MOST_LEFT_OUT),
         )

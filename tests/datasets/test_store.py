@@ -131,6 +131,7 @@ def test_hdf5_that_points_at_other_files_is_not_followed(tmp_path):
     ]
 
 
+@pytest.mark.peer
 def test_seisbench_opens_what_we_write(tmp_path, monkeypatch):
     monkeypatch.setenv("SEISBENCH_CACHE_ROOT", str(tmp_path / "cache"))
     seisbench = pytest.importorskip("seisbench.data", reason="SeisBench is a peer, not a dependency: run `make peers`")

@@ -1,1 +1,1 @@
-"""From a user's files to a dataset: `inputs`, then `pairing`, `labels` and `doubts`, in the order of `build`."""
+"""From a user's files to a dataset: `inputs`, then `pairing`, `labels` and `suspects`, in the order of `build`."""

@@ -15,7 +15,6 @@ import numpy as np
 import pandas as pd
 
 from gmgm.datasets import store
-from gmgm.datasets.building.doubts import doubts
 from gmgm.datasets.building.grouping import Entries, recordings
 from gmgm.datasets.building.inputs import Given, Sidecars, check_exist, items, omit
 from gmgm.datasets.building.journal import Journal, open_journal
@@ -24,6 +23,7 @@ from gmgm.datasets.building.labels import HYPOCENTRE, POSITION, Labeller, Labels
 from gmgm.datasets.building.pairing import Record, flaws, pair, resample
 from gmgm.datasets.building.recipe import Recipe
 from gmgm.datasets.building.stated_split import stated_split
+from gmgm.datasets.building.suspects import dataset_warnings
 from gmgm.datasets.readers.channels import Channel, Omission, Sidecar
 from gmgm.datasets.store.reading import COLUMNS, PROVENANCE
 from gmgm.errors import InputError
@@ -74,8 +74,8 @@ def build(recipe: Recipe, folder: Path, overwrite: bool = False) -> Built:
     if strays := [rows[0] for key, rows in profiles.rows.items() if len(rows) == 1 and key not in profiles.used]:
         where = f"'{strays[0].cells['station']}' in {strays[0].origin}"
         warnings.warn(f"A lone layer matches no station: {where}. If mistyped, a Vs30 is wrong.", stacklevel=2)
-    for doubt in doubts(metadata):
-        warnings.warn(doubt, stacklevel=2)
+    for warning in dataset_warnings(metadata):
+        warnings.warn(warning, stacklevel=2)
     return Built(metadata, left_out, dataset.simulated, flagged)
 
 

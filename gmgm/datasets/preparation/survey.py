@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gmgm.datasets.building.doubts import doubts
 from gmgm.datasets.building.pairing import flaws
+from gmgm.datasets.building.suspects import dataset_warnings
 from gmgm.datasets.preparation.onsets import rupture_seconds
 from gmgm.datasets.preparation.prepare import check_any, picked
 from gmgm.datasets.preparation.split import assign_splits
@@ -32,7 +32,7 @@ class Survey:
     records: pd.DataFrame
     outlines: np.ndarray
     left_out: pd.DataFrame
-    doubts: list[str]
+    warnings: list[str]
 
 
 def survey(folder: Path) -> Survey:
@@ -84,5 +84,5 @@ def survey(folder: Path) -> Survey:
         records,
         np.array(outlines),
         pd.DataFrame(left_out, columns=["record", "reason"]),
-        doubts(records.rename(columns=names)),
+        dataset_warnings(records.rename(columns=names)),
     )
