@@ -154,7 +154,7 @@ def _resampled(trace: np.ndarray, size: int) -> np.ndarray:
     return fft.irfft(spectrum, size, norm="forward")
 
 
-@compiled(inline="always")
+@compiled(fastmath=_FAST, forceinline=True)
 def _five_springs(x: np.ndarray, e: int, change: float, first: int, sums: tuple[Any, Any]) -> tuple[Any, Any]:
     """Stretch springs, and add to their sums. The compiler unrolls five, but a longer loop would not be vectorised."""
     masing, rise = sums
