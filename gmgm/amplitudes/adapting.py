@@ -70,7 +70,7 @@ def adapt(parent: Regression, sample: Sample, station: str | None = None, unexpl
     parent, scenarios = copy.deepcopy(parent).cpu(), torch.tensor(sample.scenarios, dtype=torch.float32)
     unit = parent.latent_sigma(_TYPICAL)[0].double().numpy()  # residuals are measured in this
     sigma = parent.latent_sigma(scenarios).double().numpy()
-    compression = 0.0 if parent.compression is None else parent.compression.double()
+    compression = parent.compression.double()
     before = (terms.expanded(torch.tensor(sample.values), compression) - parent.latent_mean(scenarios)).numpy()
     x = terms.terms(scenarios, parent.rock_slopes, len(parent.slopes)).double().numpy()
     system = _System(x, sample, station, (sigma / unit)[:, AMPLITUDES].mean(axis=1), unit, unexplained)
@@ -222,9 +222,6 @@ def _member_changes(
 
 def _scale_scatter(regression: Regression, ratio: np.ndarray) -> None:
     factors = torch.from_numpy(ratio).float()
-    if regression.revision == 1:
-        regression.cholesky *= factors[:, None]
-    else:
-        regression.scatter_slopes[0] += factors.log()
+    regression.scale_scatter(factors)
     if regression.between_share is not None:
         regression.between_share.copy_((regression.between_share / factors**2).clamp(max=0.9))

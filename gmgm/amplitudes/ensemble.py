@@ -27,7 +27,9 @@ def member_slopes(sums: Sums, regions: np.ndarray, used: np.ndarray, count: int,
     slopes = []
     for member in range(count):
         ratio = rng.choice(_RATIOS)
-        prior = np.where((PRIOR < _FREED_SD) & (rng.random(len(PRIOR)) < 0.5), _FREED_SD, PRIOR)
+        prior = PRIOR.copy()
+        freed = rng.random(len(PRIOR) - 1) < 0.5  # never the last term, which is for durations alone
+        prior[:-1][freed] = np.maximum(prior[:-1][freed], _FREED_SD)
         weights = used * rng.exponential(size=len(used))  # Rubin's Bayesian bootstrap
         if len(leaning) > 1:
             inside = regions == leaning[member % len(leaning)]
@@ -44,8 +46,8 @@ def coverage(seen: Observations, x: np.ndarray, sums: Sums, seed: int) -> dict[s
 
     def of(groups: list[np.ndarray]) -> dict[str, Any]:
         inside = []
-        for left_out in groups:
-            members = member_slopes(sums, seen.regions, ~left_out, JUDGED_MEMBERS, seed)
+        for number, left_out in enumerate(groups):  # each has members of its own, or one draw's luck would decide
+            members = member_slopes(sums, seen.regions, ~left_out, JUDGED_MEMBERS, seed + number)
             members += slopes_of(sums, ~left_out) - members.mean(axis=0)
             for column in map(NAMES.index, JUDGED):
                 rows = left_out[seen.events] & ~np.isnan(seen.values[:, column])

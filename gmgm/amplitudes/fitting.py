@@ -13,12 +13,26 @@ from gmgm.amplitudes.medians import FEWEST, Sums
 from gmgm.amplitudes.observations import Observations, own_rows
 from gmgm.amplitudes.regression import MEMBERS, Regression
 from gmgm.amplitudes.scatter import FOLDS
-from gmgm.amplitudes.traits import AMPLITUDES, JUDGED, NAMES, PEAKS, SHAPES, STIFF, TRAITS, VERTICAL
+from gmgm.amplitudes.traits import (
+    AMPLITUDES,
+    DURATION,
+    EARLY_SHARE,
+    JUDGED,
+    NAMES,
+    PEAKS,
+    SHAPES,
+    SPECTRUM,
+    STIFF,
+    TRAITS,
+    VERTICAL,
+    from_normal,
+)
 from gmgm.motions.tectonics import INTRASLAB, TECTONICS
 
 _COMPRESSIONS = np.arange(0, 0.45, 0.05)  # that are tried
 _STRONG_SHARES = (0.004, 0.008, 0.016, 0.032, 0.064)  # of the records, that exceed each level which counts as strong
 _FEWEST_TO_HOLD_OUT = 3  # earthquakes; a fit to one alone knows nothing of magnitude
+_MANY_VERTICALS = 300  # records, at every period
 _JUDGED = [NAMES.index(name) for name in JUDGED]
 _IS_AMPLITUDE = np.isin(np.arange(TRAITS), AMPLITUDES)
 _SUBDUCTION_PRIOR = np.array(list(terms.SUBDUCTION_PRIOR_SD.values()))
@@ -41,10 +55,22 @@ def fit(regression: Regression, seen: Observations, rng: np.random.Generator) ->
     own = own_rows(tectonics)
     drawn = np.empty_like(seen.values)
     drawn[own], summary = _fit_own(regression, seen.take(own), rng)
-    _store(regression, other_settings=None, subduction_slopes=None, subduction_scatter=None)
+    _store(
+        regression, other_settings=None, subduction_slopes=None, subduction_scatter=None, subduction_scatter_by_mw=None
+    )
+    _store(regression, largest_verticals=_largest_verticals(seen.values) if regression.compression.any() else None)
     if not own.all():
         drawn[~own], summary["subduction"] = fit_subduction(regression, seen.take(~own), rng)
     return Fit(drawn, summary)
+
+
+def _largest_verticals(values: np.ndarray) -> np.ndarray | None:
+    """ln SA of the strongest vertical at each period, if there are so many that it says how strong one can be."""
+    ln_traits = from_normal(torch.from_numpy(values)).numpy()
+    verticals = ln_traits[:, SPECTRUM] + ln_traits[:, VERTICAL]
+    if (~np.isnan(verticals)).sum(axis=0).min() < _MANY_VERTICALS:
+        return None
+    return np.asarray(np.nanmax(verticals, axis=0))
 
 
 def _fit_own(regression: Regression, seen: Observations, rng: np.random.Generator) -> tuple[np.ndarray, dict[str, Any]]:
@@ -133,7 +159,8 @@ def _miscounts(latent: np.ndarray, mean: np.ndarray, sigma: np.ndarray) -> np.nd
     """For each column, the sum over strong levels of ln(expected / observed number of records above it), squared."""
     total = np.zeros(latent.shape[1])
     for share in _STRONG_SHARES:
-        if (observed := share * len(latent)) >= FEWEST:
+        observed = share * len(latent)
+        if observed >= FEWEST:
             expected = norm.sf((np.quantile(latent, 1 - share, axis=0) - mean) / sigma).sum(axis=0)
             total += np.log(expected / observed + 1e-6) ** 2
     return total
@@ -162,7 +189,7 @@ def fit_subduction(
     regression: Regression, seen: Observations, rng: np.random.Generator
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """Fit the difference of each trait from the model's own. Correlations are taken to be the same."""
-    assert seen.tectonics is not None and regression.compression is not None
+    assert seen.tectonics is not None
     scenarios, tectonics = torch.from_numpy(seen.scenarios), torch.from_numpy(seen.tectonics)
     x = terms.subduction_terms(scenarios, tectonics == TECTONICS.index(INTRASLAB)).numpy()
     settings = np.isin(np.arange(len(TECTONICS)), seen.tectonics)
@@ -180,9 +207,9 @@ def fit_subduction(
 
         slopes[:, [trait]], predicted[:, [trait]] = fitted(1.0), _held_out(x, seen.events, fitted)
     standardised = (differences - predicted) / sigma
-    counts = (~np.isnan(standardised)).sum(axis=0)
-    factors = np.sqrt((np.nansum(standardised**2, axis=0) + _PSEUDO_RECORDS) / (counts + _PSEUDO_RECORDS))
-    _store(regression, subduction_slopes=slopes, subduction_scatter=factors)
+    factors, by_mw = _subduction_scatter(terms.subduction_scatter_term(scenarios).numpy(), standardised)
+    _store(regression, subduction_slopes=slopes, subduction_scatter=factors, subduction_scatter_by_mw=by_mw)
+    factors = factors * np.exp(terms.subduction_scatter_term(scenarios).numpy() * by_mw)
 
     cholesky = regression.cholesky.double().numpy()
     filled = sigma * factors * scatter.with_gaps_drawn(standardised / factors, cholesky @ cholesky.T, rng)
@@ -197,6 +224,19 @@ def fit_subduction(
                 "held_out_mean": round(float((differences - predicted)[rows, SHAPES.start].mean()), 3),
             }
     return _apply(terms.compressed, mean + predicted + filled, compression), summary
+
+
+def _subduction_scatter(magnitudes: np.ndarray, standardised: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each trait's sigma over that of the model's own at Mw 7, and the slope of its logarithm on the magnitude.
+
+    Only durations have a slope. Those of great earthquakes are set by the source, and scatter less.
+    """
+    by_mw, durations = np.zeros(TRAITS), [DURATION, EARLY_SHARE]
+    z = np.column_stack([np.ones(len(magnitudes)), magnitudes])
+    by_mw[durations] = scatter.ln_sigma_slopes(z, standardised[:, durations] ** 2)[1]
+    squares = (standardised / np.exp(magnitudes * by_mw)) ** 2
+    counts = (~np.isnan(squares)).sum(axis=0)
+    return np.sqrt((np.nansum(squares, axis=0) + _PSEUDO_RECORDS) / (counts + _PSEUDO_RECORDS)), by_mw
 
 
 def _held_out(x: np.ndarray, events: np.ndarray, slopes: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:

@@ -44,7 +44,7 @@ class Lognormal:
     def _ln_peaks(self, scenarios: np.ndarray, epsilon: np.ndarray) -> np.ndarray:
         as_tensor = self._regression.slopes.new_tensor
         values = traits.from_normal(self._regression(as_tensor(scenarios), as_tensor(epsilon)))
-        return np.asarray(values[:, traits.PEAKS].double().cpu().numpy())
+        return np.asarray(values[:, traits.PEAKS].cpu().double().numpy())
 
 
 def _weights(measure: str) -> np.ndarray:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
+from gmgm.amplitudes.ridge import ridge_from_sums
 from gmgm.amplitudes.terms import PRIOR_SD, ROCK_TERMS, terms
 from gmgm.amplitudes.traits import PEAKS, PERIODS, SHAPES, SPECTRUM
 
@@ -17,7 +18,7 @@ FEWEST = 20  # records of a trait, below which it is not fitted
 EVENT_RATIO = 0.01
 PRIOR = np.array(list(PRIOR_SD.values()))
 _NAMES = np.array(list(PRIOR_SD))
-_SHAPE_PRIOR = np.where(_NAMES == "near fault", 1.5, PRIOR)  # pulses need that term free
+_SHAPE_PRIOR = np.where(np.isin(_NAMES, ["near fault", "long rupture"]), 1.5, PRIOR)  # for pulses and durations
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Sums:
         weights = np.broadcast_to(weights, len(self.totals))
         shared = weights * ratio / (1 + ratio * self.totals[:, 0])
         normal = np.tensordot(weights, self.products, 1) - (self.totals[:, :count].T * shared) @ self.totals
-        return np.linalg.solve(normal[:, :count] + np.diag(prior**-2.0), normal[:, count:])
+        return ridge_from_sums(normal[:, :count], normal[:, count:], prior**-2.0)
 
 
 def slopes_of(sums: Sums, weights: np.ndarray | float = 1.0) -> np.ndarray:
@@ -75,7 +76,8 @@ def completed(x: np.ndarray, values: np.ndarray, events: np.ndarray) -> np.ndarr
     known, out = ~np.isnan(values), np.zeros_like(values)
     predictors, prior = x, PRIOR
     for k in np.argsort(-known.sum(axis=0), kind="stable"):
-        if (rows := known[:, k]).sum() < FEWEST:
+        rows = known[:, k]
+        if rows.sum() < FEWEST:
             continue
         if SHAPES.start <= k < SHAPES.stop:
             slopes = Sums.of(x[rows], values[rows, k], events[rows]).slopes(prior=_SHAPE_PRIOR)[:, 0]

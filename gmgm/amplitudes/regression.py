@@ -14,28 +14,32 @@ from gmgm.amplitudes.terms import (
     SCATTER_TERMS,
     compressed,
     compression_slope,
+    saturated,
     scatter_terms,
+    subduction_scatter_term,
     subduction_terms,
     terms,
 )
-from gmgm.amplitudes.traits import PEAKS, STIFF, TRAITS
+from gmgm.amplitudes.traits import PEAKS, SPECTRUM, STIFF, TRAITS, VERTICAL
 from gmgm.motions.tectonics import INTRASLAB, TECTONICS
 
 MEMBERS = 15  # other regressions stored with a model, for ensembles
 _MOST_EPISTEMIC = 0.5  # the largest share of a trait's variance that members may take for their differences
 _TYPICAL = (6.5, 30.0, 400.0)  # Mw, Rrup and Vs30
 
-# A regression has these only if it was fitted by gmgm 0.3 or later.
-_OPTIONAL = ("compression", "between_share", "farthest_km", "other_settings", "subduction_slopes", "subduction_scatter")
+# A regression lacks one of these if its records could not support it, or if it was stored before there was one.
+_OPTIONAL = (
+    *("between_share", "farthest_km", "largest_verticals"),
+    *("other_settings", "subduction_slopes", "subduction_scatter", "subduction_scatter_by_mw"),
+)
 
 
 class Regression(nn.Module):
     """Traits in their normal form, as a function of a scenario and of independent standard normal numbers, `epsilon`.
 
-    Revision 2:  values = compressed(terms @ slopes + sigma * (epsilon @ cholesky.T))
-                 with sigma = exp(scatter terms @ scatter_slopes), and `cholesky` that of the correlations.
-    Revision 1:  values = terms @ slopes + (epsilon * exp(scatter terms @ scatter_slopes)) @ cholesky.T
-                 Release 2 fitted this. It is kept so that stored models give the motions that they always gave.
+        values = compressed(terms @ slopes + sigma * (epsilon @ cholesky.T))
+
+    Here sigma = exp(scatter terms @ scatter_slopes), and `cholesky` is that of the correlations.
 
     Every method takes `scenarios` as rows of (Mw, Rrup in km, Vs30 in m/s), and `tectonics` as positions in
     `TECTONICS`. A setting in `learnt_tectonics` has durations, pulses and V/H of its own. Its peaks are rough, and are
@@ -47,12 +51,14 @@ class Regression(nn.Module):
     cholesky: Tensor
     scatter_slopes: Tensor
     member_slopes: Tensor
-    compression: Tensor | None
+    compression: Tensor
     between_share: Tensor | None  # of each trait's variance, the part between earthquakes: tau^2 / sigma^2
     farthest_km: Tensor | None  # of the records; shapes and V/H are not extrapolated beyond it
+    largest_verticals: Tensor | None  # ln SA of the strongest vertical record at each period
     other_settings: Tensor | None  # true for each of TECTONICS that takes the subduction terms
     subduction_slopes: Tensor | None
     subduction_scatter: Tensor | None  # sigma of those settings over that of the model's own
+    subduction_scatter_by_mw: Tensor | None  # the slope of its logarithm
 
     def __init__(self) -> None:
         super().__init__()
@@ -61,13 +67,10 @@ class Regression(nn.Module):
         self.register_buffer("cholesky", torch.eye(TRAITS))
         self.register_buffer("scatter_slopes", torch.zeros(SCATTER_TERMS, TRAITS))
         self.register_buffer("member_slopes", torch.zeros(MEMBERS, len(PRIOR_SD), TRAITS))
+        self.register_buffer("compression", torch.zeros(TRAITS))
         for name in _OPTIONAL:
             self.register_buffer(name, None)
         self.member: tuple[int, int] | None = None  # its place in an ensemble, from 0, and the ensemble's size
-
-    @property
-    def revision(self) -> int:
-        return 1 if self.compression is None else 2
 
     @property
     def learnt_tectonics(self) -> tuple[str, ...]:
@@ -106,13 +109,10 @@ class Regression(nn.Module):
         return loadings.T @ loadings
 
     def ensemble(self, members: int) -> list["Regression"]:
-        """Equally weighted regressions, centred on this one. From revision 2, their mixture has its scatter too."""
+        """Equally weighted regressions, whose mixture has this one's median and scatter."""
         copies = [copy.deepcopy(self) for _ in range(members)]
-        for place, (each, slopes) in enumerate(zip(copies, self.ensemble_slopes(members), strict=True)):
-            if self.revision == 1:
-                each.slopes = slopes
-            else:
-                each.member = place, members
+        for place, each in enumerate(copies):
+            each.member = place, members
         return copies
 
     def ensemble_slopes(self, members: int) -> Tensor:
@@ -138,26 +138,38 @@ class Regression(nn.Module):
     def latent_sigma(self, scenarios: Tensor, tectonics: Tensor | None = None) -> Tensor:
         """The standard deviation before compression, of the regression as it was fitted."""
         scale = torch.exp(scatter_terms(scenarios) @ self.scatter_slopes)
-        if self.revision == 1:
-            return (scale.square() @ self.cholesky.square().T).sqrt()
         if tectonics is None or self.other_settings is None or self.subduction_scatter is None:
             return scale
-        return torch.where(self.other_settings[tectonics, None], scale * self.subduction_scatter, scale)
+        factors = self.subduction_scatter
+        if self.subduction_scatter_by_mw is not None:
+            factors = factors * torch.exp(subduction_scatter_term(scenarios) * self.subduction_scatter_by_mw)
+        return torch.where(self.other_settings[tectonics, None], scale * factors, scale)
+
+    def scale_scatter(self, factors: Tensor) -> None:
+        """Multiply each trait's sigma by its factor, in place."""
+        self.scatter_slopes[0] += factors.log()
+
+    def with_saturated_verticals(self, values: Tensor) -> Tensor:
+        """Traits in their normal form, with V/H lowered where the vertical would pass the strongest of the records.
+
+        V/H is drawn apart from whatever sets the horizontals, so this comes after them.
+        """
+        if self.largest_verticals is None:
+            return values
+        ln_verticals = traits.from_normal(values)[:, SPECTRUM] + values[:, VERTICAL]
+        values = values.clone()
+        values[:, VERTICAL] += saturated(ln_verticals, self.largest_verticals) - ln_verticals
+        return values
 
     def _terms(self, scenarios: Tensor) -> Tensor:
         return terms(scenarios, self.rock_slopes, len(self.slopes))
 
     def _residuals(self, scenarios: Tensor, epsilon: Tensor, tectonics: Tensor | None) -> Tensor:
         count = epsilon.shape[1]
-        if self.revision == 1:
-            scale = torch.exp(scatter_terms(scenarios) @ self.scatter_slopes[:, :count])
-            return (epsilon * scale) @ self.cholesky[:, :count].T
         return self.latent_sigma(scenarios, tectonics) * (epsilon @ self.cholesky[:, :count].T)
 
     def _values(self, scenarios: Tensor, residuals: Tensor, tectonics: Tensor | None) -> Tensor:
         mean = self.latent_mean(scenarios, tectonics)
-        if self.compression is None:
-            return mean + residuals
         if self.member is not None:
             place, size = self.member
             shifts = self._terms(scenarios) @ (self.ensemble_slopes(size) - self.slopes)
@@ -169,14 +181,14 @@ class Regression(nn.Module):
         """ln SA of a stiff oscillator is ln PGA plus a function of its own normal form. Linearised at the median, its
         score is the first weight times the score of PGA, plus the second times that of the normal form."""
         mean, sigma = self.latent_mean(scenarios, tectonics), self.latent_sigma(scenarios, tectonics)
-        of_pga = sigma[:, :1] * compression_slope(mean, 0.0 if self.compression is None else self.compression)[:, :1]
+        of_pga = sigma[:, :1] * compression_slope(mean, self.compression)[:, :1]
         of_own = sigma[:, STIFF] * traits.stiff_slopes(mean)
         correlation = (self._residuals(scenarios, scenarios.new_ones(len(scenarios), 1), tectonics) / sigma)[:, STIFF]
         total = torch.sqrt(of_pga**2 + of_own**2 + 2 * correlation * of_pga * of_own)
         return of_pga / total, of_own / total
 
     def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any, **kwargs: Any) -> None:
-        """Take the revision of the stored regression: its optional buffers, and its number of terms."""
+        """Take the stored regression's optional buffers, and its number of terms."""
         device = self.slopes.device
         if prefix + "slopes" in state_dict:
             for name in ("slopes", "member_slopes", *_OPTIONAL):

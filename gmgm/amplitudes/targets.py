@@ -190,7 +190,7 @@ def _period(name: str) -> float:
 def _ln_traits(regression: Regression, scenarios: np.ndarray, epsilon: np.ndarray, tectonics: np.ndarray) -> np.ndarray:
     as_tensor = regression.slopes.new_tensor
     values = regression(as_tensor(scenarios), as_tensor(epsilon), as_tensor(tectonics).long())
-    return np.asarray(traits.from_normal(values).double().cpu().numpy())
+    return np.asarray(traits.from_normal(values).cpu().double().numpy())
 
 
 def _reference(regression: Regression) -> Reference:

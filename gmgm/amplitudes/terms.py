@@ -10,9 +10,11 @@ _CENTRE_MW = 6.5
 _BEND_MW, _BEND_WIDTH = 6.25, 0.7  # magnitude scaling turns from one slope to another about here
 _DEPTH_KM = 6.0  # within which amplitude saturates
 _SOFTENING_CMPS2 = 100.0  # the PGA on rock at which soil begins to soften
+_LONG_RUPTURE_MW, _LONG_RUPTURE_KM = (7.5, 8.0), 50.0  # such ruptures are twice this distance long, or more
 
 # Each term of the median, with the prior standard deviation of its slope, in ln units. Cross-validation does not
-# support the hinge, which is there for the members' other functional forms. Release 2 had all but the last.
+# support the hinge, which is there for the members' other functional forms. A term is only ever added at the end,
+# since a stored regression has the first so many.
 UNUSED = 1e-4
 PRIOR_SD = {
     "constant": 1e3,
@@ -33,6 +35,7 @@ PRIOR_SD = {
     "nonlinear site": 0.3,
     "near fault": 0.05,
     "site by distance": 0.1,
+    "long rupture": UNUSED,  # but for durations
 }
 ROCK_TERMS = 11  # those before the site's
 SCATTER_TERMS = 4
@@ -56,6 +59,7 @@ SUBDUCTION_PRIOR_SD = {
 # models' flatfile exceed it.
 _KNEES = (90.0, 9.5, 185.0, 195.0, 190.0, 150.0, 112.0, 87.0, 57.0, 40.0, 23.0, 16.0, 10.5, 4.8)
 _KNEE_WIDTH = 0.5  # in ln
+_SATURATION, _SATURATION_WIDTH = 0.8, 0.1  # of the vertical, beyond the records
 LN_KNEES = torch.zeros(TRAITS, dtype=torch.float64)
 LN_KNEES[AMPLITUDES] = torch.tensor(_KNEES, dtype=torch.float64).log()
 
@@ -91,6 +95,8 @@ def terms(scenarios: Tensor, rock_slopes: Tensor, count: int = len(PRIOR_SD)) ->
         "nonlinear site": soft * torch.log1p(pga_on_rock / _SOFTENING_CMPS2),
         "near fault": torch.sigmoid((mw - 6.4) / 0.2) / (1 + (rrup / 10) ** 4),
         "site by distance": site * spreading,
+        # Beside a long rupture, its nearest part gives most of the energy. Farther away all of it counts.
+        "long rupture": (mw.clamp(*_LONG_RUPTURE_MW) - _LONG_RUPTURE_MW[0]) * rrup**2 / (rrup**2 + _LONG_RUPTURE_KM**2),
     }
     return torch.column_stack([named[name] for name in list(PRIOR_SD)[:count]])
 
@@ -113,17 +119,28 @@ def subduction_terms(scenarios: Tensor, intraslab: Tensor) -> Tensor:
     )
 
 
+def subduction_scatter_term(scenarios: Tensor) -> Tensor:
+    """(scenarios, 1): the magnitude, as far as the scatter of subduction durations varies with it."""
+    return scenarios[:, :1].clamp(5, 9) - 7
+
+
+def saturated(ln_verticals: Tensor, ln_largest: Tensor) -> Tensor:
+    """ln SA of the vertical, which beyond the largest that was recorded rises at a fifth of its rate."""
+    excess = _SATURATION_WIDTH * softplus((ln_verticals - ln_largest) / _SATURATION_WIDTH)
+    return ln_verticals - _SATURATION * excess
+
+
 def compressed(latent: Tensor, compression: Tensor | float) -> Tensor:
     """Traits from their latent values, by equation R4. Far above its knee, a trait's slope is 1 - `compression`.
 
     Strong shaking therefore scatters less than weak, and is skewed to the left, as records are. It has no upper bound.
     """
-    return latent - compression * _KNEE_WIDTH * softplus((latent - LN_KNEES.to(latent)) / _KNEE_WIDTH)
+    return latent - compression * _KNEE_WIDTH * softplus((latent - _knees(latent)) / _KNEE_WIDTH)
 
 
 def compression_slope(latent: Tensor, compression: Tensor | float) -> Tensor:
     """The derivative of `compressed`."""
-    return 1 - compression * torch.sigmoid((latent - LN_KNEES.to(latent)) / _KNEE_WIDTH)
+    return 1 - compression * torch.sigmoid((latent - _knees(latent)) / _KNEE_WIDTH)
 
 
 def expanded(values: Tensor, compression: Tensor | float) -> Tensor:
@@ -132,3 +149,8 @@ def expanded(values: Tensor, compression: Tensor | float) -> Tensor:
     for _ in range(4):
         latent -= (compressed(latent, compression) - values) / compression_slope(latent, compression)
     return latent
+
+
+def _knees(like: Tensor) -> Tensor:
+    """The precision is changed before the device, since Apple's GPUs have no float64."""
+    return LN_KNEES.to(like.dtype).to(like.device)

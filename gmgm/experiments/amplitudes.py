@@ -92,10 +92,7 @@ def teach(
         summary["spread"] = _spreads(generator, coverage["members"], coverage["measures"])
     if inherits := parent is not None and flatfile is None and not parent.card.adaptation.get("station"):
         assert parent is not None
-        prefix = "regression."
-        generator.regression.load_state_dict(
-            {k[len(prefix) :]: v for k, v in parent.weights.items() if k.startswith(prefix)}
-        )
+        generator.take_regression(parent.weights)
         summary, unexplained = parent.card.amplitudes, parent.card.adaptation.get("unexplained", 1.0)
         kept = {name: getattr(parent.card, name) for name in ("valid_range", "network_ranges", "adaptation")}
         card = card.model_copy(update=kept | {"tectonics": card.tectonics or parent.card.tectonics})

@@ -2,16 +2,16 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 from gmgm.files.settings import parse_settings
+from gmgm.legacy import as_released
 from gmgm.models import plugins
+from gmgm.models.blueprint import Architecture
 from gmgm.models.choice import Network
 from gmgm.models.compact.discriminator import CompactDiscriminator
 from gmgm.models.compact.generator import CompactGenerator
-from gmgm.models.legacy.paper_revision_1 import style as first_style
-from gmgm.models.legacy.paper_revision_1 import wasserstein as first_wasserstein
 from gmgm.models.networks import Discriminator, Generator, Sampler
 from gmgm.models.paper import preset as paper
 from gmgm.models.paper.design import Design
@@ -21,24 +21,12 @@ from gmgm.models.parts.envelopes import ConvEnvelopes, StyleEnvelopes
 from gmgm.models.plugin_networks import PluginDiscriminator, PluginGenerator, PluginSampler
 from gmgm.models.recipe import Recipe, Schedule
 from gmgm.models.triaxial import preset as triaxial
-from gmgm.models.triaxial.discriminator import ScaledDiscriminator, TriaxialDiscriminator
-from gmgm.models.triaxial.generator import FixedGenerator, TriaxialGenerator
-from gmgm.models.triaxial.scaled_generator import ScaledGenerator
+from gmgm.models.triaxial.calibrated_generator import CalibratedGenerator
+from gmgm.models.triaxial.discriminator import ScaledDiscriminator
 from gmgm.motions.filters import PostProcessing
 from gmgm.motions.layout import SAMPLES
 
 __all__ = ["Architecture", "Network", "OwnModule", "architecture"]
-
-
-@dataclass(frozen=True)
-class Architecture:
-    generator: Callable[[Network, PostProcessing], Generator]
-    discriminator: Callable[[Network], Discriminator]
-    loss: Literal["logistic", "wasserstein"]
-    recipe: Recipe  # the defaults
-    weaknesses: tuple[str, ...]  # for the card
-    samples: int = SAMPLES
-    post_processing: PostProcessing = PostProcessing()  # noqa: RUF009 (it is frozen)
 
 
 @dataclass(frozen=True)
@@ -62,31 +50,17 @@ def _compact(
     )
 
 
-def _triaxial(envelopes: type[StyleEnvelopes | ConvEnvelopes], joint: bool) -> Architecture:
-    loss: Literal["logistic", "wasserstein"] = "logistic" if envelopes is StyleEnvelopes else "wasserstein"
+def _triaxial(network: Network) -> Architecture:
+    loss: Literal["logistic", "wasserstein"] = "wasserstein" if network.gan == "cw-gmgm" else "logistic"
+    gain = triaxial.MEASURE_GAIN[loss]
     return Architecture(
-        lambda network, post: FixedGenerator(envelopes, joint, post, network.latent, network.channels),
-        lambda network: TriaxialDiscriminator(
-            TriaxialGenerator.label_count, network.channels, triaxial.MEASURE_GAIN[loss]
-        ),
+        CalibratedGenerator,
+        lambda network: ScaledDiscriminator(CalibratedGenerator.label_count, network.channels, gain),
         loss,
-        triaxial.STYLE if loss == "logistic" else triaxial.WASSERSTEIN,
+        triaxial.RECIPES[loss],
         triaxial.WEAKNESSES,
-        post_processing=triaxial.PASSBAND,
-    )
-
-
-def _scaled(fixed: Architecture, network: Network) -> Architecture:
-    envelopes, joint = ConvEnvelopes if network.gan == "cw-gmgm" else StyleEnvelopes, network.gan == "s-gmgm"
-    samples, gain = network.samples or SAMPLES, triaxial.MEASURE_GAIN[fixed.loss]
-    sizes = network.latent, network.channels, samples, network.crustal_samples
-    return replace(
-        fixed,
-        generator=lambda _, post: ScaledGenerator(envelopes, joint, post, *sizes),
-        discriminator=lambda _: ScaledDiscriminator(TriaxialGenerator.label_count, network.channels, gain),
-        recipe=triaxial.SCALED[fixed.loss],
-        weaknesses=triaxial.SCALED_WEAKNESSES,
-        samples=samples,
+        network.samples or SAMPLES,
+        triaxial.PASSBAND,
     )
 
 
@@ -135,9 +109,6 @@ _ARCHITECTURES = {
     ("cw-gmgm", "compact"): Architecture(
         *_compact(ConvEnvelopes, False), "wasserstein", _COMPACT_WASSERSTEIN, _COMPACT_WEAKNESSES
     ),
-    ("s-gmgm", "triaxial"): _triaxial(StyleEnvelopes, True),
-    ("cs-gmgm", "triaxial"): _triaxial(StyleEnvelopes, False),
-    ("cw-gmgm", "triaxial"): _triaxial(ConvEnvelopes, False),
     ("s-gmgm", "paper"): _paper_style(True),
     ("cs-gmgm", "paper"): _paper_style(False),
     ("cw-gmgm", "paper"): Architecture(
@@ -152,28 +123,11 @@ _ARCHITECTURES = {
 
 
 def architecture(network: Network) -> Architecture | OwnModule:
+    """The networks, the loss and the default recipe that a `[model]` table names."""
     if network.preset == "plugin":
         return _plugin(network)
-    found = _ARCHITECTURES[network.gan, network.preset]
-    if network.time_axis == "scaled":
-        return _scaled(found, network)
-    return _revision_1(found, network.gan) if network.revision == 1 else found
-
-
-def _revision_1(current: Architecture, gan: str) -> Architecture:
-    current = replace(current, weaknesses=(*current.weaknesses, paper.REVISION_1))
-    if gan == "cw-gmgm":
-        return replace(
-            current,
-            generator=lambda _, post: first_wasserstein.WassersteinGenerator(post),
-            discriminator=lambda _: first_wasserstein.WassersteinCritic(),
-            recipe=current.recipe.model_copy(update={"iterations": 28_250}),
-        )
-    return replace(
-        current,
-        generator=lambda _, post: first_style.StyleGenerator(gan == "s-gmgm", post),
-        discriminator=lambda _: first_style.StyleDiscriminator(),
-    )
+    current = _triaxial(network) if network.preset == "triaxial" else _ARCHITECTURES[network.gan, network.preset]
+    return as_released(network, current)
 
 
 def _plugin(network: Network) -> Architecture | OwnModule:

@@ -142,4 +142,4 @@ def read_card(folder: Path) -> Card:
             f"not {str(content.get('checksum'))[:12]}. {remedy}"
         )
     verify(folder / WEIGHTS, card.weights_sha256, remedy)
-    return card.model_copy(update=earlier_releases.additions(card))
+    return card.model_copy(update=earlier_releases.additions(card.weights_sha256, card.weaknesses))

@@ -2,12 +2,9 @@
 
 from collections.abc import Iterator
 from math import exp, log, sqrt
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from gmgm.warnings import CodedWarning
-
-if TYPE_CHECKING:
-    from gmgm.models.card import Card
 
 FEW_EARTHQUAKES = 20  # below this, chance alone leaves the median uncertain by more than 15% at 90% confidence
 _TAU = 0.4  # a usual between-event standard deviation, in ln
@@ -17,7 +14,20 @@ _SOIL_MPS = 500.0  # the Vs30 below which the regression's site term is nonlinea
 _NONLINEAR_CMPS2 = 100.0  # the PGA at which soil begins to soften
 
 
-def few_earthquakes(card: "Card", name: str = "The model") -> CodedWarning | None:
+class CardFacts(Protocol):
+    """The parts of a `Card` that the warnings read."""
+
+    @property
+    def data(self) -> Any: ...
+    @property
+    def training(self) -> dict[str, Any]: ...
+    @property
+    def amplitudes(self) -> dict[str, Any]: ...
+    @property
+    def adaptation(self) -> dict[str, Any]: ...
+
+
+def few_earthquakes(card: CardFacts, name: str = "The model") -> CodedWarning | None:
     """A warning if the model's amplitudes rest on few earthquakes, counting those of its flatfile."""
     count = card.amplitudes.get("earthquakes", card.data.earthquakes)
     if count >= FEW_EARTHQUAKES or card.data.simulated:
@@ -32,9 +42,10 @@ def few_earthquakes(card: "Card", name: str = "The model") -> CodedWarning | Non
     )
 
 
-def cut_records(card: "Card", name: str = "The model") -> CodedWarning | None:
+def cut_records(card: CardFacts, name: str = "The model") -> CodedWarning | None:
     """A warning if the model is too short for the records that it learnt from."""
-    if not (cut := card.training.get("cut")):
+    cut = card.training.get("cut")
+    if not cut:
         return None
     return CodedWarning(
         "records-cut",
@@ -46,7 +57,7 @@ def cut_records(card: "Card", name: str = "The model") -> CodedWarning | None:
     )
 
 
-def of_run(card: "Card", name: str, vs30: float | None, members: int, pga: float | None) -> Iterator[CodedWarning]:
+def of_run(card: CardFacts, name: str, vs30: float | None, members: int, pga: float | None) -> Iterator[CodedWarning]:
     """See `Card.run_warnings`."""
     yield from filter(None, [few_earthquakes(card, name), cut_records(card, name)])
     # Release 2 recorded no revision of the regression.
@@ -58,7 +69,8 @@ def of_run(card: "Card", name: str, vs30: float | None, members: int, pga: float
             "gmgm 0.3 or later, such as cs-gmgm-3c@recommended, or leave out `members`.",
             1.15,
         )
-    if station := card.adaptation.get("station"):
+    station = card.adaptation.get("station")
+    if station:
         yield from of_station(station, name, vs30, pga)
 
 

@@ -10,6 +10,7 @@ from gmgm.files.settings import Settings, lower_keys
 from gmgm.files.text import plain
 from gmgm.models import plugins
 from gmgm.models.paper.design import STYLE_SIZES, WASSERSTEIN_SIZES
+from gmgm.models.triaxial.settings import SynthesisSettings
 from gmgm.motions.layout import SAMPLES
 
 GANS = ("s-gmgm", "cs-gmgm", "cw-gmgm")
@@ -33,6 +34,7 @@ class Network(Settings):
     time_axis: Literal["fixed", "scaled"] | None = None
     samples: int | None = Field(default=None, ge=SAMPLES, le=8 * SAMPLES, multiple_of=SAMPLES)  # of the longest motion
     crustal_samples: int | None = Field(default=None, ge=SAMPLES, le=8 * SAMPLES, multiple_of=SAMPLES)
+    synthesis: SynthesisSettings | None = None  # a model that lacks it generates as release 3 did
     # A plug-in's.
     options: dict[str, plugins.Option] | None = None
     package: str | None = None
@@ -41,7 +43,8 @@ class Network(Settings):
     @model_validator(mode="before")
     @classmethod
     def _fill_in(cls, table: Any) -> Any:
-        if not isinstance(table, Mapping) or not isinstance((given := lower_keys(table)).get("gan"), str):
+        given = lower_keys(table) if isinstance(table, Mapping) else {}
+        if not isinstance(given.get("gan"), str):
             return table
         gan = _word(given["gan"])
         if gan not in GANS:
@@ -63,15 +66,17 @@ class Network(Settings):
         if self.preset == "plugin":
             known |= {"package", "package_version", "options"}
         elif self.preset == "triaxial":
-            known |= {"time_axis", *(["samples", "crustal_samples"] if self.time_axis == "scaled" else [])}
+            known |= {"time_axis", *(["samples", "crustal_samples", "synthesis"] if self.time_axis == "scaled" else [])}
         elif self.preset == "paper":
             known |= set(_paper_defaults(self.gan, {"revision": self.revision}))
-        if extra := [key for key in self.model_dump() if key not in known]:
+        extra = [key for key in self.model_dump() if key not in known]
+        if extra:
             revision = " at revision 1" if self.revision == 1 else ""
             raise ValueError(f"{extra[0]} does not apply to {self.gan}, {self.preset} preset{revision}. Remove it.")
         if self.revision == 1 and {"latent": self.latent, "channels": self.channels} != _DEFAULT_SIZES:
             raise ValueError("revision 1 of the paper preset has fixed sizes. Remove latent and channels.")
-        if self.revision == 2 and self.channels > (widest := _published(self.gan)["channels"]):
+        widest = _published(self.gan)["channels"]
+        if self.revision == 2 and self.channels > widest:
             raise ValueError(f"the paper's {self.gan} can only be narrowed. Give channels of {widest} at most.")
         return self
 
@@ -97,7 +102,8 @@ def _published(gan: str) -> dict[str, int]:
 
 def _plugin_defaults(gan: str, given: Mapping[str, Any]) -> dict[str, Any]:
     package, version = (None if given.get(key) is None else str(given[key]) for key in ("package", "package_version"))
-    if (offer := plugins.find(gan, package, version)) is None:
+    offer = plugins.find(gan, package, version)
+    if offer is None:
         choices = [*GANS, *(offer.name for offer in plugins.offers())]
         raise ValueError(f"gan = '{gan}' is not known. {suggest(gan, choices)} Or install the package that offers it.")
     chosen = offer.load()
@@ -112,7 +118,8 @@ def _plugin_defaults(gan: str, given: Mapping[str, Any]) -> dict[str, Any]:
 def _options(gan: str, defaults: Mapping[str, plugins.Option], given: object) -> dict[str, plugins.Option]:
     if not isinstance(given, Mapping):
         raise ValueError("options must be a table. Give them under [model.options].")
-    for name, value in (options := lower_keys(given)).items():
+    options = lower_keys(given)
+    for name, value in options.items():
         if name not in defaults:
             raise ValueError(f"{gan} has no option '{name}'. {suggest(name, list(defaults))}")
         if type(value) is not type(defaults[name]) and (type(value), type(defaults[name])) != (int, float):

@@ -3,12 +3,9 @@
 Their cards live on in users' registries and exported folders, under any name, so they are known by their checksums.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gmgm.motions.tectonics import CRUSTAL
-
-if TYPE_CHECKING:
-    from gmgm.models.card import Card
 
 # The first 16 digits of the SHA-256 of the weights of s-gmgm, cs-gmgm and cw-gmgm, and of their `-3c` namesakes.
 _ONE_COMPONENT = ("b710425b9f6806be", "ac8be084f9a4681f", "7fa12dd8b69647bf")
@@ -24,11 +21,11 @@ THREE_COMPONENT_WEAKNESSES = (
 )
 
 
-def additions(card: "Card") -> dict[str, Any]:
+def additions(weights_sha256: str, weaknesses: tuple[str, ...]) -> dict[str, Any]:
     """The fields in which the card of such a model differs from what its file says; none for any other model."""
-    if card.weights_sha256.startswith(_ONE_COMPONENT):
+    if weights_sha256.startswith(_ONE_COMPONENT):
         return {"tectonics": CRUSTAL}
-    if card.weights_sha256.startswith(_THREE_COMPONENTS):
-        weaknesses = tuple(dict.fromkeys([*card.weaknesses, *THREE_COMPONENT_WEAKNESSES]))
+    if weights_sha256.startswith(_THREE_COMPONENTS):
+        weaknesses = tuple(dict.fromkeys([*weaknesses, *THREE_COMPONENT_WEAKNESSES]))
         return {"tectonics": CRUSTAL, "weaknesses": weaknesses}
     return {}

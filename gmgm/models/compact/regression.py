@@ -11,6 +11,8 @@ import torch
 from scipy.optimize import minimize_scalar
 from torch import Tensor, nn
 
+from gmgm.amplitudes.ridge import ridge_from_sums
+
 _HINGE_MW = 6.5
 _TERMS = 10
 _FOLDS = 10
@@ -89,11 +91,11 @@ def _mixed_fit(terms: np.ndarray, y: np.ndarray, events: np.ndarray) -> tuple[np
     counts = np.bincount(events)
     sums = np.column_stack([np.bincount(events, column) for column in table.T])
     products = table.T @ table
-    prior = np.diag([0.0] + [_PRIOR_SD**-2] * (terms.shape[1] - 1))
+    penalty = [0.0] + [_PRIOR_SD**-2] * (terms.shape[1] - 1)
 
     def solve(ratio: float) -> tuple[np.ndarray, float]:
         weighted = products - (sums.T * (ratio / (1 + ratio * counts))) @ sums
-        slopes = np.linalg.solve(weighted[:-1, :-1] + prior, weighted[:-1, -1])
+        slopes = ridge_from_sums(weighted[:-1, :-1], weighted[:-1, -1], penalty)
         squares = max(weighted[-1, -1] - slopes @ weighted[:-1, -1], 1e-12)
         return slopes, len(y) * np.log(squares) + np.log1p(ratio * counts).sum()
 

@@ -34,7 +34,7 @@ class PaperGenerator(Generator):
     def _draw(self, labels: Tensor, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         fake = self(labels, rng)
         labels = fake.labels * self.label_sd + self.label_mean
-        return labels.double().cpu().numpy(), (fake.waveforms * 10 ** labels[:, 3:]).cpu().numpy()
+        return labels.cpu().double().numpy(), (fake.waveforms * 10 ** labels[:, 3:]).cpu().numpy()
 
 
 def _labels(scenarios: Tensor, pga: Tensor) -> Tensor:

@@ -137,7 +137,7 @@ def _doubt(generator: Generator, labels: np.ndarray) -> str:
     """A checkpoint does not say what its labels are. Wrong ones show in how its PGA goes with the other three."""
     rng = np.random.default_rng(0)
     asked = generator.standardise(torch.tensor(rng.choice(labels, _DRAWS), dtype=torch.float32))
-    made = torch.cat([generator(part, rng).labels for part in asked.split(generator.batch)]).double().numpy()
+    made = torch.cat([generator(part, rng).labels for part in asked.split(generator.batch)]).cpu().double().numpy()
     with np.errstate(divide="ignore", invalid="ignore"):
         found, wanted = (np.nan_to_num(np.corrcoef(values.T)[3, :3]) for values in (made, labels))
     if (gaps := np.abs(found - wanted)).max() <= _LARGEST_GAP:

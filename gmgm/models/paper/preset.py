@@ -19,4 +19,3 @@ WEAKNESSES = (
     "Amplitudes are the GAN's alone: their median moves between checkpoints, and their scatter tends to be too small "
     "where records are few.",
 )
-REVISION_1 = "Revision 1 of the paper preset: near the published networks and training, but not the same."

@@ -43,7 +43,7 @@ class ScenarioHead(nn.Module):
     def propose(self, count: int, rng: np.random.Generator, window: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """As `Generator.propose`. A scenario is all that is needed to finish a draw."""
         low, high = self.latent_window(window)
-        scenarios = self(self.bounds.new_tensor(rng.uniform(low, high, (count, 3)))).double().cpu().numpy()
+        scenarios = self(self.bounds.new_tensor(rng.uniform(low, high, (count, 3)))).cpu().double().numpy()
         return scenarios, scenarios
 
     def latent_window(self, window: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from gmgm.amplitudes.ridge import ridge, ridge_from_sums
 from gmgm.models.parts.bands import FRAMES
 from gmgm.models.triaxial import course, timing
 from gmgm.models.triaxial.discriminator import Recorders, as_recorded
@@ -51,11 +52,11 @@ def fit_envelopes(
 
 
 def _fit_lead(law: EnvelopeLaw, labels: Tensor, leads: Tensor) -> None:
-    x, y = torch.column_stack([torch.ones(len(labels)), labels]).double(), torch.log1p(leads).double()
-    slopes = torch.linalg.solve(x.T @ x + _penalty(x.shape[1], 1e-6, _RIDGE / 6), x.T @ y)
+    x, y = torch.column_stack([torch.ones(len(labels)), labels]), torch.log1p(leads)
+    slopes = torch.from_numpy(ridge(x, y, _penalty(x.shape[1], 1e-6, _RIDGE / 6))).float()
     law.lead_slopes.copy_(slopes)
     # The very longest leads are of records that hold a foreshock, so the quantiles stop short of them.
-    law.lead_residuals.copy_(torch.quantile(y - x @ slopes, torch.linspace(0.02, 0.975, LEAD_QUANTILES).double()))
+    law.lead_residuals.copy_(torch.quantile(y - x @ slopes, torch.linspace(0.02, 0.975, LEAD_QUANTILES)))
 
 
 def _envelopes(motions: Tensor, recorders: Recorders) -> tuple[Tensor, Tensor]:
@@ -77,9 +78,9 @@ def _envelopes(motions: Tensor, recorders: Recorders) -> tuple[Tensor, Tensor]:
 def _slopes(law: EnvelopeLaw, terms: Tensor, envelopes: Tensor, known: Tensor) -> Tensor:
     """A ridge regression of each frame on the records that have it. The labels' slopes vary slowly in time."""
     count = terms.shape[1]
-    normal = (known.T @ (terms[:, :, None] * terms[:, None]).flatten(1)).view(-1, count, count).double()
-    right = ((envelopes * known).T @ terms).double()
-    slopes = torch.linalg.solve(normal + _penalty(count, _RIDGE_OF_MEAN, _RIDGE), right).T.float()
+    normal = (known.T @ (terms[:, :, None] * terms[:, None]).flatten(1)).view(-1, count, count)
+    right = ((envelopes * known).T @ terms)[..., None]
+    slopes = torch.from_numpy(ridge_from_sums(normal, right, _penalty(count, _RIDGE_OF_MEAN, _RIDGE)))[..., 0].T.float()
     smooth = slopes.reshape(count, -1, FRAMES) @ torch.linalg.pinv(law.to_frames) @ law.to_frames
     return torch.cat([slopes[:1], smooth[1:].flatten(1)])
 
@@ -93,8 +94,8 @@ def _slow_covariance(law: EnvelopeLaw, residuals: Tensor, known: Tensor) -> Tens
     return (slow.T @ slow / torch.outer(counts, counts).sqrt()).double()
 
 
-def _penalty(count: int, of_mean: float, of_slopes: float) -> Tensor:
-    return torch.diag(torch.tensor([of_mean, *[of_slopes] * (count - 1)], dtype=torch.float64))
+def _penalty(count: int, of_mean: float, of_slopes: float) -> np.ndarray:
+    return np.array([of_mean, *[of_slopes] * (count - 1)])
 
 
 def _joined(pairs: list[tuple[Tensor, Tensor]]) -> tuple[Tensor, Tensor]:

@@ -2,6 +2,7 @@
 
 import copy
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,9 @@ from torch import Tensor, nn
 
 from gmgm.amplitudes import traits
 from gmgm.amplitudes.regression import Regression
-from gmgm.amplitudes.traits import DURATION, KURTOSIS, PEAKS, PERIODS, PULSE, SHAPES, SPECTRUM, TRAITS, VERTICAL
+from gmgm.amplitudes.spectra import Spectra
+from gmgm.amplitudes.traits import KURTOSIS, PEAKS, PERIODS, PULSE, SPECTRUM, TRAITS, VERTICAL
+from gmgm.models.choice import Network
 from gmgm.models.layers import Dense, dense_stack
 from gmgm.models.networks import Fake, Generator
 from gmgm.models.parts.bands import FRAMES, hats
@@ -19,19 +22,14 @@ from gmgm.models.parts.scenario_head import ScenarioHead
 from gmgm.models.records import Records
 from gmgm.models.triaxial import measuring
 from gmgm.models.triaxial.discriminator import Recorders
-from gmgm.models.triaxial.synthesis import BANDS, IMPULSES, KNOTS, KNOTS_HZ, Excitation, FixedSynthesis, Synthesis
+from gmgm.models.triaxial.settings import SynthesisSettings
+from gmgm.models.triaxial.synthesis import BANDS, IMPULSES, KNOTS, KNOTS_HZ, Synthesis
 from gmgm.motions.filters import PostProcessing
-from gmgm.motions.layout import DT, PAD, SAMPLES
+from gmgm.motions.layout import SAMPLES
 
 SCENARIO_LABELS = 3  # the traits follow them, ln PGA first
 _HELD = PEAKS.stop + len(PERIODS)  # peaks of the horizontals, and SA of the vertical
-_MOST_CORRECTION = 0.8  # in ln
-# Of the shapes, in the loss on misfit. Highest for those that vary least and that chance disturbs least.
-_SHAPE_WEIGHTS = (12.0, 2.0, 3.0, 3.0)
 _UNCORRECTED_WEIGHT = 0.25
-# A trained network makes pulses less extreme than it is asked for. With its label stretched so, the pulses that it
-# makes near a fault are distributed as the regression draws them.
-_PULSE_STRETCH = 1.25
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,7 @@ class Corrected(Fake):
 
 
 class TriaxialGenerator(Generator):
-    """What the two time axes share.
+    """What does not depend on the time axis.
 
     Motions are made for a PGA of 1 and scaled last. Three components are always made, and those that the records had
     are given out.
@@ -51,7 +49,6 @@ class TriaxialGenerator(Generator):
 
     samples = SAMPLES
     label_count = SCENARIO_LABELS + TRAITS
-    batch = 16
     ground_weight = 6.0  # of PGA and of PGV in the loss on misfit, beside 1 for each period
     narrows = tighter_near = True
     component_count: Tensor
@@ -60,18 +57,13 @@ class TriaxialGenerator(Generator):
     scales: Tensor
     share_prior: Tensor
 
-    def __init__(
-        self,
-        envelopes: type[StyleEnvelopes | ConvEnvelopes],
-        joint: bool,
-        post_processing: PostProcessing,
-        latent: int,
-        channels: int,
-    ) -> None:
-        super().__init__(joint, post_processing)
-        self.latent = latent
+    def __init__(self, network: Network, post_processing: PostProcessing, settings: SynthesisSettings) -> None:
+        super().__init__(network.gan == "s-gmgm", post_processing)
+        latent, channels = network.latent, network.channels
+        envelopes = ConvEnvelopes if network.gan == "cw-gmgm" else StyleEnvelopes
+        self.latent, self.settings, self.batch = latent, settings, settings.batch
         self.regression = Regression()
-        if joint:
+        if self.joint:
             self.head = ScenarioHead()
         self.envelopes = envelopes(latent, self.label_count, channels, 3 * BANDS)
         self.mean_envelope = nn.Parameter(torch.zeros(BANDS, 3, FRAMES))
@@ -111,12 +103,6 @@ class TriaxialGenerator(Generator):
         mw, rrup, vs30 = scenarios.unbind(dim=1)
         return torch.column_stack([mw, torch.log(rrup + 5), vs30.log(), values - values[:, :1] * self.scales])
 
-    def labels_in_use(self, scenarios: Tensor, values: Tensor) -> Tensor:
-        """The standardised labels for which a trained network gives these traits."""
-        labels = self.standardise(self.labels(scenarios, values))
-        labels[:, SCENARIO_LABELS + PULSE] *= _PULSE_STRETCH
-        return labels
-
     def corrected(
         self, synthesis: Synthesis, white: Tensor, levels: Tensor, taper: Tensor, asked: Tensor
     ) -> tuple[Tensor, Tensor]:
@@ -125,7 +111,8 @@ class TriaxialGenerator(Generator):
         for to_levels in self.corrections():
             made = measuring.ln_peaks(synthesis.accelerations(white, levels, taper), self.components > 1)
             misfits.append(held(asked) - torch.cat(made, dim=1))
-            levels = levels + (misfits[-1].clamp(-_MOST_CORRECTION, _MOST_CORRECTION) @ to_levels).view(-1, 2, KNOTS)
+            most = self.settings.most_correction
+            levels = levels + (misfits[-1].clamp(-most, most) @ to_levels).view(-1, 2, KNOTS)
         return synthesis.accelerations(white, levels, taper), misfits[0]
 
     def corrections(self) -> list[Tensor]:
@@ -144,7 +131,7 @@ class TriaxialGenerator(Generator):
         return (held(made) - held(asked)).square() * weights + _UNCORRECTED_WEIGHT * fake.first_misfit.square()
 
     def impulse_shares(self, logits: Tensor, labels: Tensor) -> Tensor:
-        """(batch, bands, 2, 1 + impulses), as in `Excitation`."""
+        """(batch, bands, 2, 1 + impulses): the shares of noise and impulses in horizontal and vertical energy."""
         pulse, kurtosis = (labels[:, SCENARIO_LABELS + trait, None, None, None] for trait in (PULSE, KURTOSIS))
         prior = self.share_prior[0] + pulse * self.share_prior[1] + kurtosis * self.share_prior[2]
         return nn.functional.pad(logits.view(prior.shape) + prior, (1, 0)).softmax(dim=3)
@@ -155,20 +142,43 @@ class TriaxialGenerator(Generator):
     def accelerograms(self, inputs: np.ndarray, rng: np.random.Generator, epsilon: np.ndarray) -> np.ndarray:
         scenarios = self.scales.new_tensor(inputs)
         values = self.regression(scenarios, self.scales.new_tensor(epsilon))
-        return np.asarray(self.motions_with(scenarios, values, rng).cpu().numpy())
+        return self.motions_for(scenarios, values, rng)
 
     @abstractmethod
-    def motions_with(
-        self, scenarios: Tensor, values: Tensor, rng: np.random.Generator, tectonics: Tensor | None = None
-    ) -> Tensor:
-        """(motions, components, samples) in cm/s^2, with the traits `values`, which are in their normal form.
+    def motions_for(
+        self,
+        scenarios: Tensor,
+        values: Tensor,
+        rng: np.random.Generator,
+        tectonics: Tensor | None = None,
+        spectra: Spectra | None = None,
+        rows: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """One batch of motions, (motions, components, samples) in cm/s^2. The shorter ones are padded with zeros.
 
-        `tectonics` are positions in `TECTONICS`, crustal if not given. They decide only how much room the coda is
-        given. A motion that is shorter than the longest is padded with zeros.
+        Parameters
+        ----------
+        scenarios
+            Rows of Mw, Rrup in km and Vs30 in m/s.
+        values
+            Each motion's traits, in their normal form.
+        rng
+            The batch's random stream.
+        tectonics
+            Positions in `TECTONICS`, crustal if not given. They decide only how much room the coda is given.
+        spectra
+            The peaks that a GMM or a user asks for. Without them, the motions have the peaks of their `values`.
+        rows
+            The motions that are wanted, if not all. They are the same as in the whole batch.
         """
 
+    def take_regression(self, weights: Mapping[str, Tensor]) -> None:
+        """Take the regression from the `weights` of another generator of this kind."""
+        own = {name: values for name, values in self.state_dict().items() if not name.startswith("regression.")}
+        self.load_state_dict(own | {name: values for name, values in weights.items() if name.startswith("regression.")})
+
     def lengths(self, scenarios: Tensor, values: Tensor, tectonics: Tensor | None = None) -> np.ndarray:
-        """The samples that `motions_with` gives each motion, without making it."""
+        """The samples that `motions_for` gives each motion, without making it."""
         return np.full(len(scenarios), self.samples)
 
     def like(self, labels: Tensor, rng: np.random.Generator, recorders: Recorders) -> Fake:
@@ -189,65 +199,6 @@ class TriaxialGenerator(Generator):
         for member, regression in zip(copies, self.regression.ensemble(members), strict=True):
             member.regression = regression
         return copies
-
-
-class FixedGenerator(TriaxialGenerator):
-    """Envelopes at fixed times in a window of 82 s: `time_axis = "fixed"`, which is that of the `pretrained` models."""
-
-    def __init__(
-        self,
-        envelopes: type[StyleEnvelopes | ConvEnvelopes],
-        joint: bool,
-        post_processing: PostProcessing,
-        latent: int,
-        channels: int,
-    ) -> None:
-        super().__init__(envelopes, joint, post_processing, latent, channels)
-        self.synthesis = FixedSynthesis(post_processing)
-
-    def forward(self, labels: Tensor, rng: np.random.Generator, mixing: float = 0.0) -> Corrected:
-        """Motions for standardised labels."""
-        latent = self.normal(rng, len(labels), self.latent)
-        shape = self.envelopes(latent, labels, rng).float().view(len(labels), BANDS, 3, FRAMES)
-        controls = self.controls(torch.cat([latent, labels], dim=1))
-        shares, axes, levels = self.shares(controls).float(), self.axes(controls).float(), self.levels(labels).float()
-        with torch.autocast(self.device.type, enabled=False):
-            asked = self.asked(labels)
-            shape = shape + axes[:, :, None, None] * shape.new_tensor([[1.0], [-1.0], [0.0]])
-            duration = asked[:, DURATION].exp()
-            excitation = Excitation(self._envelopes(shape, duration), self.impulse_shares(shares, labels))
-            white, taper = self.synthesis.white_spectrum(excitation, rng), self.synthesis.taper(duration)
-            levels = self.level_slopes[0] + labels @ self.level_slopes[1:] + 0.1 * levels
-            motions, misfit = self.corrected(self.synthesis, white, levels.view(-1, 2, KNOTS), taper, asked)
-        return Corrected(motions, labels, first_misfit=misfit)
-
-    def disobedience(self, fake: Fake) -> Tensor:
-        with torch.autocast(self.device.type, enabled=False):
-            asked = self.asked(fake.labels.detach())
-            made = measuring.measure_traits(fake.waveforms, self.components > 1)
-            peaks = self.peak_misfits(fake, made, asked)
-            shapes = (made - asked)[:, SHAPES].square() * asked.new_tensor(_SHAPE_WEIGHTS)
-            return torch.cat([peaks, shapes], dim=1).sum(dim=1).mean() / 10
-
-    def motions_with(
-        self, scenarios: Tensor, values: Tensor, rng: np.random.Generator, tectonics: Tensor | None = None
-    ) -> Tensor:
-        motions = self(self.labels_in_use(scenarios, values), rng).waveforms
-        return motions[:, : self.components] * values[:, :1, None].exp()
-
-    def fade(self, samples: int, leads: Tensor, durations: Tensor) -> Tensor:
-        return self.synthesis.taper(durations.to(self.device)).cpu()
-
-    def _envelopes(self, shape: Tensor, duration: Tensor) -> Tensor:
-        """The network's `shape` on top of a rise and fall that lasts about D5-95."""
-        seconds, duration = self.synthesis.frame_seconds, duration[:, None, None, None]
-        since_onset = (seconds - PAD * DT).clamp(min=0.0) / duration + 0.01
-        rise = torch.log(since_onset / (since_onset + shape.new_tensor([[0.6], [0.6], [0.15]])))
-        fall = -0.8 * torch.log1p((since_onset / 0.8) ** 3)
-        ln_amplitude = shape + 2 * self.mean_envelope + rise + fall - 4 * (seconds < 0.9 * PAD * DT)
-        # Long after the strong shaking, no band may grow again. Most records end too soon to teach that.
-        late = seconds > 15 + 2.5 * duration
-        return torch.where(late, torch.where(late, ln_amplitude, torch.inf).cummin(dim=3).values, ln_amplitude)
 
 
 def held(values: Tensor) -> Tensor:

@@ -10,16 +10,21 @@ from torch import Tensor
 from torch.nn import functional
 
 from gmgm.amplitudes import fitting, medians, traits
+from gmgm.amplitudes.durations import with_published_durations
 from gmgm.amplitudes.observations import observations, own_rows, tectonics_of
+from gmgm.amplitudes.ridge import ridge
 from gmgm.amplitudes.traits import DURATION, PERIODS, SPECTRUM, VERTICAL
 from gmgm.files.rows import Rows, measure_rows
 from gmgm.models.triaxial import course, measuring
+from gmgm.models.triaxial.calibrated_generator import CalibratedGenerator
 from gmgm.models.triaxial.discriminator import Recorders
 from gmgm.models.triaxial.generator import TriaxialGenerator
 from gmgm.models.triaxial.records import TrainingMotions, filtered, whole_windows
 from gmgm.models.triaxial.synthesis import KNOTS, KNOTS_HZ, knot_means
 from gmgm.models.triaxial.windows import by_window
 from gmgm.motions.layout import DT
+from gmgm.stages import matching_grid
+from gmgm.stages.matching import FourierPrior, fourier_levels
 
 _ASSUMED_LOWEST_HZ = 0.1  # for a record that does not say
 _LOWEST_JUDGED_HZ = 0.08  # a trace of 82 s says little below this
@@ -69,6 +74,8 @@ def learn(generator: TriaxialGenerator, recordings: Recordings, rng: np.random.G
     measured, leads = _measured(recordings.motions, records, components, generator)
     pga = torch.from_numpy(np.exp(measured[:, 0])).float()
     seen = observations(records, measured, recordings.flatfile)
+    if recordings.flatfile is not None:
+        seen = with_published_durations(seen, measured, recordings.flatfile)
     fit = fitting.fit(generator.regression, seen, rng)
 
     # A record's labels are its own trace's. Its gaps are drawn, and the discriminator is kept from seeing those.
@@ -86,6 +93,8 @@ def learn(generator: TriaxialGenerator, recordings: Recordings, rng: np.random.G
     motions = TrainingMotions(recordings.motions, generator, recorders, torch.tensor(lowest_hz), pga, durations)
     typical = np.sort(np.random.default_rng(0).permutation(len(records))[:_MOST_TYPICAL])
     _fit_levels(generator, _knot_powers(motions, typical), labels[typical], lowest_hz[typical], has[typical])
+    if isinstance(generator, CalibratedGenerator):
+        generator.fourier.keep(*fourier_priors(motions, typical, has[typical]))
     is_own = torch.from_numpy(own_rows(tectonics))
     if generator.joint:
         generator.head.fit(scenarios[is_own])
@@ -131,6 +140,20 @@ def _measured(
     return measured, torch.from_numpy(values[:, -1].copy())
 
 
+def fourier_priors(motions: TrainingMotions, rows: np.ndarray, has: np.ndarray) -> tuple[FourierPrior, FourierPrior]:
+    """The matching's priors, of the horizontals and of the vertical. With too few verticals, the first serves both."""
+    levels = np.empty((2, len(rows), len(matching_grid.KNOTS_HZ)))
+    windows = motions.recorders.windows.numpy()[rows]
+    for samples in np.unique(windows):
+        alike = np.flatnonzero(windows == samples)
+        for part in np.array_split(alike, -(-len(alike) // _PART)):
+            read = motions.read(rows[part]).numpy()
+            levels[:, part] = fourier_levels(read[:, :2]), fourier_levels(read[:, 2:])
+    levels[:, motions.lowest_hz.numpy()[rows, None] > 1.001 * matching_grid.KNOTS_HZ] = np.nan
+    horizontal, verticals = FourierPrior.fit(levels[0]), levels[1, has[:, 1]]
+    return horizontal, FourierPrior.fit(verticals) if len(verticals) >= medians.FEWEST else horizontal
+
+
 def _knot_powers(motions: TrainingMotions, rows: np.ndarray) -> np.ndarray:
     """(records, 3, knots): the squared Fourier amplitude about each knot."""
     powers = []
@@ -154,9 +177,8 @@ def _fit_levels(
     theory = (spectra @ generator.to_knots[SPECTRUM.start :] + 0.25 * asked[:, [DURATION]]).numpy()
     theory += np.tile(-1.9 - 0.5 * np.log(KNOTS_HZ), 2)
     x = np.column_stack([np.ones(len(labels)), labels.numpy()])
-    slopes = np.linalg.solve(x.T @ x + 1e-3 * np.eye(x.shape[1]), x.T @ theory)
+    slopes = ridge(x, theory, 1e-3)
     excess = 0.5 * np.log(power + 1e-30) - x @ slopes
     for knot, rows in enumerate(usable.T):
-        normal = x[rows].T @ x[rows] + _RIDGE * np.eye(x.shape[1])
-        slopes[:, knot] += np.linalg.solve(normal, x[rows].T @ excess[rows, knot])
-    generator.level_slopes.copy_(torch.from_numpy(slopes))
+        slopes[:, knot] += ridge(x[rows], excess[rows, knot], _RIDGE)
+    generator.level_slopes.copy_(torch.from_numpy(slopes).float())

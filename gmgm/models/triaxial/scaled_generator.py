@@ -1,19 +1,22 @@
 """The triaxial generator on the scaled time axis, whose motions last as long as their duration wants."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import torch
 from torch import Tensor
 
 from gmgm.amplitudes.traits import DURATION, EARLY_SHARE, PULSE, SHAPES
+from gmgm.models.choice import Network
 from gmgm.models.layers import Dense
 from gmgm.models.networks import Fake
 from gmgm.models.parts.bands import FRAMES, hats
-from gmgm.models.parts.envelopes import ConvEnvelopes, StyleEnvelopes
 from gmgm.models.triaxial import measuring, timing
 from gmgm.models.triaxial.discriminator import Recorders
 from gmgm.models.triaxial.envelope_law import FACTORS, GAINS, EnvelopeLaw
 from gmgm.models.triaxial.generator import SCENARIO_LABELS, Corrected, TriaxialGenerator
-from gmgm.models.triaxial.synthesis import BANDS, IMPULSES, KNOTS, KNOTS_HZ, band_windows, scaled_synthesis
+from gmgm.models.triaxial.settings import SynthesisSettings
+from gmgm.models.triaxial.synthesis import BANDS, KNOTS, KNOTS_HZ, ScaledSynthesis, band_windows, scaled_synthesis
 from gmgm.models.triaxial.windows import by_window
 from gmgm.motions.filters import PostProcessing
 from gmgm.motions.layout import SAMPLES
@@ -21,16 +24,19 @@ from gmgm.motions.tectonics import SUBDUCTION, TECTONICS
 
 _SUBDUCTION = [TECTONICS.index(name) for name in SUBDUCTION]
 _SETTING_LABELS = SCENARIO_LABELS + 1  # the scenario and ln PGA, which say nothing of the spectrum's shape
-_ROOMY_LEAD = 0.6  # the share of leads that a window is chosen for; a longer one takes from the coda
-_RESIDUAL_GAIN = 0.3  # of the network's envelopes, so that training starts near the fitted ones
-_BALANCING_STEPS = 4
-_FALLING_AFTER = 0.6  # in the coda's unit of time; from here no band may grow again
-_LEAST_SHARE = 0.03  # of D5-95, for D5-75 and for the rest
-# An impulse with a fixed share of the energy would stand ever higher above a longer motion. So the logits of the
-# pulse's and the spike's shares fall with ln D5-75 over these seconds, at these rates.
-_IMPULSE_SECONDS, _IMPULSE_RATES = (10.0, 3.0), (0.5, 1.0)
 _SHAPE_WEIGHTS = (4.0, 0.7, 3.0, 0.7)  # in the loss: D5-95, the share of D5-75, the pulse and the kurtosis
 _PULSE_WEIGHT = 30.0  # added for motions that are asked to be pulse-like, which are few
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A batch of motions before their noise is drawn. The first axis of each tensor runs over the motions."""
+
+    asked: Tensor  # the traits, for a PGA of 1
+    phases: Tensor  # the lead, D5-75 and D75-95 in s
+    envelopes: Tensor  # (bands, 4, frames), as `ScaledSynthesis` takes them
+    shares: Tensor  # of the energy, between noise and impulses
+    levels: Tensor  # (2, knots): ln Fourier amplitude of the horizontals and of the vertical
 
 
 class ScaledGenerator(TriaxialGenerator):
@@ -42,20 +48,12 @@ class ScaledGenerator(TriaxialGenerator):
     phase_of_frames: Tensor
     phase_gains: Tensor
 
-    def __init__(
-        self,
-        envelopes: type[StyleEnvelopes | ConvEnvelopes],
-        joint: bool,
-        post_processing: PostProcessing,
-        latent: int,
-        channels: int,
-        samples: int,
-        crustal_samples: int | None = None,
-    ) -> None:
-        super().__init__(envelopes, joint, post_processing, latent, channels)
-        self.samples, self.crustal_samples = samples, min(crustal_samples or samples, samples)
+    def __init__(self, network: Network, post_processing: PostProcessing, settings: SynthesisSettings) -> None:
+        super().__init__(network, post_processing, settings)
+        self.samples = network.samples or SAMPLES
+        self.crustal_samples = min(network.crustal_samples or self.samples, self.samples)
         self.law = EnvelopeLaw(self.label_count)
-        self.gains = Dense(2 * channels, BANDS * GAINS, gain=0.1)
+        self.gains = Dense(2 * network.channels, BANDS * GAINS, gain=0.1)
         self.register_buffer("label_limits", torch.tensor([[-5.0], [5.0]]).repeat(1, self.label_count))
 
         hz = np.linspace(0.05, 30, 600)
@@ -86,7 +84,26 @@ class ScaledGenerator(TriaxialGenerator):
         windows: Tensor | None = None,
         leads: Tensor | None = None,
     ) -> Corrected:
-        """Motions for standardised labels. Their `windows` (samples) and `leads` (s) are chosen here if not given."""
+        """Motions for standardised labels. Their `windows` (samples) and `leads` (s) are chosen here if not given.
+
+        Their spectra are corrected in a way that passes a gradient, which in training stands for the matching.
+        """
+        with torch.autocast(self.device.type, enabled=False):
+            windows = self.windows(labels.detach()) if windows is None else windows
+        outline = self.outline(labels, rng, windows, leads)
+        with torch.autocast(self.device.type, enabled=False):
+
+            def synthesise(rows: Tensor, samples: int) -> tuple[Tensor, Tensor]:
+                synthesis, white, taper = self.excited(outline, rows, samples, rng)
+                return self.corrected(synthesis, white, outline.levels[rows], taper, outline.asked[rows])
+
+            motions, misfit = by_window(windows, synthesise)
+        return Corrected(motions, labels, first_misfit=misfit, windows=windows)
+
+    def outline(
+        self, labels: Tensor, rng: np.random.Generator, windows: Tensor, leads: Tensor | None = None
+    ) -> Outline:
+        """All that the networks decide of motions with these standardised labels."""
         count, known = len(labels), self.within_limits(labels)
         factors = self.normal(rng, count, max(self.latent, FACTORS))
         latent = factors[:, : self.latent]
@@ -96,28 +113,27 @@ class ScaledGenerator(TriaxialGenerator):
         levels = self.levels(known).float()
         with torch.autocast(self.device.type, enabled=False):
             asked = self.asked(labels)
-            windows = self.windows(labels.detach()) if windows is None else windows
             phases = self._phases(asked.detach(), known.detach(), windows, leads, rng)
             linear = torch.cat([known[:, :_SETTING_LABELS], labels[:, _SETTING_LABELS:]], dim=1)
             levels = (self.level_slopes[0] + linear @ self.level_slopes[1:] + 0.1 * levels).view(-1, 2, KNOTS)
 
-            shape, gains = _RESIDUAL_GAIN * shape + 2 * self.mean_envelope, gains.view(count, BANDS, GAINS).exp()
+            shape = self.settings.residual_gain * shape + 2 * self.mean_envelope
+            gains = gains.view(count, BANDS, GAINS).exp()
             terms = self.law.terms(known, phases[:, 0])
             ln_envelopes = shape[:, :, :2] + self.law.ln_envelopes(terms, factors[:, :FACTORS], gains, rng)
-            amplitudes = self._balanced(_falling(ln_envelopes), phases, levels[:, 0].detach())
+            amplitudes = self._balanced(self._falling(ln_envelopes), phases, levels[:, 0].detach())
             drawn_out = self.law.polarisation(gains, rng) * (shape[:, :, 2:] + axes[:, :, None, None]).exp()
-            envelopes = _mixing(amplitudes, drawn_out)
-            shares = self.impulse_shares(logits - _impulse_discount(phases), labels)
+            shares = self.impulse_shares(logits - self._impulse_discount(phases), labels)
+            return Outline(asked, phases, _mixing(amplitudes, drawn_out), shares, levels)
 
-            def synthesise(rows: Tensor, samples: int) -> tuple[Tensor, Tensor]:
-                synthesis = scaled_synthesis(self.post_processing, samples, self.device)
-                on_grid = envelopes[rows].flatten(1, 2) @ timing.to_grid(phases[rows], samples)
-                white = synthesis.white_spectrum(on_grid.view(len(rows), BANDS, 4, -1), shares[rows], rng)
-                taper = synthesis.taper(timing.ONSET_S + phases[rows].sum(dim=1))
-                return self.corrected(synthesis, white, levels[rows], taper, asked[rows])
-
-            motions, misfit = by_window(windows, synthesise)
-        return Corrected(motions, labels, first_misfit=misfit, windows=windows)
+    def excited(
+        self, outline: Outline, rows: Tensor, samples: int, rng: np.random.Generator
+    ) -> tuple[ScaledSynthesis, Tensor, Tensor]:
+        """For some `rows` of an outline that have one length: their synthesis, white spectra and tapers."""
+        synthesis, phases = scaled_synthesis(self.post_processing, samples, self.device), outline.phases[rows]
+        on_grid = outline.envelopes[rows].flatten(1, 2) @ timing.to_grid(phases, samples)
+        white = synthesis.white_spectrum(on_grid.view(len(rows), BANDS, 4, -1), outline.shares[rows], rng)
+        return synthesis, white, synthesis.taper(timing.ONSET_S + phases.sum(dim=1))
 
     def corrections(self) -> list[Tensor]:
         """The learnt one gives up some of the spectrum's fit for that of PGA and PGV. Left so, a spectrum that is
@@ -129,7 +145,7 @@ class ScaledGenerator(TriaxialGenerator):
         crustal = torch.ones_like(labels[:, 0], dtype=torch.bool)
         if tectonics is not None:
             crustal = _is_crustal(tectonics).to(self.device)
-        lead = self.law.lead(self.within_limits(labels), _ROOMY_LEAD)
+        lead = self.law.lead(self.within_limits(labels), self.settings.roomy_lead)
         wanted = timing.window_for(lead, self.asked(labels)[:, DURATION].exp(), crustal)
         return wanted.minimum(torch.where(crustal, self.crustal_samples, self.samples))
 
@@ -161,14 +177,12 @@ class ScaledGenerator(TriaxialGenerator):
         batches = zip(scenarios.split(self.batch), epsilons.split(self.batch), strict=True)
         return int(self.lengths(scenarios, torch.cat([self.regression(*batch) for batch in batches])).max())
 
-    def motions_with(
-        self, scenarios: Tensor, values: Tensor, rng: np.random.Generator, tectonics: Tensor | None = None
-    ) -> Tensor:
+    def fitted_to_windows(self, scenarios: Tensor, values: Tensor, tectonics: Tensor | None) -> tuple[Tensor, Tensor]:
+        """The traits, with any duration that is too long for the longest window cut, and each motion's samples."""
         windows = self.windows(self.standardise(self.labels(scenarios, values)), tectonics)
         values = values.clone()
         values[:, DURATION] = values[:, DURATION].minimum(timing.longest_duration(windows).log())
-        motions = self(self.labels_in_use(scenarios, values), rng, windows=windows).waveforms
-        return motions[:, : self.components] * values[:, :1, None].exp()
+        return values, windows
 
     def disobedience(self, fake: Fake) -> Tensor:
         assert isinstance(fake, Corrected) and fake.windows is not None
@@ -188,8 +202,9 @@ class ScaledGenerator(TriaxialGenerator):
     ) -> Tensor:
         """(batch, 3): the lead, D5-75 and D75-95 in s."""
         duration = asked[:, DURATION].exp().minimum(timing.longest_duration(windows))
-        strong = duration * asked[:, EARLY_SHARE].sigmoid().clamp(_LEAST_SHARE, 1 - _LEAST_SHARE)
-        drawn = self.law.lead(labels, labels.new_tensor(rng.random(len(labels))))
+        least = self.settings.least_share
+        strong = duration * asked[:, EARLY_SHARE].sigmoid().clamp(least, 1 - least)
+        drawn = self.law.lead(labels, labels.new_tensor(rng.random((len(labels),))))
         lead = drawn if leads is None else torch.where(leads.isnan(), drawn, leads)
         return torch.column_stack([lead.minimum(timing.longest_lead(windows, duration)), strong, duration - strong])
 
@@ -204,12 +219,21 @@ class ScaledGenerator(TriaxialGenerator):
         by_band = (2 * levels).softmax(dim=1) @ self.band_energies
         ln_wanted = levels.new_tensor(timing.PHASE_SHARES).log()
         ln_gain = torch.zeros_like(energies[:, :1])
-        for _ in range(_BALANCING_STEPS):
+        for _ in range(self.settings.balancing_steps):
             by_phase = (energies * ln_gain.exp()) @ self.phase_of_frames
             # The synthesis gives each band its own total, whatever the level of its envelope.
             found = (by_band[:, None] @ (by_phase / by_phase.sum(dim=2, keepdim=True))) / by_band.sum(1)[:, None, None]
             ln_gain = ln_gain + (ln_wanted - found.log()) @ self.phase_gains
         return amplitudes * (ln_gain[:, None] / 2).exp()
+
+    def _falling(self, ln_envelopes: Tensor) -> Tensor:
+        """Most records end too soon to teach that the late coda only falls."""
+        early = int((timing.PROGRESS[3] < self.settings.falling_after).sum())
+        return torch.cat([ln_envelopes[..., :early], ln_envelopes[..., early:].cummin(dim=3).values], dim=3)
+
+    def _impulse_discount(self, phases: Tensor) -> Tensor:
+        excess = (phases[:, 1:2] / phases.new_tensor(self.settings.impulse_seconds)).log().clamp(min=0)
+        return (excess * phases.new_tensor(self.settings.impulse_rates)).repeat(1, BANDS * 2)
 
 
 def _is_crustal(tectonics: Tensor) -> Tensor:
@@ -222,21 +246,9 @@ def _phases_of(passed: np.ndarray) -> np.ndarray:
     return np.asarray(beyond[:-1] - beyond[1:])
 
 
-def _falling(ln_envelopes: Tensor) -> Tensor:
-    """Most records end too soon to teach that the late coda only falls."""
-    early = int((timing.PROGRESS[3] < _FALLING_AFTER).sum())
-    return torch.cat([ln_envelopes[..., :early], ln_envelopes[..., early:].cummin(dim=3).values], dim=3)
-
-
 def _mixing(amplitudes: Tensor, drawn_out: Tensor) -> Tensor:
     """(batch, bands, 4, frames), as `ScaledSynthesis` takes them. Polarisation keeps the horizontals' power."""
     along, across = drawn_out.unbind(dim=2)
     horizontal = amplitudes[:, :, 0] * (1 + along**2 + across**2).rsqrt()
     entries = [horizontal * (1 + along), horizontal * (1 - along), horizontal * across, amplitudes[:, :, 1]]
     return torch.stack(entries, dim=2)
-
-
-def _impulse_discount(phases: Tensor) -> Tensor:
-    excess = (phases[:, 1:2] / phases.new_tensor(_IMPULSE_SECONDS)).log().clamp(min=0)
-    assert excess.shape[1] == IMPULSES
-    return (excess * phases.new_tensor(_IMPULSE_RATES)).repeat(1, BANDS * 2)

@@ -8,7 +8,6 @@ shaped, it is a velocity pulse or a spike. The shaping has minimum phase, so no 
 window that is some times longer has that many times more.
 """
 
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -17,7 +16,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from gmgm.amplitudes.traits import PERIODS
-from gmgm.models.parts.bands import frame_shares, hats, noise_levels
+from gmgm.models.parts.bands import hats, noise_levels
 from gmgm.motions.filters import PostProcessing, zero_phase_gain
 from gmgm.motions.layout import DT, PAD, SAMPLES
 
@@ -31,25 +30,14 @@ GRID = 512  # steps of 0.16 s, at which envelopes on the scaled time axis are gi
 
 _BINS = 3072  # up to 37.5 Hz
 _GROUPS = ((4, 256, 0), (1, 512, 0), (1, 768, 256), (1, 2560, 512))  # bands, complex samples of each, first bin
-_PLACES = 256  # times at which an impulse may fall, common to all rates
-_IMPULSE_BANDS = (2, 4)  # whose envelope places each impulse
-_TURN = 0.5  # radians; the major axis wanders by this standard deviation from one band to the next
+PLACES = 256  # times at which an impulse may fall, common to all rates
+IMPULSE_BANDS = (2, 4)  # whose envelope places each impulse
 _MOST_OPEN = 0.65  # radians; its tangent is the largest ratio of the axes of an impulse's ellipse
 _GAIN_POINTS = 96  # frequencies at which a gain is computed; it is interpolated between them
 _SETTLE_S = 12.0
 # The coda fades out over the shortest time if the shaking fills the trace, and over the longest if it leaves room.
-_FADE_S = (10.0, 30.0)
-_FADE_BY_DURATION_S = (60.0, 35.0)  # D5-95 at which each is reached
+FADE_S = (10.0, 30.0)
 _FADED_SHARE = 0.6  # on the scaled time axis, of what the window has left after 95% of the energy
-
-
-@dataclass(frozen=True)
-class Excitation:
-    """`log_envelopes` (batch, bands, 3, frames) are of the major axis, the minor axis and the vertical, at any level.
-    `shares` (batch, bands, 2, 1 + impulses) split the horizontal and the vertical energy between noise and impulses."""
-
-    log_envelopes: Tensor
-    shares: Tensor
 
 
 class Synthesis(nn.Module):
@@ -129,15 +117,15 @@ class Synthesis(nn.Module):
 
     def _noise(self, batch: int, rate: int, rng: np.random.Generator) -> Tensor:
         """Complex normal numbers, (batch, 1, 3, rate)."""
-        draws = torch.from_numpy(rng.integers(len(self.noise), size=batch * 3 * rate, dtype=np.uint16))
-        return self.noise.index_select(0, draws.to(self.noise.device, torch.int32)).view(batch, 1, 3, rate)
+        draws = torch.from_numpy(rng.integers(len(self.noise), size=(batch, 3 * rate), dtype=np.uint16))
+        return self.noise.index_select(0, draws.to(self.noise.device, torch.int32).ravel()).view(batch, 1, 3, rate)
 
     def _spectrum(self, signals: list[Tensor], impulses: Tensor, places: Tensor) -> Tensor:
         """From each group's noise (batch, bands, 3, rate, 2) and the impulses (batch, bands, 3, impulses, 2)."""
         pieces = []
         by_group = impulses.split([count for count, _, _ in self.groups], dim=1)
         for (count, rate, first), signal, impulse in zip(self.groups, signals, by_group, strict=True):
-            at = (places * (rate // (_PLACES * self.multiple)))[:, None, None, :, None].expand_as(impulse)
+            at = (places * (rate // (PLACES * self.multiple)))[:, None, None, :, None].expand_as(impulse)
             # Sampled at a low rate, a band's spectrum repeats itself, so its own bins are a rotation of the FFT's.
             spectra = torch.fft.fft(torch.view_as_complex(signal.scatter_add_(3, at, impulse))).roll(-first, dims=3)
             spectra = torch.view_as_real(spectra) * self.get_buffer(f"windows{rate}")
@@ -148,55 +136,6 @@ class Synthesis(nn.Module):
         return torch.view_as_complex(spectrum)
 
 
-class FixedSynthesis(Synthesis):
-    """For envelopes at fixed times, in a window of 82 s."""
-
-    frame_seconds: Tensor
-    frame_weights: Tensor
-
-    def __init__(self, passband: PostProcessing) -> None:
-        super().__init__(passband)
-        frames = frame_shares()
-        self._keep("frame_seconds", frames * SAMPLES * DT)
-        self._keep("frame_weights", hats(np.arange(SAMPLES) / SAMPLES, frames).mean(axis=1))
-        for _, rate, _ in self.groups:
-            self._keep(f"to_samples{rate}", hats(np.arange(rate) / rate, frames) / np.sqrt(rate))
-
-    def white_spectrum(self, excitation: Excitation, rng: np.random.Generator) -> Tensor:
-        """(batch, 3, bins), at a random azimuth, with an expected power of about 1 in each bin of each component."""
-        envelopes = self._unit_energy(excitation.log_envelopes)
-        batch = len(envelopes)
-        amplitudes = (excitation.shares[:, :, [0, 0, 1]] + 1e-12).sqrt()  # (batch, bands, 3, 1 + impulses)
-        steps = _TURN * rng.standard_normal((batch, BANDS))
-        azimuths = rng.uniform(0, 2 * np.pi, (batch, 1)) + steps.cumsum(axis=1)
-        turns = envelopes.new_tensor(_rotations(azimuths))
-        places = _impulse_places(
-            envelopes.detach()[:, _IMPULSE_BANDS, 0] @ self.get_buffer(f"to_samples{_PLACES}"), rng
-        )
-        unit_impulses = envelopes.new_tensor(_unit_impulses(azimuths[:, _IMPULSE_BANDS], rng))
-        impulses = amplitudes[..., 1:, None] * unit_impulses[:, None]  # (batch, bands, 3, impulses, 2)
-
-        counts = [count for count, _, _ in self.groups]
-        parts = (each.split(counts, dim=1) for each in (envelopes * amplitudes[..., :1], turns))
-        signals = []
-        for (count, rate, _), envelope, turn in zip(self.groups, *parts, strict=True):
-            signal = self._noise(batch, rate, rng) * (envelope.contiguous() @ self.get_buffer(f"to_samples{rate}"))
-            signals.append((turn @ torch.view_as_real(signal).flatten(3)).view(batch, count, 3, rate, 2))
-        return self._spectrum(signals, impulses, places)
-
-    def taper(self, duration: Tensor) -> Tensor:
-        """(batch, 1, samples), for motions whose D5-95 in s is `duration`."""
-        (longest, shortest), (least, most) = _FADE_BY_DURATION_S, _FADE_S
-        return self._taper(least + (most - least) * ((longest - duration) / (longest - shortest)).clamp(0, 1))
-
-    def _unit_energy(self, log_envelopes: Tensor) -> Tensor:
-        """Envelopes with a mean square of 1 in each band: the vertical's, and the two horizontals' on average."""
-        envelopes = torch.exp((log_envelopes - log_envelopes.detach().amax(dim=(2, 3), keepdim=True)).clamp(min=-14))
-        energy = envelopes.square() @ self.frame_weights
-        pair = energy[:, :, :2].mean(dim=2)
-        return envelopes * torch.stack([pair, pair, energy[:, :, 2]], dim=2).rsqrt()[..., None]
-
-
 class ScaledSynthesis(Synthesis):
     """For envelopes that have been laid on an even grid of time, in a window of any multiple of 82 s."""
 
@@ -204,7 +143,8 @@ class ScaledSynthesis(Synthesis):
         """(batch, 3, bins), with an expected power of about 1 in each bin of each component.
 
         `envelopes` are (batch, bands, 4, grid): the entries xx, yy and xy of the symmetric matrix that mixes two
-        horizontal noises, and the vertical's envelope. `shares` are as in `Excitation`.
+        horizontal noises, and the vertical's envelope. `shares` (batch, bands, 2, 1 + impulses) split the horizontal
+        and the vertical energy between noise and impulses.
         """
         batch = len(envelopes)
         xx, yy, xy, zz = envelopes.square().mean(dim=3).unbind(dim=2)
@@ -213,10 +153,10 @@ class ScaledSynthesis(Synthesis):
         amplitudes = (shares + 1e-12).sqrt()
         envelopes = envelopes * (amplitudes[:, :, [0, 0, 0, 1], 0] * (energy + 1e-20).rsqrt())[..., None]
 
-        xx, yy, xy, _ = envelopes.detach()[:, _IMPULSE_BANDS].unbind(dim=2)
-        places = _impulse_places(functional.avg_pool1d(xx + yy, GRID // _PLACES), rng)
+        xx, yy, xy, _ = envelopes.detach()[:, IMPULSE_BANDS].unbind(dim=2)
+        places = impulse_places(functional.avg_pool1d(xx + yy, GRID // PLACES), rng)
         major_axes = 0.5 * torch.atan2((2 * xy * (xx + yy)).sum(dim=2), (xx.square() - yy.square()).sum(dim=2))
-        unit_impulses = envelopes.new_tensor(_unit_impulses(major_axes.cpu().numpy(), rng))
+        unit_impulses = envelopes.new_tensor(random_impulses(major_axes.cpu().numpy(), rng))
         impulses = amplitudes[:, :, [0, 0, 1], 1:, None] * unit_impulses[:, None]
 
         signals = []
@@ -232,7 +172,7 @@ class ScaledSynthesis(Synthesis):
     def taper(self, t95: Tensor) -> Tensor:
         """(batch, 1, samples), for motions that have 95% of their energy `t95` seconds into the window."""
         left = self.samples * DT - t95
-        return self._taper((_FADED_SHARE * left).clamp(_FADE_S[0], _FADE_S[1] * self.multiple))
+        return self._taper((_FADED_SHARE * left).clamp(FADE_S[0], FADE_S[1] * self.multiple))
 
 
 @cache
@@ -263,14 +203,14 @@ def _minimum_phase(log_gains: np.ndarray) -> np.ndarray:
     return np.asarray(2 * np.fft.rfft(cepstrum).imag)
 
 
-def _impulse_places(envelopes: Tensor, rng: np.random.Generator) -> Tensor:
+def impulse_places(envelopes: Tensor, rng: np.random.Generator) -> Tensor:
     """Places (batch, impulses), with chances that go as the fourth power of `envelopes` (batch, impulses, places)."""
     below = (envelopes**4).cumsum(dim=2)
     drawn = below[..., -1:] * envelopes.new_tensor(rng.random((len(envelopes), IMPULSES, 1)))
     return (below < drawn).sum(dim=2).clamp(max=envelopes.shape[2] - 1)
 
 
-def _unit_impulses(azimuths: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def random_impulses(azimuths: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """(batch, 3, impulses, 2): complex amplitudes of random phase, which go round an ellipse along each azimuth."""
     openness = rng.uniform(-_MOST_OPEN, _MOST_OPEN, azimuths.shape)
     major, minor = np.sqrt(2) * np.cos(openness), 1j * np.sqrt(2) * np.sin(openness)
@@ -278,9 +218,3 @@ def _unit_impulses(azimuths: np.ndarray, rng: np.random.Generator) -> np.ndarray
     sizes = np.stack([cos * major - sin * minor, sin * major + cos * minor, np.ones_like(cos)], axis=1)
     values = sizes * np.exp(2j * np.pi * rng.random((len(azimuths), 2, IMPULSES)))[:, [0, 0, 1]]
     return np.stack([values.real, values.imag], axis=-1)
-
-
-def _rotations(azimuths: np.ndarray) -> np.ndarray:
-    """Matrices (..., 3, 3) that turn the two horizontals and leave the vertical."""
-    cos, sin, zero = np.cos(azimuths), np.sin(azimuths), np.zeros_like(azimuths)
-    return np.stack([cos, -sin, zero, sin, cos, zero, zero, zero, zero + 1], axis=-1).reshape(*azimuths.shape, 3, 3)

@@ -1,0 +1,1 @@
+"""The `paper` networks of release 1, which are not quite the authors'."""

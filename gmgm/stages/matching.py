@@ -1,0 +1,180 @@
+"""Bring motions near to the peaks that were asked of them, by a filter that leaves their Fourier spectra lifelike.
+
+A spectrum that is drawn at random may be one that no accelerogram has. Hazard needs only the population to be right, so
+no motion is forced. The filter is the most probable one, given the misfits and a normal prior on the shape of the
+resulting Fourier spectrum, which was fitted to records. It has zero phase, which spreads a pulse half as much as a
+causal filter would. See docs/amplitudes.md.
+
+Every step is a continuous function of the motion and there is a fixed number of them, so that another processor's
+rounding cannot grow into another waveform.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from gmgm.amplitudes.scatter import covariance_of
+from gmgm.amplitudes.spectra import Spectra
+from gmgm.errors import InputError
+from gmgm.files.settings import Settings
+from gmgm.motions import Motions
+from gmgm.motions.layout import DT
+from gmgm.motions.periods import interpolation
+from gmgm.motions.rotated_spectra import rotated_response
+from gmgm.motions.rotation import rotated_peaks
+from gmgm.motions.spectra import peak_response
+from gmgm.stages.matching_grid import DAMPING, KNOTS_HZ, Grid, grid_for
+
+_STIFF_BELOW_S = 0.1
+_FREE_VARIANCE = 1e4  # of a spectrum's level and its tilt, on which the prior has no opinion
+
+
+class MatchingSettings(Settings):
+    """`[model.synthesis.matching]`. A weight divides the tolerance of a measure; SA from 0.1 s up has 1."""
+
+    steps: int = Field(default=2, ge=1, le=10)  # of Gauss and Newton's method
+    tolerance: PositiveFloat = 0.08  # the misfit in ln SA that costs as much as one standard deviation of the prior
+    pga_weight: NonNegativeFloat = 1.0
+    pgv_weight: NonNegativeFloat = 0.5
+    stiff_weight: NonNegativeFloat = 0.4  # of SA below 0.1 s
+    uncovered_weight: NonNegativeFloat = 0.3  # a factor on that of a measure which was filled in, not given
+    most_gain: PositiveFloat = 2.0  # in ln, in one step
+    bend_weight: NonNegativeFloat = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class FourierPrior:
+    """The normal distribution of records' ln Fourier amplitudes at `KNOTS_HZ`, with their level and tilt left free."""
+
+    mean: np.ndarray
+    covariance: np.ndarray
+
+    @classmethod
+    def fit(cls, ln_levels: np.ndarray) -> "FourierPrior":
+        """From `fourier_levels` of records, with NaN at the knots at which a record is not usable."""
+        known = ~np.isnan(ln_levels)
+        everywhere = known[known.any(axis=1)].all(axis=0)
+        shapes = ln_levels - np.nan_to_num(ln_levels[:, everywhere]).sum(axis=1, keepdims=True) / max(
+            everywhere.sum(), 1
+        )
+        # The mean is built up from neighbours' differences, since the records that reach long periods are not typical.
+        steps = np.diff(shapes, axis=1)
+        counts = (~np.isnan(steps)).sum(axis=0)
+        source_steps = 2 * np.diff(np.log(KNOTS_HZ))  # where no record reaches, a source's spectrum falls so
+        mean = np.cumsum(np.r_[0, (np.nansum(steps, axis=0) + source_steps) / (counts + 1)])
+        mean -= mean[everywhere].sum() / max(everywhere.sum(), 1)
+        return cls(mean, covariance_of(shapes - mean))
+
+    @cached_property
+    def precision(self) -> np.ndarray:
+        free = np.column_stack([np.ones(len(KNOTS_HZ)), np.log(KNOTS_HZ)])
+        return np.linalg.inv(self.covariance + _FREE_VARIANCE * free @ free.T)
+
+
+def fourier_levels(traces: np.ndarray) -> np.ndarray:
+    """(motions, knots): ln Fourier amplitude of (motions, components, samples) at 100 Hz, over all the components."""
+    grid = grid_for(traces.shape[2])
+    return grid.ln_levels(grid.band_power(grid.transform(traces.astype(np.float32))))
+
+
+@dataclass(frozen=True, eq=False)
+class Matching:
+    """A triaxial model holds one, with the priors of its own records. It serves any network's motions."""
+
+    settings: MatchingSettings
+    horizontal: FourierPrior
+    vertical: FourierPrior
+
+    def __call__(self, motions: Motions, horizontals: Spectra, vertical: Spectra | None = None) -> Motions:
+        """The motions, matched.
+
+        Parameters
+        ----------
+        motions
+            At 100 Hz, with one to three components.
+        horizontals
+            The RotD50 peaks that are asked of each pair. A single horizontal is itself matched to them.
+        vertical
+            The peaks that are asked of each vertical. Without them, a vertical is left as it is.
+        """
+        if not np.isclose(motions.dt, DT):
+            raise InputError(
+                f"Matching takes motions with a time step of {DT:g} s, not {motions.dt:g} s. Resample them."
+            )
+        if len(horizontals) != len(motions):
+            raise InputError(f"There are {len(horizontals)} spectra for {len(motions)} motions. Give one for each.")
+        out = motions.acceleration.astype(np.float32)
+        parts = [(slice(0, 2), horizontals, self.horizontal, self.settings.steps)]
+        if vertical is not None and out.shape[1] == 3:
+            parts.append((slice(2, 3), vertical, self.vertical, 1))  # no GMM's hazard rests on it
+        for length in np.unique(motions.lengths).tolist():
+            rows = np.flatnonzero(motions.lengths == length)
+            for components, spectra, prior, steps in parts:
+                traces = out[rows, components, :length]
+                out[rows, components, :length] = self._matched(traces, spectra.take(rows), prior, steps)
+        return replace(motions, acceleration=out)
+
+    def _matched(self, traces: np.ndarray, spectra: Spectra, prior: FourierPrior, steps: int) -> np.ndarray:
+        grid = grid_for(traces.shape[2])
+        transforms, weights, freedoms = grid.transform(traces), self._weights(spectra), _freedoms(spectra.periods)
+        stiffness = freedoms.T @ prior.precision
+        bends = np.diff(freedoms, axis=0)
+        penalty = stiffness @ freedoms + self.settings.bend_weight**2 * bends.T @ bends
+        for step in range(steps):
+            if step:
+                traces = np.ascontiguousarray(grid.motions(transforms))
+            power = grid.band_power(transforms)
+            misfits = weights * np.nan_to_num(spectra.ln_values - _ln_peaks(traces, spectra.periods))
+            slopes = weights[..., None] * (_slopes(grid, power, spectra.periods) @ freedoms)
+            departures = grid.ln_levels(power) - prior.mean
+
+            # The gains g minimise |misfits - slopes @ g|^2 + (departures + g) @ precision @ (departures + g).
+            normal = slopes.mT @ slopes + penalty
+            right = slopes.mT @ misfits[..., None] - stiffness @ departures[..., None]
+            ln_gains = (freedoms @ np.linalg.solve(normal, right))[..., 0]
+            transforms *= grid.gains(_limited(ln_gains, self.settings.most_gain))
+        return grid.at_rest(transforms)
+
+    def _weights(self, spectra: Spectra) -> np.ndarray:
+        """(motions, peaks): 1 over the misfit in ln that costs as much as a standard deviation of the prior."""
+        settings = self.settings
+        of_sa = np.where(np.array(spectra.periods) < _STIFF_BELOW_S, settings.stiff_weight, 1)
+        weights = np.r_[settings.pga_weight, settings.pgv_weight, of_sa] / settings.tolerance
+        return np.asarray(
+            weights * np.where(spectra.covered, 1, settings.uncovered_weight) * np.isfinite(spectra.ln_values)
+        )
+
+
+def _freedoms(periods: tuple[float, ...]) -> np.ndarray:
+    """(knots, freedoms): the filter bends only where the spectrum is given, so a motion keeps its own detail."""
+    if len(periods) >= len(KNOTS_HZ):
+        return np.eye(len(KNOTS_HZ))
+    nearest = abs(np.log(KNOTS_HZ[:, None] * periods)).argmin(axis=0)
+    return interpolation(KNOTS_HZ, KNOTS_HZ[np.union1d(nearest, [0, len(KNOTS_HZ) - 1])]).T
+
+
+def _limited(ln_gains: np.ndarray, most: float) -> np.ndarray:
+    """Gains that depart from their mean by `most` at most. The mean itself only scales the motion."""
+    level = ln_gains.mean(axis=1, keepdims=True)
+    return np.asarray(level + (ln_gains - level).clip(-most, most))
+
+
+def _slopes(grid: Grid, power: np.ndarray, periods: tuple[float, ...]) -> np.ndarray:
+    """(motions, peaks, knots): how each ln peak moves with each knot's ln gain, by random vibration theory."""
+    by_knots = (grid.transfers(periods) * power[:, None]) @ grid.band_knots
+    return np.asarray(by_knots / by_knots.sum(axis=2, keepdims=True))
+
+
+def _ln_peaks(traces: np.ndarray, periods: tuple[float, ...]) -> np.ndarray:
+    """ln PGA, PGV and SA: the RotD50 of a pair, or the peaks of a single trace."""
+    oscillators = tuple(("SA", period, DAMPING) for period in periods)
+    velocities = np.cumsum(traces, axis=2) * np.float32(DT)
+    if traces.shape[1] == 1:
+        ground = [abs(each[:, 0]).max(axis=1) for each in (traces, velocities)]
+        responses = peak_response(np.ascontiguousarray(traces[:, 0]), DT, oscillators)
+    else:
+        ground = [rotated_peaks(each)[:, 0] for each in (traces, velocities)]
+        responses = rotated_response(traces, DT, oscillators, refine=True)[..., 0]
+    return np.log(np.column_stack([*ground, responses]) + 1e-30)
