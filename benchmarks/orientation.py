@@ -30,11 +30,11 @@ MOTIONS = 1000  # generated for each range of distance
 
 
 def read_records(folder):
-    """The records within 100 km that are usable at 3 s, each turned to the fault's normal and parallel."""
+    """The records that are usable at 3 s, each turned to the fault's normal and parallel."""
     table = pd.read_csv(folder / "metadata.csv")
     table = table.dropna(subset=["source_strike_deg", "trace_1_azimuth_deg", "trace_2_azimuth_deg"])
     table = table.rename(columns={"source_magnitude": "mw", "path_rup_distance_km": "rrup", "station_vs30_mps": "vs30"})
-    table = table.query("rrup < 100 and trace_lowest_usable_hz <= 1 / 3").reset_index(drop=True)
+    table = table.query("trace_lowest_usable_hz <= 1 / 3").reset_index(drop=True)
     motions = []
     with h5py.File(folder / "waveforms.hdf5") as file:
         for row in table.itertuples():

@@ -41,9 +41,9 @@ class FaultOrientation:
         Of the oscillator whose energy defines the strong axis, in s and as a ratio.
     """
 
-    strength: float = 1.522
-    distance_km: float = 5.351
-    decay: float = 0.885
+    strength: float = 1.33
+    distance_km: float = 7.811
+    decay: float = 1.295
     mw_none: float = 5.0
     mw_full: float = 6.0
     period: float = 3.0
