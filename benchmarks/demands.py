@@ -14,9 +14,9 @@ import pandas as pd
 
 import gmgm
 from gmgm.demands.answers import answer
-from gmgm.demands.plan import Plan
+from gmgm.demands.plan import AnalysisPlan
 from gmgm.demands.planning import draw_batch, empty_plan
-from gmgm.demands.responses import Responses
+from gmgm.demands.responses import ResponseTable
 from gmgm.hazard.exports.population import population
 
 JOBS = Path(__file__).parents[1] / "hazard"
@@ -70,12 +70,12 @@ def accuracy(result: gmgm.HazardResult) -> Iterator[str]:
             )
 
 
-def _answers(plan: Plan, values: pd.DataFrame, collapsed: np.ndarray, seed: int):
+def _answers(plan: AnalysisPlan, values: pd.DataFrame, collapsed: np.ndarray, seed: int):
     """As `gmgm export analyses` and `gmgm demands` would give them, with the responses taken from the catalogue."""
     rows, chance = draw_batch(plan, 200, seed)
     motions = pd.DataFrame({"row": rows, "intensity": np.exp(plan.catalogue["index"].to_numpy()[rows])})
-    responses = Responses(values.iloc[rows], collapsed[rows], np.zeros(len(rows), bool), collapsed.any(), {}, [])
-    return answer(Plan(plan.about, plan.catalogue.assign(chance=chance), motions), responses)
+    responses = ResponseTable(values.iloc[rows], collapsed[rows], np.zeros(len(rows), bool), collapsed.any(), {}, [])
+    return answer(AnalysisPlan(plan.about, plan.catalogue.assign(chance=chance), motions), responses)
 
 
 def _percents(values: np.ndarray) -> str:

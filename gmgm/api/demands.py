@@ -12,9 +12,9 @@ import pandas as pd
 from gmgm import __version__
 from gmgm.api.hazard import HazardResult
 from gmgm.demands import export
-from gmgm.demands.answers import answer, doubts
+from gmgm.demands.answers import answer, warnings_of
 from gmgm.demands.pelicun import write_pelicun
-from gmgm.demands.plan import Plan
+from gmgm.demands.plan import AnalysisPlan
 from gmgm.demands.responses import read_responses
 from gmgm.demands.tables import tabulate
 from gmgm.errors import InputError
@@ -24,7 +24,7 @@ from gmgm.files.text import read_bytes
 from gmgm.hazard.exports.population import population
 from gmgm.hazard.job.settings import MEAN
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which added the column `tail`
 _NOTE = "demands.json"
 
 
@@ -72,13 +72,13 @@ def export_analyses(
     if add and overwrite:
         raise InputError("--add and --overwrite are both given. Keep one.")
     if add:
-        first = Plan.open(out).about
+        first = AnalysisPlan.open(out).about
         events = population(stored, branch or first.branch, site or first.site)
         export.add_analyses(events, out, periods, count, seed, format)
     else:
         events = population(stored, branch, site)
         export.export_analyses(events, branch or MEAN, out, periods, count, seed, format or "opensees", overwrite)
-    return Plan.open(out).manifest
+    return AnalysisPlan.open(out).manifest
 
 
 def run_demands(
@@ -108,10 +108,12 @@ def run_demands(
     -------
     dict
         The tables by name: levels, curves, disaggregation and analyses, and where they apply collapse and fragility.
+        Each has the time span of its probabilities in ``attrs["years"]``. A response that falls as the shaking grows,
+        such as a factor of safety, has "lower" in the column `tail`, with probabilities of falling below a level.
     """
     from gmgm.reports.demands import write_report
 
-    plan, out = Plan.open(Path(analyses)), Path(out)
+    plan, out = AnalysisPlan.open(Path(analyses)), Path(out)
     refuse_replacing(out, overwrite, _NOTE, "an earlier result of `gmgm demands`")
     if isinstance(responses, pd.DataFrame):
         origin, content = "responses", responses.to_csv(index=responses.index.name == "motion").encode()
@@ -125,7 +127,7 @@ def run_demands(
     with staged_folder(out) as folder:
         for name, table in tables.items():
             write_csv(folder / f"{name}.csv", table)
-        found = doubts(answers) + write_pelicun(answers, folder / "pelicun")
+        found = warnings_of(answers) + write_pelicun(answers, folder / "pelicun")
         note = {
             "format_version": FORMAT_VERSION,
             "gmgm": __version__,
@@ -136,6 +138,6 @@ def run_demands(
         }
         write_report(answers, tables, note, folder / "report.html")
         write_json(folder / _NOTE, note)
-    for doubt in found:
-        warnings.warn(doubt, stacklevel=2)
+    for warning in found:
+        warnings.warn(warning, stacklevel=2)
     return tables

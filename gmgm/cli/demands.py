@@ -1,6 +1,5 @@
 """`gmgm demands`."""
 
-import json
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -33,11 +32,13 @@ def demands(
 
     meaning: Any = failed and failed.value
     tables = run_demands(analyses, responses, out, failed=meaning, overwrite=overwrite)
-    if len(levels := tables["levels"]):
+    levels = tables["levels"]
+    if len(levels):
         shown = levels[["measure", "poe", "level", "low", "high", "note"]]
         typer.echo(shown.to_string(index=False, na_rep="", float_format="{:.4g}".format))
-    years = json.loads((out / "demands.json").read_text(encoding="utf-8"))["analyses"]["years"]
-    for row in tables["collapse"].itertuples() if "collapse" in tables else ():
-        figures = f"probability {row.poe:.3g} in {time_span(years)} (90% interval {row.low:.3g} to {row.high:.3g})"
-        typer.echo(f"Collapse: {'; '.join(filter(None, [row.collapses and figures, row.note]))}")
+    if "collapse" in tables:
+        row, years = tables["collapse"].iloc[0], time_span(levels.attrs["years"])
+        figures = f"probability {row.poe:.3g} in {years} (90% interval {row.low:.3g} to {row.high:.3g})"
+        parts = [figures if row.collapses else "", row.note]
+        typer.echo(f"Collapse: {'; '.join(part for part in parts if part)}")
     typer.echo(f"Report: {out / 'report.html'}")

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtr, stdtrit
 
-from gmgm.demands.predictions import Regression, collapse_chances, regress
+from gmgm.demands.predictions import ResponseFit, collapse_chances, regress
 from gmgm.demands.scales import scale_of
 from gmgm.hazard.curves.curve import FEW
 
@@ -35,7 +35,7 @@ _BLUR = 0.3  # of the regression's sigma; more would bias a level at the knee wh
 
 
 @dataclass(frozen=True)
-class Sample:
+class AnalysedCatalogue:
     """A catalogue, and the `rows` of it that were analysed."""
 
     weight: np.ndarray
@@ -56,7 +56,7 @@ class Sample:
     def collapse(self) -> tuple[np.ndarray, np.ndarray]:
         return collapse_chances(self.terms, self.rows, self.collapsed)
 
-    def corrected(self, predicted: "Sums", errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def corrected(self, predicted: "CatalogueSums", errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Mean numbers and their variances, from the errors (levels, analysed motions) of the predictions."""
         w, p = self.weight[self.rows], self.chance[self.rows]
         number = predicted.number + errors @ self.stands_for
@@ -68,7 +68,7 @@ class Sample:
 
 
 @dataclass(frozen=True)
-class Sums:
+class CatalogueSums:
     """Over the catalogue, at each level."""
 
     number: np.ndarray  # w m
@@ -83,10 +83,12 @@ class Interval:
     high: float
 
 
-def collapse_number(sample: Sample) -> Interval:
+def collapse_number(sample: AnalysedCatalogue) -> Interval:
     """The mean number of collapses."""
     (c, left_out), w = sample.collapse, sample.weight
-    sums = Sums(np.array([w @ c]), np.array([w**2 @ c]), np.array([(w**2 * (1 / sample.chance - 1)) @ (c * (1 - c))]))
+    sums = CatalogueSums(
+        np.array([w @ c]), np.array([w**2 @ c]), np.array([(w**2 * (1 / sample.chance - 1)) @ (c * (1 - c))])
+    )
     (number,), (variance,) = sample.corrected(sums, (sample.collapsed - left_out)[None])
     number = max(number, w[sample.rows][sample.collapsed].sum())
     factor = np.exp(_Z * np.sqrt(variance) / number) if number else np.nan
@@ -96,8 +98,11 @@ def collapse_number(sample: Sample) -> Interval:
 class ResponseCurve:
     """One response's hazard. A collapse exceeds every level."""
 
-    def __init__(self, sample: Sample, response: np.ndarray) -> None:
-        """`response` is of the analysed motions: zero or more, and anything where they collapsed."""
+    def __init__(self, sample: AnalysedCatalogue, response: np.ndarray, reciprocal: bool = False) -> None:
+        """`response` is of the analysed motions: zero or more, and anything where they collapsed.
+
+        If it is the `reciprocal` of the user's, so are its round levels.
+        """
         self.sample, standing = sample, ~sample.collapsed
         self.response = np.where(standing, response, np.inf)
         positive = np.log(response[standing & (response > 0)])
@@ -109,9 +114,10 @@ class ResponseCurve:
             reach = 3 * (third - first) + 1
             lowest, highest = max(lowest, first - reach), min(highest, third + reach)
             fitted = fitted.clip(lowest - 0.5, highest)
-        self.fit: Regression = regress(sample.terms, sample.rows[standing], fitted)
+        self.fit: ResponseFit = regress(sample.terms, sample.rows[standing], fitted)
         steps = min(int((highest - lowest) / _STEP) + 5, _MOST_STEPS)
-        self.round_levels = _ROUND[(np.log(_ROUND) >= lowest) & (np.log(_ROUND) <= highest)]
+        rounded = 1 / _ROUND[::-1] if reciprocal else _ROUND
+        self.round_levels = rounded[(np.log(rounded) >= lowest) & (np.log(rounded) <= highest)]
         levels = np.linspace(lowest - _STEP, highest + _STEP, steps), np.log(self.round_levels)
         self.ln_levels = np.unique(np.concatenate([*levels, self.scale.even_ln_levels()]))
         self._places = self.scale.place(self.ln_levels)
@@ -151,7 +157,7 @@ class ResponseCurve:
         """Where the regression clearly fails, the weighted analyses stand alone. Those seen to exceed are a floor."""
         sample, exceeded = self.sample, self.response > np.exp(self.ln_levels[:, None] + 1e-12)
         nothing = np.zeros(len(number))
-        plain, plain_variance = sample.corrected(Sums(nothing, nothing, nothing), exceeded.astype(float))
+        plain, plain_variance = sample.corrected(CatalogueSums(nothing, nothing, nothing), exceeded.astype(float))
         failed = (exceeded.sum(axis=1) >= FEW) & ((variance > _CLEARLY * plain_variance) | (number < plain / _CLEARLY))
         seen = exceeded @ sample.weight[sample.rows]
         return np.maximum(np.where(failed, plain, number), seen), np.where(failed, plain_variance, variance)
@@ -160,7 +166,7 @@ class ResponseCurve:
         """(levels, means): the chance of exceeding for a structure that stands."""
         return ndtr((mean - self._places[:, None]) / self.fit.sigma(mean))
 
-    def _sums(self) -> Sums:
+    def _sums(self) -> CatalogueSums:
         sample, mean = self.sample, self.fit.mean.clip(self._places[0] - 3, self._places[-1] + 3)
         width = min(self.fit.sigma(mean).min(), (np.ptp(mean) + 1e-9) / _BINS)
         _, bins = np.unique(np.floor(mean / max(width, np.ptp(mean) / (5 * _BINS))), return_inverse=True)
@@ -169,7 +175,7 @@ class ResponseCurve:
         lost = w**2 * (1 / sample.chance - 1)
         kept = np.hypot(1, self._blur) - self._blur  # the share of that variance which the blur leaves
         # m = c + (1 - c) above, so m (1 - m) = c (1 - c) (1 - above) + (1 - c)^2 above (1 - above).
-        return Sums(
+        return CatalogueSums(
             number=w @ c + above @ np.bincount(bins, w * (1 - c)),
             squares=w**2 @ c + above @ np.bincount(bins, w**2 * (1 - c)),
             scatter=(1 - above) @ np.bincount(bins, lost * c * (1 - c))

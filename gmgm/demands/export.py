@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gmgm import progress
-from gmgm.demands.plan import PLAN, TABLES, Plan
+from gmgm.demands.plan import PLAN, TABLES, AnalysisPlan
 from gmgm.demands.planning import draw_batch, empty_plan, is_drawn_from, spread
 from gmgm.errors import InputError, suggest
 from gmgm.files.atomic import exclusively, sha256, staged_folder
@@ -48,7 +48,7 @@ def add_analyses(
 ) -> None:
     """A further batch, in a folder of its own within `out`. Every motion's weight is made anew."""
     with exclusively(out / _LOCK, f"Another command is adding to {out}. Wait for it to end."):
-        plan = Plan.open(out)
+        plan = AnalysisPlan.open(out)
         about = plan.about
         if not is_drawn_from(plan, events.table):
             raise InputError(
@@ -62,11 +62,13 @@ def add_analyses(
         name = f"batch-{len(about.seeds) + 1}"
         with staged_folder(out / name) as folder:
             grown = _with_batch(plan, events, count, seed, folder, name)
-        if (manifest := out / MANIFEST).is_file() and (found := sha256(manifest)) != about.sha256.get("manifest"):
-            progress.note(
-                f"You changed {manifest}. Yours is kept as {manifest.replace(out / f'manifest-{found[:8]}.csv')}"
-            )
+        manifest = out / MANIFEST
+        if manifest.is_file() and sha256(manifest) != about.sha256.get("manifest"):
+            kept = manifest.replace(out / f"manifest-{sha256(manifest)[:8]}.csv")
+            progress.note(f"You changed {manifest}. Yours is kept as {kept}")
         _save(grown, out)
+    for warning in events.about["warnings"]:
+        progress.note(f"warning: {warning}")
     progress.note(f"Wrote {out / name}. {out / MANIFEST} now lists all {len(grown.motions)} motions, with new weights.")
 
 
@@ -81,7 +83,7 @@ def _checked(periods: Sequence[float]) -> list[float]:
 
 def _refuse_losing(out: Path) -> None:
     """Users keep their responses beside the motions, and those are dear."""
-    plan = Plan.open(out)
+    plan = AnalysisPlan.open(out)
     ours = {PLAN, NOTE, MANIFEST, _LOCK, *plan.motions.filter(like="file").to_numpy().ravel()}
     dataset = ("dataset.json", "metadata.csv", "waveforms.hdf5", "left_out.csv")
     for file in sorted(file.relative_to(out) for file in out.rglob("*") if file.is_file()):
@@ -91,7 +93,7 @@ def _refuse_losing(out: Path) -> None:
         raise InputError(f"You changed {out / MANIFEST}. Move it, or choose another folder.")
 
 
-def _with_batch(plan: Plan, events: Population, count: int, seed: int, folder: Path, name: str) -> Plan:
+def _with_batch(plan: AnalysisPlan, events: Population, count: int, seed: int, folder: Path, name: str) -> AnalysisPlan:
     """Draw `count` more motions and write their files into `folder`, which the manifest calls `name`."""
     about, catalogue, before = plan.about, plan.catalogue, len(plan.motions)
     batch = len(about.seeds) + 1
@@ -123,9 +125,9 @@ def _with_batch(plan: Plan, events: Population, count: int, seed: int, folder: P
     motions = pd.concat([plan.motions, motions], ignore_index=True) if before else motions
     motions["weight"] = (catalogue["weight"].to_numpy() / chance)[motions["row"]]
     about = about.model_copy(update={"seeds": [*about.seeds, int(seed)], "component": components.pop()})
-    return Plan(about, catalogue.assign(chance=chance), motions)
+    return AnalysisPlan(about, catalogue.assign(chance=chance), motions)
 
 
-def _save(plan: Plan, folder: Path) -> None:
+def _save(plan: AnalysisPlan, folder: Path) -> None:
     write_csv(folder / MANIFEST, plan.manifest)
     plan.save(folder, folder / MANIFEST)

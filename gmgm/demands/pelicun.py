@@ -13,28 +13,30 @@ from gmgm.hazard.curves.curve import FEW
 from gmgm.hazard.exports.intensity import number_reaching
 from gmgm.hazard.exports.pelicun import write_sample
 from gmgm.hazard.exports.population import equally_likely
+from gmgm.structures.pelicun import QUANTITIES, pelicun_unit
 
 _ROWS = 1000
-_NAME = re.compile(r"(?:1-)?([A-Z]{2,4}-\d+-\d+)(?:\s+\(.*\)|\s*\[.*\])?")  # type, location, direction
-_RATIOS = ("PID", "PRD", "RID")
-_SPELLINGS = {
-    **{"m/s2": "mps2", "cm/s2": "cmps2", "gal": "cmps2", "mm/s2": "mmps2", "in/s2": "inchps2", "ft/s2": "ftps2"},
-    **{"m/s": "mps", "cm/s": "cmps", "mm/s": "mmps", "in/s": "inchps", "ft/s": "ftps", "in": "inch", "-": "rad"},
-}
+_NAME = re.compile(r"(?:1-)?(([A-Z]{2,4})-\d+-\d+)(?:\s*\(.*\)|\s*\[.*\])?")  # type, location, direction
+_EXAMPLES = {"ratio": "rad", "acceleration": "g", "velocity": "m/s", "length": "m"}
+_LARGEST_MEDIAN_RATIO = 0.15  # half of the standing structures never drift by more
 
 
 def write_pelicun(answers: Answers, folder: Path) -> list[str]:
-    """Write the responses named as pelicun names them, such as `PID-2-1`, if there are any. Gives any warnings."""
-    columns, warnings = {}, []
-    for name, typed in answers.responses.units.items():
-        if not (match := _NAME.fullmatch(name)):
-            continue
-        values = answers.responses.values[name].to_numpy()[answers.used]
-        unit = typed.replace("^", "").replace("\N{SUPERSCRIPT TWO}", "2") or "rad" * match[1].startswith(_RATIOS)
-        if unit:
-            columns[f"1-{match[1]}"] = ("rad", values / 100) if unit == "%" else (_SPELLINGS.get(unit, unit), values)
-        else:
-            warnings.append(f"{name} states no unit, so pelicun does not get it. Add one, as in '{name} (g)'.")
+    """Write the responses that are named as pelicun names them, such as `PID-2-1`, if there are any.
+
+    Parameters
+    ----------
+    answers
+        Of `gmgm demands`.
+    folder
+        A new folder for the files.
+
+    Returns
+    -------
+    list of str
+        A warning for each such response that is left out.
+    """
+    columns, warnings = _columns(answers)
     if not columns:
         return warnings
     folder.mkdir()
@@ -44,12 +46,42 @@ def write_pelicun(answers: Answers, folder: Path) -> list[str]:
     for poe in (None, *about.poes):
         inside = reaching <= (about.conversion.number(poe) if poe else np.inf)
         weights = sample.stands_for * inside[sample.rows]
-        if len(standing := np.flatnonzero(weights * ~sample.collapsed)):
-            rows, file = standing[equally_likely(weights[standing], _ROWS, 1)], f"demands-{poe or 'all'}.csv"
-            write_sample({name: (unit, values[rows]) for name, (unit, values) in columns.items()}, folder / file)
-            collapsed = weights[sample.collapsed].sum() / weights.sum()
-            note = FEW_EXCEEDANCES * (len(standing) < FEW)
-            files.append((file, poe, sample.weight[inside].sum(), collapsed, len(standing), note))
+        standing = np.flatnonzero(weights * ~sample.collapsed)
+        if not len(standing):
+            continue
+        rows, file = standing[equally_likely(weights[standing], _ROWS, 1)], f"demands-{poe or 'all'}.csv"
+        write_sample({name: (unit, values[rows]) for name, (unit, values) in columns.items()}, folder / file)
+        collapsed = weights[sample.collapsed].sum() / weights.sum()
+        note = FEW_EXCEEDANCES if len(standing) < FEW else ""
+        files.append((file, poe, sample.weight[inside].sum(), collapsed, len(standing), note))
     headings = ["file", "poe", "mean_number_of_events", "share_collapsed", "analyses", "note"]
     write_csv(folder / "samples.csv", pd.DataFrame(files, columns=headings))
     return warnings
+
+
+def _columns(answers: Answers) -> tuple[dict[str, tuple[str, np.ndarray]], list[str]]:
+    """The unit and the values of each of pelicun's columns, and the warnings."""
+    columns, warnings = {}, []
+    for name, typed in answers.responses.units.items():
+        match = _NAME.fullmatch(name)
+        if not match:
+            continue
+        demand, demand_type = match.groups()
+        stated = typed or name[match.end(1) :].strip("()[] ")
+        values = answers.responses.values[name].to_numpy()[answers.used]
+        found = pelicun_unit(demand_type, stated)
+        example = _EXAMPLES[QUANTITIES.get(demand_type, "length")]
+        if found is None:
+            fault = f"is in '{stated}', which is no known unit of {demand_type}" if stated else "states no unit"
+            warnings.append(f"{name} {fault}, so pelicun does not get it. Write, for example, '{demand} ({example})'.")
+        elif not stated and np.nanmedian(values) > _LARGEST_MEDIAN_RATIO:
+            warnings.append(
+                f"{name} states no unit, and its median of {np.nanmedian(values):.3g} is too large for a ratio, so "
+                f"pelicun does not get it. Write '{demand} (%)' or '{demand} (rad)'."
+            )
+        elif f"1-{demand}" in columns:
+            warnings.append(f"{demand} is given twice. pelicun gets the first, and not '{name}'.")
+        else:
+            unit, factor = found
+            columns[f"1-{demand}"] = unit, factor * values
+    return columns, warnings

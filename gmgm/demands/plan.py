@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict
 from gmgm.files.atomic import read_json, sha256, staged_file, verify, write_json
 from gmgm.files.settings import parse_settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which added `orientation`
 PLAN, TABLES = "analyses.json", "plan"
 
 
@@ -51,6 +51,7 @@ class About(BaseModel):
     periods: list[float]  # in s: one, or the ends of a range
     component: str | None  # of `intensity`; None for the only one
     format: str
+    orientation: str = "random"  # or "fault", where H1 is normal to it
     seeds: list[int]  # of each batch
     features: list[str]  # columns of the catalogue that responses are regressed on
     conversion: Conversion
@@ -67,7 +68,7 @@ class About(BaseModel):
 
 
 @dataclass(frozen=True)
-class Plan:
+class AnalysisPlan:
     about: About
     # A row for each waveform of the result: source, mw, rrup_km, weight, index (its ln intensity as the catalogue
     # gives it), size, chance (of being in some batch), and the features.
@@ -81,7 +82,7 @@ class Plan:
         return self.motions[first + [name for name in self.motions if name not in (*first, "row")]]
 
     @classmethod
-    def open(cls, folder: Path) -> "Plan":
+    def open(cls, folder: Path) -> "AnalysisPlan":
         about = parse_settings(About, read_json(folder / PLAN, "folder of analyses", FORMAT_VERSION), folder / PLAN)
         tables = []
         for name in ("catalogue", "motions"):
@@ -94,11 +95,12 @@ class Plan:
         """The JSON file comes last, so an earlier plan stays whole until this one is."""
         checksums = {"manifest": sha256(manifest)}
         for name, table in {"catalogue": self.catalogue, "motions": self.motions}.items():
-            with staged_file(unnamed := folder / TABLES / f"{name}.parquet") as draft:
+            unnamed = folder / TABLES / f"{name}.parquet"
+            with staged_file(unnamed) as draft:
                 table.to_parquet(draft, index=False)
             checksums[name] = sha256(unnamed)
             unnamed.replace(_table(folder, name, checksums[name]))
-        write_json(folder / PLAN, self.about.model_dump() | {"sha256": checksums})
+        write_json(folder / PLAN, self.about.model_dump() | {"format_version": FORMAT_VERSION, "sha256": checksums})
         for name in ("catalogue", "motions"):
             for file in set((folder / TABLES).glob(f"{name}-*.parquet")) - {_table(folder, name, checksums[name])}:
                 file.unlink()

@@ -5,29 +5,41 @@ import pandas as pd
 
 from gmgm import __version__, progress
 from gmgm.demands import choice
-from gmgm.demands.plan import About, Conversion, Plan
+from gmgm.demands.plan import About, AnalysisPlan, Conversion
 from gmgm.errors import InputError
 from gmgm.hazard.exports.intensity import ln, ln_mean_sa, number_reaching, spectral_columns
 from gmgm.hazard.exports.population import Population
 from gmgm.hazard.job.quantities import is_logarithmic, is_response
 
 FEWEST, MOST = 10, 9999  # motions in a plan; a motion's number ends in four digits of its own
+_OFTEN_ZERO = ("CAV5", "PulseAngle")  # so that their logarithms would spoil a regression
 
 
-def empty_plan(events: Population, branch: str, periods: list[float], form: str) -> Plan:
-    """A plan with no batch yet."""
+def empty_plan(events: Population, branch: str, periods: list[float], form: str) -> AnalysisPlan:
+    """A plan with no batch yet.
+
+    Parameters
+    ----------
+    events, branch
+        The motions to choose from, and the name of their branch.
+    periods
+        The structure's first period in s, or the ends of a range.
+    form
+        The format of the waveform files.
+    """
     stored, table = events.stored, events.table
     job, weights = stored.job, table["weight"].to_numpy(np.float64)
     # The built-in building's responses are left out: the user's structure is another.
-    features = [name for name in job.levels if name in table and not is_response(name)]
+    measured = [name for name in job.levels if name in table and not is_response(name)]
+    features = [name for name in measured if not name.startswith(_OFTEN_ZERO) and np.isfinite(table[name]).all()]
     catalogue = table[["source", "mw", "rrup_km", "weight"]].astype({"source": str, "weight": np.float64})
     catalogue = catalogue.assign(**{name: _logarithm(table, name) for name in features})
-    indices, cautions = _indices(table, catalogue, features, periods)
+    indices, warnings = _indices(table, catalogue, features, periods)
     conversion = _conversion(events, indices[0][1])
     wanted = [min(conversion.number(poe), weights.sum()) for poe in job.probabilities or (0.1, 0.02)]
     size = choice.sizes(weights, indices, rare=0.2 * min(wanted), common=3 * max(wanted))
-    for caution in cautions:
-        progress.note(caution)
+    for warning in warnings:
+        progress.note(warning)
     about = About(
         gmgm=__version__,
         title=job.title,
@@ -41,11 +53,11 @@ def empty_plan(events: Population, branch: str, periods: list[float], form: str)
         seeds=[],
         features=features,
         conversion=conversion,
-        warnings=[*cautions, *(f"The hazard run warned: {warning}" for warning in stored.run["warnings"])],
+        warnings=[*warnings, *(f"The hazard run warned: {warning}" for warning in events.about["warnings"])],
         job_checksum=stored.run["job_checksum"],
         models=stored.run["models"],
     )
-    return Plan(
+    return AnalysisPlan(
         about, catalogue.assign(index=indices[0][1], size=size, chance=0.0), pd.DataFrame({"row": []}, dtype=int)
     )
 
@@ -59,14 +71,15 @@ def _indices(
         f'The answers stay unbiased, but their intervals are wider than after `gmgm extend --measures "SA({long:g})"`.'
     )
     if not set(known) - {0.01}:
-        name = next((name for name in ("PGV", "PGV_raw", "PGA")[:: 1 if long > 0.3 else -1] if name in features), None)
+        preferred = ("PGV", "PGV_raw", "PGA") if long > 0.3 else ("PGA", "PGV_raw", "PGV")
+        name = next((name for name in preferred if name in features), None)
         index = logarithms[name] if name else logarithms["mw"] - np.log(logarithms["rrup_km"] + 8)
-        caution = f"The run has no spectra, so the motions are chosen by {name or 'Mw and Rrup'}. {remedy}"
-        return [(1.0, index.to_numpy(np.float64))], [caution]
+        warning = f"The run has no spectra, so the motions are chosen by {name or 'Mw and Rrup'}. {remedy}"
+        return [(1.0, index.to_numpy(np.float64))], [warning]
     spans = (0.4, spread(periods)), (0.2, (short / 5, short / 3)), (0.4, (1.5 * long, 2 * long))
     far = max(abs(np.log(np.array(known) / period)).min() for period in periods) > np.log(1.5)
-    cautions = [f"The run has no SA within a factor of 1.5 of the structure's period. {remedy}"] if far else []
-    return [(share, ln_mean_sa(table, span)) for share, span in spans], cautions
+    warnings = [f"The run has no SA within a factor of 1.5 of the structure's period. {remedy}"] if far else []
+    return [(share, ln_mean_sa(table, span)) for share, span in spans], warnings
 
 
 def spread(periods: list[float]) -> np.ndarray:
@@ -96,7 +109,7 @@ def _logarithm(table: pd.DataFrame, name: str) -> np.ndarray:
     return np.asarray(table[name] if is_logarithmic(name) else ln(table[name]), np.float32)
 
 
-def is_drawn_from(plan: Plan, table: pd.DataFrame) -> bool:
+def is_drawn_from(plan: AnalysisPlan, table: pd.DataFrame) -> bool:
     """Whether these are the plan's events and waveforms, with or without measures added since."""
     if len(table) != len(plan.catalogue) or not set(plan.about.features) <= set(table):
         return False
@@ -104,7 +117,7 @@ def is_drawn_from(plan: Plan, table: pd.DataFrame) -> bool:
     return same_events and all(np.allclose(_logarithm(table, n), plan.catalogue[n]) for n in plan.about.features)
 
 
-def draw_batch(plan: Plan, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+def draw_batch(plan: AnalysisPlan, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Rows of the catalogue for one more batch, and every row's chance of being in any batch."""
     catalogue, before = plan.catalogue, len(plan.motions)
     if not isinstance(seed, int | np.integer) or seed < 0:

@@ -29,7 +29,7 @@ def terms(features: np.ndarray, index: np.ndarray, analysed: np.ndarray) -> np.n
 
 
 @dataclass(frozen=True)
-class Regression:
+class ResponseFit:
     """ln response is normal about `mean` (of every row) or `left_out` (of the analysed rows), with `sigma(mean)`."""
 
     mean: np.ndarray
@@ -41,7 +41,7 @@ class Regression:
         return np.interp(mean, self._knots, self._sigmas)
 
 
-def regress(terms: np.ndarray, rows: np.ndarray, ln_response: np.ndarray) -> Regression:
+def regress(terms: np.ndarray, rows: np.ndarray, ln_response: np.ndarray) -> ResponseFit:
     """Ridge regression, with the penalty that predicts left-out motions best."""
     x, best = terms[rows], None
     for penalty in _PENALTIES:
@@ -57,7 +57,7 @@ def regress(terms: np.ndarray, rows: np.ndarray, ln_response: np.ndarray) -> Reg
     knots = np.quantile(left_out, np.linspace(0.05, 0.95, 10))
     near = np.exp(-0.5 * ((knots[:, None] - left_out) / (0.5 * left_out.std() or 1)) ** 2) + 1e-12
     sigmas = np.sqrt(near @ errors**2 / near.sum(axis=1))
-    return Regression(terms @ slopes, left_out, knots, np.maximum(sigmas, _LEAST_SIGMA))
+    return ResponseFit(terms @ slopes, left_out, knots, np.maximum(sigmas, _LEAST_SIGMA))
 
 
 def collapse_chances(terms: np.ndarray, rows: np.ndarray, collapsed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -100,7 +100,8 @@ def _logistic(x: np.ndarray, y: np.ndarray, ridge: np.ndarray, slopes: np.ndarra
         curvature = (x.T * (chance * (1 - chance))) @ x + ridge
         gradient = x.T @ (y - chance) - ridge @ slopes
         step = np.linalg.solve(curvature, gradient)
-        if (gain := gradient @ step) < 1e-8:
+        gain = gradient @ step
+        if gain < 1e-8:
             break
         slopes = slopes + step / max(1, np.sqrt(gain) / 2)
     return slopes, curvature

@@ -42,7 +42,7 @@ _MOST_NAMED = 30
 
 
 @dataclass(frozen=True)
-class Responses:
+class ResponseTable:
     """Each has a row for every exported motion, in the manifest's order."""
 
     values: pd.DataFrame  # NaN where the structure collapsed or the analysis failed
@@ -53,8 +53,18 @@ class Responses:
     ignored: list[str]  # columns of text
 
 
-def read_responses(content: bytes, origin: str, motions: pd.DataFrame, failed: str | None) -> Responses:
-    """`failed` says what failed and missing analyses mean. Without it they are refused."""
+def read_responses(content: bytes, origin: str, motions: pd.DataFrame, failed: str | None) -> ResponseTable:
+    """Read the user's table, and refuse what cannot be understood.
+
+    Parameters
+    ----------
+    content, origin
+        The CSV or xlsx file's bytes, and its name for messages.
+    motions
+        The plan's motions.
+    failed
+        What failed and missing analyses mean, of `FAILED`. Without it they are refused.
+    """
     if failed not in (None, *FAILED):
         raise InputError(f"--failed is '{failed}'. Give {' or '.join(FAILED)}.")
     rows = _rows(content, origin)
@@ -64,7 +74,7 @@ def read_responses(content: bytes, origin: str, motions: pd.DataFrame, failed: s
     headings = dict.fromkeys(name for row in sorted(rows, key=lambda row: -len(row.cells)) for name in row.cells)
     others = [name for name in headings if name not in _COLUMNS and not _NOT_RESPONSES.fullmatch(name)]
     names = [name for name in others if any(re.match(r"[+-]?[.,]?\d", plain(r.cells.get(name, ""))) for r in rows)]
-    units = {name: match[match.lastindex or 1] if (match := _UNIT.fullmatch(name)) else "" for name in names}
+    units = {name: _unit_in(name) for name in names}
     units |= {name: row.cells[name] for row in stated for name in names if name in row.cells}
     values = np.full((len(motions), len(names)), np.nan)
     collapsed, broken = np.zeros(len(motions), bool), np.ones(len(motions), bool)
@@ -90,12 +100,17 @@ def read_responses(content: bytes, origin: str, motions: pd.DataFrame, failed: s
     if failed == "collapse":
         collapsed |= broken
     ignored = [name for name in others if name not in names]
-    return Responses(pd.DataFrame(values, columns=names), collapsed, broken, bool(marks_collapse), units, ignored)
+    return ResponseTable(pd.DataFrame(values, columns=names), collapsed, broken, bool(marks_collapse), units, ignored)
 
 
 def named(numbers: Sequence[int] | pd.Series) -> str:
     shown = ", ".join(map(str, list(numbers)[:_MOST_NAMED]))
     return shown + (f" and {len(numbers) - _MOST_NAMED} more" if len(numbers) > _MOST_NAMED else "")
+
+
+def _unit_in(heading: str) -> str:
+    match = _UNIT.fullmatch(heading)
+    return match[match.lastindex or 1] if match else ""
 
 
 def _rows(content: bytes, origin: str) -> list[Row]:
@@ -118,7 +133,8 @@ def _places(rows: list[Row], motions: pd.DataFrame) -> list[int]:
             raise InputError(f"{row.origin} names no motion. Give its number from manifest.csv, or remove the row.")
         if re.fullmatch(r"\d[.,]\d{1,7}e\+?0*8", digits, re.I):
             raise InputError(f"{row.origin}: motion {typed} has lost digits. Save that column as whole numbers.")
-        if (place := known.get(digits)) is None:
+        place = known.get(digits)
+        if place is None:
             other = "belongs to another export" if re.fullmatch(r"\d{9}", digits) else "is not a motion of this export"
             raise InputError(
                 f"{row.origin}: '{typed}' {other}, or is mistyped. Give the folder whose files you analysed, and the "
@@ -137,15 +153,18 @@ def _places(rows: list[Row], motions: pd.DataFrame) -> list[int]:
 
 def _digits(typed: str) -> str:
     """A motion's number as a spreadsheet may group it, as a program may print it, or within the name of its file."""
-    if match := re.search(r"motion_(\d+)", typed, re.I):
-        return match[1]
-    if match := re.fullmatch(r"(\d)[.,](\d{8})0*e\+?0*8", typed, re.I):
-        return match[1] + match[2]
+    file = re.search(r"motion_(\d+)", typed, re.I)
+    if file:
+        return file[1]
+    scientific = re.fullmatch(r"(\d)[.,](\d{8})0*e\+?0*8", typed, re.I)
+    if scientific:
+        return scientific[1] + scientific[2]
     return typed if "e" in typed.lower() else re.sub(r"(?<=\d{9})[.,]0*$|[.,]0{1,2}$|[ .,'\u2019]", "", plain(typed))
 
 
 def _flag(row: Row, column: str) -> bool | None:
-    if (cell := row.cells.get(column)) is None:
+    cell = row.cells.get(column)
+    if cell is None:
         return None
     if not (_YES.fullmatch(cell) or _NO.fullmatch(cell)):
         raise InputError(f"{row.origin}: {column} is '{cell}'. Write 1 or 0, or yes or no.")
@@ -162,7 +181,8 @@ def _has_failed(row: Row, names: list[str], words: list[str]) -> bool:
 def _peak(row: Row, name: str, unit: str) -> float:
     """A spreadsheet saves 0.012 as 1.2% if that is how it shows it."""
     bare = re.sub(r"\s*[%\N{FULLWIDTH PERCENT SIGN}]$", "", row.cells[name])
-    if (value := replace(row, cells={name: bare}).number(name)) is None or value < 0:
+    value = replace(row, cells={name: bare}).number(name)
+    if value is None or value < 0:
         raise InputError(
             f"{row.origin}: {name} is '{row.cells[name]}'. Give peaks without their sign, and leave the cell blank "
             "if the analysis failed."

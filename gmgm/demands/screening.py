@@ -5,15 +5,15 @@ import re
 import numpy as np
 import pandas as pd
 
+from gmgm.demands.tails import Tail
 from gmgm.errors import InputError, option
-from gmgm.motions import G
+from gmgm.motions.units import unit_size
 
 _ABSURD = 30.0  # times what the other analyses lead one to expect
 _ABSURD_DRIFT = 1.0  # as a ratio
 _DRIFT_RATIO = re.compile(r"(?=.*(drift|pid|idr|rotation))(?=.*\b(rad|ratio)\b)|(1-)?pid-", re.I)
 _GROUND = re.compile(r"(1-)?PFA[-_ (]*0\b|pga\b|.*ground.*acc", re.I)
-_IN_CM = {"g": G, "m/s2": 100.0, "mps2": 100.0, "cm/s2": 1.0, "cmps2": 1.0, "gal": 1.0, "mm/s2": 0.1, "in/s2": 2.54}
-_IN_CM |= {"inps2": 2.54, "inchps2": 2.54, "ft/s2": 30.48, "ftps2": 30.48}
+_USUAL_UNITS = ("g", "m/s2", "cm/s2", "mm/s2", "in/s2", "ft/s2")
 _AGREES = 1.3  # as a factor; one horizontal, or the vector sum, lies within this of RotD50 on average
 
 
@@ -36,7 +36,8 @@ def diverged(values: pd.DataFrame, units: dict[str, str], intensity: np.ndarray,
     found = np.zeros(len(values), bool)
     for name, column in values.items():
         peaks = column.to_numpy()
-        if not (positive := peaks > 0).any():
+        positive = peaks > 0
+        if not positive.any() or Tail.of(peaks, intensity).lower:  # a huge factor of safety is no sign of trouble
             continue
         label = f"{name} {units[str(name)]}"
         is_ratio = _DRIFT_RATIO.match(label) and not re.search("%|percent", label, re.I) and np.nanmin(peaks) < 0.05
@@ -48,10 +49,12 @@ def diverged(values: pd.DataFrame, units: dict[str, str], intensity: np.ndarray,
         rows = rows[np.argsort(peaks[rows])]
         rise = np.maximum(intensity[rows[1:]] / np.maximum.accumulate(intensity[rows])[:-1], 1) ** 2
         gaps = np.flatnonzero(peaks[rows[1:]] / peaks[rows[:-1]] > _ABSURD * rise)
-        if len(gaps := gaps[gaps >= 0.4 * len(rows)]):
+        gaps = gaps[gaps >= 0.4 * len(rows)]
+        if len(gaps):
             found[rows[gaps[0] + 1 :]] = True
         # Diverged peaks may also fill the decades evenly. No response spans six of them above its own median.
-        if peaks[rows[-1]] > 1e6 * (middle := peaks[rows[int(0.4 * len(rows))]]):
+        middle = peaks[rows[int(0.4 * len(rows))]]
+        if peaks[rows[-1]] > 1e6 * middle:
             found |= peaks > 300 * middle
     return found
 
@@ -72,8 +75,8 @@ def wrong_scale(values: pd.DataFrame, units: dict[str, str], motions: pd.DataFra
         ratios = (values[name].to_numpy() / motions["PGA"].to_numpy())[values[name].to_numpy() > 0]
         if len(ratios) < 3 or re.search(r"-3\b|vert|:v", name, re.I):
             continue
-        stated = _IN_CM.get(re.sub(r"[\s^*]", "", units[name].lower().replace("²", "2").replace("sec", "s")))
-        factors = np.median(ratios) * np.array([stated] if stated else list(_IN_CM.values()))
+        stated = unit_size(units[name])
+        factors = np.median(ratios) * np.array([stated] if stated else [unit_size(unit) for unit in _USUAL_UNITS])
         factor = float(factors[abs(np.log(factors)).argmin()])
         if not 1 / _AGREES**1.5 < factor < _AGREES**1.5:
             found.append(

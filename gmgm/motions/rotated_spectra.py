@@ -38,7 +38,8 @@ def _refinement(oscillators: tuple[Oscillator, ...], dt: float, refine: bool) ->
     count = len(oscillators)
     weights, points, floors = np.zeros((count, MOST_POINTS, TAPS)), np.zeros(count, np.int64), np.full(count, MATTERS)
     for place, oscillator in enumerate(oscillators if refine else ()):
-        if len(taps := refining_taps(oscillator, dt)):
+        taps = refining_taps(oscillator, dt)
+        if len(taps):
             weights[place, : len(taps)], points[place] = taps, len(taps)
             floors[place] *= (0.9 * np.cos(np.pi * dt / oscillator[1])) ** 2  # a sample may lie this far below its peak
     return weights, points, floors

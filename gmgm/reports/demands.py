@@ -71,18 +71,22 @@ def _curves(answers: Answers, tables: dict[str, pd.DataFrame], names: list[str])
     figure, axes = _panels(len(names))
     for axis, name in zip(axes, names, strict=True):
         curve, levels = (tables[kind][tables[kind]["measure"] == name] for kind in ("curves", "levels"))
-        axis.set(xlabel=_label(answers, name), ylabel=f"Probability in {time_span(answers.plan.about.years)}")
-        if (curve := curve[curve["poe"].shift(-2, fill_value=0) < 0.99 * curve["poe"].max()]).empty:
+        of_what = "Probability of less" if answers.tails[name].lower else "Probability"
+        axis.set(xlabel=_label(answers, name), ylabel=f"{of_what} in {time_span(answers.plan.about.years)}")
+        curve = curve[curve["poe"].shift(-2, fill_value=0) < 0.99 * curve["poe"].max()]
+        if curve.empty:
             continue
         axis.fill_between(curve["level"], curve["low"], curve["high"], color="C0", alpha=0.2, linewidth=0)
         axis.loglog(curve["level"], curve["poe"], ":", color="C0")
         axis.plot(*curve[curve["note"] == ""][["level", "poe"]].to_numpy().T, color="C0")
+        levels = levels[levels["level"] > 0]
         axis.plot(levels["level"], levels["poe"], "ko", markersize=4)
-        if COLLAPSE in tables and np.isfinite(poe := tables[COLLAPSE]["poe"].iloc[0]):
-            axis.axhline(poe, color="C3", linestyle="--", linewidth=1)
+        if COLLAPSE in tables and tables[COLLAPSE]["collapses"].iloc[0]:
+            axis.axhline(tables[COLLAPSE]["poe"].iloc[0], color="C3", linestyle="--", linewidth=1)
         axis.set_ylim(curve["poe"].min() / 2, min(2 * curve["poe"].max(), 1.1))
         plain_log(axis)
-        if (low := curve["level"].min()) < 0.002 and curve["level"].max() > 20 * low:  # long labels would overlap
+        low = curve["level"].min()
+        if low < 0.002 and curve["level"].max() > 20 * low:  # long labels would overlap
             axis.xaxis.set_major_locator(LogLocator())
     return figure
 
@@ -91,7 +95,7 @@ def _scatter(answers: Answers, names: list[str]) -> Figure:
     figure, axes = _panels(len(names))
     intensity, collapsed = answers.intensity / G, answers.sample.collapsed
     for axis, name in zip(axes, names, strict=True):
-        response = answers.curves[name].response
+        response = answers.responses.values[name].to_numpy()[answers.used]
         shown = ~collapsed & (response > 0)
         axis.set(xscale="log", xlabel=f"{answers.plan.about.intensity} (g)", ylabel=_label(answers, name))
         axis.plot(intensity[shown], response[shown], ".", markersize=4)

@@ -64,7 +64,8 @@ class ShearBuilding(Settings):
         if component is None:
             peaks = self._peaks(horizontals.reshape(-1, horizontals.shape[-1]), motions.dt)
             return pd.DataFrame(peaks, columns=list(self.measures))
-        if (component := parse_component(component)) == "V":
+        component = parse_component(component)
+        if component == "V":
             raise InputError("A shear building does not respond to the vertical. Ask for H1, H2, RotD50 or RotD100.")
         require_component(component, motions.acceleration.shape[1])
         if component in TRACES:

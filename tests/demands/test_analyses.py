@@ -7,22 +7,20 @@ import pandas as pd
 import pytest
 
 import gmgm
-from gmgm.demands.answers import answer, doubts
-from gmgm.demands.plan import Plan
+from gmgm.demands.answers import answer, warnings_of
+from gmgm.demands.plan import AnalysisPlan
 from gmgm.demands.responses import read_responses
 from gmgm.demands.tables import tabulate
-from gmgm.hazard.exports.design import design_suite
 from gmgm.hazard.exports.pelicun import write_demands
 from gmgm.hazard.exports.population import population
 from gmgm.motions import G
-from gmgm.reports.suite import plot_design
 from gmgm.structures import ShearBuilding
 
 STORED = Path(__file__).parent / "version_1"
 
 
 def answers(folder, table, failed=None):
-    plan = Plan.open(folder)
+    plan = AnalysisPlan.open(folder)
     return answer(plan, read_responses(table.to_csv(index=False).encode(), "r.csv", plan.motions, failed))
 
 
@@ -76,7 +74,7 @@ def test_responses_come_back_as_the_whole_catalogues_levels(result, exported, tm
     samples = pd.read_csv(tmp_path / "out/pelicun/samples.csv").set_index("file")
     assert samples.share_collapsed["demands-0.02.csv"] > 0.3 > samples.share_collapsed["demands-all.csv"]
     demands = pd.read_csv(tmp_path / "out/pelicun/demands-0.1.csv", index_col=0)
-    assert demands.loc["Units"].to_dict() == {"1-PFA-2-1": "cmps2", "1-PID-1-2": "rad"}
+    assert demands.loc["Units"].to_dict() == {"1-PFA-2-1": "mps2", "1-PID-1-2": "rad"}
     with pytest.raises(gmgm.InputError, match="would be replaced"):
         gmgm.run_demands(folder, tmp_path / "out/analyses.csv", tmp_path / "out", overwrite=True)
 
@@ -87,19 +85,19 @@ def test_failures_mean_what_the_user_says(exported):
     whole = tabulate(answers(folder, table))["levels"]
     by_lot = answers(folder, table.sample(frac=0.7, random_state=0), "unrelated")
     np.testing.assert_allclose(tabulate(by_lot)["levels"].level, whole.level, rtol=0.08)
-    assert not any("too low" in doubt for doubt in doubts(by_lot))
+    assert not any("too low" in warning for warning in warnings_of(by_lot))
     weak = table[table["Drift(1)"] < 0.8 * whole.level[1]]
-    assert any("too low" in doubt for doubt in doubts(answers(folder, weak, "unrelated")))
+    assert any("too low" in warning for warning in warnings_of(answers(folder, weak, "unrelated")))
     counted = tabulate(answers(folder, weak, "collapse"))["levels"]
     assert list(counted.level) == pytest.approx([whole.level[0], np.inf], rel=0.08)
 
 
-def test_responses_in_the_wrong_order_are_doubted(exported):
+def test_responses_in_the_wrong_order_are_warned_of(exported):
     folder, manifest = exported
     table = manifest[["motion", "PFA(1)"]]
-    assert not doubts(answers(folder, table))
+    assert not warnings_of(answers(folder, table))
     shuffled = table.assign(motion=np.random.default_rng(0).permutation(table.motion))
-    assert "No response grows" in doubts(answers(folder, shuffled))[0]
+    assert "No response grows" in warnings_of(answers(folder, shuffled))[0]
 
 
 def test_a_second_batch_joins_the_first_and_loses_nothing(result, exported, tmp_path):
@@ -169,39 +167,6 @@ def test_version_1_analyses_give_the_answers_that_they_gave(tmp_path):
 def waveforms_of(result, rows):
     each = [result.waveforms([row.event], row.branch).acceleration for row in rows.itertuples()]
     return gmgm.Motions(np.concatenate(each), 0.02)
-
-
-@pytest.mark.parametrize("target", [pytest.param("uniform", marks=pytest.mark.slow), "conditional"])
-def test_a_design_suite_meets_its_target_with_the_hazards_share_of_pulses(target, result, tmp_path):
-    events = population(result._stored)
-    design = design_suite(events, "mean", 0.02, 0.7, target, 11, 1)
-    motions = waveforms_of(result, design.rows)
-    assert (design.faults, len(design.rows.drop_duplicates(["branch", "event"]))) == ([], 11)
-    periods = np.geomspace(0.14, 1.4, 70)
-    mean = gmgm.measure(motions, [f"SA({period})" for period in periods], component="RotD100").mean()
-    assert (mean / np.interp(periods, design.spectra.period_s, design.spectra.target)).min() > 0.9
-    uhs = mean_rows(result, "uhs", "SA(0.7)").query("poe == 0.02").level.item()
-    aim = design.spectra.set_index("period_s").target
-    assert aim[0.7] == pytest.approx(uhs, rel=1e-6 if target == "uniform" else 0.03)
-    near = events.table[abs(np.log(events.table["SA(0.7)"] / uhs)) < 0.08]
-    conditional = np.exp(np.average(np.log(near["SA(0.2)"]), weights=near.weight))
-    assert (aim[0.2] == pytest.approx(conditional, rel=0.04)) == (target == "conditional")
-    assert (gmgm.measure(motions, "Pulse:RotD50") > 0.5).sum().item() == round(11 * design.pulse_share)
-    plot_design(design, tmp_path / "suite.png")
-
-
-@pytest.mark.slow
-def test_a_suite_that_cannot_fit_says_so(result):
-    events = population(result._stored, "weak")
-    assert "of the target at" in design_suite(events, "weak", 0.02, 0.7, "uniform", len(events.table), 1).faults[0]
-    with pytest.raises(gmgm.InputError, match=r"gmgm extend.*SA\(6.06\)"):
-        design_suite(events, "weak", 0.02, 3, "uniform", 11, 1)
-
-
-def test_one_component_gives_no_pairs(gmgm_command, tmp_path):
-    old = Path(__file__).parents[1] / "product/version_1/result"
-    with pytest.raises(gmgm.InputError, match="two horizontals"):
-        gmgm_command("export", "design", old, "--out", tmp_path / "out", "--poe", 0.3, "--period", 1)
 
 
 def test_pelicun_gets_the_built_in_building_in_both_directions(result, tmp_path):

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from scipy.stats import qmc
 
 from gmgm.demands import choice
-from gmgm.demands.estimates import ResponseCurve, Sample, collapse_number
+from gmgm.demands.estimates import AnalysedCatalogue, ResponseCurve, collapse_number
 from gmgm.demands.fragility import fit_fragility
 from gmgm.demands.predictions import terms
 
@@ -36,7 +36,9 @@ def sampled(weight, index, other, seed, batches=(200,), collapsed=None, inflatio
         taken[rows] = True
     rows = np.flatnonzero(taken)
     fallen = np.zeros(len(rows), bool) if collapsed is None else collapsed[rows]
-    return Sample(weight, chance, terms(other[:, None], index, rows), rows, fallen, np.ones(1), np.full(1, inflation))
+    return AnalysedCatalogue(
+        weight, chance, terms(other[:, None], index, rows), rows, fallen, np.ones(1), np.full(1, inflation)
+    )
 
 
 def level_of(weight, response, number):

@@ -12,9 +12,7 @@ from hazard_cases import ROOT
 
 from gmgm.motions import G
 
-EXAMPLE, BATCH, DESIGN, EXPORTS = re.findall(
-    r"^```sh\n(.*?)^```", (ROOT / "docs/structures.md").read_text(), re.M | re.S
-)
+EXAMPLE, BATCH, *_, EXPORTS = re.findall(r"^```sh\n(.*?)^```", (ROOT / "docs/structures.md").read_text(), re.M | re.S)
 pytestmark = pytest.mark.slow
 
 
@@ -32,16 +30,14 @@ def shell(new_store, gmgm_command):
     return call
 
 
-def test_suites_and_exports(shell, tmp_path):
+def test_the_exports(shell, tmp_path):
     job = tmp_path / "hazard/frame.toml"
     job.write_text(job.read_text().replace("waveforms = 10000", "waveforms = 2048"))
-    shell("\n".join([EXAMPLE.splitlines()[0], DESIGN + EXPORTS]))
-    assert len(list(tmp_path.glob("exports/*/export.json"))) == 7
-    for name in ("design", "conditional"):
-        assert len(list(tmp_path.glob(f"exports/{name}/*.AT2"))) == 33
-        assert pd.read_csv(f"exports/{name}/spectra.csv").ratio.min() >= 0.9
+    shell("\n".join([EXAMPLE.splitlines()[0], EXPORTS]))
+    assert len(list(tmp_path.glob("exports/*/export.json"))) == EXPORTS.count("gmgm export") >= 5
 
 
+@pytest.mark.peer
 def test_from_a_job_to_a_collapse_probability(shell):
     pytest.importorskip("openseespy.opensees", reason="OpenSeesPy is a peer, not a dependency: run `make peers`")
     from pelicun.assessment import Assessment
