@@ -8,19 +8,8 @@ from numpy.typing import ArrayLike
 from gmgm.amplitudes.margins import margins_of
 from gmgm.errors import InputError
 from gmgm.gmm import Gmm, Scenarios
+from gmgm.gmm.fields import FIELDS, OF_RUPTURE, checked_field
 
-# name: (lowest, highest, what to give)
-_LIMITS = {
-    "rjb": (0, 2e4, "the Joyner-Boore distance in km, 0 or more"),
-    "rx": (-2e4, 2e4, "a distance in km, positive on the hanging wall"),
-    "ztor": (0, 700, "the depth to the top of the rupture in km, from 0 to 700"),
-    "dip": (1e-3, 90, "an angle in degrees, above 0 and up to 90"),
-    "rake": (-180, 180, "an angle in degrees, from -180 to 180"),
-    "width": (1e-3, 1000, "the down-dip width in km, above 0 and up to 1,000"),
-    "zhyp": (0, 700, "the depth of the hypocentre in km, from 0 to 700"),
-    "z1_m": (0, 1e4, "a depth in m, from 0 to 10,000"),
-    "z2p5_km": (0, 20, "a depth in km, from 0 to 20"),
-}
 # Two unlike ruptures. A GMM needs a quantity if its value in one, put into the other, changes the GMM's answer.
 _STRIKE_SLIP = {"rjb": 30.0, "rx": -30.0, "ztor": 0.0, "dip": 90.0, "rake": 0.0, "width": 8.0, "zhyp": 5.0}
 _HANGING_WALL = {"rjb": 0.0, "rx": 8.0, "ztor": 4.0, "dip": 40.0, "rake": 90.0, "width": 25.0, "zhyp": 45.0}
@@ -43,7 +32,7 @@ def with_geometry(gmm: Gmm, scenarios: np.ndarray, n: int, given: Mapping[str, A
                 f"distance to the rupture, and cannot be less than {name}. Correct one of them."
             )
     missing = [name for name in _STRIKE_SLIP if name not in columns]
-    if len(missing) == len(_STRIKE_SLIP):
+    if len(missing) == len(OF_RUPTURE):
         return Scenarios(mw, rrup, vs30, **{name: np.array([np.nan]) for name in missing}, **columns)
     if needed := [name for name in missing if _uses(gmm, name)]:
         raise InputError(
@@ -54,14 +43,15 @@ def with_geometry(gmm: Gmm, scenarios: np.ndarray, n: int, given: Mapping[str, A
 
 
 def _checked(name: str, value: ArrayLike, count: int) -> np.ndarray:
-    try:
-        values = np.broadcast_to(np.asarray(value, dtype=np.float64), count)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a number, or a flat array as long as mw, rrup or vs30 ({count}).") from None
-    lowest, highest, remedy = _LIMITS[name]
-    if not (good := (values >= lowest) & (values <= highest)).all():
-        raise InputError(f"{name} is {values[~good][0]:g}. Give {remedy}.")
-    return values
+    values = checked_field(name, value)
+    if len(values) not in (1, count):
+        raise InputError(f"{name} must be a number, or a flat array as long as mw, rrup or vs30 ({count}).")
+    # A record's metadata may have a depth above sea level, or no width. A GMM's equations may not.
+    if name in ("dip", "width") and values.min() <= 0:
+        raise InputError(f"{name} is 0. Give {FIELDS[name].meaning}, above 0.")
+    if name in ("ztor", "zhyp") and values.min() < 0:
+        raise InputError(f"{name} is {values.min():g}. Give {FIELDS[name].meaning}, below the surface.")
+    return np.broadcast_to(values, count)
 
 
 def _uses(gmm: Gmm, name: str) -> bool:

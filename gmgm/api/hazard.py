@@ -23,7 +23,7 @@ from gmgm.hazard.results.replay import replay
 from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.sampling.workers import open_workers
 from gmgm.motions import Motions, WaveformModel
-from gmgm.motions.lengths import joined
+from gmgm.motions.lengths import concatenated
 from gmgm.registry.location import database
 
 
@@ -91,7 +91,7 @@ class HazardResult:
         if not blocks:
             raise InputError("No events are given. Take their numbers from the catalogue.")
         order = np.argsort(np.concatenate([places for places, _ in blocks]))
-        return Motions(joined([motions.acceleration for _, motions in blocks])[order], blocks[0][1].dt)
+        return concatenated([motions for _, motions in blocks]).take(order)
 
     def add_measures(
         self,

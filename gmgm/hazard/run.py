@@ -14,28 +14,33 @@ import numpy as np
 import pandas as pd
 
 from gmgm import __version__, progress
-from gmgm.amplitudes.margins import margins_of
+from gmgm.amplitudes.margins import MATCHING_VERSION
 from gmgm.errors import InputError
 from gmgm.files.atomic import read_json, staged_folder, write_json
+from gmgm.hazard.curves.prediction import as_table
 from gmgm.hazard.curves.rates import Rates
 from gmgm.hazard.job import models
-from gmgm.hazard.job.conditions import check_conditions, conditions_of
+from gmgm.hazard.job.conditions import check_conditions
 from gmgm.hazard.job.gmms import check_gmms
 from gmgm.hazard.job.settings import Job, parse_job
-from gmgm.hazard.job.tree import Tree
+from gmgm.hazard.job.stages import stages_of
+from gmgm.hazard.job.tree import Tree, own_gmm_checksums
 from gmgm.hazard.results.folder import PLAN, clear, finish, outputs, write_table
 from gmgm.hazard.results.record import FORMAT_VERSION, RUN, UNFINISHED, Plan, Run, source_copy
 from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.sampling import loop
 from gmgm.hazard.sampling.chunks import CHUNK_FILES, read_chunks
+from gmgm.hazard.sampling.draws import catalogue_key
 from gmgm.hazard.sampling.importance import ImportanceSampler
 from gmgm.hazard.sampling.limits import check_sampling
 from gmgm.hazard.sampling.simulations import Simulation
+from gmgm.hazard.sampling.waveforms import BLOCK, OtherWaveformsError
 from gmgm.hazard.sampling.workers import Map
 from gmgm.models.card import CARD, WEIGHTS
 from gmgm.motions import WaveformModel
 
 _LIBRARIES = ("torch", "numpy", "scipy", "numba", "pandas", "pygmm", "mlflow")
+_REMEDY = "Choose another --out, or pass --overwrite to replace it."
 
 
 @dataclass(frozen=True)
@@ -52,7 +57,7 @@ def plan(job: Job, origin: object, beside: Path | None, own: Mapping[str, Wavefo
     tree = plan_tree(job, origin, beside, own)
     identities, folders = models.resolve_models(job, own, origin, beside)
     check_sampling(tree, origin)
-    _check_conditions(tree, identities, own, origin)
+    _check_conditions(tree, identities, origin)
     content, checksum = job.model_dump(mode="json", exclude_none=True), tree.sources.checksum
     return {
         "format_version": FORMAT_VERSION,
@@ -61,24 +66,12 @@ def plan(job: Job, origin: object, beside: Path | None, own: Mapping[str, Wavefo
         "seed": job.seed,
         "models": identities,
         "source_model": {"file": next(iter(tree.sources.files)), "checksum": checksum} if checksum else None,
-        "amplitudes": _own_amplitudes(tree, own),
+        "amplitudes": own_gmm_checksums(tree, own),
+        "stages": stages_of(tree),
+        "matching": {branch.label: MATCHING_VERSION for branch in job.branches if branch.amplitudes},
         "libraries": {"gmgm": __version__, "python": platform.python_version()}
         | {name: metadata.version(name) for name in _LIBRARIES},
     }, Inputs(tree, folders)
-
-
-def _own_amplitudes(tree: Tree, own: Mapping[str, Any]) -> dict[str, str]:
-    """A checksum of what each of the user's own GMMs predicts for some of the ruptures."""
-    found = {}
-    for predictor in tree.predictors:
-        if predictor.branch.amplitudes in own and (gmm := tree.amplitudes(predictor, 0)):
-            ruptures = tree.at(0).ruptures
-            rows = np.flatnonzero(tree.serving(0, predictor.branch_set)[ruptures.source])
-            margins = margins_of(gmm, ruptures.scenarios(tree.job.sites[0], rows[:: len(rows) // 50 + 1]))
-            found[predictor.label] = hashlib.sha256(
-                np.round([margins.ln_median, margins.sigma], 3).tobytes()
-            ).hexdigest()
-    return found
 
 
 def plan_tree(job: Job, origin: object, beside: Path | None, own: Mapping[str, Any] | None = None) -> Tree:
@@ -97,6 +90,7 @@ def execute(
     if (out / RUN).exists():
         stored = Stored.open(out, own)
         _require_same(stored.run, planned, f"{out} already holds a result")
+        _require_same_objects(stored, f"{out} already holds a result")
         progress.note(f"{out} already holds this run. Pass --overwrite to do it again.")
         shutil.rmtree(out / UNFINISHED, ignore_errors=True)
         return stored
@@ -104,6 +98,7 @@ def execute(
     _copy_inputs(planned, inputs, out)
     run: Run = {**planned, "catalogues": {}, "rates": {}, "cycles": 0, "waveforms": 0, "shortfalls": [], "warnings": []}
     sampling, worst = Stored(out, run, own, inputs.tree), 0.0
+    _require_same_objects(sampling, f"{out} holds an unfinished run")
     for site in range(len(sampling.job.sites)):
         banks: list[Rates] = []
         for stage, cov in loop.simulate(inputs.tree, site, sampling.measurer, out / UNFINISHED, workers):
@@ -118,14 +113,10 @@ def execute(
     return sampling
 
 
-def _check_conditions(
-    tree: Tree, identities: Mapping[str, models.Identity], own: Mapping[str, Any], origin: object
-) -> None:
+def _check_conditions(tree: Tree, identities: Mapping[str, models.Identity], origin: object) -> None:
     for predictor in tree.predictors:
         reference = predictor.branch.model
-        names = conditions_of(own.get(reference)) or (
-            identities[reference].get("conditions", []) if predictor.gmm is None else []
-        )
+        names = [] if predictor.gmm else identities[reference].get("conditions", [])
         for number, site in enumerate(tree.job.sites if names else ()):
             served = tree.serving(number, predictor.branch_set)
             check_conditions(tree.at(number), site, served, names, f"{origin}: the model {reference}")
@@ -189,8 +180,10 @@ def _store(simulation: Simulation, site: int, tree: Tree, banks: list[Rates], ru
             "pilot": draws.pilot,
             **file,
         }
-        if draws.margins is not None:
-            run["catalogues"][draws.key]["margins"] = write_table([draws.margins], out, f"{draws.key}-margins")
+        if draws.controls:
+            run["catalogues"][draws.key]["margins"] = write_table(
+                [as_table(draws.controls)], out, f"{draws.key}-margins"
+            )
         run["waveforms"] += file["events"] + draws.pilot
     run["cycles"] = max(run["cycles"], cycles)
 
@@ -206,17 +199,46 @@ def _numbered(files: Sequence[Path], sources: Sequence[str], cycles: int) -> Ite
 
 
 def _require_same(earlier: Plan, now: Plan, situation: str) -> None:
-    remedy = "Choose another --out, or pass --overwrite to replace it."
     # Parsed again, since an earlier release filled in fewer defaults.
     before, after = (
         parse_job(each["job"], situation).model_dump(exclude={"format_version"}) for each in (earlier, now)
     )
-    if changed := [key for key in after if before[key] != after[key]]:
-        raise InputError(f"{situation} of another job (changed: {', '.join(changed)}). {remedy}")
+    changed = [key for key in after if before[key] != after[key]]
+    if changed:
+        raise InputError(f"{situation} of another job (changed: {', '.join(changed)}). {_REMEDY}")
     if earlier["source_model"] != now["source_model"]:
-        raise InputError(f"{situation} whose source model has changed since. {remedy}")
+        raise InputError(f"{situation} whose source model has changed since. {_REMEDY}")
     if earlier.get("amplitudes", {}) != now.get("amplitudes", {}):
-        raise InputError(f"{situation} in which your own GMM gave other amplitudes. {remedy}")
+        raise InputError(f"{situation} in which your own GMM gave other amplitudes. {_REMEDY}")
     for reference, model in now["models"].items():
         if any(earlier["models"][reference].get(key) != model.get(key) for key in ("kind", "class", "checksum")):
-            raise InputError(f"{situation} in which '{reference}' was another model. {remedy}")
+            raise InputError(f"{situation} in which '{reference}' was another model. {_REMEDY}")
+
+
+def _require_same_objects(stored: Stored, situation: str) -> None:
+    """A Python object has no checksum. So it must make again some of the waveforms that the folder has of it."""
+    tree = stored.tree
+    for number, predictor in enumerate(tree.predictors):
+        reference = predictor.branch.model
+        if predictor.gmm or stored.run["models"][reference]["kind"] != "python":
+            continue
+        for site, events in _some_measured_events(stored, number):
+            block = events[events["seed"] == events["seed"].iloc[0]]
+            try:
+                stored.measurer(site, predictor).again(block, np.arange(min(len(block), 8)))
+            except OtherWaveformsError as error:
+                raise InputError(f"{situation} in which '{reference}' gave other motions: {error}. {_REMEDY}") from None
+            break
+
+
+def _some_measured_events(stored: Stored, predictor: int) -> Iterator[tuple[int, pd.DataFrame]]:
+    """Whole blocks of a predictor's catalogues or finished chunks, each with the number of its site."""
+    paths = len(stored.tree.paths)
+    for site in range(len(stored.job.sites)):
+        for path in [None] if stored.job.sampling.method == "importance" else range(paths):
+            key = catalogue_key(predictor, site, path, paths)
+            if key in stored.run["catalogues"]:
+                tables = iter([stored.read(key, filters=[("event", "<", BLOCK)])])
+            else:
+                tables = (read_chunks([file]) for file in sorted((stored.folder / UNFINISHED).glob(f"{key}-*.parquet")))
+            yield from ((site, table) for table in tables if len(table))

@@ -2,33 +2,15 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gmgm.errors import InputError, RangeWarning, suggest
+from gmgm.gmm.fields import FIELDS, checked_field
 from gmgm.motions.protocol import expand_scenarios
 
-
-class Condition(NamedTuple):
-    meaning: str
-    column: str  # of a dataset's metadata.csv
-    low: float  # a value outside these limits is a mistake, or a code for an unknown one
-    high: float
-
-
-CONDITIONS = {
-    "zhyp": Condition("the hypocentre's depth in km", "source_depth_km", -5, 700),
-    "ztor": Condition("the depth of the rupture's top in km", "source_ztor_km", -5, 700),
-    "rake": Condition("the rake in degrees", "source_rake_deg", -180, 180),
-    "dip": Condition("the dip in degrees", "source_dip_deg", 0, 90),
-    "width": Condition("the rupture's down-dip width in km", "source_width_km", 0, 400),
-    "rjb": Condition("the Joyner-Boore distance in km", "path_jb_distance_km", 0, 2000),
-    "rx": Condition("the distance across strike from the rupture's top edge in km", "path_rx_distance_km", -2000, 2000),
-    "z1_m": Condition("the depth to a shear-wave velocity of 1 km/s in m", "station_z1_m", 0, 10_000),
-    "z2p5_km": Condition("the depth to a shear-wave velocity of 2.5 km/s in km", "station_z2p5_km", 0, 20),
-}
+CONDITIONS = FIELDS
 
 
 def check_names(names: Sequence[str]) -> None:
@@ -74,15 +56,7 @@ def warn_outside(values: np.ndarray, names: Sequence[str], ranges: Mapping[str, 
 
 
 def _checked(name: str, given: Mapping[str, ArrayLike], model: str) -> np.ndarray:
-    meaning, _, low, high = CONDITIONS[name]
     if name not in given:
+        meaning = CONDITIONS[name].meaning
         raise InputError(f"{model} also needs {name}, {meaning}. In Python, give conditions={{'{name}': ...}}.")
-    try:
-        values = np.atleast_1d(np.asarray(given[name], float))
-    except (TypeError, ValueError):
-        values = None
-    if values is None or values.ndim != 1:
-        raise InputError(f"{name} must be a number or a flat array. Give {meaning}.")
-    if (wrong := values[~((values >= low) & (values <= high))]).size:
-        raise InputError(f"{name} is {wrong[0]:g}. Give {meaning}, from {low:g} to {high:g}.")
-    return values
+    return checked_field(name, given[name])

@@ -1,47 +1,43 @@
 """A trained generator with its card: what `load_model` returns."""
 
-import threading
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-import safetensors
 import torch
 from numpy.typing import ArrayLike
 
+from gmgm.amplitudes.margins import checked_truncation
+from gmgm.amplitudes.protocol import AmplitudeModel, as_gmm
 from gmgm.amplitudes.regression import MEMBERS
-from gmgm.errors import GmgmError, InputError
+from gmgm.amplitudes.request import Request
+from gmgm.errors import InputError
 from gmgm.files.atomic import sha256
 from gmgm.files.settings import parse_settings
-from gmgm.models import rejection
-from gmgm.models.architectures import Network, architecture
-from gmgm.models.card import CARD, WEIGHTS, Card, Tolerance, read_card
+from gmgm.models.batches import one_thread
+from gmgm.models.borrowing import with_borrowed_matching
+from gmgm.models.card import WEIGHTS, Card, Tolerance
+from gmgm.models.chain import Chain, Chained
 from gmgm.models.conditions import warn_outside, with_conditions
-from gmgm.models.devices import exact_device
+from gmgm.models.loading import load_generator
+from gmgm.models.matched import MatchedModel
 from gmgm.models.networks import Sampler
-from gmgm.models.tensors import load_tensors, save_tensors
+from gmgm.models.saved_network import SavedNetwork
+from gmgm.models.tensors import save_tensors
+from gmgm.models.trait_chain import trait_chain
 from gmgm.models.triaxial.generator import TriaxialGenerator
 from gmgm.motions import Motions, ValidRange
-from gmgm.motions.layout import DT
-from gmgm.motions.protocol import checked_epsilon, checked_seed
+from gmgm.motions.protocol import checked_epsilon, checked_rows, seed_or_any
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from gmgm.amplitudes.protocol import AmplitudeModel
-    from gmgm.models.matched import MatchedModel
-
-# Draws with no hit before a scenario counts as out of reach: about a second of cheap ones, or minutes of syntheses.
-_DRAW_LIMIT = {True: 2_000_000, False: 100_000}
-
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """A ground-motion generative model."""
+class Model(Chained):
+    """A ground-motion generative model, as `load_model` returns it."""
 
     card: Card = field(repr=False)
     _generator: Sampler = field(repr=False)
@@ -74,7 +70,7 @@ class Model:
 
     @property
     def has_regression(self) -> bool:
-        """Whether a regression sets its amplitudes, so that it can be adapted, or take a ground-motion model's."""
+        """Whether a regression sets its amplitudes, so that it can be adapted and has an ensemble."""
         return isinstance(self._generator, TriaxialGenerator)
 
     @property
@@ -99,16 +95,16 @@ class Model:
 
     def with_amplitudes(
         self,
-        gmm: "str | AmplitudeModel",
+        gmm: str | AmplitudeModel,
         *,
         tectonics: str | None = None,
         region: str | None = None,
         truncation: float | None = None,
-    ) -> "MatchedModel":
+    ) -> MatchedModel:
         """The same network, making motions whose PGA, PGV and spectrum follow a ground-motion model (GMM).
 
-        The GMM does not fix durations, pulses or the vertical, which remain this model's. Only a model of the triaxial
-        preset can do this.
+        The GMM does not fix durations, pulses or the vertical, which remain this model's. The model must have two or
+        three components.
 
         Parameters
         ----------
@@ -127,9 +123,8 @@ class Model:
         MatchedModel
             Its `generate` also takes the rupture's geometry and the site's basin depths.
         """
-        from gmgm.models.matched import MatchedModel
-
-        return MatchedModel.of(self, gmm, tectonics, region, truncation)
+        self._chain(given=True)  # refuses a model of one component
+        return MatchedModel(self, as_gmm(gmm, region, tectonics), checked_truncation(truncation))
 
     def generate(
         self,
@@ -164,7 +159,7 @@ class Model:
         scenarios = with_conditions(mw, rrup, vs30, n, conditions, self.conditions, self.name)
         self.valid_range.warn_outside(scenarios[:, :3], self.name)
         warn_outside(scenarios[:, 3:], self.conditions, self.condition_ranges, self.name)
-        return self._finish(*self._draw(scenarios, seed, epsilon))
+        return self._chain().make(self._request(scenarios, seed, epsilon))
 
     def generate_some(
         self,
@@ -179,62 +174,17 @@ class Model:
     ) -> Motions:
         """Some rows of what `generate` gives, for the cost of their batches alone."""
         scenarios = with_conditions(mw, rrup, vs30, 1, conditions, self.conditions, self.name)
-        return self._finish(*self._draw(scenarios, seed, epsilon), np.asarray(rows))
+        return self._chain().make(self._request(scenarios, seed, epsilon), checked_rows(rows, len(scenarios)))
 
-    def _draw(
-        self, scenarios: np.ndarray, seed: int | None, epsilon: ArrayLike | None
-    ) -> tuple[np.ndarray, np.ndarray, np.random.Generator]:
-        generator, rng = self._generator, np.random.default_rng(checked_seed(seed))
-        shape = len(scenarios), self.epsilons
-        epsilon = rng.standard_normal(shape) if epsilon is None else checked_epsilon(epsilon, shape)
-        if generator.joint and len(scenarios):
-            tolerance = np.array([self._tolerance.mw, self._tolerance.rrup, self._tolerance.vs30])
-            limit = _DRAW_LIMIT[generator.narrows]
-            with _one_thread():
-                scenarios = rejection.serve(
-                    scenarios, tolerance, generator.propose, rng, generator.narrows, limit, generator.tighter_near
-                )
-        return scenarios, epsilon, rng
+    def _chain(self, given: bool = False) -> Chain:
+        if isinstance(self._generator, TriaxialGenerator):
+            return trait_chain(self._generator, self.card, self.name, self._tolerance, given)
+        network = SavedNetwork(self._generator, self.card, self.name, self._tolerance)
+        return with_borrowed_matching(network) if given else Chain(None, network)
 
-    def _finish(
-        self,
-        inputs: np.ndarray,
-        epsilon: np.ndarray,
-        rng: np.random.Generator,
-        wanted: np.ndarray | None = None,
-        make: Callable[[slice, np.random.Generator], np.ndarray] | None = None,
-        samples: int | None = None,
-    ) -> Motions:
-        """The motions, batch by batch, padded with zeros to the length of the longest.
-
-        `make` gives a batch's rows in place of the generator's own way, and `samples` is then that length.
-        """
-        generator = self._generator
-        samples = samples or generator.samples_for(inputs, epsilon)
-        out = np.zeros((len(inputs), self.components, samples), np.float32)
-        batches = [slice(start, start + generator.batch) for start in range(0, len(out), generator.batch)]
-        streams = rng.spawn(len(batches))
-        if wanted is not None:
-            needed = np.unique(wanted // generator.batch)
-            batches, streams = [batches[k] for k in needed], [streams[k] for k in needed]
-
-        def fill(rows: slice, stream: np.random.Generator) -> None:
-            with _one_thread():
-                made = make(rows, stream) if make else generator.accelerograms(inputs[rows], stream, epsilon[rows])
-                out[rows, :, : made.shape[-1]] = made.reshape(-1, self.components, made.shape[-1])
-            if not np.isfinite(out[rows].sum()):
-                raise GmgmError(f"{self.name} gave waveforms that are not finite. Keep within {self.valid_range}.")
-
-        # A caller on another thread is a worker among others, and already has its share of the cores.
-        threads = torch.get_num_threads() if threading.current_thread() is threading.main_thread() else 1
-        if min(threads, len(batches)) > 1:
-            with ThreadPoolExecutor(threads) as pool:
-                list(pool.map(fill, batches, streams))
-            torch.set_num_threads(threads)
-        else:
-            with _one_thread():
-                list(map(fill, batches, streams))
-        return Motions(out if wanted is None else out[wanted], DT)
+    def _request(self, scenarios: np.ndarray, seed: int | None, epsilon: ArrayLike | None) -> Request:
+        checked = None if epsilon is None else checked_epsilon(epsilon, (len(scenarios), self.epsilons))
+        return Request(scenarios, seed_or_any(seed), checked)
 
 
 def like_records(model: Model, scenarios: "np.ndarray | pd.DataFrame", seed: int) -> Motions:
@@ -249,20 +199,21 @@ def like_records(model: Model, scenarios: "np.ndarray | pd.DataFrame", seed: int
     if not isinstance(scenarios, np.ndarray):
         scenarios = scenarios[["mw", "rrup", "vs30", *model.conditions]].to_numpy(float)
     if not follows_scenarios(model):
-        return model._finish(free_draws(model, len(scenarios), rng)[1], np.empty((len(scenarios), 0)), rng)
+        _, drawn = free_draws(model, len(scenarios), rng)
+        request = Request(drawn, seed, np.empty((len(drawn), 0)))
+        return model._chain().network.make(request, None, np.arange(len(drawn)))
     if generator.joint:
-        limits = model.valid_range
-        scenarios = np.clip(scenarios, *np.transpose([limits.mw, limits.rrup, limits.vs30]))
-    everywhere = model.card.model_copy(update={"valid_range": ValidRange(*[(0, np.inf)] * 3), "training": {}})
+        scenarios = model.valid_range.nearest(scenarios)
     mw, rrup, vs30, *further = scenarios.T
     conditions = dict(zip(model.conditions, further, strict=True))
-    return replace(model, card=everywhere).generate(mw, rrup, vs30, seed=seed, conditions=conditions)
+    checked = with_conditions(mw, rrup, vs30, 1, conditions, model.conditions, model.name)
+    return model._chain().make(Request(checked, seed))
 
 
 def free_draws(model: Model, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Scenarios and unfinished waveforms, as they come, of a model that cannot follow scenarios."""
     generator, anywhere = model._generator, np.array([[-np.inf] * 3, [np.inf] * 3])
-    with _one_thread():
+    with one_thread():
         draws = [generator.propose(count - start, rng, anywhere) for start in range(0, count, generator.batch)]
     scenarios, waveforms = map(np.concatenate, zip(*draws, strict=True))
     return scenarios, waveforms
@@ -290,27 +241,5 @@ def save_model(model: Model, folder: Path) -> Card:
 
 def open_model(folder: Path, name: str | None = None, device: str | None = None) -> Model:
     """Load a model folder, onto a GPU if there is one. Nothing in the folder is run."""
-    card = read_card(folder)
-    network = parse_settings(Network, card.network, folder / CARD)
-    with torch.random.fork_rng(devices=[]):  # building a network draws initial weights
-        generator = architecture(network).generator(network, card.post_processing)
-    try:
-        generator.load_state_dict(load_tensors(folder / WEIGHTS))
-    except (RuntimeError, safetensors.SafetensorError) as error:
-        raise InputError(f"{folder / WEIGHTS} does not hold a {card.title} ({error}). Export it again.") from None
-    generator.to(exact_device(device))
-    return Model(card, generator.eval().requires_grad_(False), name or str(folder))
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """Inference on one thread. Sums split over threads would round differently from one core count to another."""
-    threads = torch.get_num_threads()
-    if threads > 1:
-        torch.set_num_threads(1)
-    try:
-        with torch.inference_mode():
-            yield
-    finally:
-        if threads > 1:
-            torch.set_num_threads(threads)
+    card, generator = load_generator(folder, device)
+    return Model(card, generator, name or str(folder))

@@ -1,38 +1,39 @@
-"""The length of each motion in a batch whose shorter motions are padded with zeros."""
+"""Batches of motions that differ in length, and are padded with zeros to the longest."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gmgm.motions.layout import SAMPLES
 from gmgm.motions.motions import Motions
-
-
-def own_lengths(acceleration: np.ndarray) -> np.ndarray:
-    """The samples of each of (motions, components, samples), without the whole blocks of `SAMPLES` zeros at its end."""
-    samples = acceleration.shape[-1]
-    lengths = np.full(len(acceleration), min(SAMPLES, samples))
-    for start in range(SAMPLES, samples, SAMPLES):
-        moving = acceleration[..., start : start + SAMPLES].any(axis=(1, 2))
-        lengths[moving] = min(start + SAMPLES, samples)
-    return lengths
 
 
 def by_length(motions: Motions) -> Iterator[tuple[np.ndarray, Motions]]:
     """For each length, the rows that have it, and their motions without the padding."""
-    lengths = own_lengths(motions.acceleration)
-    for length in np.unique(lengths):
-        rows = np.flatnonzero(lengths == length)
-        yield rows, Motions(motions.acceleration[rows, :, :length], motions.dt)
+    for length in np.unique(motions.lengths):
+        rows = np.flatnonzero(motions.lengths == length)
+        yield rows, _cut(motions, slice(None) if len(rows) == len(motions) else rows, length)
 
 
 def one_by_one(motions: Motions) -> Iterator[Motions]:
     """Each motion alone, without its padding."""
-    for motion, length in zip(motions.acceleration, own_lengths(motions.acceleration), strict=True):
-        yield Motions(motion[None, :, :length], motions.dt)
+    for row, length in enumerate(motions.lengths):
+        yield _cut(motions, slice(row, row + 1), length)
 
 
 def joined(batches: Sequence[np.ndarray]) -> np.ndarray:
     """Arrays (motions, components, samples) as one, each padded with zeros to the longest."""
     samples = max(batch.shape[-1] for batch in batches)
     return np.concatenate([np.pad(batch, [(0, 0), (0, 0), (0, samples - batch.shape[-1])]) for batch in batches])
+
+
+def concatenated(batches: Sequence[Motions]) -> Motions:
+    """Batches of one time step as one, with their lengths and the by-products that all of them have."""
+    lengths = np.concatenate([batch.lengths for batch in batches])
+    names = [name for name in batches[0].byproducts if all(name in batch.byproducts for batch in batches)]
+    byproducts = {name: np.concatenate([batch.byproducts[name] for batch in batches]) for name in names}
+    return Motions(joined([batch.acceleration for batch in batches]), batches[0].dt, lengths, byproducts)
+
+
+def _cut(motions: Motions, rows: slice | np.ndarray, samples: int) -> Motions:
+    byproducts = {name: values[rows] for name, values in motions.byproducts.items()}
+    return Motions(motions.acceleration[rows, :, :samples], motions.dt, motions.lengths[rows], byproducts)

@@ -28,7 +28,13 @@ class ValidRange:
         """True for each scenario that lies outside."""
         scenarios = np.stack(np.broadcast_arrays(mw, rrup, vs30), axis=-1)
         low, high = np.transpose([self.mw, self.rrup, self.vs30])
-        return np.asarray(((scenarios < low) | (scenarios > high)).any(axis=-1))
+        # Tables are stored in single precision, where an Mw of 7.9 is 7.9000001.
+        return np.asarray(((scenarios < low * (1 - 1e-6)) | (scenarios > high * (1 + 1e-6))).any(axis=-1))
+
+    def nearest(self, scenarios: np.ndarray) -> np.ndarray:
+        """The nearest rows of (Mw, Rrup, Vs30) that lie inside."""
+        low, high = np.transpose([self.mw, self.rrup, self.vs30])
+        return np.asarray(np.clip(scenarios, low, high))
 
     def warn_outside(self, scenarios: np.ndarray, model: str) -> None:
         """Warn, with the share affected, if any row of (Mw, Rrup, Vs30) lies outside."""
@@ -78,6 +84,21 @@ def checked_seed(seed: int | None) -> int | None:
     if seed is not None and (not isinstance(seed, int | np.integer) or seed < 0):
         raise InputError(f"seed is {seed!r}. Give a whole number, 0 or more.")
     return seed
+
+
+def seed_or_any(seed: int | None) -> int:
+    """The user's seed, checked, or a new one if there is none."""
+    checked = checked_seed(seed)
+    return int(np.random.default_rng().integers(2**63) if checked is None else checked)
+
+
+def checked_rows(rows: ArrayLike, count: int) -> np.ndarray:
+    """Numbers of rows among `count` motions."""
+    values = np.atleast_1d(rows)
+    whole = values.dtype.kind in "iu" or not values.size
+    if values.ndim != 1 or not whole or ((values < 0) | (values >= count)).any():
+        raise InputError(f"rows must be a flat array of whole numbers from 0 to {count - 1}, and not a mask.")
+    return values.astype(np.intp)
 
 
 def checked_epsilon(epsilon: ArrayLike, shape: tuple[int, int]) -> np.ndarray:

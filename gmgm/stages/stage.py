@@ -1,7 +1,7 @@
 """What a stage is, and what it is told about the motions that it receives."""
 
 import zlib
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -22,6 +22,8 @@ class Events:
     seed, row
         The seed of the call that made the motion, and the motion's place in that call. Together they name its random
         numbers, whichever other motions are made beside it.
+    ln_held, covered
+        As in `gmgm.amplitudes.drawing.Asked`: the peaks and the spectrum that were asked of the motion, if any were.
     """
 
     mw: np.ndarray
@@ -30,13 +32,16 @@ class Events:
     tectonics: np.ndarray
     seed: np.ndarray
     row: np.ndarray
+    ln_held: np.ndarray | None = None
+    covered: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.mw)
 
     def take(self, rows: slice | np.ndarray) -> "Events":
         """The events at `rows`."""
-        return Events(*(getattr(self, each.name)[rows] for each in fields(self)))
+        taken = {name: values[rows] for name, values in vars(self).items() if values is not None}
+        return Events(**taken)
 
     def streams(self, purpose: str) -> list[np.random.Generator]:
         """A random stream for each motion. Each `purpose`, such as "orientation", has streams of its own."""
@@ -49,7 +54,8 @@ class Stage(Protocol):
     """A step that changes motions, such as a rotation or a soil column.
 
     What a stage does to one motion must not depend on the other motions of the batch, because a result makes single
-    motions again. It draws any random numbers from `events.streams`, and it can be pickled for a worker.
+    motions again. It keeps the batch's number of samples, draws any random numbers from `events.streams`, and can be
+    pickled for a worker.
     """
 
     def __call__(self, motions: Motions, events: Events) -> Motions:

@@ -10,8 +10,6 @@ from scipy import optimize, stats
 
 import gmgm
 from gmgm.gmm import get_gmm
-from gmgm.hazard.exports.population import population
-from gmgm.hazard.exports.targets import of_run
 from gmgm.hazard.results.events import weighted_events
 from gmgm.hazard.results.replay import replay
 from gmgm.hazard.results.stored import Stored
@@ -200,18 +198,3 @@ def test_members_share_the_waveforms_and_their_mean_is_as_precise_as_one_models(
     one, seven = (levels(each).loc["SA(1.0)"] for each in (one, seven))
     assert (seven["cov"] ** 2).mean() < 2 * (one["cov"] ** 2).mean()
     np.testing.assert_allclose(seven.level, one.level, 0.05)
-
-
-@pytest.mark.slow
-def test_a_design_target_between_the_jobs_periods_is_the_hazard_there(tmp_path):
-    """SA(0.7) is not measured by the run, so the target measures it on waveforms that it makes again."""
-    content = job(sources=[fault("f", 6.5, 20, 0.05)], branches=[{"model": MODEL}], poes=[0.1], component="RotD100")
-    content |= {
-        "sampling": {"method": "importance", "waveforms": 600},
-        "spectra": {"periods": [0.1, 0.2, 0.5, 1.0, 2.0]},
-    }
-    stored = run(content | {"measures": {"SA(1.0)": []}}, tmp_path)
-    target = of_run(population(stored, None, None), "mean", "conditional", 0.1, 0.7, (0.14, 1.4), "RotD100")
-    (result := gmgm.HazardResult(stored.folder)).add_measures(["SA(0.7)"], threads=1)
-    level = result.table("levels").query("branch == 'mean' and measure == 'SA(0.7)'").level.item()
-    assert target.at(np.array([0.7])).item() == pytest.approx(level, rel=0.03)

@@ -7,14 +7,15 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from gmgm.amplitudes.targets import truncated
 from gmgm.hazard.curves.bank import Bank, BankCurve
-from gmgm.hazard.curves.control import Control, control_of
+from gmgm.hazard.curves.prediction import CONTROL, Control, Prediction
 from gmgm.hazard.curves.rates import Occurrences
-from gmgm.hazard.job.conditions import MEDIAN, SIGMA
-from gmgm.hazard.sampling.departures import Departures
 from gmgm.hazard.sampling.importance import epsilon_columns
-from gmgm.hazard.sampling.waveforms import CONTROL
+from gmgm.hazard.sampling.predicting import with_departure
+
+
+def truncated(z, truncation):
+    return z if truncation is None else stats.truncnorm.ppf(stats.norm.cdf(z), -truncation, truncation)
 
 
 @pytest.mark.parametrize(("truncation", "noise"), [(None, 0), (1.5, 0), (None, 0.08), (None, 0.2)])
@@ -33,7 +34,7 @@ def test_the_estimate_is_unbiased_and_its_cov_honest(truncation, noise):
         )
         asked = np.exp(ln_median[cell] + 0.6 * truncated(z, truncation))
         made = asked * np.exp(rng.normal(0.03, 0.08, count))
-        controls = Control(asked, ln_median, np.full(2, 0.6), truncation, noise), None
+        controls = Control(asked, Prediction(ln_median, np.full(2, 0.6), noise, truncation)), None
         estimates.append([BankCurve(Bank(events, made, rates, count, 0, c), 0).estimate(np.exp(5.3)) for c in controls])
     (poes, raw), covs = np.transpose([[e.poe for e in pair] for pair in estimates]), [pair[0].cov for pair in estimates]
     assert poes.mean() == pytest.approx(true, abs=3 * poes.std() / 200**0.5)
@@ -45,16 +46,15 @@ def test_a_pilot_finds_how_waveforms_depart_from_their_regression():
     """ln PGA is 5 + 0.6 e1 by the regression. The waveforms add 0.1 (Mw - 6) - 0.06 e1 + 0.15 e2, and noise of 0.05."""
     rng, count = np.random.default_rng(0), 512
     centres = pd.DataFrame({"mw": [5.5, 6.0, 7.0], "rrup_km": 20.0})
-    margins = pd.DataFrame({MEDIAN + "PGA": [5.0] * 3, SIGMA + "PGA": 0.6})
+    prediction = Prediction(np.full(3, 5.0), np.full(3, 0.6), direction=np.array([1.0, 0, 0]))
     cell, epsilon = rng.integers(3, size=count), rng.normal([2, 0, 0], 1, (count, 3))
     asked = 5 + 0.6 * epsilon[:, 0]
     made = asked + 0.1 * (centres["mw"].to_numpy()[cell] - 6) + epsilon @ [-0.06, 0.15, 0] + rng.normal(0, 0.05, count)
     pilot = pd.DataFrame(epsilon, columns=epsilon_columns(3))
     pilot = pilot.assign(cell=cell, PGA=np.exp(made), **{CONTROL + "PGA": np.exp(asked)})
 
-    found = Departures.fit(pilot, centres, margins, pd.DataFrame({"PGA": [1.0, 0, 0]}))
-    control = control_of(lambda: np.ones(1), found.added_to(margins), "PGA", None)
+    (control,) = with_departure([prediction], pilot, "PGA", centres)
     assert control.noise == pytest.approx(0.05, rel=0.1)
-    np.testing.assert_allclose(control.sigma[0] * found.directions[:, 0], [0.54, 0.15, 0], atol=0.01)
+    np.testing.assert_allclose(control.sigma[0] * control.direction, [0.54, 0.15, 0], atol=0.01)
     true = stats.norm.sf(6.3, [4.95, 5.0, 5.1], np.linalg.norm([0.54, 0.15, 0.05]))
     np.testing.assert_allclose(control.chance(np.exp(6.3)), true, rtol=0.05)

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from gmgm.hazard.curves.control import Control, epsilon_of
 from gmgm.hazard.curves.curve import Contributions, Curve, Influence, Sources, count_above, span_of
+from gmgm.hazard.curves.prediction import Control, epsilon_of
 from gmgm.hazard.curves.rates import Rates
 
 _REACH = 7.0  # standard deviations of a control's noise, below which a draw has no chance of exceeding
@@ -49,7 +49,8 @@ class Bank:
 
     def q(self, level: float) -> np.ndarray:
         """For each cell, the chance that one of its events exceeds."""
-        if (above := self.above(level)) != self._last[0]:  # every source and path asks for the same in turn
+        above = self.above(level)
+        if above != self._last[0]:  # every source and path asks for the same in turn
             self._last = above, np.bincount(self.cell[above], self.chance[above], self.rates.cells)
         return self._last[1]
 
@@ -64,11 +65,12 @@ class ControlBank(Bank):
 
     def __init__(self, events: pd.DataFrame, control: Control, rates: Rates, draws: int, simulation: int) -> None:
         super().__init__(events, control.values, rates, draws, simulation)
-        self._of, self._ln_values = control, np.log(self.values.astype(np.float64))
+        self._prediction, self._ln_values = control.prediction, np.log(self.values.astype(np.float64))
         self._last_sums: tuple[float, np.ndarray, np.ndarray] = np.nan, np.empty(0), np.empty(0)
 
     def exceeding(self, level: float) -> tuple[slice, np.ndarray]:
-        if not (noise := self._of.noise):
+        noise = self._prediction.noise
+        if not noise:
             return super().exceeding(level)
         near = self.above(level * np.exp(-_REACH * noise))
         return near, self.chance[near] * ndtr(-epsilon_of(level, self._ln_values[near], np.array(noise)))
@@ -77,7 +79,8 @@ class ControlBank(Bank):
         """For each cell, the chance that the control of one of its events exceeds: by the draws, and without them."""
         if level != self._last_sums[0]:
             rows, added = self.exceeding(level)
-            self._last_sums = level, np.bincount(self.cell[rows], added, self.rates.cells), self._of.chance(level)
+            sampled = np.bincount(self.cell[rows], added, self.rates.cells)
+            self._last_sums = level, sampled, self._prediction.chance(level)
         return self._last_sums[1:]
 
 
@@ -95,40 +98,45 @@ class BankCurve(Curve):
         return int(np.count_nonzero(expected[self.bank.cell[self.bank.above(level)]]))
 
     def influence(self, level: float, source: Sources) -> list[Influence]:
-        q, of_control = self._q(level, source)
-        slopes = self.bank.rates.occurrences(self.path, source).slopes(q)
-        banks = [(self.bank, 1.0), *([(self.bank.of_control, -of_control)] if of_control else [])]
-        parts = [
-            Influence(bank.simulation, bank.draws, bank.draw[rows], k * slopes[bank.cell[rows]] * added)
-            for bank, k in banks
-            for rows, added in [bank.exceeding(level)]
-        ]
-        if of_control and len(added := parts[0].added[parts[0].added != 0]):
-            # A few draws may all agree with their controls, which is no proof of an exact answer. So half a draw more,
-            # like the weakest that exceeds, counts as having disagreed.
-            parts.append(Influence(-1 - self.bank.simulation, self.bank.draws, np.zeros(1, int), added[:1] / 2**0.5))
-        return parts
+        bank = self.bank
+        q, beta = self._q(level, source)
+        slopes = bank.rates.occurrences(self.path, source).slopes(q)
+
+        def added_by(draws: Bank, factor: float) -> Influence:
+            rows, added = draws.exceeding(level)
+            return Influence(bank.simulation, bank.draws, draws.draw[rows], factor * slopes[draws.cell[rows]] * added)
+
+        made = added_by(bank, 1.0)
+        if not beta:
+            return [made]
+        # A few draws may all agree with their controls, which is no proof of an exact answer. So half a draw more, like
+        # the weakest that exceeds, counts as having disagreed. It stands alone, in a simulation of its own.
+        weakest = made.added[made.added != 0][:1]
+        unseen = Influence((bank.simulation, "unseen"), bank.draws, np.zeros(len(weakest), int), weakest / 2**0.5)
+        return [made, added_by(bank.of_control, -beta), unseen]
 
     def contributions(self, level: float) -> list[Contributions]:
         bank, above = self.bank, self.bank.above(level)
         cell, total, epsilon = bank.cell[above], bank.rates.occurrences(self.path, None).total, None
         weight = total[cell] * bank.chance[above]
         if bank.control is not None and weight.any():
-            epsilon = bank.control.epsilon(level)[cell]
+            epsilon = bank.control.prediction.epsilon(level)[cell]
             weight = weight * (total @ self._q(level, None)[0]) / weight.sum()
         return [Contributions(cell, bank.mw[above], bank.rrup[above], weight, bank.rates.shares(self.path), epsilon)]
 
     def _q(self, level: float, source: Sources) -> tuple[np.ndarray, float]:
-        """Each cell's chance of exceeding, less the draws' error in the control; and the share of that error taken.
+        """Equation 4: each cell's chance of exceeding, less the draws' error in the control; and its factor beta.
 
-        The share is 1, or less if the waveforms exceed less often than their controls. So no estimate is negative.
+        Beta is 1, or less if the waveforms exceed less often than their controls. So no estimate is negative.
         """
         bank = self.bank
+        made = bank.q(level)
         if bank.control is None:
-            return bank.q(level), 0.0
-        total, made = bank.rates.occurrences(self.path, source).total, bank.q(level)
-        if not (exceeding := total @ made):
+            return made, 0.0
+        expected = bank.rates.occurrences(self.path, source).total
+        exceedances = expected @ made
+        if not exceedances:
             return made, 0.0
         asked, exact = bank.of_control.sampled_and_exact(level)
-        share = float(exceeding / max(total @ asked, exceeding))
-        return made + share * (exact - asked), share
+        beta = float(exceedances / max(expected @ asked, exceedances))
+        return made + beta * (exact - asked), beta

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from gmgm.gmm import Gmm, get_gmm
-from gmgm.hazard.curves.control import chance_above, epsilon_of
 from gmgm.hazard.curves.curve import Contributions, Curve
+from gmgm.hazard.curves.prediction import chance_above, epsilon_of
 from gmgm.sources import Site, SiteSources
 from gmgm.sources.design_level import MODEL, design_level
 

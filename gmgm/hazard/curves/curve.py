@@ -6,7 +6,7 @@ also for a mean over branches that share their cycles. For one source this is th
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -57,7 +57,7 @@ class Contributions:
 class Influence:
     """What some cycles of a simulation add to an estimate, to first order. Its other cycles add nothing."""
 
-    simulation: int  # different simulations share no random number
+    simulation: Hashable  # different simulations share no random number
     cycles: int
     cycle: np.ndarray
     added: np.ndarray

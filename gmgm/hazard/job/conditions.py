@@ -4,7 +4,6 @@ Both are columns of the catalogue, so a waveform can be made again without the s
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,26 +11,23 @@ import pandas as pd
 from gmgm.amplitudes.margins import HELD_MEASURES, Margins
 from gmgm.errors import InputError
 from gmgm.gmm import Gmm
+from gmgm.gmm.fields import OF_SITE
 from gmgm.hazard.job.quantities import split_component
 from gmgm.models.conditions import CONDITIONS
-from gmgm.motions.measures import parse_measure
+from gmgm.motions.measures import from_published, parse_measure
 from gmgm.motions.tectonics import TECTONICS
 from gmgm.sources import Site, SiteSources
 from gmgm.sources.rupture_table.gmm import TableGmm
 
 MEDIAN, SIGMA, SETTING = "ln_median:", "sigma:", "tectonics"
-_OF_SITE = ("z1_m", "z2p5_km")
-
-
-def conditions_of(model: Any) -> tuple[str, ...]:
-    return tuple(getattr(model, "conditions", ()))
 
 
 def condition_values(at: SiteSources, site: Site, name: str) -> np.ndarray:
     """For each rupture, NaN where the job does not say."""
     ruptures = at.ruptures
-    if name in _OF_SITE:
-        return np.full(len(ruptures), np.nan if (value := getattr(site, name)) is None else value)
+    if name in OF_SITE:
+        value = getattr(site, name)
+        return np.full(len(ruptures), np.nan if value is None else value)
     # With no rake, the geometry is only assumed. A source may still state its depth, and have a place on the map.
     placed = np.array([bool(source.outlines) for source in at.sources])[ruptures.source]
     stated = {"zhyp": ruptures.zhyp > 0, "rjb": placed}.get(name, False)
@@ -43,9 +39,10 @@ def check_conditions(at: SiteSources, site: Site, served: np.ndarray, names: Seq
     for name in names:
         if name not in CONDITIONS:
             raise InputError(f"{model} is conditioned on '{name}', which no job can give. Use {', '.join(CONDITIONS)}.")
-        if (lacking := np.isnan(condition_values(at, site, name)) & served[at.ruptures.source]).any():
+        lacking = np.isnan(condition_values(at, site, name)) & served[at.ruptures.source]
+        if lacking.any():
             remedy = f"Add {name} to the site '{site.name}'."
-            if name not in _OF_SITE:
+            if name not in OF_SITE:
                 source = at.sources[at.ruptures.source[lacking.argmax()]].name
                 depth = "a depth, or " * (name == "zhyp")
                 remedy = f"The source '{source}' does not give it. Give it {depth}a geometry on the map with rake_deg."
@@ -59,7 +56,7 @@ def held_name(measure: str, component: str) -> str | None:
         return None
     if bare.startswith("SA("):
         return bare if parse_measure(bare).sa_period is not None else None
-    return {"PGA": "PGA", "PGV": "PGV_raw", "PGV_raw": "PGV_raw"}.get(bare)
+    return from_published(bare) if bare in ("PGA", "PGV", "PGV_raw") else None
 
 
 def settings_of(at: SiteSources, gmm: Gmm, rows: np.ndarray) -> np.ndarray:
@@ -78,8 +75,15 @@ def margin_columns(at: SiteSources, site: Site, gmm: Gmm, rows: np.ndarray, meas
     return table.assign(**{SETTING: pd.Categorical.from_codes(settings_of(at, gmm, rows), list(TECTONICS))})
 
 
-def margins_in(events: pd.DataFrame, truncation: float | None) -> Margins:
+def margins_in(events: pd.DataFrame, truncation: float | None) -> Margins | None:
+    """The reverse of `margin_columns`; None for events whose amplitudes are the model's own."""
+    if SETTING not in events:
+        return None
     names = tuple(name.removeprefix(MEDIAN) for name in events.columns if name.startswith(MEDIAN))
     ln_median, sigma = (events[[prefix + name for name in names]].to_numpy(np.float64) for prefix in (MEDIAN, SIGMA))
-    settings = pd.Index(TECTONICS).get_indexer(pd.Index(events[SETTING].astype(str)))
-    return Margins(names, ln_median, sigma, settings, truncation)
+    return Margins(names, ln_median, sigma, settings_in(events), truncation)
+
+
+def settings_in(events: pd.DataFrame) -> np.ndarray:
+    """The position in `TECTONICS` of each event that has a GMM's amplitudes."""
+    return np.asarray(pd.Index(TECTONICS).get_indexer(pd.Index(events[SETTING].astype(str))))

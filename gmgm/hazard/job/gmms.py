@@ -89,6 +89,8 @@ def _misplaced(job: Job, branch: Branch) -> str | None:
                 "region: only a conventional model has regions. Remove it, or use `serves` for regions of the source "
                 "model."
             )
+        if branch.truncation and not from_table:
+            return "truncation: it is for a GMM, and cannot cut a model's own amplitudes. Remove it."
         if branch.tectonics:
             return 'tectonics: it is for a GMM. Remove it, or add one, as in amplitudes = "Parker20".'
     return None

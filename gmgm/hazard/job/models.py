@@ -14,6 +14,9 @@ from gmgm.hazard.job.quantities import split_component
 from gmgm.hazard.job.settings import Branch, Job
 from gmgm.hazard.job.tree import Predictor
 from gmgm.models.card import CARD, WEIGHTS
+from gmgm.models.chain import Chain
+from gmgm.models.user_network import member_of
+from gmgm.models.wrapping import chain_of
 from gmgm.motions import WaveformModel
 from gmgm.motions.components import default_component, require_component
 
@@ -28,7 +31,7 @@ Identity = TypedDict(
         "class": NotRequired[str],  # of a Python object
         "checksum": NotRequired[str | None],
         "components": NotRequired[int],  # if more than one
-        "conditions": NotRequired[list[str]],  # of a saved model, beside Mw, Rrup and Vs30
+        "conditions": NotRequired[list[str]],  # beside Mw, Rrup and Vs30
     },
 )
 
@@ -42,11 +45,18 @@ class ModelFiles:
     card: bytes = field(repr=False)
     weights: bytes = field(repr=False)
 
-    def open(self) -> WaveformModel:
+    def open(self) -> Chain:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             Path(folder, CARD).write_bytes(self.card)
             Path(folder, WEIGHTS).write_bytes(self.weights)
-            return member_of(_open_saved(self.branch, Path(folder)), self.branch, self.member)
+            return branch_chain(_open_saved(self.branch, Path(folder)), self.branch, self.member)
+
+
+def branch_chain(model: object, branch: Branch, member: int | None = None) -> Chain:
+    """The chain of a branch's model, or of one member of its ensemble, without the job's own stages."""
+    if member is not None and branch.members:
+        model = member_of(model, branch.model, branch.members, member)
+    return chain_of(model, branch.model, given=bool(branch.amplitudes))
 
 
 def resolve_models(
@@ -63,33 +73,24 @@ def resolve_models(
         if reference not in identities:
             identities[reference], folder = _identify(reference, own, where, beside)
             folders |= {reference: folder} if folder else {}
-        if branch.amplitudes:
-            _check_matchable(
-                _open_saved(branch, folders[reference]) if reference in folders else own.get(reference), branch, where
-            )
-        if branch.members:
+        if branch.amplitudes or branch.members:
             model = _open_saved(branch, folders[reference]) if reference in folders else own.get(reference)
             try:
-                member_of(model, branch, 0)
+                branch_chain(model or _simulator(), branch, 0)
             except InputError as error:
-                raise InputError(f"{where}.members: {error}") from None
+                raise InputError(f"{where}.{'amplitudes' if branch.amplitudes else 'members'}: {error}") from None
     check_components(job, identities, origin)
     return identities, folders
-
-
-def _check_matchable(model: Any, branch: Branch, where: str) -> None:
-    if not has_regression(model):
-        raise InputError(
-            f"{where}.amplitudes: {branch.model} cannot take a GMM's amplitudes, since only a model of the triaxial "
-            "preset can. Use one such as cs-gmgm-3c@recommended."
-        )
 
 
 def check_components(job: Job, identities: Mapping[str, Identity], origin: object) -> None:
     """Stop a job that asks a waveform model for a component that it lacks."""
     for reference, identity in identities.items():
         asked = {"component": component_of(job, identity)}
-        asked |= {f"measures: {name}": named for name in job.levels if (named := split_component(name)[1])}
+        for name in job.levels:
+            _, named = split_component(name)
+            if named:
+                asked[f"measures: {name}"] = named
         for where, component in asked.items() if identity["kind"] != "gmm" else ():
             require_component(component, identity.get("components", 1), f"{origin}: {where}: the model {reference}")
 
@@ -122,21 +123,17 @@ def open_waveform_model(
             )
         return own[branch.model]
     if identity["kind"] == SIMULATOR:
-        from gmgm.models.simulator import Simulator
-
-        return Simulator()
+        return _simulator()
     model = _open_saved(branch, model_copy(out, identity))
     if model.card.checksum != identity["checksum"]:
         raise InputError(f"{model_copy(out, identity)} is not the model {str(identity['checksum'])[:12]}. Restore it.")
     return model
 
 
-def member_of(model: Any, branch: Branch, member: int | None) -> WaveformModel:
-    if member is None:
-        return model
-    if not hasattr(model, "ensemble"):
-        raise InputError(f"{branch.model} has no ensemble. Use a triaxial model, such as cs-gmgm-3c@recommended.")
-    return model.ensemble(branch.members)[member]
+def _simulator() -> WaveformModel:
+    from gmgm.models.simulator import Simulator
+
+    return Simulator()
 
 
 def _open_saved(branch: Branch, folder: Path) -> Any:
@@ -156,9 +153,10 @@ def _identify(
         return {"kind": "gmm"}, None
     if reference in own:
         model, folder = own[reference], None
-        checksum = getattr(getattr(model, "card", None), "checksum", None)
+        abilities = chain_of(model, reference).abilities
+        checksum = abilities.card.checksum if abilities.card else None
         identity = {"kind": "python", "class": type(model).__qualname__, "checksum": checksum}
-        components = int(getattr(model, "components", 1))
+        components, conditions = abilities.components, abilities.conditions
     elif reference.lower() == SIMULATOR:
         return {"kind": "simulator"}, None
     else:
@@ -171,14 +169,10 @@ def _identify(
             choices = [*GMMS, SIMULATOR, *own, *models.references()]
             raise InputError(f"{where}.model: there is no model '{reference}'. {suggest(reference, choices)}") from None
         identity = {"kind": "saved", "name": found.name, "version": found.version, "checksum": found.card.checksum}
-        if names := found.card.training.get("conditions"):
-            identity["conditions"] = list(names)
         folder, components = found.folder, found.card.components
+        conditions = tuple(found.card.training.get("conditions", ()))
+    if conditions:
+        identity["conditions"] = list(conditions)
     if components > 1:
         identity["components"] = components
     return identity, folder
-
-
-def has_regression(model: object) -> bool:
-    """Whether a regression asks for its amplitudes, as in the triaxial preset. A user's own model need not say."""
-    return bool(getattr(model, "has_regression", False))

@@ -21,7 +21,7 @@ from gmgm.sources import Site, Source, SourceFile
 from gmgm.sources.regions import region_key
 from gmgm.structures import ShearBuilding
 
-FORMAT_VERSION = 3  # each adds keys to the one before, and changes none
+FORMAT_VERSION = 4  # each adds keys to the one before, and changes none
 MOST_WAVEFORMS = 50_000_000  # for each branch and site: a hundred times the paper's Example 1
 MOST_CYCLES = 10**15
 MEAN, ALL = "mean", "all"  # the names of the weighted mean of the branches, and of the sum of the sources
@@ -58,6 +58,7 @@ class Branch(Settings):
     amplitudes: Name | None = None  # of a waveform model: a GMM or "table", in place of its own
     region: str | None = None  # of a GMM
     tectonics: str | None = None  # of a subduction GMM: "interface" or "intraslab"
+    truncation: PositiveFloat | None = None  # of its GMM, in place of the job's
     tolerance: Tolerance | None = None  # of a joint model
     members: int | None = Field(default=None, ge=2, le=100)  # of the model's ensemble, which share the weight
     serves: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None  # regions; by default all the others
@@ -96,7 +97,7 @@ def _named(typed: Any) -> Any:
 
 
 class Job(Settings):
-    format_version: Literal[1, 2, 3] = 3
+    format_version: Literal[1, 2, 3, 4] = 4
     title: Name = "Seismic hazard"
     years: PositiveFloat = 50
     seed: int = Field(default=1, ge=0, lt=2**63)

@@ -1,5 +1,6 @@
 """The logic tree: a ground-motion model for each set of regions, with each path through the sources."""
 
+import hashlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from gmgm.amplitudes.margins import margins_of
 from gmgm.errors import InputError, suggest
 from gmgm.gmm import Gmm
 from gmgm.hazard.job.gmms import is_conventional, named_gmm, refusal
@@ -90,6 +92,12 @@ class Tree:
                 self._gmms[predictor, site] = named_gmm(name, branch, self.job.sites[site], self._own)
         return self._gmms[predictor, site]
 
+    def truncation_of(self, predictor: Predictor) -> float | None:
+        """The standard deviations at which a predictor's GMM is cut off. A model's own amplitudes never are."""
+        if predictor.gmm is None and not predictor.branch.amplitudes:
+            return None
+        return predictor.branch.truncation or self.truncation
+
     def given(self, predictors: Sequence[Predictor], path: int | None = None) -> dict[Leaf, float]:
         """The weights of the leaves if these predictors of one set alone, and equally, served its regions; and if a
         `path` were the only one."""
@@ -142,6 +150,20 @@ class Tree:
 
     def gives(self, predictor: Predictor, measure: str) -> bool:
         return predictor.gmm is None or refusal(predictor.gmm, measure, self.job.component) is None
+
+
+def own_gmm_checksums(tree: Tree, own: Mapping[str, Any]) -> dict[str, str]:
+    """By branch, a checksum of what each of the user's own GMMs predicts for some of the ruptures."""
+    found = {}
+    for predictor in tree.predictors:
+        gmm = tree.amplitudes(predictor, 0) if predictor.branch.amplitudes in own else None
+        if gmm:
+            ruptures = tree.at(0).ruptures
+            rows = np.flatnonzero(tree.serving(0, predictor.branch_set)[ruptures.source])
+            margins = margins_of(gmm, ruptures.scenarios(tree.job.sites[0], rows[:: len(rows) // 50 + 1]))
+            rounded = np.round([margins.ln_median, margins.sigma], 3)
+            found[predictor.label] = hashlib.sha256(rounded.tobytes()).hexdigest()
+    return found
 
 
 def _sources(job: Job, folder: Path, copy: str | None) -> SourceModel | TableSources:

@@ -7,14 +7,13 @@ import pandas as pd
 
 from gmgm.hazard.curves.classical import hanging_wall_effect
 from gmgm.hazard.curves.curve import FEW
-from gmgm.hazard.job.conditions import conditions_of, held_name
+from gmgm.hazard.job.conditions import held_name
 from gmgm.hazard.job.models import SIMULATOR, component_of
 from gmgm.hazard.job.quantities import is_logarithmic, is_response, percent, sa_period, split_component, time_span
 from gmgm.hazard.job.settings import ALL, MEAN
 from gmgm.hazard.job.tree import Predictor
 from gmgm.hazard.results import tables
 from gmgm.hazard.results.stored import Stored
-from gmgm.models.card import Card
 from gmgm.models.card_warnings import cut_records
 from gmgm.motions import G
 from gmgm.motions.filters import PostProcessing
@@ -116,11 +115,8 @@ def _of_cards(stored: Stored, levels: pd.DataFrame) -> Iterator[CodedWarning]:
     """What each model's card says against using its own amplitudes at these sites."""
     for predictor in stored.tree.predictors:
         branch = predictor.branch
-        if (
-            predictor.gmm
-            or predictor.member
-            or not isinstance(card := getattr(stored.model(predictor), "card", None), Card)
-        ):
+        card = None if predictor.gmm or predictor.member else stored.chain(predictor).abilities.card
+        if card is None:
             continue
         if branch.amplitudes:
             yield from filter(None, [cut_records(card, branch.label)])
@@ -173,7 +169,7 @@ def _of_sources(stored: Stored, site: int) -> Iterator[CodedWarning]:
             yield from gmm.warnings(given, at.ruptures.scenarios(job.sites[site], rows))
     depths = [name for name in ("z1_m", "z2p5_km") if getattr(job.sites[site], name) is not None]
     for predictor in (predictor for predictor in own if not predictor.member):
-        if depths and not set(depths) & set(conditions_of(stored.model(predictor))):
+        if depths and not set(depths) & set(stored.chain(predictor).abilities.conditions):
             yield CodedWarning(
                 "basin-depth-unused",
                 f"{predictor.branch.label} has no basin term, so it ignores the site's {' and '.join(depths)}. Give "
@@ -192,7 +188,7 @@ def _of_sources(stored: Stored, site: int) -> Iterator[CodedWarning]:
                 yield CodedWarning(
                     "sampling", f'No event was drawn from {names}. method = "importance" gives every source a curve.'
                 )
-    blind = [p for p in own if "rx" not in conditions_of(stored.model(p))]
+    blind = [p for p in own if "rx" not in stored.chain(p).abilities.conditions]
     if blind and job.probabilities and at.ruptures.hanging_wall.any() and tree.job.component != "V":
         poe = min(job.probabilities)
         share, ratio = hanging_wall_effect(at, job.sites[site].vs30, "PGA", poe) or (0, 1)
@@ -228,7 +224,7 @@ def _of_spread(stored: Stored, levels: pd.DataFrame) -> Iterator[CodedWarning]:
     weighted = [predictor for predictor in tree.predictors if predictor.weight and predictor.branch_set == 0]
     if len(weighted) < 2 or any(predictor.gmm or predictor.branch.amplitudes for predictor in weighted):
         return
-    cards = [getattr(stored.model(predictor), "card", None) for predictor in weighted]
+    cards = [stored.chain(predictor).abilities.card for predictor in weighted]
     alike = all(cards) and len({card.data.checksum for card in cards if card}) == 1
     alike = alike and not any(predictor.branch.members for predictor in weighted)
     leaves = {leaf.label: leaf.weight for leaf in tree.leaves if leaf.weight and leaf.path == tree.likeliest_path}

@@ -9,9 +9,10 @@ import numpy as np
 from gmgm.hazard.curves.curve import Contributions, Curve
 from gmgm.hazard.job.conditions import condition_values
 from gmgm.hazard.job.quantities import percent, time_span
+from gmgm.hazard.job.settings import Branch
 from gmgm.hazard.job.tree import Predictor
 from gmgm.hazard.results.stored import Stored
-from gmgm.models.card import Card
+from gmgm.models.chain import Abilities
 from gmgm.motions import ValidRange
 from gmgm.motions.tectonics import CRUSTAL, STABLE, SUBDUCTION, TECTONICS
 from gmgm.sources.regions import guess_tectonics
@@ -81,21 +82,18 @@ class Doubts:
         yield from self._of_conditions()
 
     def _of(self, predictor: Predictor, served: np.ndarray) -> Iterator[_Doubt]:
-        branch, label, gmm = (
-            predictor.branch,
-            predictor.branch.label,
-            self.stored.tree.amplitudes(predictor, self.number),
-        )
-        model = None if predictor.gmm else self.stored.model(predictor)
-        card = found if isinstance(found := getattr(model, "card", None), Card) else None
+        branch, label = predictor.branch, predictor.branch.label
+        gmm = self.stored.tree.amplitudes(predictor, self.number)
+        network = None if predictor.gmm else self.stored.chain(predictor).abilities
+        card = network.card if network else None
         settings = np.array([source.tectonics for source in self.at.sources], object)
-        if gmm and card:
+        if gmm and network:
             yield from self._of_network(
-                branch.model, label, card, served, settings if isinstance(gmm, TableGmm) else gmm.tectonics
+                network, branch, served, settings if isinstance(gmm, TableGmm) else gmm.tectonics
             )
         if isinstance(gmm, TableGmm):
             return
-        limits = (gmm or self.stored.model(predictor)).valid_range
+        limits = (gmm or self.stored.chain(predictor).abilities).valid_range
         yield _Doubt("outside-range", label, served, limits, f"lie outside the valid range of {label} ({limits})")
         own = gmm.tectonics if gmm else card.tectonics if card else None
         remedy = " Add a branch that `serves` them, or leave them out."
@@ -118,16 +116,16 @@ class Doubts:
             yield _Doubt("stable-crust", label, stable, None, text, remedy)
 
     def _of_network(
-        self, name: str, label: str, card: Card, served: np.ndarray, settings: np.ndarray | str
+        self, network: Abilities, branch: Branch, served: np.ndarray, settings: np.ndarray | str
     ) -> Iterator[_Doubt]:
-        """Events whose amplitudes a GMM gives, and whose course in time the network has no records of."""
+        """Events whose amplitudes a GMM gives, and whose shape in time the network has no records of."""
+        name, label = branch.model, branch.label
         for setting in TECTONICS:
-            sources, limits = served & (settings == setting), card.network_range(setting)
-            if limits is None and setting in SUBDUCTION:
+            sources, limits = served & (settings == setting), network.range_for(setting)
+            if limits is None:
                 text = f"are {setting} earthquakes, of which {name} has no records, so they may last too briefly"
                 yield _Doubt("outside-range", label, sources, None, text, " Use cs-gmgm-3c@recommended.")
             else:
-                limits = limits or card.valid_range
                 text = f"are {setting} ones beyond the records of {name} ({limits}), with extrapolated durations"
                 yield _Doubt("outside-network-range", label, sources, limits, text)
 
@@ -135,7 +133,7 @@ class Doubts:
         tree, expected = self.stored.tree, self.at.mean_expected
         for predictor in (p for p in tree.predictors if p.gmm is None and not p.member):
             served = expected * tree.serving(self.number, predictor.branch_set)[self.at.ruptures.source]
-            for name, (low, high) in getattr(self.stored.model(predictor), "condition_ranges", {}).items():
+            for name, (low, high) in self.stored.chain(predictor).abilities.condition_ranges.items():
                 values = condition_values(self.at, self.site, name)
                 if (share := served[(values < low) | (values > high)].sum() / expected.sum()) > 0:
                     text = (

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gmgm.errors import InputError
 from gmgm.hazard.curves.curve import union
-from gmgm.hazard.curves.site import Sample
+from gmgm.hazard.curves.site import MeasuredEvents
 from gmgm.hazard.job.settings import MEAN
 from gmgm.hazard.job.tree import Predictor
 from gmgm.hazard.results.replay import replay
@@ -75,7 +75,7 @@ class WeightedEvents:
                 yield places[within], motions
 
     @cached_property
-    def _samples(self) -> dict[str, tuple[Sample, np.ndarray, np.ndarray]]:
+    def _samples(self) -> dict[str, tuple[MeasuredEvents, np.ndarray, np.ndarray]]:
         """Each catalogue, with the cell and the chance of its rows in the table."""
         found = {}
         for key, rows in self._rows.items():

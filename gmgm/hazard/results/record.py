@@ -10,7 +10,7 @@ from gmgm.errors import InputError
 from gmgm.files.atomic import read_json
 from gmgm.hazard.job.models import Identity
 
-FORMAT_VERSION = 3  # adds to version 2, and changes nothing of it
+FORMAT_VERSION = 4  # each version from 2 on adds to the one before, and changes nothing of it
 RUN, UNFINISHED = "run.json", "unfinished"
 _MANY_SOURCES = 20  # from here, the curves that version 1 took by importance sampling may read 2% low or more
 
@@ -53,6 +53,8 @@ class Plan(TypedDict):
     models: dict[str, Identity]
     source_model: SourceCopy | None  # or the rupture table
     amplitudes: NotRequired[dict[str, str]]  # a checksum of each GMM that was a Python object
+    stages: NotRequired[dict[str, list[dict[str, Any]]]]  # by branch: those that the job adds, with all their fields
+    matching: NotRequired[dict[str, int]]  # by branch: the version of the matching that holds it to a GMM
     libraries: dict[str, str]
 
 

@@ -10,9 +10,12 @@ from threadpoolctl import ThreadpoolController
 
 from gmgm import progress
 from gmgm.errors import GmgmError, InputError
+from gmgm.hazard.job.conditions import SETTING, settings_in
 from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.sampling.waveforms import OtherWaveformsError
 from gmgm.motions import Motions
+from gmgm.motions.tectonics import CRUSTAL, TECTONICS
+from gmgm.stages import Events
 
 _LIBRARIES = ("numpy", "torch", "scipy")  # that draw and shape a waveform
 
@@ -35,6 +38,19 @@ def replay(stored: Stored, key: str, events: np.ndarray) -> Iterator[tuple[np.nd
                 motions = measurer.again(block, events[places] - block["event"].iloc[0])
             yield places, motions
             advance(1)
+
+
+def events_of(stored: Stored, key: str, events: np.ndarray) -> Events:
+    """What a stage is told about these events of a catalogue, exactly as in the run."""
+    table = stored.read(key, ["mw", "rrup_km", "seed"])
+    table["row"] = table.groupby("seed").cumcount()
+    table = table.iloc[events]
+    site = stored.job.sites[stored.site_number(stored.run["catalogues"][key]["site"])]
+    tectonics = np.full(len(table), TECTONICS.index(CRUSTAL))
+    if stored.predictor(key).branch.amplitudes:
+        tectonics = settings_in(stored.read(key, [SETTING]).iloc[events])
+    mw, rrup, seed, row = (table[name].to_numpy() for name in ("mw", "rrup_km", "seed", "row"))
+    return Events(mw, rrup, np.full(len(table), site.vs30), tectonics, seed, row)
 
 
 @contextmanager

@@ -13,18 +13,19 @@ import pyarrow.parquet as pq
 from gmgm.errors import InputError, suggest
 from gmgm.files.atomic import verify
 from gmgm.files.tables import unguarded
-from gmgm.hazard.curves.control import Control, control_of
 from gmgm.hazard.curves.curve import Curve
+from gmgm.hazard.curves.prediction import CONTROL, from_table
 from gmgm.hazard.curves.rates import Rates
-from gmgm.hazard.curves.site import Sample, SiteCurves
-from gmgm.hazard.job import models
+from gmgm.hazard.curves.site import MeasuredEvents, SiteCurves
+from gmgm.hazard.job import models, stages
 from gmgm.hazard.job.conditions import MEDIAN, SIGMA
 from gmgm.hazard.job.settings import MEAN, Job, parse_job
-from gmgm.hazard.job.tree import Predictor, Tree
+from gmgm.hazard.job.tree import Predictor, Tree, own_gmm_checksums
 from gmgm.hazard.results.record import RUN, UNFINISHED, File, Run, file_name, read_run, source_copy
 from gmgm.hazard.sampling.streams import SOURCES
-from gmgm.hazard.sampling.waveforms import CONTROL, Measurer
+from gmgm.hazard.sampling.waveforms import Measurer
 from gmgm.models.card import Card, read_card
+from gmgm.models.chain import Chain
 from gmgm.motions import WaveformModel
 from gmgm.warnings import CodedWarning, from_fields
 
@@ -42,9 +43,10 @@ class Stored:
         self.folder, self.run, self.own, self._tree = folder, run, own or {}, tree
         self.job: Job = tree.job if tree else parse_job(run["job"], folder / RUN)
         self._curves: SiteCurves | None = None  # only one site's tables are held at a time
-        self._samples: dict[str, Sample] = {}
+        self._samples: dict[str, MeasuredEvents] = {}
         self._rates: dict[str, Rates] = {}
         self._models: dict[str, WaveformModel] = {}
+        self._chains: dict[str, Chain] = {}
         self._verified: set[Path] = set()
 
     @classmethod
@@ -61,6 +63,7 @@ class Stored:
             tree = Tree(self.job, folder, self.own, copy["file"] if copy else None)
             if copy and tree.sources.checksum != copy["checksum"]:
                 raise InputError(f"{folder} is not the source model {copy['checksum'][:12]} of this run. Restore it.")
+            self._check_own_gmms(tree)
             self._tree = tree
         return self._tree
 
@@ -100,13 +103,15 @@ class Stored:
         for key in self._keys[site].values():
             entry = self.run["catalogues"][key]
             found[entry["branch"]] = key, None
-            if entry["path"] is None and len(paths := self.tree.paths) > 1:
-                found |= {self.tree.label((self.predictor(key),), path): (key, path) for path in range(len(paths))}
+            if entry["path"] is None and len(self.tree.paths) > 1:
+                for path in range(len(self.tree.paths)):
+                    found[self.tree.label((self.predictor(key),), path)] = key, path
         return found
 
     def find(self, branch: str | None = None, site: str | None = None) -> tuple[str, int | None]:
         """The catalogue that a user names, as in `catalogues`."""
-        found = self.catalogues(number := self.site_number(site))
+        number = self.site_number(site)
+        found = self.catalogues(number)
         if not found:
             raise InputError(
                 f"{self.folder} has conventional branches only, and so no waveforms. Run a waveform model."
@@ -158,31 +163,29 @@ class Stored:
             self._rates[name] = Rates(table, self.run["rates"][name]["cells"], lambda: self.tree.at(site))
         return self._rates[name]
 
-    def sample(self, key: str) -> Sample:
+    def sample(self, key: str) -> MeasuredEvents:
         if key not in self._samples:
             entry = self.run["catalogues"][key]
             sources = [source.name for source in self.tree.at(self.site_number(entry["site"])).sources]
-            more = (
-                ["cell", "chance"]
-                if entry["rates"]
-                else ["weight", *["process"] * bool(self.job.source_model or self.job.rupture_table)]
-            )
-            events = self.read(key, ["cycle", "source", "mw", "rrup_km", *more])
+            columns = ["cycle", "source", "mw", "rrup_km"]
+            if entry["rates"]:
+                columns += ["cell", "chance"]
+            else:
+                columns += ["weight", "process"] if self.job.source_model or self.job.rupture_table else ["weight"]
+            events = self.read(key, columns)
             events["source"] = events["source"].astype("category").cat.set_categories(sources).cat.codes
             if not entry["rates"]:  # a typed source is one process
                 events = events.assign(cell=events.get("process", events["source"]), chance=events["weight"])
 
-            def values(measure: str) -> np.ndarray:
-                return np.asarray(self.read(key, [measure])[measure])
+            def column(name: str) -> np.ndarray:
+                return np.asarray(self.read(key, [name])[name]) if len(events) else np.zeros(0, np.float32)
 
-            margins = pd.read_parquet(self._file(f"{key}-margins", entry["margins"])) if "margins" in entry else None
-
-            def control(measure: str) -> Control | None:
-                return control_of(
-                    lambda: values(CONTROL + measure), margins, measure, self._truncation(self.predictor(key))
-                )
-
-            self._samples[key] = Sample(events, values, self.rates(key), entry["cycles"], entry["simulation"], control)
+            predictions = {}
+            if "margins" in entry:
+                table = pd.read_parquet(self._file(f"{key}-margins", entry["margins"]))
+                predictions = from_table(table, self.tree.truncation_of(self.predictor(key)))
+            cycles, simulation = entry["cycles"], entry["simulation"]
+            self._samples[key] = MeasuredEvents(events, column, self.rates(key), cycles, simulation, predictions)
         return self._samples[key]
 
     def site_curves(self, site: int) -> SiteCurves:
@@ -195,33 +198,57 @@ class Stored:
         """The curve of each leaf and branch that gives the measure, and the mean if all that have weight do."""
         return self.site_curves(site).of(measure, self.tree.mixtures)
 
+    def byproduct_curves(self, site: int, name: str) -> dict[str, Curve]:
+        """The same for a column that a stage gave, such as a strain in the soil, or "rock:PGA"."""
+        return self.site_curves(site).of_byproduct(name, self.tree.mixtures)
+
     def card(self, reference: str) -> Card | None:
         """The card of a saved model of the job, from the run's own copy."""
         identity = self.run["models"].get(reference)
         return read_card(models.model_copy(self.folder, identity)) if identity and identity["kind"] == "saved" else None
 
-    def model(self, predictor: Predictor) -> WaveformModel:
+    def chain(self, predictor: Predictor) -> Chain:
+        """The chain of a waveform predictor's model, without the job's own stages."""
         branch = predictor.branch
-        if predictor.label not in self._models:
-            if branch.label not in self._models:
-                identity = self.run["models"][branch.model]
-                self._models[branch.label] = models.open_waveform_model(branch, identity, self.folder, self.own)
-            self._models[predictor.label] = models.member_of(self._models[branch.label], branch, predictor.member)
-        return self._models[predictor.label]
+        if branch.label not in self._models:
+            identity = self.run["models"][branch.model]
+            self._models[branch.label] = models.open_waveform_model(branch, identity, self.folder, self.own)
+        if predictor.label not in self._chains:
+            self._chains[predictor.label] = models.branch_chain(self._models[branch.label], branch, predictor.member)
+        return self._chains[predictor.label]
 
     def measurer(self, site: int, predictor: Predictor) -> Measurer:
-        job, identity, model = self.job, self.run["models"][predictor.branch.model], self.model(predictor)
-        component, files = models.component_of(job, identity), models.model_files(predictor, identity, self.folder)
+        job, identity = self.job, self.run["models"][predictor.branch.model]
+        records = self.run.get("stages", {}).get(predictor.branch.label, [])
         return Measurer(
-            model, job.sites[site].vs30, tuple(job.levels), job.building, component, files, self._truncation(predictor)
+            self.chain(predictor),
+            stages.stages_from(records),
+            job.sites[site].vs30,
+            tuple(job.levels),
+            job.building,
+            models.component_of(job, identity),
+            models.model_files(predictor, identity, self.folder),
+            self.tree.truncation_of(predictor),
+            stages.changes_amplitudes(records),
         )
+
+    @property
+    def changes_amplitudes(self) -> bool:
+        """Whether a stage, such as a soil column, makes the motions stronger or weaker than their amplitudes were."""
+        return any(map(stages.changes_amplitudes, self.run.get("stages", {}).values()))
 
     @property
     def warnings(self) -> list[CodedWarning]:
         return from_fields(self.run)
 
-    def _truncation(self, predictor: Predictor) -> float | None:
-        return self.tree.truncation if predictor.branch.amplitudes else None
+    def _check_own_gmms(self, tree: Tree) -> None:
+        then = self.run.get("amplitudes", {})
+        for label, checksum in own_gmm_checksums(tree, self.own).items() if then else ():
+            if then.get(label, checksum) != checksum:
+                raise InputError(
+                    f"{self.folder} is a run in which your own GMM gave other amplitudes, in the branch {label}. "
+                    "Pass the same object in `models`, or run the job again with this one."
+                )
 
     @cached_property
     def _keys(self) -> list[dict[tuple[str, int | None], str]]:

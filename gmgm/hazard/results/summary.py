@@ -10,7 +10,7 @@ import pandas as pd
 from gmgm import progress
 from gmgm.files.tables import write_csv
 from gmgm.hazard.curves.curve import Curve, Estimate
-from gmgm.hazard.curves.site import Sample
+from gmgm.hazard.curves.site import MeasuredEvents
 from gmgm.hazard.job.quantities import sa_period, split_component
 from gmgm.hazard.job.settings import ALL, MEAN
 from gmgm.hazard.job.tree import Predictor
@@ -95,7 +95,8 @@ def _tables(
         return found
 
     shown = {label: layout.mixtures[label] for label in layout.mixtures if label in (MEAN, *stored.tree.by_branch)}
-    exact, period = stored.site_curves(site).exact(measure, shown), sa_period(split_component(measure)[0]) or np.nan
+    exact = {} if stored.changes_amplitudes else stored.site_curves(site).exact(measure, shown)
+    period = sa_period(split_component(measure)[0]) or np.nan
     for label, summed in exact.items():
         yield (
             "amplitudes",
@@ -133,7 +134,7 @@ def _convergence(stored: Stored, layout: Layout, site: int, measure: str) -> Ite
     paths = [tree.likeliest_path] if layout.brief else range(len(tree.paths))
 
     @cache
-    def first(sample: Sample, times: int) -> Sample:
+    def first(sample: MeasuredEvents, times: int) -> MeasuredEvents:
         return sample.first(max(sample.cycles >> times, 1))
 
     for predictor in tree.predictors:
@@ -144,7 +145,7 @@ def _convergence(stored: Stored, layout: Layout, site: int, measure: str) -> Ite
             leaves = tree.given([predictor], path)
             for times in tables.halvings(sample.cycles):
 
-                def early(model: Predictor, path: int, times: int = times) -> Sample:
+                def early(model: Predictor, path: int, times: int = times) -> MeasuredEvents:
                     return first(whole.sample(model, path), times)
 
                 for curve in whole.with_samples(early).of(measure, {label: leaves}).values():

@@ -70,8 +70,17 @@ class Cells:
 
     def means(self, columns: Sequence[np.ndarray]) -> np.ndarray:
         """(cells, columns), from values for every rupture of the site."""
-        share = self.row_rate / self.rate[self.cell]
-        return np.reshape([np.bincount(self.cell, share * x[self.rows]) for x in columns], (-1, len(self.rate))).T
+        return np.reshape([self.mean_of_rows(x[self.rows]) for x in columns], (-1, len(self.rate))).T
+
+    def mean_of_rows(self, values: np.ndarray) -> np.ndarray:
+        """Each cell's mean, weighted by rate, from a value for each of `rows`."""
+        return np.bincount(self.cell, self.row_rate / self.rate[self.cell] * values)
+
+    @cached_property
+    def by_path(self) -> np.ndarray:
+        """(paths, cells): the mean number of events on each path that has any. None is zero."""
+        totals = [self.rates.total(path) for path in self.rates.table["path"].unique()]
+        return np.array(totals or [self.rate]) + 1e-200
 
     @cached_property
     def by_source(self) -> sparse.csr_array:

@@ -1,12 +1,14 @@
-"""The events that one waveform model is given, chunk by chunk."""
+"""The events that one waveform branch is given, chunk by chunk."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
 
+from gmgm.hazard.curves.prediction import Prediction
 from gmgm.hazard.job.tree import Predictor
-from gmgm.hazard.sampling.asked import Asked
+from gmgm.hazard.sampling.branch import SampledBranch
 from gmgm.hazard.sampling.importance import ImportanceSampler
 from gmgm.hazard.sampling.plain import PlainSampler
 from gmgm.hazard.sampling.streams import WAVEFORMS, apart
@@ -15,21 +17,21 @@ from gmgm.hazard.sampling.waveforms import with_seeds
 
 @dataclass(frozen=True)
 class Draws:
-    """The events of one waveform model at one site: on one path, or with no `path` a bank for them all.
+    """The events of one waveform branch at one site: on one path, or with no `path` a bank for them all.
 
-    `margins` are those of its cells, if it has control variates.
+    `pilot` counts the waveforms that planned them. `controls` has the prediction behind each control variate.
     """
 
     key: str
-    asked: Asked
+    branch: SampledBranch
     path: int | None
     sampler: PlainSampler | ImportanceSampler
     pilot: int = 0
-    margins: pd.DataFrame | None = None
+    controls: Mapping[str, Prediction] = field(default_factory=dict)
 
     @property
     def predictor(self) -> Predictor:
-        return self.asked.predictor
+        return self.branch.predictor
 
     def files(self, folder: Path, cycles: int) -> list[Path]:
         """A file for each chunk, named by the cycle at which it ends."""
@@ -37,15 +39,20 @@ class Draws:
         return [folder / f"{self.key}-{min(start + step, cycles)}.parquet" for start in range(0, cycles, step)]
 
     def events(self, chunk: int, cycles: int) -> pd.DataFrame:
-        """All that the model is given for a chunk."""
-        asked, stratum = self.asked, getattr(self.sampler, "stratum", 0)
-        events = asked.described(self.sampler.events(chunk, cycles))
-        if self.margins is not None:
-            events = asked.with_controls(events, self.margins)
-        place = apart(self.path or 0, self.predictor.branch_set, stratum)
-        return with_seeds(events, [asked.tree.job.seed, WAVEFORMS, chunk, asked.site, *place])
+        """All that the chain is given for a chunk."""
+        branch = self.branch
+        events = branch.described(self.sampler.events(chunk, cycles))
+        if self.controls:
+            events = branch.with_controls(events, self.controls)
+        place = apart(self.path or 0, self.predictor.branch_set, self.sampler.stratum)
+        return with_seeds(events, [branch.tree.job.seed, WAVEFORMS, chunk, branch.site, *place])
 
 
-def key_of(asked: Asked, path: int | None = None) -> str:
-    number = asked.tree.predictors.index(asked.predictor)
-    return f"site{asked.site + 1}-branch{(number if path is None else number * len(asked.tree.paths) + path) + 1}"
+def key_of(branch: SampledBranch, path: int | None = None) -> str:
+    """The name of a branch's catalogue and of its chunks."""
+    return catalogue_key(branch.tree.predictors.index(branch.predictor), branch.site, path, len(branch.tree.paths))
+
+
+def catalogue_key(predictor: int, site: int, path: int | None, paths: int) -> str:
+    number = predictor if path is None else predictor * paths + path
+    return f"site{site + 1}-branch{number + 1}"

@@ -21,6 +21,11 @@ def epsilon_columns(count: int) -> list[str]:
     return [f"epsilon_{k + 1}" for k in range(count)]
 
 
+def epsilons_in(events: pd.DataFrame) -> np.ndarray:
+    """(events, epsilons), which has no columns if the events were drawn without epsilons."""
+    return events.filter(regex=r"^epsilon_\d+$").to_numpy(np.float64)
+
+
 def normal_mass(z_edges: np.ndarray) -> np.ndarray:
     """The probability that a standard normal number falls in each bin."""
     return np.asarray(-np.diff(ndtr(-z_edges)))

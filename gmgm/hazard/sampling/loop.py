@@ -8,18 +8,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gmgm.hazard.curves.control import Control, control_of
 from gmgm.hazard.curves.curve import FEW
+from gmgm.hazard.curves.prediction import CONTROL
 from gmgm.hazard.curves.rates import Rates
-from gmgm.hazard.curves.site import Sample, SiteCurves
+from gmgm.hazard.curves.site import MeasuredEvents, SiteCurves
 from gmgm.hazard.job.tree import Leaf, Predictor, Tree
 from gmgm.hazard.sampling import simulations
-from gmgm.hazard.sampling.asked import Asked
+from gmgm.hazard.sampling.branch import SampledBranch
 from gmgm.hazard.sampling.chunks import fill, read_chunks
 from gmgm.hazard.sampling.importance import ImportanceSampler
 from gmgm.hazard.sampling.limits import sampled_sets
 from gmgm.hazard.sampling.simulations import Simulation
-from gmgm.hazard.sampling.waveforms import CONTROL, Measurer
+from gmgm.hazard.sampling.waveforms import Measurer
 from gmgm.hazard.sampling.workers import Map
 
 _FIRST_CHUNKS = 4
@@ -34,9 +34,8 @@ def simulate(
     Yields the simulations that grew together, with their largest COV at the job's target.
     """
     sets, how = sampled_sets(tree, site), tree.job.sampling
-    models = [
-        Asked(tree, site, p, measurer(site, p)) for p in tree.predictors if p.gmm is None and p.branch_set in sets
-    ]
+    sampled = [predictor for predictor in tree.predictors if predictor.gmm is None and predictor.branch_set in sets]
+    models = [SampledBranch(tree, site, predictor, measurer(site, predictor)) for predictor in sampled]
     if not models:
         return
     if how.method == "importance":
@@ -73,7 +72,7 @@ def _measure(stage: Sequence[Simulation], folder: Path, workers: Map) -> None:
 
     def task(file: Path) -> tuple[Measurer, pd.DataFrame]:
         draws, chunk, cycles = chunks[file]
-        return draws.asked.measurer, draws.events(chunk, cycles)
+        return draws.branch.measurer, draws.events(chunk, cycles)
 
     count = sum(each.cycles * each.rate * len(each.draws) for each in stage)
     fill(f"About {count:,.0f} waveforms, in chunks", list(chunks), task, workers)
@@ -88,27 +87,24 @@ def _cov_at_target(tree: Tree, site: int, stage: Sequence[Simulation], folder: P
     by_predictor = {draws.predictor: (each, draws) for each in stage for draws in each.draws}
 
     @cache
-    def sample(predictor: Predictor) -> Sample:
-        (simulation, draws), columns = by_predictor[predictor], ["cycle", "source", "mw", "rrup_km", job.target]
+    def sample(predictor: Predictor) -> MeasuredEvents:
+        simulation, draws = by_predictor[predictor]
+        columns = ["cycle", "source", "mw", "rrup_km", job.target]
         if isinstance(draws.sampler, ImportanceSampler):
-            rates, columns = draws.sampler.cells.rates, [*columns, "cell", "chance"]
-            columns += [CONTROL + job.target] * (job.target in draws.asked.controlled)
+            rates = draws.sampler.cells.rates
+            columns += ["cell", "chance"]
         else:
             rates = Rates.of_processes(tree.at(site), path or 0)
+        if job.target in draws.controls:
+            columns.append(CONTROL + job.target)
         events = read_chunks(draws.files(folder, simulation.cycles), simulation.cycles, columns)
-
-        def control(name: str) -> Control | None:
-            return control_of(
-                lambda: events[CONTROL + name].to_numpy(), draws.margins, name, draws.asked.measurer.truncation
-            )
-
-        return Sample(
-            events, lambda name: events[name].to_numpy(), rates, simulation.cycles, simulation.number, control
+        return MeasuredEvents(
+            events, lambda name: events[name].to_numpy(), rates, simulation.cycles, simulation.number, draws.controls
         )
 
     def pooled(predictor: Predictor) -> object:
-        is_stratum = path is None and predictor in by_predictor and by_predictor[predictor][0].number > 0
-        return simulations.pool_of(by_predictor[predictor][1].asked) if is_stratum else predictor
+        pool = by_predictor[predictor][0].pool if predictor in by_predictor else None
+        return predictor if pool is None else pool
 
     curves = SiteCurves(tree, site, lambda predictor, _: sample(predictor))
     groups: dict[object, list[Leaf]] = {}

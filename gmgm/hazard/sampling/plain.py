@@ -39,6 +39,7 @@ class PlainSampler:
     branch_set: int
     chunk_cycles: int
     by_ruptures: bool = False  # whether each event must name its `rupture`
+    stratum: int = 0  # all models share their events
 
     def events(self, chunk: int, cycles: int) -> pd.DataFrame:
         """The chunk's events in the first `cycles` cycles: `cycle`, `source` (an index), `mw`, `rrup_km`, `weight`."""

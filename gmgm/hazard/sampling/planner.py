@@ -1,100 +1,199 @@
-"""Run the pilots of importance sampling, and fit each model's proposal and controls to them."""
+"""Run the pilots of importance sampling, and fit each branch's proposal and controls to them."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from gmgm.hazard.curves.prediction import Prediction
 from gmgm.hazard.job.tree import Tree
-from gmgm.hazard.sampling.asked import Asked
+from gmgm.hazard.sampling import predicting
+from gmgm.hazard.sampling.aims import aimed_levels, aimed_measures
+from gmgm.hazard.sampling.branch import SampledBranch
 from gmgm.hazard.sampling.cells import Cells
 from gmgm.hazard.sampling.chunks import fill, read_chunks
-from gmgm.hazard.sampling.departures import MOST_PILOT, Departures
 from gmgm.hazard.sampling.draws import Draws, key_of
-from gmgm.hazard.sampling.importance import ImportanceSampler, epsilon_columns
-from gmgm.hazard.sampling.proposal import Known, anchors, fit_sampler, pilot_events
+from gmgm.hazard.sampling.importance import ImportanceSampler, epsilon_columns, epsilons_in
+from gmgm.hazard.sampling.proposal import Part, mixture
 from gmgm.hazard.sampling.streams import PILOT
 from gmgm.hazard.sampling.waveforms import with_seeds
 from gmgm.hazard.sampling.workers import Map
 
-_PROBES = 512  # events that show along which epsilons the controls rise; they need no waveforms
+_PROBES = 512  # events that show along which epsilons the amplitudes rise; they need no waveforms
+_MOST_DEPARTURE_PILOT = 512  # waveforms
+_ALIKE = 0.15  # in ln. Models whose predictions are farther apart than this do not share their events.
+
+Predictions = dict[str, Prediction]  # by measure
 
 
 class Planner:
+    """Plans the draws of one site. `pilot` is the number of waveforms in a pilot."""
+
     def __init__(self, tree: Tree, site: int, pilot: int, folder: Path, workers: Map) -> None:
         self.tree, self.site, self.pilot, self.folder, self.workers = tree, site, pilot, folder, workers
-        self.plain_cells = cache(lambda branch_set: Cells.of(tree, site, branch_set))
+        self._plain_cells = cache(lambda branch_set: Cells.of(tree, site, branch_set))
+        self._piloted = Counter[str]()  # the waveforms of each branch's pilots
 
-    def sharing_a_pilot(self, models: Sequence[Asked]) -> list[Draws]:
-        job, first = self.tree.job, models[0]
-        branch_set, epsilons = first.predictor.branch_set, getattr(first.measurer.model, "epsilons", 0)
-        if splitting := first.splitting():
-            cells = Cells.of(self.tree, self.site, branch_set, splitting, bool(first.predictor.branch.amplitudes))
-        else:
-            cells = self.plain_cells(branch_set)
-        terms = cells.means(splitting)
-        terms = (terms - terms.mean(axis=0)) / (terms.std(axis=0) + 1e-9)
-        follows_gmm = bool(first.predictor.branch.amplitudes)
-        known = Known(terms if follows_gmm else np.hstack([terms, terms**2]), follows_gmm=follows_gmm)
-        margins = [each.cell_margins(cells) if each.controlled else None for each in models]
-        aimed, pilot, made = anchors(job, follows_gmm).keys(), pd.DataFrame(), Counter[str]()
-        if aimed - first.controlled.keys():
-            pilot = self._pilot("pilot", models, pilot_events(cells, epsilons, self.pilot, job.seed), None, made)
+    def by_pilot(self, branches: Sequence[SampledBranch]) -> list[Draws]:
+        """For models that draw no amplitudes. Those that the pilot finds alike get the same events."""
+        cells, terms = self._cells(branches[0])
+        measures = aimed_measures(self.tree.job)
+        pilots = self._measured("pilot", branches, self._spread_events(branches[0], cells, self.pilot))
+        alone = [_regressed(pilot, measures, cells, terms) for pilot in pilots]
+        draws = {}
+        for group in _alike(alone, pilots[0]["cell"].to_numpy()):
+            pooled = _regressed(pd.concat([pilots[k] for k in group]), measures, cells, terms)
+            sampler = self._sampler(branches[0], cells, pooled, {})
+            draws |= {k: self._draws(branches[k], sampler, {}) for k in group}
+        return [draws[k] for k in range(len(branches))]
 
-        def fitting() -> Callable[..., ImportanceSampler]:
-            with_controls = _with_controls(known, models[0], cells, margins) if first.controlled else known
-            return partial(fit_sampler, job, cells, pilot, epsilons, branch_set, with_controls)
+    def by_amplitudes(self, members: Sequence[SampledBranch]) -> list[Draws]:
+        """For a chain that draws its amplitudes, or for the members of its ensemble, which share their pilots."""
+        first = members[0]
+        cells, terms = self._cells(first)
+        measures = aimed_measures(self.tree.job, whole_spectrum=bool(first.gmm))
 
-        if aimed & first.controlled.keys() and not follows_gmm:
-            count = min(self.pilot, MOST_PILOT)
-            events = replace(fitting()(), chunk_cycles=count).events(0, count)
-            measured = self._pilot("departures", models, events, margins, made)
-            found = Departures.fit(measured, cells.centres, _mean(margins), first.directions)
-            models = [replace(each, departures=found) for each in models]
-            margins = [found.added_to(own) for own in margins]
-        fitted = fitting()
-        samplers = [fitted(own) for own in margins] if first.controlled else [fitted()] * len(models)
+        # 1. Measures that the amplitudes do not give are regressed on a pilot.
+        regressed: Predictions = {}
+        uncontrolled = [measure for measure in measures if measure not in first.controlled]
+        if uncontrolled:
+            pilots = self._measured("pilot", members, self._spread_events(first, cells, self.pilot))
+            regressed = _regressed(pd.concat(pilots), uncontrolled, cells, terms)
+
+        # 2. The others are predicted by what is asked of them, which is also their control.
+        controls = [member.predictions(cells) for member in members]
+        aiming = self._linearised(first, cells, controls)
+
+        # 3. A GMM's amplitudes are matched. Any others, and those that a stage changes, are corrected by a pilot.
+        matched = first.gmm is not None and not first.measurer.changes_amplitudes
+        if not matched and len(uncontrolled) < len(measures):
+            rough = self._sampler(first, cells, regressed | _mean(aiming), controls[0])
+            controls = self._with_departures(members, cells, aiming, rough)
+            truncation = first.measurer.truncation
+            aiming = [{name: replace(one, truncation=truncation) for name, one in own.items()} for own in controls]
+
+        # Each member's proposal is its own best for the levels of the whole ensemble.
+        whole = regressed | _mean(aiming)
         return [
-            Draws(key_of(each), each, None, sampler, made[key_of(each)], own)
-            for each, sampler, own in zip(models, samplers, margins, strict=True)
+            self._draws(member, self._sampler(first, cells, whole, control, regressed | own), control)
+            for member, control, own in zip(members, controls, aiming, strict=True)
         ]
 
-    def _pilot(
+    def _cells(self, branch: SampledBranch) -> tuple[Cells, np.ndarray]:
+        """A branch's cells, and (cells, terms) whatever of a cell a measure may depend on beside Mw and Rrup."""
+        branch_set, splitting = branch.predictor.branch_set, branch.splitting()
+        if splitting:
+            cells = Cells.of(self.tree, self.site, branch_set, splitting, by_gmm=bool(branch.gmm))
+        else:
+            cells = self._plain_cells(branch_set)
+        terms = cells.means(splitting)
+        terms = (terms - terms.mean(axis=0)) / (terms.std(axis=0) + 1e-9)
+        return cells, terms if branch.gmm else np.hstack([terms, terms**2])
+
+    def _spread_events(self, branch: SampledBranch, cells: Cells, count: int) -> pd.DataFrame:
+        """Events spread over every source, with more of the large and the near ones than nature gives."""
+        rng = np.random.default_rng([self.tree.job.seed, PILOT])
+        flattened, of_sources = cells.rate**0.3, cells.by_source.power(0.3)
+        chance = flattened / flattened.sum() + (1 / of_sources.sum(axis=1)) @ of_sources / of_sources.shape[0]
+        cell = rng.choice(len(chance), count, p=chance / chance.sum())
+        events = cells.events(cell, rng).assign(cell=cell)
+        epsilons = branch.abilities.epsilons
+        epsilon = rng.standard_normal((count, epsilons)).astype(np.float32)
+        return events.join(pd.DataFrame(epsilon, columns=epsilon_columns(epsilons)))
+
+    def _linearised(self, branch: SampledBranch, cells: Cells, members: Sequence[Predictions]) -> list[Predictions]:
+        if not branch.controlled:
+            return list(members)
+        probes = branch.described(self._spread_events(branch, cells, _PROBES))
+        scores, epsilon = branch.scores(probes), epsilons_in(probes)
+        return [
+            {measure: predicting.linearised(asked, scores[measure], epsilon) for measure, asked in own.items()}
+            for own in members
+        ]
+
+    def _with_departures(
+        self, members: Sequence[SampledBranch], cells: Cells, asked: Sequence[Predictions], sampler: ImportanceSampler
+    ) -> list[Predictions]:
+        count = min(self.pilot, _MOST_DEPARTURE_PILOT)
+        events = replace(sampler, chunk_cycles=count).events(0, count)
+        untruncated = [{name: replace(one, truncation=None) for name, one in own.items()} for own in asked]
+        pilot = pd.concat(self._measured("departures", members, events, untruncated))
+        fitted = {
+            measure: predicting.with_departure([own[measure] for own in asked], pilot, measure, cells.centres)
+            for measure in asked[0]
+        }
+        return [{measure: each[k] for measure, each in fitted.items()} for k in range(len(members))]
+
+    def _sampler(
+        self,
+        branch: SampledBranch,
+        cells: Cells,
+        whole: Predictions,
+        controls: Predictions,
+        own: Predictions | None = None,
+    ) -> ImportanceSampler:
+        """Aimed at the levels that `whole` predicts, by a member's `own` predictions if it has any."""
+        job, parts = self.tree.job, {}
+        for measure, share in aimed_measures(job, whole_spectrum=bool(branch.gmm)).items():
+            control = controls.get(measure)
+            aims = aimed_levels(job, measure, whole[measure], cells.rate, cells.by_path, control is not None)
+            parts[measure] = Part(share, (own or whole)[measure], aims, fitted=bool(control and control.noise))
+        proposal = mixture(cells, parts, branch.abilities.epsilons)
+        return ImportanceSampler(cells, job.seed, branch.predictor.branch_set, *proposal)
+
+    def _draws(self, branch: SampledBranch, sampler: ImportanceSampler, controls: Predictions) -> Draws:
+        key = key_of(branch)
+        stored = {measure: control.as_stored() for measure, control in controls.items()}
+        return Draws(key, branch, None, sampler, self._piloted[key], stored)
+
+    def _measured(
         self,
         name: str,
-        models: Sequence[Asked],
+        branches: Sequence[SampledBranch],
         events: pd.DataFrame,
-        margins: Sequence[pd.DataFrame] | None,
-        made: Counter[str],
-    ) -> pd.DataFrame:
-        """The events measured, and with `margins` their controls too. `made` counts each model's waveforms."""
-        seed, tasks = self.tree.job.seed, {}
-        for number, each in enumerate(models):  # the members of an ensemble share one pilot between them
-            member = each.predictor.member or 0
-            own = each.described(events.iloc[member :: each.predictor.branch.members or 1])
-            own = each.with_controls(own, margins[number]) if margins else own
-            made[key_of(each)] += len(own)
-            for k, (_, block) in enumerate(with_seeds(own, [seed, PILOT, 1, self.site, member]).groupby("seed")):
-                tasks[self.folder / f"{key_of(each)}-{name}{k + 1}.parquet"] = each.measurer, block
+        controls: Sequence[Predictions] | None = None,
+    ) -> list[pd.DataFrame]:
+        """For each branch, the events of a pilot with their measures. The members of an ensemble divide them."""
+        seed, tasks, files = self.tree.job.seed, {}, []
+        for number, branch in enumerate(branches):
+            member, key = branch.predictor.member or 0, key_of(branch)
+            own = branch.described(events.iloc[member :: branch.predictor.branch.members or 1])
+            if controls:
+                own = branch.with_controls(own, controls[number])
+            self._piloted[key] += len(own)
+            blocks = with_seeds(own, [seed, PILOT, 1, self.site, member]).groupby("seed")
+            files.append([self.folder / f"{key}-{name}{k + 1}.parquet" for k in range(len(blocks))])
+            tasks |= {file: (branch.measurer, block) for file, (_, block) in zip(files[-1], blocks, strict=True)}
         fill("Pilot", list(tasks), tasks.__getitem__, self.workers)
-        return read_chunks(list(tasks))
+        return [read_chunks(own) for own in files]
 
 
-def _with_controls(known: Known, asked: Asked, cells: Cells, margins: Sequence[pd.DataFrame | None]) -> Known:
-    epsilons = getattr(asked.measurer.model, "epsilons", 0)
-    probes = asked.described(pilot_events(cells, epsilons, _PROBES, asked.tree.job.seed))
-    return replace(
-        known,
-        margins=_mean(margins),
-        scores=pd.DataFrame(asked.scores(probes), columns=list(asked.controlled)),
-        epsilon=probes[epsilon_columns(epsilons)].to_numpy(np.float64),
-        truncation=asked.measurer.truncation,
-    )
+def _regressed(
+    pilot: pd.DataFrame, measures: Sequence[str] | Mapping[str, float], cells: Cells, terms: np.ndarray
+) -> Predictions:
+    return {measure: predicting.regressed(pilot, measure, cells.centres, terms) for measure in measures}
 
 
-def _mean(margins: Sequence[pd.DataFrame | None]) -> pd.DataFrame:
-    return pd.concat(margins).groupby(level=0).mean()
+def _mean(members: Sequence[Predictions]) -> Predictions:
+    return {measure: predicting.mean_of([own[measure] for own in members]) for measure in members[0]}
+
+
+def _alike(models: Sequence[Predictions], cell: np.ndarray) -> list[list[int]]:
+    """Groups of models that predict about the same strong shaking in these cells."""
+
+    def strong(predictions: Predictions) -> np.ndarray:
+        return np.array([(one.ln_median + 2 * np.hypot(one.sigma, one.noise))[cell] for one in predictions.values()])
+
+    groups: list[list[int]] = []
+    for number, model in enumerate(models):
+        for group in groups:
+            if np.sqrt(np.mean((strong(model) - strong(models[group[0]])) ** 2)) < _ALIKE:
+                group.append(number)
+                break
+        else:
+            groups.append([number])
+    return groups

@@ -1,15 +1,14 @@
 """Which models share their events, and how many each gets."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from gmgm.hazard.job.models import has_regression
 from gmgm.hazard.job.settings import MOST_CYCLES
 from gmgm.hazard.job.tree import Tree
-from gmgm.hazard.sampling.asked import Asked
+from gmgm.hazard.sampling.branch import SampledBranch
 from gmgm.hazard.sampling.draws import Draws, key_of
 from gmgm.hazard.sampling.importance import ImportanceSampler
 from gmgm.hazard.sampling.limits import busiest_rate, sampled_sets
@@ -31,6 +30,7 @@ class Simulation:
     draws: list[Draws]
     most: int  # cycles
     rate: float  # waveforms in a cycle, for each model
+    pool: Hashable = None  # of a stratum: the strata of one pool divide the job's waveforms
     whole: int = 0  # the most cycles of all the strata that it shares its waveforms with
     cycles: int = 0  # done
 
@@ -39,13 +39,11 @@ class Simulation:
         return self.draws[0].sampler.chunk_cycles
 
 
-def plain(tree: Tree, site: int, path: int, models: Sequence[Asked]) -> Simulation:
+def plain(tree: Tree, site: int, path: int, models: Sequence[SampledBranch]) -> Simulation:
     """Each path takes the cycles that it needs: those of a quiet one would give a busy one far too many waveforms."""
     how, rate = tree.job.sampling, busiest_rate(tree, site, path)
-    step, by_ruptures = (
-        cycles_per_chunk(rate, events_per_cycle(tree, site, path)),
-        any(m.needs_ruptures for m in models),
-    )
+    step = cycles_per_chunk(rate, events_per_cycle(tree, site, path))
+    by_ruptures = any(each.needs_ruptures for each in models)
     samplers = {k: PlainSampler(tree, site, path, k, step, by_ruptures) for k in sampled_sets(tree, site)}
     most = how.cycles or (int(np.clip(_TARGET_BUDGET / max(rate, 1e-200), 1, MOST_CYCLES)) if rate else 1)
     if how.waveforms and rate:
@@ -56,46 +54,43 @@ def plain(tree: Tree, site: int, path: int, models: Sequence[Asked]) -> Simulati
     return Simulation(path, draws, most, rate)
 
 
-def banks(tree: Tree, site: int, models: Sequence[Asked], folder: Path, workers: Map) -> Iterator[Simulation]:
+def banks(tree: Tree, site: int, models: Sequence[SampledBranch], folder: Path, workers: Map) -> Iterator[Simulation]:
     """The simulations of importance sampling.
 
-    A model with a regression is a stratum, with random numbers of its own, so that errors cancel in the tree's mean.
-    The members of a branch, or the GMMs that one network follows, share the job's waveforms by their weights. All other
-    models share their events, which takes the noise out of their differences.
+    A chain that draws its amplitudes is a stratum, with random numbers of its own, so that errors cancel in the tree's
+    mean. The members of a branch, or the GMMs that one network follows, divide the job's waveforms by their weights.
+    All other models share their random numbers, which takes noise out of their differences.
     """
-    how, most = tree.job.sampling, tree.job.sampling.waveforms or _TARGET_BUDGET
+    how = tree.job.sampling
+    most = how.waveforms or _TARGET_BUDGET
     if how.cycles:
-        most = max(round(how.cycles * max(busiest_rate(tree, site, k) for k in range(len(tree.paths)))), CHUNK_EVENTS)
+        rate = max(busiest_rate(tree, site, path) for path in range(len(tree.paths)))
+        most = max(round(how.cycles * rate), CHUNK_EVENTS)
     planner = Planner(tree, site, int(np.clip(most // 20, *_PILOT)), folder, workers)
-    groups: dict[tuple[object, ...], list[Asked]] = {}
+
+    sharing: dict[Hashable, list[SampledBranch]] = {}
+    pools: dict[Hashable, list[SampledBranch]] = {}
     for each in models:
-        groups.setdefault(pool_of(each), []).append(each)
-    shared = [group for group in groups.values() if not _is_stratum(group[0])]
-    if shared:
-        yield Simulation(0, [draws for group in shared for draws in planner.sharing_a_pilot(group)], most, 1.0)
-    for group in (group for group in groups.values() if _is_stratum(group[0])):
-        weights = np.array([each.predictor.weight for each in group]) + 1e-12
-        shares = np.maximum(weights / weights.sum(), _LEAST_SHARE / len(group))
-        alike = [group] if group[0].predictor.member is not None else [[each] for each in group]
-        strata = [draws for models in alike for draws in planner.sharing_a_pilot(models)]
-        for draws, count in zip(
-            strata, np.diff(np.round(most * np.r_[0, shares.cumsum()] / shares.sum())), strict=True
-        ):
+        branch_set, branch = each.predictor.branch_set, each.predictor.branch
+        if each.has_amplitudes:
+            pools.setdefault((branch_set, (branch.model,) if each.gmm else branch.label), []).append(each)
+        else:
+            sharing.setdefault((branch_set, each.abilities.epsilons, each.abilities.conditions), []).append(each)
+    if sharing:
+        yield Simulation(0, [draws for group in sharing.values() for draws in planner.by_pilot(group)], most, 1.0)
+    for pool, group in pools.items():
+        ensembles = [group] if group[0].predictor.member is not None else [[each] for each in group]
+        strata = [draws for members in ensembles for draws in planner.by_amplitudes(members)]
+        for draws, count in zip(strata, _divided(most, group), strict=True):
             assert isinstance(draws.sampler, ImportanceSampler)
             number = 1 + tree.predictors.index(draws.predictor)
             sampler = replace(draws.sampler, chunk_cycles=STRATUM_CHUNK_EVENTS, stratum=number)
-            yield Simulation(number, [replace(draws, sampler=sampler)], max(int(count), 1), 1.0, most)
+            yield Simulation(number, [replace(draws, sampler=sampler)], count, 1.0, pool, most)
 
 
-def pool_of(asked: Asked) -> tuple[object, ...]:
-    """Strata with the same key share their waveforms, and other models with the same key their proposal."""
-    predictor, model = asked.predictor, asked.measurer.model
-    if _is_stratum(asked):
-        return predictor.branch_set, (
-            predictor.branch.model,
-        ) if predictor.branch.amplitudes else predictor.branch.label
-    return predictor.branch_set, getattr(model, "epsilons", 0), tuple(getattr(model, "conditions", ()))
-
-
-def _is_stratum(asked: Asked) -> bool:
-    return has_regression(asked.measurer.model)
+def _divided(waveforms: int, pool: Sequence[SampledBranch]) -> list[int]:
+    """Each stratum's number of waveforms, by its weight."""
+    weights = np.array([each.predictor.weight for each in pool]) + 1e-12
+    shares = np.maximum(weights / weights.sum(), _LEAST_SHARE / len(pool))
+    ends = np.round(waveforms * shares.cumsum() / shares.sum())
+    return [max(int(count), 1) for count in np.diff(ends, prepend=0)]

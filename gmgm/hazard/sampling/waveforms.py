@@ -6,24 +6,30 @@ Events go to the model in blocks. A block's seed is stored with its events, so i
 import re
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, cast
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from gmgm.amplitudes.request import Request
 from gmgm.errors import GmgmError, RangeWarning
-from gmgm.hazard.job.conditions import SETTING, conditions_of, margins_in
-from gmgm.hazard.job.models import ModelFiles, has_regression
-from gmgm.hazard.job.quantities import is_logarithmic, measure_all
-from gmgm.motions import Motions, WaveformModel
+from gmgm.hazard.job.conditions import margins_in
+from gmgm.hazard.job.models import ModelFiles
+from gmgm.hazard.job.quantities import is_logarithmic, is_response, measure_all
+from gmgm.hazard.sampling.importance import epsilons_in
+from gmgm.models import user_network
+from gmgm.models.chain import Chain
+from gmgm.motions import Motions
 from gmgm.motions.lengths import by_length
+from gmgm.stages import Events, Stage
 from gmgm.structures import ShearBuilding
 
 BLOCK = 512
-CONTROL = "control:"  # begins the name of a catalogue's column that holds a measure's control variate
+ROCK = "rock:"  # begins the name of a catalogue's column that holds a measure of the motion before the job's stages
 _CHECKED = 32  # waveforms of a block that are measured again, and as many of those asked for
-_STEPWISE = re.compile(r"JMA(?!_raw)|Fp|ZCR|NMPM|D5-|Pulse")  # measures that the last digit of a sample can make jump
+_STEPWISE = re.compile(
+    r"JMA(?!_raw)|Fp|ZCR|NMPM|D5-|Pulse|Tp|CAV5"
+)  # measures that the last digit of a sample can make jump
 
 
 class OtherWaveformsError(GmgmError):
@@ -46,77 +52,93 @@ def fingerprints(motions: Motions) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Measurer:
-    """All that a worker needs to measure the events of one waveform model at one site."""
+    """All that a worker needs to measure the events of one waveform branch at one site.
 
-    model: WaveformModel
+    Attributes
+    ----------
+    chain, stages
+        The chain of the branch's model, and the stages that the job adds to it.
+    vs30
+        The site's, in m/s.
+    measures, building, component
+        What to measure, and on which component unless a name has its own.
+    files
+        Those of the model, if it is a saved one.
+    truncation
+        Of a GMM's amplitudes, in standard deviations.
+    changes_amplitudes
+        Whether the stages do. The motions are then also measured before them.
+    """
+
+    chain: Chain
+    stages: tuple[Stage, ...]
     vs30: float
     measures: tuple[str, ...]
     building: ShearBuilding | None
     component: str = "H1"
-    files: ModelFiles | None = None  # of the model, if it is a saved one
-    truncation: float | None = None  # of a GMM's amplitudes
+    files: ModelFiles | None = None
+    truncation: float | None = None
+    changes_amplitudes: bool = False
 
     def __call__(self, events: pd.DataFrame) -> pd.DataFrame:
-        """`events` with a column for each measure that it lacks. Those that it has are checked."""
-        known = [name for name in self.measures if name in events]
+        """`events` with a column for each measure and by-product that it lacks. Those that it has are checked."""
+        events = events.reset_index(drop=True)
         new = [name for name in self.measures if name not in events]
-        columns = new if known else [*new, "fingerprint"]
-        values = np.empty((len(events), len(columns)), np.float32)
-        for rows in events.groupby("seed").indices.values():
-            block = events.iloc[rows]
-            motions = self.motions(block)
-            values[rows, : len(new)] = self._measured(motions, new)
-            if known:
-                self.check(block, motions)
-            else:
-                values[rows, -1] = fingerprints(motions)
-        if not (finite := np.isfinite(values)).all():
-            row, column = np.argwhere(~finite)[0]
-            raise GmgmError(
-                f"{columns[column]} is undefined for the waveform of Mw {events['mw'].iloc[row]:.2f} at "
-                f"{events['rrup_km'].iloc[row]:.1f} km. Check that the model gives more than zeros there."
-            )
-        return pd.concat([events.reset_index(drop=True), pd.DataFrame(values, columns=columns)], axis=1)
+        parts = [self._new_columns(block, new) for _, block in events.groupby("seed")]
+        if not parts:
+            columns = new if len(new) < len(self.measures) else [*new, "fingerprint"]
+            parts = [pd.DataFrame(columns=columns)]
+        return events.join(pd.concat(parts).astype(np.float32))
 
-    def again(self, block: pd.DataFrame, rows: np.ndarray) -> Motions:
-        """The motions of some rows of a catalogue's block, checked."""
-        if "fingerprint" in block and hasattr(self.model, "generate_some"):
-            self.check(block.iloc[rows], motions := self.motions(block, rows))
-            return motions
-        self.check(block, motions := self.motions(block), rows[:_CHECKED])
-        return Motions(motions.acceleration[rows], motions.dt)
+    def request(self, block: pd.DataFrame, seed: int | None = None) -> Request:
+        """What the chain is asked for, from the columns of a catalogue's block."""
+        conditions = block[list(self.chain.abilities.conditions)].to_numpy(np.float64)
+        scenarios = np.column_stack([block["mw"], block["rrup_km"], np.full(len(block), self.vs30), conditions])
+        epsilon = epsilons_in(block)
+        seed = int(block["seed"].iloc[0]) if seed is None else seed
+        return Request(scenarios, seed, epsilon if epsilon.size else None, margins_in(block, self.truncation))
 
     def motions(self, block: pd.DataFrame, rows: np.ndarray | None = None) -> Motions:
         """The step "Generate g <- G(z, y)", for a block or some rows of it. A joint model rejects inside."""
         # A worker may be another process. The run reports the share outside the valid range once, for all events.
-        warnings.filterwarnings("ignore", category=RangeWarning, module=__name__)
-        epsilon = block.filter(regex=r"^epsilon_\d+$").to_numpy(np.float64)
-        steering: dict[str, Any] = {"epsilon": epsilon} if epsilon.size else {}
-        scenarios = block["mw"].to_numpy(), block["rrup_km"].to_numpy(), np.full(len(block), self.vs30)
-        seed, count = int(block["seed"].iloc[0]), len(block if rows is None else rows)
-        if names := conditions_of(self.model):
-            steering["conditions"] = {name: block[name].to_numpy() for name in names}
-        if SETTING in block:
-            from gmgm.models.matched import generate_matched
+        warnings.filterwarnings("ignore", category=RangeWarning, module=user_network.__name__)
+        return self.chain.then(*self.stages).make(self.request(block), rows)
 
-            margins = margins_in(block, self.truncation)
-            motions = generate_matched(cast(Any, self.model), *scenarios, margins, seed=seed, rows=rows, **steering)
-        elif rows is None:
-            motions = self.model.generate(*scenarios, n=1, seed=seed, **steering)
-        else:
-            motions = cast(Any, self.model).generate_some(rows, *scenarios, seed=seed, **steering)
-        if motions.acceleration.shape[:2] != (count, components := getattr(self.model, "components", 1)):
-            raise GmgmError(
-                f"The model gave an array of shape {motions.acceleration.shape} for {count} events. Hazard needs "
-                f"one motion for each, of as many components as the model's `components` says ({components})."
+    def again(self, block: pd.DataFrame, rows: np.ndarray) -> Motions:
+        """The motions of some rows of a catalogue's block, checked."""
+        if "fingerprint" in block and self.chain.abilities.makes_rows:
+            motions = self.motions(block, rows)
+            self.check(block.iloc[rows], motions)
+            return motions
+        motions = self.motions(block)
+        self.check(block, motions, rows[:_CHECKED])
+        return motions.take(rows)
+
+    def _new_columns(self, block: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+        making = self
+        if self.changes_amplitudes:
+            making = replace(
+                self, stages=(_MeasuredFirst(self, [n for n in names if not is_response(n)]), *self.stages)
             )
-        return motions
+        motions = making.motions(block)
+        columns = dict(zip(names, self._measured(motions, names).T, strict=True))
+        if len(names) < len(self.measures):
+            self.check(block, motions)
+        else:
+            columns["fingerprint"] = fingerprints(motions)
+        for name, values in columns.items():
+            if not np.isfinite(values).all():
+                event = block.iloc[np.isfinite(values).argmin()]
+                raise GmgmError(
+                    f"{name} is undefined for the waveform of Mw {event['mw']:.2f} at {event['rrup_km']:.1f} km. "
+                    "Check that the model gives more than zeros there."
+                )
+        byproducts = {name: values for name, values in motions.byproducts.items() if name not in (*block, *columns)}
+        return pd.DataFrame(columns | byproducts, index=block.index)
 
     def _measured(self, motions: Motions, names: Sequence[str]) -> np.ndarray:
-        if not has_regression(self.model):
-            return measure_all(motions, names, self.building, self.component)
         values = np.empty((len(motions), len(names)))
-        for rows, alike in by_length(motions):  # a short motion need not pay for the longest of its block
+        for rows, alike in by_length(motions) if names else ():  # a short motion need not pay for the longest
             values[rows] = measure_all(alike, names, self.building, self.component)
         return values
 
@@ -127,8 +149,21 @@ class Measurer:
             raise OtherWaveformsError("their phases differ")
         rows = np.union1d(np.arange(min(len(block), _CHECKED)), np.asarray(asked, int))
         names = [name for name in self.measures if name in block]
-        again = self._measured(Motions(motions.acceleration[rows], motions.dt), names)
+        again = self._measured(motions.take(rows), names)
         differs = ~np.isclose(again, block[names].to_numpy()[rows], 5e-3, [5e-3 * is_logarithmic(n) for n in names])
         for name, count in zip(names, differs.sum(axis=0), strict=True):
             if count > (1 + len(rows) / 8 if _STEPWISE.match(name) else 0):
                 raise OtherWaveformsError(f"their {name} differs")
+
+
+@dataclass(frozen=True, eq=False)
+class _MeasuredFirst:
+    """A stage that only notes some measures of the motions, before other stages change them."""
+
+    measurer: Measurer
+    names: Sequence[str]
+
+    def __call__(self, motions: Motions, events: Events) -> Motions:
+        values = self.measurer._measured(motions, self.names)
+        noted = {ROCK + name: column for name, column in zip(self.names, values.T, strict=True)}
+        return replace(motions, byproducts={**motions.byproducts, **noted})

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from gmgm.errors import GmgmError
 from gmgm.hazard.job.models import ModelFiles
 from gmgm.hazard.sampling.waveforms import Measurer
-from gmgm.motions import WaveformModel
+from gmgm.models.chain import Chain
 
 Tasks = Iterable[tuple[Any, Measurer, pd.DataFrame]]  # a key, and the events to measure
 Map = Callable[[Tasks], Iterator[tuple[Any, pd.DataFrame]]]  # yields each key and table as it finishes
@@ -61,7 +61,7 @@ def _map_on_cluster(client: Any, tasks: Tasks) -> Iterator[tuple[Any, pd.DataFra
     def submit(measurer: Measurer, events: pd.DataFrame) -> Any:
         if measurer not in shared:
             # A saved model travels as its files, since an open one is tied to the client's device.
-            sent = replace(measurer, model=cast(Any, None)) if measurer.files else measurer
+            sent = replace(measurer, chain=cast(Any, None)) if measurer.files else measurer
             # Sent once, as a task: unlike scattered data, it is made again when the worker that held it dies.
             shared[measurer] = client.submit(partial(_same, sent), pure=False)
         return client.submit(_measure_on_worker, shared[measurer], events, pure=False)
@@ -74,11 +74,11 @@ def _same(measurer: Measurer) -> Measurer:
 
 
 def _measure_on_worker(measurer: Measurer, events: pd.DataFrame) -> pd.DataFrame:
-    return (replace(measurer, model=_opened(measurer.files)) if measurer.files else measurer)(events)
+    return (replace(measurer, chain=_opened(measurer.files)) if measurer.files else measurer)(events)
 
 
 @lru_cache(maxsize=4)
-def _opened(files: ModelFiles) -> WaveformModel:
+def _opened(files: ModelFiles) -> Chain:
     return files.open()
 
 
