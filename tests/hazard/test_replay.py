@@ -85,7 +85,7 @@ def test_a_cluster_gets_a_models_files_and_each_worker_chooses_its_device(tmp_pa
             return {"worker": 1}
 
     monkeypatch.setattr("distributed.wait", lambda futures, return_when: SimpleNamespace(done=futures))
-    monkeypatch.setattr("gmgm.models.model.exact_device", lambda device: asked.append(device) or "cpu")
+    monkeypatch.setattr("gmgm.models.loading.exact_device", lambda device: asked.append(device) or "cpu")
     ((_, again),) = workers._map_on_cluster(Client(), [(0, measurer, measured.drop(columns=["PGV", "fingerprint"]))])
     pd.testing.assert_frame_equal(again, measured)
     assert asked == [None] and not any(b"torch._utils" in task for task in sent)
