@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from gmgm import progress
 from gmgm.cli.options import Out, Overwrite
 from gmgm.errors import InputError
 
@@ -28,9 +29,10 @@ def openquake(
 ) -> None:
     """Turn an OpenQuake model into a rupture table, and a job that gives waveforms with its hazard.
 
-    Your own OpenQuake runs in another process. The table is checked against OpenQuake's mean hazard curves.
+    Your own OpenQuake runs in another process. The site keeps all that the job gives it, except what you set here.
+    A basin depth of -999 is left to the GMMs. The table is checked against OpenQuake's mean hazard curves.
     """
-    from gmgm.api.openquake import convert
+    from gmgm.api.openquake import convert_openquake
 
     place = None
     if site is not None:
@@ -41,4 +43,7 @@ def openquake(
                 f"--site is '{site}'. Give a longitude and a latitude in degrees, as in --site=-123.12,49.25."
             ) from None
         place = lon, lat
-    convert(file, out, python, place, vs30, z1_m, z2p5_km, overwrite)
+    conversion = convert_openquake(file, out, python, place, vs30, z1_m, z2p5_km, overwrite)
+    for warning in conversion.warnings:
+        progress.note(f"warning: {warning}")
+    progress.note(f"Next: gmgm hazard {conversion.job} --out RESULT")

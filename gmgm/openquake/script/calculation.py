@@ -1,133 +1,107 @@
 """Get a classical calculation at one site: run the user's job, or open their finished calculation."""
 
-import copy
 import json
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from refusals import RefusalError, refuse_features
+from sites import SiteChoice, stored_site
 
 _MODES = ("classical", "disaggregation", "preclassical", "event_based")
-_SAME_SITE_KM, _SAME_GROUND_KM = 1.0, 5.0
+# These choose outputs, or split the work. None changes the mean hazard curves.
+_NOT_NEEDED = (
+    *("postproc_func", "postproc_args", "disagg_by_src", "hazard_calculation_id", "cache", "exports"),
+    *("tiling", "tile_spec", "mean_hazard_curves"),
+)
 
 
-class RefusalError(Exception):
-    """Something that the user must change, in a sentence."""
+@dataclass(frozen=True)
+class Calculation:
+    """A finished classical calculation, and the one of its sites that is wanted."""
+
+    store: Any
+    logic_tree: Any
+    site: Any
+    warnings: list[tuple[str, str, float]]  # each with its code, its text and its factor
+    job_vs30: float | None  # the Vs30 that the site had before --vs30, if any
+    was_finished: bool
 
 
-def calculated(request: dict[str, Any], folder: Path, notes: list[str]) -> Any:
-    """The datastore of a classical calculation of the job, at one site."""
+def calculate(request: dict[str, Any], folder: Path) -> Calculation:
+    """Run the job as a classical one, at the site that is asked for."""
     from openquake.baselib import parallel
     from openquake.calculators import base
     from openquake.commonlib import datastore, logs, readinput
 
     params = readinput.get_params(request["file"])
-    if (mode := params.get("calculation_mode")) not in _MODES:
-        raise RefusalError(f"Its calculation_mode is {mode}. Give a classical job, which has sources and their rates.")
-    for key in ("postproc_func", "postproc_args", "hazard_calculation_id", "disagg_by_src", "poes_disagg", "tiling"):
-        value = params.pop(key, None)
-        if key == "poes_disagg" and value:
-            params.setdefault("poes", value)
-    if iml := params.pop("iml_disagg", None):
-        levels = {
-            name: f"logscale({level / 100}, {level * 10}, 25)"
-            for name, level in json.loads(iml.replace("'", '"')).items()
-        }
-        params["intensity_measure_types_and_levels"] = "{" + ", ".join(f'"{k}": {v}' for k, v in levels.items()) + "}"
-    if "intensity_measure_types_and_levels" not in params:
-        raise RefusalError("It has no intensity_measure_types_and_levels, so it gives no hazard curves. Add them.")
-    params |= {"calculation_mode": "classical", "max_sites_disagg": "10", "mean": "true", "export_dir": str(folder)}
+    _make_classical(params, folder)
     refuse_features(params["inputs"], params.get("site_labels"))
-    place_site(params, request, folder, notes)
+    choice = SiteChoice(params, request)
 
-    start = parallel.Starmap.__init__
+    read_sites, start_tasks = base.HazardCalculator._read_risk3, parallel.Starmap.__init__
 
-    def on_this_machine(self: Any, *args: Any, **kwargs: Any) -> None:  # it would listen on every network interface
-        start(self, *args, **kwargs)
-        self.receiver = self.receiver.replace("0.0.0.0", "127.0.0.1")
+    def keep_one_site(calculator: Any) -> None:
+        """By the end of this step OpenQuake has given every site its ground, and has not yet read the sources."""
+        read_sites(calculator)
+        calculator.sitecol = choice.one_of(calculator.sitecol, calculator.oqparam)
+        calculator.datastore["sitecol"] = calculator.sitecol
+        if "complete" in calculator.datastore:
+            del calculator.datastore["complete"]
 
-    parallel.Starmap.__init__ = on_this_machine
+    def on_this_machine(tasks: Any, *args: Any, **kwargs: Any) -> None:  # it would listen on every network interface
+        start_tasks(tasks, *args, **kwargs)
+        tasks.receiver = tasks.receiver.replace("0.0.0.0", "127.0.0.1")
+
+    base.HazardCalculator._read_risk3, parallel.Starmap.__init__ = keep_one_site, on_this_machine
     logs.dbcmd("upgrade_db")
     try:
         calculator = base.run_calc(params)
     finally:
         parallel.Starmap.shutdown()
     calculator.datastore.close()
-    return datastore.read(calculator.datastore.filename)
+    store = datastore.read(calculator.datastore.filename)
+    # The stored logic tree has lost the weights of an AvgGMPE and any mixture_model, so the live one is used.
+    site = stored_site(store, request)
+    return Calculation(store, calculator.full_lt, site, choice.warnings, choice.job_vs30, was_finished=False)
 
 
-def refuse_features(inputs: dict[str, Any], site_labels: object) -> None:
-    if "amplification" in inputs:
-        raise RefusalError(
-            "It has a site amplification (amplification_csv), which a rupture table cannot hold. Remove it."
-        )
-    if site_labels:
-        raise RefusalError("It has site_labels, which give sites their own GMM trees. Keep the one tree of your site.")
+def _make_classical(params: dict[str, Any], folder: Path) -> None:
+    """Ask for mean hazard curves and for the ruptures, and for nothing else."""
+    from openquake.hazardlib import valid
+
+    mode = params.get("calculation_mode")
+    if mode not in _MODES:
+        raise RefusalError(f"Its calculation_mode is {mode}. Give a classical job, which has sources and their rates.")
+    for key in _NOT_NEEDED:
+        params.pop(key, None)
+    poes = params.pop("poes_disagg", None)
+    if poes and not params.get("poes"):
+        params["poes"] = poes
+    single_levels = params.pop("iml_disagg", None)
+    if single_levels:
+        factors = np.geomspace(1 / 64, 8, 28)  # they include 1
+        curves = {name: (level * factors).tolist() for name, level in valid.floatdict(single_levels).items()}
+        params["intensity_measure_types_and_levels"] = json.dumps(curves)
+    if "intensity_measure_types_and_levels" not in params:
+        raise RefusalError("It has no intensity_measure_types_and_levels, so it gives no hazard curves. Add them.")
+    params.update(calculation_mode="classical", max_sites_disagg="10", mean="true", export_dir=str(folder))
 
 
-def place_site(params: dict[str, Any], request: dict[str, Any], folder: Path, notes: list[str]) -> None:
-    """Leave the job one site, with the ground that the user asked for."""
+def is_valid_as_given(file: str) -> bool:
+    """Whether OpenQuake accepts the job's settings before gmgm has changed any."""
     from openquake.commonlib import readinput
 
-    inputs, ground = params["inputs"], {key: value for key, value in request["ground"].items() if value is not None}
-    oq = readinput.get_oqparam(copy.deepcopy(params))
-    if (place := request["site"]) is None:
-        sites = readinput.get_site_collection(oq)
-        if sites is None or len(sites) != 1:
-            raise RefusalError(several_sites(sites))
-        if not ground:
-            return
-        place = float(sites.lons[0]), float(sites.lats[0])
-    if "site_model" in inputs:
-        model = readinput.get_site_model(oq)
-        nearest, km = nearest_of(model, place)
-        own = {name: model[name][nearest] for name in model.dtype.names if name != "custom_site_id"}
-        if km > _SAME_GROUND_KM and "vs30" not in ground:
-            raise RefusalError(f"Its site model has no point within {km:.0f} km of the site. Give the site's --vs30.")
-        changed = km > _SAME_GROUND_KM or ground.get("vs30", own.get("vs30")) != own.get("vs30")
-    else:
-        changed = ground.get("vs30", oq.reference_vs30_value) != oq.reference_vs30_value
-    if changed and (usual := {k: v for k, v in usual_depths(ground["vs30"]).items() if k not in ground}):
-        ground |= usual
-        told = " and ".join(f"{name} = {value:.3g} {'m' if name == 'z1pt0' else 'km'}" for name, value in usual.items())
-        notes.append(
-            f"The site's basin depths are taken as usual for its Vs30: {told}. Give --z1-m and --z2p5-km if you know "
-            "them."
-        )
-    for key in ("region", "region_grid_spacing", "sites"):
-        params.pop(key, None)
-    for key in ("sites", "exposure"):
-        inputs.pop(key, None)
-    if "site_model" in inputs:
-        own |= ground | {"lon": place[0], "lat": place[1]}
-        cells = [value.decode() if isinstance(value, bytes) else str(value + 0) for value in own.values()]
-        (folder / "site_model.csv").write_text(f"{','.join(own)}\n{','.join(cells)}\n")
-        inputs["site_model"] = [str(folder / "site_model.csv")]
-    else:
-        keys = {"vs30": "vs30_value", "z1pt0": "depth_to_1pt0km_per_sec", "z2pt5": "depth_to_2pt5km_per_sec"}
-        params |= {f"reference_{keys[name]}": str(value) for name, value in ground.items()}
-        params["sites"] = f"{place[0]} {place[1]}"
+    try:
+        readinput.get_oqparam(file)
+    except Exception:
+        return False
+    return True
 
 
-def usual_depths(vs30: float) -> dict[str, float]:
-    """California's, by Chiou and Youngs (2014) and by Campbell and Bozorgnia (2014)."""
-    z1 = np.exp(-7.15 / 4 * np.log((vs30**4 + 571**4) / (1360**4 + 571**4)))
-    return {"z1pt0": round(float(z1), 1), "z2pt5": round(float(np.exp(7.089 - 1.144 * np.log(vs30))), 3)}
-
-
-def nearest_of(sites: Any, place: tuple[float, float]) -> tuple[int, float]:
-    east = ((sites["lon"] - place[0] + 180) % 360 - 180) * np.cos(np.radians(place[1]))
-    km = 111.2 * np.hypot(east, sites["lat"] - place[1])
-    return int(km.argmin()), float(km.min())
-
-
-def several_sites(sites: Any) -> str:
-    if sites is None:
-        return "It names no site. Give one with --site LON,LAT."
-    return f"It has {len(sites):,} sites. Choose one, as in --site={sites.lons[0]:g},{sites.lats[0]:g}."
-
-
-def finished(request: dict[str, Any], version: str) -> Any:
+def open_finished(request: dict[str, Any], version: str) -> Calculation:
+    """Open a calc_N.hdf5, and refuse it if it lacks anything that a table needs."""
     from openquake.commonlib import datastore
 
     store = datastore.read(request["file"])
@@ -148,38 +122,16 @@ def finished(request: dict[str, Any], version: str) -> Any:
             "It did not store its ruptures, as happens with more sites than max_sites_disagg. Give its job.ini with "
             "--site."
         )
-    return store
-
-
-def site_of(store: Any, request: dict[str, Any]) -> Any:
-    sites = store["sitecol"].complete
-    if request["site"] is None and len(sites) > 1:
-        raise RefusalError(several_sites(sites))
-    number, km = nearest_of(sites.array, request["site"]) if request["site"] else (0, 0.0)
-    site = sites.array[number]
-    if km > _SAME_SITE_KM:
-        raise RefusalError(f"Its nearest site is {km:.0f} km from that one. For another site, give its job.ini.")
-    for name, value in request["ground"].items():
-        if value is not None and name in sites.array.dtype.names and not np.isclose(site[name], value, 1e-3):
-            raise RefusalError(f"It was calculated with a {name} of {site[name]:g}. For another, give its job.ini.")
-    return site
-
-
-def refuse_dependence(store: Any) -> None:
-    """A table's ruptures occur independently."""
-    from openquake.hazardlib.source_group import read_src_group
-
-    for key in store["_csm"]:
-        if "-" in key:  # a group that was split into blocks is one of independent sources
-            continue
-        group = read_src_group(store, key)
-        kinds = {
-            'mutually exclusive sources (src_interdep="mutex")': group.src_interdep == "mutex",
-            'mutually exclusive ruptures (rup_interdep="mutex")': group.rup_interdep == "mutex",
-            "a cluster of sources": group.cluster,
-        }
-        for kind in (kind for kind, present in kinds.items() if present):
-            raise RefusalError(
-                f"Its region '{group.trt}' has {kind}, which a rupture table cannot hold. gmgm's own [source_model] "
-                "reads mutually exclusive sources."
-            )
+    gmm_file = Path(oq.inputs.get("gsim_logic_tree", ""))
+    if gmm_file.is_file() and b"mixture_model" in gmm_file.read_bytes():
+        raise RefusalError("A finished calculation does not keep the mixture_model of its GMMs. Give its job.ini.")
+    try:
+        logic_tree = store["full_lt"].init()
+    except Exception:
+        raise RefusalError(
+            "OpenQuake cannot read back the GMMs that it stored, as happens with an AvgGMPE, or when a GMM's table "
+            "has moved. Give its job.ini."
+        ) from None
+    site = stored_site(store, request)
+    vs30 = float(site["vs30"]) if "vs30" in site.dtype.names and site["vs30"] > 0 else None
+    return Calculation(store, logic_tree, site, [], vs30, was_finished=True)

@@ -1,0 +1,59 @@
+"""The folder that a conversion writes. Of what is in it, only the conversion's own five files are ever replaced."""
+
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+
+from gmgm.errors import InputError
+from gmgm.files.atomic import exclusively, refuse_replacing, write_text
+from gmgm.files.tables import write_csv
+from gmgm.sources.rupture_table.table import HEADER_NAME, RuptureTable, read_table, write_table
+
+JOB_NAME, CHECK_NAME = "job.toml", "openquake-curves.csv"
+# In the order of writing. The first marks the folder as ours, and without the last it has no table.
+_FILES = (CHECK_NAME, JOB_NAME, "table-curves.csv", "table-rows.parquet", HEADER_NAME)
+
+
+def refuse_folder(out: Path, overwrite: bool) -> None:
+    """Stop if `out` holds anything, unless that is an earlier conversion and `overwrite` is set."""
+    refuse_replacing(out, overwrite, CHECK_NAME, "an earlier result of `gmgm openquake`")
+    for name in _FILES:
+        if (out / name).is_dir():
+            raise InputError(f"{out / name} is a folder, where a file must be written. Choose another --out.")
+
+
+def write_folder(out: Path, table: RuptureTable, check: pd.DataFrame, job: str, overwrite: bool) -> None:
+    """Write a conversion.
+
+    Parameters
+    ----------
+    out
+        The folder. It is looked at again, since it may have been filled while OpenQuake ran.
+    table, check, job
+        The rupture table, its rates beside OpenQuake's, and the text of its hazard job.
+    overwrite
+        Whether the files of an earlier conversion may be replaced.
+    """
+    out = out.resolve()
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=f".{out.name}.", suffix=".partial", dir=out.parent) as name:
+        draft = Path(name)
+        write_table(table, draft / HEADER_NAME)
+        read_table(draft)  # as any user's table is checked
+        write_csv(draft / CHECK_NAME, check)
+        write_text(draft / JOB_NAME, job)
+        lock = out.with_name(f".{out.name}.lock")
+        with exclusively(lock, f"Another command is writing {out}. Choose another --out."):
+            try:
+                refuse_folder(out, overwrite)
+                out.mkdir(exist_ok=True)
+                for file in reversed(_FILES[1:]):  # so that an interruption leaves no mixture of two tables
+                    (out / file).unlink(missing_ok=True)
+                for file in _FILES:
+                    if (draft / file).exists():
+                        (draft / file).replace(out / file)
+            finally:
+                with suppress(OSError):
+                    lock.unlink()
