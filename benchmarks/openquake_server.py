@@ -6,6 +6,7 @@ run in a fork of the server, with the caller's arguments, environment, folder an
 
 import gc
 import json
+import logging
 import os
 import resource
 import runpy
@@ -63,6 +64,7 @@ def _serve(folder: Path) -> None:
     import openquake.calculators.classical
     import openquake.server.db.actions  # noqa: F401
 
+    logging.disable(logging.INFO)  # each line would be a write to its database
     gc.freeze()  # or each fork copies every object as it collects garbage
 
     parent = os.getppid()
