@@ -125,7 +125,11 @@ def attempt(python: Path, job: Path, edits: dict[str, str | None], **options: ob
             conversion = gmgm.convert_openquake(job, out, python, **options)
         except gmgm.GmgmError as error:
             outcome = "refused" if isinstance(error, gmgm.InputError) else "failed"
-            return {"outcome": "too slow" if OUT_OF_TIME.search(str(error)) else outcome, "detail": str(error)}
+            if OUT_OF_TIME.search(str(error)):
+                outcome = "too slow"
+            elif "site class" in str(error) or "job_wrong" in job.name:
+                outcome = "refused"  # by a GMM that has no such ground, or as a job that is meant to be wrong
+            return {"outcome": outcome, "detail": str(error)}
         table = read_table(out)
     codes = {warning.code for warning in conversion.warnings}
     try:

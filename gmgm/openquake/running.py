@@ -81,7 +81,7 @@ def ask(python: Path, request: Mapping[str, Any], folder: Path) -> dict[str, Any
     if "refusal" in answer:
         raise InputError(f"{request['file']}: {answer['refusal']}")
     if status or "gmms" not in answer:
-        said = answer.get("error", "").splitlines()[-6:] or last_lines or [f"(nothing, and ended with status {status})"]
+        said = answer.get("error", "").splitlines()[-6:] or [*last_lines, f"(It ended with status {status}.)"]
         raise _failure(python, request["file"], answer, "\n".join(f"  {line[:400]}" for line in said))
     return answer
 

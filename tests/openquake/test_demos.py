@@ -1,6 +1,5 @@
 """OpenQuake's own demos and test models through the rupture table. `make peers` runs these."""
 
-import os
 import re
 import shutil
 from pathlib import Path
@@ -8,13 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from openquake_server import ENVIRONMENT
 
 import gmgm
-from gmgm.api.openquake import convert
 from gmgm.sources.rupture_table.table import read_table
 
-ENVIRONMENT = Path(__file__).parents[2] / ".venv/openquake"
-pytestmark = pytest.mark.skipif(not os.environ.get("GMGM_PEERS"), reason="needs OpenQuake: run `make peers`")
+pytestmark = pytest.mark.peer
 
 DEMOS = {
     "AreaSourceClassicalPSHA": (0.1, 0.1),
@@ -35,17 +33,19 @@ DEMOS = {
 }
 
 
-def converted(job, out, site):
+def converted(python, job, out, site):
     """At the first of the job's sites, unless one is given. OpenQuake is asked to average rates, as the table does."""
     job = Path(shutil.copytree(job.parent, out.parent / job.parent.name), job.name)
-    if "use_rates" not in (text := job.read_text()):
+    text = job.read_text()
+    if "use_rates" not in text:
         job.write_text(text + "\n[averaging]\nuse_rates = true\n")
     try:
-        convert(job, out, ENVIRONMENT, site)
+        gmgm.convert_openquake(job, out, python, site)
     except gmgm.InputError as error:
-        if not (first := re.search(r"--site=(\S+),(\S+)\.$", str(error))):
+        first = re.search(r"--site=(\S+),(\S+)\.$", str(error))
+        if not first:
             raise
-        convert(job, out, ENVIRONMENT, (float(first[1]), float(first[2])))
+        gmgm.convert_openquake(job, out, python, (float(first[1]), float(first[2])))
     rows = pd.read_csv(out / "openquake-curves.csv")
     return rows[rows.checked if rows.checked.any() else rows.openquake_rate > 2e-6]  # some have no rate of design
 
@@ -55,8 +55,8 @@ def qa(case):
 
 
 @pytest.mark.parametrize("demo", DEMOS)
-def test_a_demo_gives_openquakes_mean_rates(demo, tmp_path):
-    rows = converted(ENVIRONMENT / "demos/hazard" / demo / "job.ini", tmp_path / "out", DEMOS[demo])
+def test_a_demo_gives_openquakes_mean_rates(demo, openquake, tmp_path):
+    rows = converted(openquake, ENVIRONMENT / "demos/hazard" / demo / "job.ini", tmp_path / "out", DEMOS[demo])
     print(f"\n{demo}: {len(rows)} levels, within {abs(rows.ratio - 1).max():.2%}")
     assert len(rows)
     # OpenQuake keeps probabilities in single precision, which shows in the rarest.
@@ -65,10 +65,12 @@ def test_a_demo_gives_openquakes_mean_rates(demo, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "case", ["classical/case_61", "classical/case_29", "logictree/case_16"], ids=["kite", "non-parametric", "sampled"]
+    "case",
+    ["classical/case_61", "classical/case_29", "logictree/case_16", "classical/case_37"],
+    ids=["kite", "non-parametric", "sampled", "a flag of the rupture"],
 )
-def test_a_test_model_gives_openquakes_mean_rates(case, tmp_path):
-    rows = converted(qa(case), tmp_path / "out", None)
+def test_a_test_model_gives_openquakes_mean_rates(case, openquake, tmp_path):
+    rows = converted(openquake, qa(case), tmp_path / "out", None)
     print(f"\n{case}: {len(rows)} levels, within {abs(rows.ratio - 1).max():.2%}")
     assert len(rows)
     np.testing.assert_allclose(rows.ratio, 1, atol=0.02)
@@ -77,6 +79,6 @@ def test_a_test_model_gives_openquakes_mean_rates(case, tmp_path):
 @pytest.mark.parametrize(
     ("case", "said"), [("classical/case_27", "mutually exclusive"), ("classical/case_35", "cluster|exclusive")]
 )
-def test_what_a_table_cannot_hold_is_refused_by_name(case, said, tmp_path):
+def test_what_a_table_cannot_hold_is_refused_by_name(case, said, openquake, tmp_path):
     with pytest.raises(gmgm.InputError, match=said):
-        converted(qa(case), tmp_path / "out", None)
+        converted(openquake, qa(case), tmp_path / "out", None)

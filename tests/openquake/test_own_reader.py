@@ -1,19 +1,17 @@
 """gmgm's own NRML reader and disaggregation, against the OpenQuake engine on fine steps. `make peers` runs these."""
 
 import json
-import os
 import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
+from openquake_server import ENVIRONMENT, run_engine
 
 import gmgm
 
-ENVIRONMENT = Path(__file__).parents[2] / ".venv/openquake"
-CASES = Path(__file__).parents[3] / "shared/cases/jobs"
-pytestmark = pytest.mark.skipif(not os.environ.get("GMGM_PEERS"), reason="needs OpenQuake: run `make peers`")
+CASES = Path(__file__).with_name("sources")  # invented
+pytestmark = pytest.mark.peer
 
 LEVELS = {"PGA": np.geomspace(0.002, 1.5, 24), "SA(1.0)": np.geomspace(0.001, 1.0, 24)}  # g
 NRML = '<nrml xmlns="http://openquake.org/xmlns/nrml/0.5"><logicTree logicTreeID="t">{}</logicTree></nrml>'
@@ -24,23 +22,7 @@ BRANCH_SET = (
 )
 
 
-@pytest.fixture(scope="module")
-def engine(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("openquake")
-    (folder / "oq.cfg").write_text(f"[dbserver]\nfile = {folder / 'db.sqlite3'}\nhost = 127.0.0.1\n")
-    variables = {"OQ_DATADIR": str(folder), "OQ_CONFIG_FILE": str(folder / "oq.cfg"), "OQ_DATABASE": "127.0.0.1"}
-    variables = {**os.environ, **variables, "OQ_DISTRIBUTE": "no", "CI": "1"}
-    command = [ENVIRONMENT / "bin/python", Path(__file__).with_name("engine.py")]
-    with subprocess.Popen(command, env=variables, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
-
-        def run(job):
-            print(job, file=process.stdin, flush=True)
-            return json.loads(next(line for line in process.stdout if line.startswith("ANSWER"))[6:])
-
-        yield run
-
-
-def theirs(engine, file, regions, site, km, **settings):
+def theirs(openquake, file, regions, site, km, **settings):
     """By CY14 in every region, with no simplifying of distant ruptures."""
     folder, tree = file.parent, file
     if "<logicTree" not in file.read_text():
@@ -73,7 +55,7 @@ def theirs(engine, file, regions, site, km, **settings):
         "mean": "true",
     } | settings
     (folder / "peer.ini").write_text("[general]\n" + "".join(f"{k} = {v}\n" for k, v in settings.items()))
-    return engine(folder / "peer.ini")
+    return run_engine(openquake, folder / "peer.ini")
 
 
 def ours(file, regions, site, km, out, mw_step=0.1, **more):
@@ -92,7 +74,7 @@ def ours(file, regions, site, km, out, mw_step=0.1, **more):
 def difference(result, found):
     """The largest, at probabilities of 1e-4 or more."""
     curves = result.table("curves").query("branch == 'mean' and source == 'all'")
-    poes, wanted = np.array([curves[curves.measure == name].poe for name in LEVELS]), np.array(found["poes"])
+    poes, wanted = np.array([curves[curves.measure == name].poe for name in LEVELS]), np.array(found["poes"][0])
     assert (wanted >= 1e-4).sum() >= 8
     return float(abs(poes[wanted >= 1e-4] / wanted[wanted >= 1e-4] - 1).max())
 
@@ -124,13 +106,15 @@ EDGES = {
 
 
 @pytest.mark.parametrize("case", EDGES)
-def test_openquake_comes_to_our_rates_at_a_sources_edge_as_its_steps_shrink(case, engine, tmp_path):
+def test_openquake_comes_to_our_rates_at_a_sources_edge_as_its_steps_shrink(case, openquake, tmp_path):
     name, regions, site, km, coarse, fine = EDGES[case]
     file = Path(
         shutil.copy(next(ENVIRONMENT.glob(f"lib/*/site-packages/openquake/qa_tests_data/{case}/{name}")), tmp_path)
     )
     result = ours(file, regions, site, km, tmp_path / "out", fine.get("width_of_mfd_bin", 0.1))
-    before, after = (difference(result, theirs(engine, file, regions, site, km, **steps)) for steps in (coarse, fine))
+    before, after = (
+        difference(result, theirs(openquake, file, regions, site, km, **steps)) for steps in (coarse, fine)
+    )
     print(f"\n{case}: {before:.1%} with {coarse}, and {after:.1%} with {fine}")
     assert after < 0.03
 
@@ -144,13 +128,11 @@ def test_openquake_comes_to_our_rates_at_a_sources_edge_as_its_steps_shrink(case
         ("tree-in-subfolder", "trees/tree.xml"),
     ],
 )
-def test_an_nrml_feature_gives_openquakes_rates(case, name, engine, tmp_path):
-    if not CASES.exists():
-        pytest.skip("needs the invented cases in ../shared")
+def test_an_nrml_feature_gives_openquakes_rates(case, name, openquake, tmp_path):
     folder = Path(shutil.copytree(CASES / case, tmp_path / case))
     regions, mesh = (["Subduction Interface"], 1.8) if case == "scaling-relations" else (CRUST, 0.5)
     job = {"file": folder / name, "regions": regions, "site": (30, 10), "km": 200}
-    found = theirs(engine, **job, area_source_discretization=2, rupture_mesh_spacing=mesh)
+    found = theirs(openquake, **job, area_source_discretization=2, rupture_mesh_spacing=mesh)
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         worst = difference(ours(**job, out=tmp_path / "out"), found)
@@ -158,7 +140,7 @@ def test_an_nrml_feature_gives_openquakes_rates(case, name, engine, tmp_path):
     assert worst < 0.02
 
 
-def test_mean_magnitude_distance_and_epsilon_are_those_of_openquakes_disaggregation(engine, tmp_path):
+def test_mean_magnitude_distance_and_epsilon_are_those_of_openquakes_disaggregation(openquake, tmp_path):
     """A zone and a fault in two regions, each with a largest distance of its own."""
     file = tmp_path / "model.xml"
     file.write_text(TWO_REGIONS)
@@ -171,7 +153,7 @@ def test_mean_magnitude_distance_and_epsilon_are_those_of_openquakes_disaggregat
         "disagg_outputs": "Mag_Dist_Eps",
     }
     found = theirs(
-        engine, file, regions, (30, 10), km, rupture_mesh_spacing=0.5, area_source_discretization=2, **bins, **more
+        openquake, file, regions, (30, 10), km, rupture_mesh_spacing=0.5, area_source_discretization=2, **bins, **more
     )
     result = ours(file, regions, (30, 10), km, tmp_path / "out", poes=[0.02])
     assert difference(result, found) < 0.02

@@ -91,10 +91,12 @@ def _make_classical(params: dict[str, Any], folder: Path) -> None:
 
 def is_valid_as_given(file: str) -> bool:
     """Whether OpenQuake accepts the job's settings before gmgm has changed any."""
-    from openquake.commonlib import readinput
-
     try:
+        from openquake.commonlib import readinput
+
         readinput.get_oqparam(file)
+    except ImportError:  # that is a fault of the installation
+        return True
     except Exception:
         return False
     return True

@@ -75,6 +75,7 @@ def _groups(calculation: Calculation) -> list[tuple[Any, Any]]:
     for number in list(by_group):
         ruptures = by_group.pop(number)
         ruptures = ruptures[ruptures.sids == calculation.site["sids"]]
+        ruptures = _with_flags_restored(ruptures, makers[number])
         ruptures.mag = np.round(ruptures.mag, 3)
         for row in np.flatnonzero(_not_poisson(ruptures)):  # such a rupture gets the mean number of its events
             probabilities = ruptures.probs_occur[row]
@@ -83,6 +84,13 @@ def _groups(calculation: Calculation) -> list[tuple[Any, Any]]:
         if len(ruptures):
             groups.append((makers[number], ruptures))
     return groups
+
+
+def _with_flags_restored(ruptures: Any, maker: Any) -> Any:
+    """OpenQuake stores a rupture's flags, such as in_cshm, as numbers, and its GMMs need them as booleans."""
+    flags = {name for name, value in maker.defaultdict.items() if isinstance(value, bool | np.bool_)}
+    types = [(name, bool if name in flags else ruptures.dtype[name]) for name in ruptures.dtype.names]
+    return ruptures.astype(types, copy=False).view(np.recarray)
 
 
 def _not_poisson(ruptures: Any) -> np.ndarray:
