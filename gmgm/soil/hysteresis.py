@@ -11,14 +11,19 @@ import numpy as np
 
 from gmgm.soil.curves import STRAINS
 
-# Where in `STRAINS` the springs yield: at 0.0001 and 0.0003%, four to a decade from 0.001 to 3%, then on to 100%.
-_KNOTS = np.array([24, 36, *range(48, 133, 6), 139, 148, 168])
+# Where in `STRAINS` the springs yield, from 0.0001 to 100%. They are closest from 0.01 to 0.5%, at eight to a decade.
+# With four to a decade, the steps in the tangent modulus move the surface's short periods by 5%.
+_KNOTS = np.array([24, 38, 47, 54, 60, 65, 69, *range(73, 113, 3), *range(116, 133, 4), 137, 143, 152, 168])
 YIELD_STRAINS = STRAINS[_KNOTS]
-RELAXATION_HZ = np.array([0.12, 0.9, 5.5, 42.0])
+RELAXATION_HZ = np.array([0.12, 0.65, 2.8, 9.0])
+# A dashpot supplies all of the small-strain damping at this frequency. As the soil softens it damps the waves that have
+# become too short for the elements, whose ringing would otherwise make short periods depend on the mesh.
+VISCOUS_HZ = 30.0
+_TESTED_HZ = 1.0  # the frequency of the laboratory tests behind the curves
 # Where a curve asks for more damping than Masing's loops have, they are widened, and so unload more stiffly than Gmax.
 MOST_UNLOADING = 1.12
 _WIDEST = 4.0
-_FITTED_HZ = np.geomspace(0.15, 30, 24)
+_FITTED_HZ = np.geomspace(0.15, 20, 24)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,8 @@ class Law:
         The factor on a loop's width is `first_factor`, plus the slopes times the springs' stretches at the loop's tip.
     relaxed, relaxing
         The stress is `relaxed` times that of the springs, plus `relaxing` times its parts that have yet to relax.
+    viscosity
+        The dashpot's stress for each unit of strain rate, in s.
     """
 
     stiffness: np.ndarray
@@ -40,6 +47,7 @@ class Law:
     factor_slopes: np.ndarray
     relaxed: np.ndarray
     relaxing: np.ndarray
+    viscosity: np.ndarray
 
 
 def fitted_law(modulus: np.ndarray, damping: np.ndarray, reference_hz: float, masing: bool) -> Law:
@@ -54,17 +62,20 @@ def fitted_law(modulus: np.ndarray, damping: np.ndarray, reference_hz: float, ma
     masing
         Whether to keep Masing's loops, whatever the damping curve says.
     """
-    strains = np.append(0, YIELD_STRAINS)
-    widths = np.diff(strains)
+    widths = np.diff(YIELD_STRAINS, prepend=0)
     slopes = np.clip(np.diff(_backbone(modulus), prepend=0) / widths, 0, 1)
     stress = np.cumsum(slopes * widths, axis=1)
 
+    relaxed, relaxing, viscosity = relaxation(damping[:, 0], reference_hz)
     factor = np.ones_like(stress)
     if not masing:
         work = np.cumsum((stress - slopes * widths / 2) * widths, axis=1)
         of_masing = 2 / np.pi * (2 * work / (stress * YIELD_STRAINS) - 1)
-        wanted = damping[:, _KNOTS] - damping[:, :1]
         secant = stress / YIELD_STRAINS
+        # The dashpot does not soften with the springs, so its share of the damping grows.
+        gained = np.pi * _TESTED_HZ * viscosity[:, None] * (1 / secant - 1)
+        given = damping[:, _KNOTS]
+        wanted = given - damping[:, :1] - np.minimum(gained, given / 4)
         # A loop may neither start more stiffly than the time step allows, nor end with a falling stress.
         by_start = (MOST_UNLOADING - secant) / np.maximum(1 - secant, 1e-9)
         by_end = secant / np.maximum(secant - slopes, 1e-9)
@@ -72,27 +83,28 @@ def fitted_law(modulus: np.ndarray, damping: np.ndarray, reference_hz: float, ma
         factor = np.clip(wanted / np.maximum(of_masing, 1e-9), 0, widest)
         factor[:, 0] = factor[:, 1]  # there is no loop before the first spring yields
     factor_slopes = np.diff(factor, prepend=factor[:, :1]) / widths
-    return Law(_by_spring(slopes), factor[:, 0], _by_spring(factor_slopes), *relaxation(damping[:, 0], reference_hz))
+    return Law(_by_spring(slopes), factor[:, 0], _by_spring(factor_slopes), relaxed, relaxing, viscosity)
 
 
-def relaxation(damping: np.ndarray, reference_hz: float) -> tuple[np.ndarray, np.ndarray]:
-    """The relaxed share of the stiffness, and the share that relaxes at each of `RELAXATION_HZ`.
+def relaxation(damping: np.ndarray, reference_hz: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The relaxed share of the stiffness, the share that relaxes at each of `RELAXATION_HZ`, and the viscosity in s.
 
     Parameters
     ----------
     damping
         Each element's damping ratio at small strains.
     reference_hz
-        The frequency at which the shares add up to a modulus of one.
+        The frequency at which they add up to a modulus of one.
     """
     loss = (2 * damping / np.sqrt(1 - 4 * damping**2))[:, None]
     parts = _unrelaxed(_FITTED_HZ[:, None])
-    # The modulus 1 + parts @ weights must have an imaginary part that is `loss` times its real part.
+    # The modulus is 1 + parts @ weights + i loss f / VISCOUS_HZ. Its imaginary part should be `loss` times its real one.
     design = parts.imag - loss[:, :, None] * parts.real
-    normal = design.transpose(0, 2, 1) @ design
-    weights = np.linalg.solve(normal, (loss * design.sum(axis=1))[:, :, None])[:, :, 0]
-    relaxed = 1 / abs(1 + weights @ _unrelaxed(np.array(reference_hz)))
-    return relaxed, relaxed[:, None] * weights
+    wanted = loss * (1 - _FITTED_HZ / VISCOUS_HZ)
+    transposed = design.transpose(0, 2, 1)
+    weights = np.linalg.solve(transposed @ design, transposed @ wanted[:, :, None])[:, :, 0]
+    relaxed = 1 / abs(1 + weights @ _unrelaxed(np.array(reference_hz)) + 1j * loss[:, 0] * reference_hz / VISCOUS_HZ)
+    return relaxed, relaxed[:, None] * weights, relaxed * loss[:, 0] / (2 * np.pi * VISCOUS_HZ)
 
 
 def _unrelaxed(hz: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from gmgm.soil.column import Column, Sublayers, divided_evenly, sublayers
 from gmgm.soil.curves import STRAINS
 from gmgm.soil.hysteresis import MOST_UNLOADING, relaxation
 
-_FEWEST_ELEMENTS = 16
+_FEWEST_STEPS = 20  # in which a wave crosses the column
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +51,10 @@ def mesh_of(column: Column, time_step: float, reference_hz: float) -> Mesh:
         The frequency at which the layers have their given velocities.
     """
     # No wave may cross an element within a step. The fastest is one that starts a loop, before anything has relaxed.
-    relaxed, relaxing = relaxation(_most_damping(column), reference_hz)
-    fastest = column.vs * np.sqrt(1.01 * MOST_UNLOADING * (relaxed + relaxing.sum(axis=1)))
-    arrival = np.cumsum([0, *(column.thickness / fastest)])
-    step = min(time_step, arrival[-1] / _FEWEST_ELEMENTS)
+    relaxed, relaxing, viscosity = relaxation(_most_damping(column), reference_hz)
+    step = min(time_step, float(np.sum(column.thickness / column.vs)) / _FEWEST_STEPS)
+    stiffest = MOST_UNLOADING * (relaxed + abs(relaxing).sum(axis=1)) + 2 * viscosity / step
+    arrival = np.cumsum([0, *(column.thickness / (column.vs * np.sqrt(1.01 * stiffest)))])
 
     kept = _kept_boundaries(arrival, np.log(column.density * column.vs), step)
     parts = np.maximum(np.floor(np.diff(arrival[kept]) / step + 1e-9).astype(int), 1)

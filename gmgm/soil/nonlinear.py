@@ -21,6 +21,8 @@ from gmgm.soil.settings import GRAVITY, Soil
 MAX_ELEMENTS = 4096
 _FAST = {"contract", "nnan", "nsz"}
 _LANES = 16
+_GROUP = 5  # springs. The compiler unrolls so few, but with a loop over all 30 it would not vectorise the elements.
+_STEPS_PER_WIDTH = 12  # a loop's width changes slowly, and has no effect while it does
 _PAD = 64  # samples of zeros after a trace, which keep its end from its start when it is resampled
 _SPRINGS, _RELAXATIONS = len(YIELD_STRAINS), len(RELAXATION_HZ)
 _YIELD = YIELD_STRAINS.astype(np.float32)
@@ -29,7 +31,7 @@ _YIELD = YIELD_STRAINS.astype(np.float32)
 _ROW = MAX_ELEMENTS + 7 * _LANES
 _MOBILITY, _VELOCITY, _STEP_OVER_THICKNESS, _STRAIN, _STRESS, _LOOP_STRESS = range(_ROW, 7 * _ROW, _ROW)
 _PEAK_STRAIN, _PEAK_STRESS, _SECANT, _FACTOR, _FIRST_FACTOR, _RELAXED = range(7 * _ROW, 13 * _ROW, _ROW)
-_STRETCH = 13 * _ROW
+_VISCOSITY, _STRETCH = 13 * _ROW, 14 * _ROW
 _STIFFNESS = _STRETCH + _SPRINGS * _ROW
 _FACTOR_SLOPE = _STIFFNESS + _SPRINGS * _ROW
 _UNRELAXED = _FACTOR_SLOPE + _SPRINGS * _ROW
@@ -52,7 +54,7 @@ class TimeSolver:
 
     def __init__(self, column: Column, soil: Soil, dt: float) -> None:
         # Between the first two modes of the column, which carry most of its response.
-        reference_hz = float(np.clip(0.4 / np.sum(column.thickness / column.vs), 0.5, 15))
+        reference_hz = float(np.clip(0.5 / np.sum(column.thickness / column.vs), 0.5, 15))
         mesh = mesh_of(column, soil.time_step_s, reference_hz)
         if len(mesh.mass) > MAX_ELEMENTS:
             raise InputError(
@@ -77,7 +79,7 @@ class TimeSolver:
         size = fft.next_fast_len(len(trace) + _PAD, real=True)
         kicks = self._step * _resampled(np.pad(trace.astype(np.float32), (0, size - len(trace))), size * self._substeps)
 
-        values = _initial_values(self._law, mesh.gmax)
+        values = _initial_values(self._law, mesh.gmax, self._step)
         values[_MOBILITY : _MOBILITY + count + 1] = self._step / self._mass
         values[_STEP_OVER_THICKNESS : _STEP_OVER_THICKNESS + count] = self._step / np.diff(mesh.edges)
         place = float(np.interp(depth, mesh.edges, np.arange(count + 1)))
@@ -109,16 +111,18 @@ def stress_history(law: Law, strains: np.ndarray, step: float) -> np.ndarray:
         The time step in s.
     """
     count = strains.shape[1]
-    values, stresses = _initial_values(law, np.ones(count)), np.empty_like(strains)
+    values, stresses = _initial_values(law, np.ones(count), step), np.empty_like(strains)
     values[_STEP_OVER_THICKNESS : _STEP_OVER_THICKNESS + count] = 1
     for index, change in enumerate(np.diff(strains, axis=0, prepend=0)):
         values[_VELOCITY : _VELOCITY + count + 1] = np.append(0, np.cumsum(change))
         _deform(values, count, _decay(step))
+        if index % _STEPS_PER_WIDTH == 0:
+            _set_loop_widths(values, count)
         stresses[index] = values[_STRESS : _STRESS + count]
     return stresses
 
 
-def _initial_values(law: Law, gmax: np.ndarray) -> np.ndarray:
+def _initial_values(law: Law, gmax: np.ndarray, step: float) -> np.ndarray:
     spare = np.empty(_SIZE + _LANES, np.float32)
     start = -spare.ctypes.data % (4 * _LANES) // 4  # whole vectors then lie within cache lines
     values = spare[start : start + _SIZE]
@@ -131,6 +135,7 @@ def _initial_values(law: Law, gmax: np.ndarray) -> np.ndarray:
         _FIRST_FACTOR: law.first_factor[:, None],
         _RELAXED: law.relaxed[:, None],
         _RELAXING: law.relaxing,
+        _VISCOSITY: (gmax * law.viscosity / step)[:, None],
     }
     for offset, table in given.items():
         rows[offset // _ROW : offset // _ROW + table.shape[1], : len(gmax)] = table.T
@@ -155,17 +160,16 @@ def _resampled(trace: np.ndarray, size: int) -> np.ndarray:
 
 
 @compiled(fastmath=_FAST, forceinline=True)
-def _five_springs(x: np.ndarray, e: int, change: float, first: int, sums: tuple[Any, Any]) -> tuple[Any, Any]:
-    """Stretch springs, and add to their sums. The compiler unrolls five, but a longer loop would not be vectorised."""
-    masing, rise = sums
-    for offset in range(5):
-        spring = first + offset
+def _stretch_group(x: np.ndarray, e: int, change: float, group: int) -> Any:
+    """Stretch a group of an element's springs, and sum their stresses."""
+    stress = np.float32(0)
+    for member in range(_GROUP):
+        spring = group * _GROUP + member
         at = spring * _ROW + e
         stretch = min(max(x[_STRETCH + at] + change, -_YIELD[spring]), _YIELD[spring])
         x[_STRETCH + at] = stretch
-        masing += x[_STIFFNESS + at] * stretch
-        rise += x[_FACTOR_SLOPE + at] * stretch
-    return masing, rise
+        stress += x[_STIFFNESS + at] * stretch
+    return stress
 
 
 @compiled(fastmath=_FAST, error_model="numpy")
@@ -175,24 +179,19 @@ def _deform(x: np.ndarray, count: int, decay: tuple[float, ...]) -> None:
         change = (x[_VELOCITY + e + 1] - x[_VELOCITY + e]) * x[_STEP_OVER_THICKNESS + e]
         strain = x[_STRAIN + e] + change
         x[_STRAIN + e] = strain
+        masing = _stretch_group(x, e, change, 0) + _stretch_group(x, e, change, 1)
+        masing += _stretch_group(x, e, change, 2) + _stretch_group(x, e, change, 3)
+        masing += _stretch_group(x, e, change, 4) + _stretch_group(x, e, change, 5)
 
-        sums = _five_springs(x, e, change, 0, (np.float32(0), np.float32(0)))
-        sums = _five_springs(x, e, change, 5, sums)
-        sums = _five_springs(x, e, change, 10, sums)
-        masing, rise = _five_springs(x, e, change, 15, sums)
-
-        # At its largest strain so far the element is on its backbone, which sets the secant and the loop's width.
-        peak, secant, factor = x[_PEAK_STRAIN + e], x[_SECANT + e], x[_FACTOR + e]
-        new_factor = x[_FIRST_FACTOR + e] + (rise if strain > 0 else -rise)
-        on_backbone = abs(strain) > peak
-        secant = masing / strain if on_backbone else secant
-        factor = new_factor if on_backbone else factor
-        x[_PEAK_STRAIN + e], x[_SECANT + e], x[_FACTOR + e] = max(peak, abs(strain)), secant, factor
-        in_loop = secant * strain + factor * (masing - secant * strain)
+        # At its largest strain so far the element is on its backbone, which sets the secant of its loops.
+        peak, secant = x[_PEAK_STRAIN + e], x[_SECANT + e]
+        secant = masing * (np.float32(1) / strain) if abs(strain) > peak else secant
+        x[_PEAK_STRAIN + e], x[_SECANT + e] = max(peak, abs(strain)), secant
+        in_loop = secant * strain + x[_FACTOR + e] * (masing - secant * strain)
 
         added = in_loop - x[_LOOP_STRESS + e]
         x[_LOOP_STRESS + e] = in_loop
-        stress = x[_RELAXED + e] * in_loop
+        stress = x[_RELAXED + e] * in_loop + x[_VISCOSITY + e] * change
         for part in range(_RELAXATIONS):
             at = part * _ROW + e
             unrelaxed = decay[part] * x[_UNRELAXED + at] + decay[_RELAXATIONS + part] * added
@@ -200,6 +199,20 @@ def _deform(x: np.ndarray, count: int, decay: tuple[float, ...]) -> None:
             stress += x[_RELAXING + at] * unrelaxed
         x[_STRESS + e] = stress
         x[_PEAK_STRESS + e] = max(x[_PEAK_STRESS + e], abs(stress))
+
+
+@compiled(fastmath=_FAST, error_model="numpy")
+def _set_loop_widths(x: np.ndarray, count: int) -> None:
+    """Each element's factor on the width of its loops, from its largest strain so far."""
+    for e in range(count):
+        x[_FACTOR + e] = x[_FIRST_FACTOR + e]
+    for group in range(_SPRINGS // _GROUP):
+        for e in range(count):
+            peak, factor = x[_PEAK_STRAIN + e], x[_FACTOR + e]
+            for member in range(_GROUP):
+                spring = group * _GROUP + member
+                factor += x[_FACTOR_SLOPE + spring * _ROW + e] * min(peak, _YIELD[spring])
+            x[_FACTOR + e] = factor
 
 
 @compiled(fastmath=_FAST, error_model="numpy")
@@ -227,3 +240,5 @@ def _shake(
         upper, lower = x[_VELOCITY + node] - upper, x[_VELOCITY + node + 1] - lower
         changes[step] = kick + upper + share * (lower - upper)
         _deform(x, whole, decay)
+        if step % _STEPS_PER_WIDTH == 0:
+            _set_loop_widths(x, whole)

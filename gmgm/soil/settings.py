@@ -176,7 +176,7 @@ class Soil(Settings):
     tolerance_percent: Annotated[float, Field(ge=0.01, le=10)] = 0.5
     max_iterations: Annotated[int, Field(ge=1, le=500)] = 40
     sublayer_time_s: Annotated[float, Field(ge=0.001, le=1)] = 0.005
-    time_step_s: Annotated[float, Field(ge=0.0002, le=0.01)] = 0.0025
+    time_step_s: Annotated[float, Field(ge=0.0002, le=0.01)] = 0.002
     masing: bool = False
     version: Literal[1] = 1
 
