@@ -22,7 +22,7 @@ SOFT_CLAY: dict[str, Any] = {
 
 
 def untuned_layers(thicknesses: Any, velocities: Any, strength: bool) -> list[dict[str, Any]]:
-    """For a profile of which only Vs is known: Darendeli's curves with a plasticity index of 15, and a friction angle."""
+    """Where only Vs is known: Darendeli's curves with a plasticity index of 15, and a friction angle."""
     layers = []
     for thickness, vs in zip(thicknesses, velocities, strict=True):
         layer = {"thickness_m": float(thickness), "vs_mps": float(vs), "plasticity_index": 15}

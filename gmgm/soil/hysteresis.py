@@ -98,7 +98,7 @@ def relaxation(damping: np.ndarray, reference_hz: float) -> tuple[np.ndarray, np
     """
     loss = (2 * damping / np.sqrt(1 - 4 * damping**2))[:, None]
     parts = _unrelaxed(_FITTED_HZ[:, None])
-    # The modulus is 1 + parts @ weights + i loss f / VISCOUS_HZ. Its imaginary part should be `loss` times its real one.
+    # The modulus is 1 + parts @ weights + i loss f / VISCOUS_HZ. Its loss tangent should be `loss`.
     design = parts.imag - loss[:, :, None] * parts.real
     wanted = loss * (1 - _FITTED_HZ / VISCOUS_HZ)
     transposed = design.transpose(0, 2, 1)
