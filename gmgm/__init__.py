@@ -60,6 +60,7 @@ _HOMES = {
         "simulate_dataset",
     ),
     "api.openquake": ("convert_openquake",),
+    "api.generating": ("export_generated",),
     "api.design": ("export_design",),
     "api.exports": ("export_catalogue", "export_openquake", "export_pelicun", "export_suite", "export_waveforms"),
     "api.registry": ("Registry",),

@@ -15,6 +15,14 @@ class InputError(GmgmError, ValueError):
     """A file, field or argument cannot be used. The message names it and the remedy."""
 
 
+class FieldError(InputError):
+    """An `InputError` that knows which field is at fault, so that a caller can say where that field stands."""
+
+    def __init__(self, message: str, field: str = "") -> None:
+        super().__init__(message)
+        self.field = field
+
+
 class RangeWarning(UserWarning):
     """A model was asked for scenarios outside the range where it holds."""
 

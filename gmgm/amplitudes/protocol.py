@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gmgm.errors import InputError, suggest
+from gmgm.errors import FieldError, InputError, suggest
 from gmgm.gmm import Gmm, Scenarios, get_gmm
 from gmgm.motions import ValidRange
 from gmgm.motions.measures import parse_measure
@@ -88,11 +88,12 @@ class UserGmm(Gmm):
                 "`measures` and a method `predict(measure, scenarios)`, as gmgm.AmplitudeModel describes."
             )
         if region is not None:
-            raise InputError(f"region is for the built-in GMMs, and {self.name} is your own. Leave it out.")
+            raise FieldError(f"region is for the built-in GMMs, and {self.name} is your own. Leave it out.", "region")
         self.tectonics = str(tectonics or getattr(model, "tectonics", None) or CRUSTAL).strip().lower()
         if self.tectonics not in TECTONICS:
-            raise InputError(
-                f"{self.name}: '{self.tectonics}' is no tectonic setting. {suggest(self.tectonics, TECTONICS)}"
+            raise FieldError(
+                f"{self.name}: '{self.tectonics}' is no tectonic setting. {suggest(self.tectonics, TECTONICS)}",
+                "tectonics",
             )
         self.settings = (self.tectonics,)
         self.component = str(getattr(model, "component", "RotD50"))

@@ -12,19 +12,22 @@ from numpy.typing import ArrayLike
 from gmgm.amplitudes.protocol import AmplitudeModel
 from gmgm.errors import InputError
 from gmgm.files.atomic import write_json
+from gmgm.files.settings import lower_keys
 from gmgm.gmm import GMMS
 from gmgm.hazard import run as running
 from gmgm.hazard.job.habits import read_job
 from gmgm.hazard.job.settings import MEAN, parse_job
-from gmgm.hazard.results import extend
+from gmgm.hazard.results import extend, surface
 from gmgm.hazard.results.folder import FILES, REPORT, holding
 from gmgm.hazard.results.record import RUN
 from gmgm.hazard.results.replay import replay
 from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.sampling.workers import open_workers
+from gmgm.models.matched import MatchedModel
 from gmgm.motions import Motions, WaveformModel
 from gmgm.motions.lengths import concatenated
 from gmgm.registry.location import database
+from gmgm.soil import read_soil
 
 
 class HazardResult:
@@ -121,6 +124,25 @@ class HazardResult:
             self._stored = extend.add_measures(current, levels, building, workers)
             _publish(self._stored)
 
+    def add_soil(
+        self, soil: Mapping[str, Any] | str | Path, *, scheduler: str | None = None, threads: int | None = None
+    ) -> None:
+        """Take the same rock motions through a soil column, and make this the result at its surface.
+
+        The result on rock stays whole, in the folder `rock` within this one.
+
+        Parameters
+        ----------
+        soil
+            The keys of a job's [soil] table, or a TOML file that holds one.
+        scheduler, threads
+            As in `add_measures`.
+        """
+        column = read_soil(soil)
+        with holding(self.folder), open_workers(scheduler, threads) as workers:
+            self._stored = surface.add_soil(Stored.open(self.folder, self._stored.own), column, workers)
+            _publish(self._stored)
+
 
 def run_hazard(
     job: str | Path | Mapping[str, Any],
@@ -158,8 +180,11 @@ def run_hazard(
     out, own = Path(out), cast(Mapping[str, Any], models or {})
     file = None if isinstance(job, Mapping) else Path(job)
     content, origin = (job, "the job") if isinstance(job, Mapping) else (read_job(Path(job)), str(job))
-    content, own = _with_objects_named(content, own)
-    plan, inputs = running.plan(parse_job(content, origin, model, seed), origin, file and file.parent, own)
+    if isinstance(own.get(model or ""), MatchedModel):
+        content, model = {**content, "branches": [{"model": model}]}, None
+    content, own = _with_objects_named(lower_keys(content), own)
+    beside = file.parent if file else None
+    plan, inputs = running.plan(parse_job(content, origin, model, seed, beside), origin, beside, own)
     if database() is None:  # a server that cannot be reached should stop the run before its work, not after
         from gmgm.registry import store
 
@@ -172,18 +197,34 @@ def run_hazard(
 def _with_objects_named(
     content: Mapping[str, Any], own: Mapping[str, Any]
 ) -> tuple[Mapping[str, Any], Mapping[str, Any]]:
-    """A branch may hold the user's GMM itself. A job must be stored, so the object goes among the `models`."""
-    if not isinstance(branches := content.get("branches"), list):
+    """The job with a name in place of each GMM that is an object, since a job must be stored; and all the objects."""
+    branches = content.get("branches")
+    if not isinstance(branches, list):
         return content, own
     own, named = dict(own), []
     for branch in branches:
-        if isinstance(branch, Mapping) and hasattr(gmm := branch.get("amplitudes"), "predict"):
-            name = str(getattr(gmm, "name", type(gmm).__name__))
-            if own.setdefault(name, gmm) is not gmm or name.upper() in GMMS:
-                raise InputError(f"Two GMMs are called '{name}'. Give yours another `name`.")
-            branch = {**branch, "amplitudes": name}
+        if isinstance(branch, Mapping):
+            branch = _with_its_gmm(lower_keys(branch), own)
         named.append(branch)
     return {**content, "branches": named}, own
+
+
+def _with_its_gmm(branch: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """A branch whose `amplitudes` name its GMM. A GMM that is an object goes among `own`."""
+    reference, amplitudes = branch.get("model"), branch.get("amplitudes")
+    model = own.get(reference) if isinstance(reference, str) else None
+    if isinstance(model, MatchedModel):
+        if amplitudes is not None:
+            raise InputError(f"'{reference}' already has the amplitudes of {model.gmm.label}. Remove `amplitudes`.")
+        # Its GMM is then given each rupture's geometry, as that of any other branch is.
+        truncation = {"truncation": model.truncation} if model.truncation else {}
+        return {"name": reference, **truncation, **branch, "amplitudes": reference}
+    if amplitudes is None or isinstance(amplitudes, str) or not hasattr(amplitudes, "predict"):
+        return branch
+    name = str(getattr(amplitudes, "name", type(amplitudes).__name__))
+    if own.setdefault(name, amplitudes) is not amplitudes or name.upper() in GMMS:
+        raise InputError(f"Two GMMs are called '{name}'. Give yours another `name`.")
+    return branch | {"amplitudes": name}
 
 
 def _publish(stored: Stored) -> None:

@@ -3,37 +3,42 @@
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
 from gmgm.cli.options import Format, ModelReference, Out, Overwrite, WaveformFormat
-from gmgm.errors import InputError
 
 app = typer.Typer()
 
-# The manifest's column for each quantity of the rupture and the site.
-_COLUMNS = {
-    "rjb": "rjb_km",
-    "rx": "rx_km",
-    "ztor": "ztor_km",
-    "dip": "dip_deg",
-    "rake": "rake_deg",
-    "width": "width_km",
-    "zhyp": "zhyp_km",
-    "z1_m": "z1_m",
-    "z2p5_km": "z2p5_km",
-}
 
-
-@app.command(short_help="Write accelerograms for one earthquake and site.")
+@app.command(short_help="Write accelerograms for one earthquake and site, or for given spectra.")
 def generate(
     model: ModelReference,
-    mw: Annotated[float, typer.Option(help="The moment magnitude.")],
-    rrup: Annotated[float, typer.Option(help="The shortest distance from the site to the rupture, in km.")],
-    vs30: Annotated[float, typer.Option(help="The site's average shear-wave velocity in the top 30 m, in m/s.")],
     out: Out,
-    n: Annotated[int, typer.Option("--n", "-n", min=1, max=100_000, help="How many motions to write.")] = 10,
+    mw: Annotated[float | None, typer.Option(help="The moment magnitude.")] = None,
+    rrup: Annotated[
+        float | None, typer.Option(help="The shortest distance from the site to the rupture, in km.")
+    ] = None,
+    vs30: Annotated[
+        float | None, typer.Option(help="The site's average shear-wave velocity in the top 30 m, in m/s.")
+    ] = None,
+    spectra: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="In place of one scenario, a table with a row for each motion: mw, rrup, vs30, and its RotD50 PGA and "
+            "SA(T), in cm/s^2 or under headings such as 'SA(1.0) (g)'.",
+        ),
+    ] = None,
+    n: Annotated[
+        int | None,
+        typer.Option("--n", "-n", min=1, max=100_000, help="How many motions: by default 10, or 1 for each spectrum."),
+    ] = None,
+    orientation: Annotated[
+        str | None, typer.Option(help="'fault' makes H1 normal to the fault and H2 parallel to it.")
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed and options give the same motions.")] = 1,
     form: Format = WaveformFormat.seisbench,
     overwrite: Overwrite = False,
@@ -67,43 +72,34 @@ def generate(
         float | None, typer.Option(help="The depth to a shear-wave velocity of 2.5 km/s, in km.")
     ] = None,
 ) -> None:
-    """Write accelerograms for one earthquake and site, with a manifest that lists them.
+    """Write accelerograms for one earthquake and site, or for given spectra, with a manifest that lists them.
 
     With --amplitudes, the rupture's geometry and the basin depths go to that GMM. If you give no geometry, a crustal
     GMM takes a vertical strike-slip fault.
     """
-    quantities = dict(zip(_COLUMNS, (rjb, rx, ztor, dip, rake, width, zhyp, z1_m, z2p5_km), strict=True))
-    given: dict[str, Any] = {name: value for name, value in quantities.items() if value is not None}
-    of_gmm: dict[str, Any] = {"tectonics": tectonics, "region": region, "truncation": truncation}
+    geometry = {"rjb": rjb, "rx": rx, "ztor": ztor, "dip": dip, "rake": rake, "width": width, "zhyp": zhyp}
+    geometry |= {"z1_m": z1_m, "z2p5_km": z2p5_km}
     with _imports_kept_from_collection():
-        from gmgm.hazard.exports.folder import export_folder
-        from gmgm.hazard.exports.waveform_files import write_waveforms
-        from gmgm.motions.lengths import one_by_one
-        from gmgm.registry.models import load_model
+        from gmgm.api.generating import export_generated
 
-        loaded = load_model(model)
-
-    about = {"model": loaded.name, "checksum": loaded.card.checksum, "seed": seed}
-    if amplitudes is None:
-        stray = [name for name, value in (of_gmm | given).items() if value is not None]
-        if stray := [name for name in stray if name not in loaded.conditions]:
-            raise InputError(
-                f"--{stray[0].replace('_', '-')} is for a GMM, and {loaded.name} does not use it. "
-                "Name the GMM with --amplitudes, or leave the option out."
-            )
-        matched = None
-    else:
-        matched = loaded.with_amplitudes(amplitudes, **of_gmm)
-        about["amplitudes"] = matched.description
-
-    with export_folder(out, overwrite, **about) as folder:
-        if matched is None:
-            motions = loaded.generate(mw, rrup, vs30, n, seed, conditions=given)
-        else:
-            motions = matched.generate(mw, rrup, vs30, n, seed, **given)
-        scenario = {"mw": mw, "rrup_km": rrup, "vs30_mps": vs30} | {_COLUMNS[name]: given[name] for name in given}
-        described = (({"motion": number} | scenario, motion) for number, motion in enumerate(one_by_one(motions)))
-        write_waveforms(described, form.value, folder)
+    export_generated(
+        model,
+        out,
+        mw=mw,
+        rrup=rrup,
+        vs30=vs30,
+        spectra=spectra,
+        n=n,
+        seed=seed,
+        amplitudes=amplitudes,
+        tectonics=tectonics,
+        region=region,
+        truncation=truncation,
+        geometry={name: value for name, value in geometry.items() if value is not None},
+        orientation=orientation,
+        format=form.value,
+        overwrite=overwrite,
+    )
 
 
 @contextmanager

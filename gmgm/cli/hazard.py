@@ -39,8 +39,12 @@ def extend(
     building: Annotated[Path | None, typer.Option(help="A TOML file with a [building] table.")] = None,
     scheduler: Scheduler = None,
     threads: Threads = None,
+    soil: Annotated[
+        Path | None,
+        typer.Option(help="A TOML file with a [soil] table. The run on rock is kept, in the result's folder rock/."),
+    ] = None,
 ) -> None:
-    """Add measures or a building to a finished run, from the same waveforms."""
+    """Add measures, a building or a soil column to a finished run, from the same waveforms."""
     from gmgm.api.hazard import HazardResult
     from gmgm.errors import InputError
     from gmgm.files.settings import lower_keys, read_toml
@@ -49,10 +53,13 @@ def extend(
     table = None if building is None else lower_keys(read_toml(building)).get("building")
     if building is not None and table is None:
         raise InputError(f"{building} has no [building] table. Copy the one in hazard/building.toml.")
-    if not measures and building is None:
-        raise InputError("There is nothing to add. Give --measures or --building.")
+    if not (measures or building or soil):
+        raise InputError("There is nothing to add. Give --measures, --building or --soil.")
     opened = HazardResult(result)
-    opened.add_measures(split_names(measures), building=table, scheduler=scheduler, threads=threads)
+    if measures or building:
+        opened.add_measures(split_names(measures), building=table, scheduler=scheduler, threads=threads)
+    if soil:
+        opened.add_soil(soil, scheduler=scheduler, threads=threads)
     _show(opened)
 
 

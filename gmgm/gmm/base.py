@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gmgm.errors import InputError, suggest
+from gmgm.errors import FieldError, InputError, suggest
 from gmgm.gmm.coefficients import PGV_ROW, Coefficients, Table, rows_of
 from gmgm.motions import G, ValidRange
-from gmgm.motions.measures import parse_measure
+from gmgm.motions.measures import parse_measure, to_published
 from gmgm.motions.protocol import expand_scenarios
 from gmgm.motions.tectonics import CRUSTAL
 from gmgm.warnings import CodedWarning
@@ -62,15 +62,18 @@ class Gmm(ABC):
         self.name = type(self).__name__
         self.region = _spelt(region or self.regions[0])
         if self.region not in self.regions:
-            raise InputError(f"{self.name} has no region '{region}'. {suggest(self.region, self.regions)}")
+            raise FieldError(f"{self.name} has no region '{region}'. {suggest(self.region, self.regions)}", "region")
         choices = " or ".join(f"'{setting}'" for setting in self.settings)
         if not tectonics and len(self.settings) > 1:
-            raise InputError(f"{self.name} needs to know the type of earthquake. Set tectonics to {choices}.")
+            raise FieldError(
+                f"{self.name} needs to know the type of earthquake. Set tectonics to {choices}.", "tectonics"
+            )
         self.tectonics = _spelt(tectonics or self.settings[0])
         if self.tectonics not in self.settings:
-            raise InputError(
+            raise FieldError(
                 f"{self.name} has no equations for tectonics '{tectonics}'. Set tectonics to {choices}, "
-                "or choose another GMM."
+                "or choose another GMM.",
+                "tectonics",
             )
 
     @property
@@ -152,7 +155,7 @@ class Gmm(ABC):
 
     def all_that_it_gives(self, measures: Sequence[str], scenarios: Scenarios) -> tuple[np.ndarray, np.ndarray]:
         """As `predict_ruptures`, with NaN for a measure that it lacks. Its one PGV stands for "PGV_raw" in any case."""
-        asked = ["PGV" if name == "PGV_raw" else name for name in measures]
+        asked = [to_published(name) for name in measures]
         given = [column for column, name in enumerate(asked) if self.refusal(name) is None]
         ln_median, sigma = np.full((2, len(scenarios.mw), len(measures)), np.nan)
         if given:
@@ -165,7 +168,8 @@ class Gmm(ABC):
         return s._replace(**{name: np.where(s.reduced, value, getattr(s, name)) for name, value in assumed.items()})
 
     def _weights(self, name: str) -> np.ndarray:
-        if reason := self.refusal(name):
+        reason = self.refusal(name)
+        if reason:
             raise InputError(reason)
         measure, count = parse_measure(name), len(self.periods)
         if measure.sa_period is None:

@@ -68,7 +68,7 @@ def plan(job: Job, origin: object, beside: Path | None, own: Mapping[str, Wavefo
         "source_model": {"file": next(iter(tree.sources.files)), "checksum": checksum} if checksum else None,
         "amplitudes": own_gmm_checksums(tree, own),
         "stages": stages_of(tree),
-        "matching": {branch.label: MATCHING_VERSION for branch in job.branches if branch.amplitudes},
+        "matching": {p.branch.label: MATCHING_VERSION for p in tree.predictors if p.branch.amplitudes},
         "libraries": {"gmgm": __version__, "python": platform.python_version()}
         | {name: metadata.version(name) for name in _LIBRARIES},
     }, Inputs(tree, folders)

@@ -16,6 +16,8 @@ from gmgm.models.card import Card
 from gmgm.motions import Motions, ValidRange
 from gmgm.motions.tectonics import SUBDUCTION
 from gmgm.stages import Events, Stage
+from gmgm.stages.orientation import FaultOrientation
+from gmgm.stages.stage import is_by_fault
 
 if TYPE_CHECKING:
     from gmgm.amplitudes.drawing import Amplitudes, Asked
@@ -66,6 +68,7 @@ class MotionNetwork(ABC):
     """The middle link of a chain, which makes a motion for a scenario."""
 
     abilities: Abilities
+    obeys_amplitudes = True  # if its chain has any
 
     def completed(self, request: Request) -> Request:
         """The request with what must be drawn before its amplitudes: its epsilons, and a joint model's scenarios."""
@@ -88,9 +91,18 @@ class Chain:
     def abilities(self) -> Abilities:
         return self.network.abilities
 
+    @property
+    def rescales(self) -> bool:
+        """Whether its network is blind to the amplitudes, so that its motions are scaled to them afterwards."""
+        return self.amplitudes is not None and not self.network.obeys_amplitudes
+
     def then(self, *stages: Stage) -> "Chain":
         """The same chain with more stages at its end."""
         return replace(self, stages=(*self.stages, *stages))
+
+    def oriented(self, orientation: str | None) -> "Chain":
+        """With "fault", the chain ends in the rotation that makes H1 normal to the fault."""
+        return self.then(FaultOrientation()) if is_by_fault(orientation) else self
 
     def make(self, request: Request, rows: np.ndarray | None = None) -> Motions:
         """A motion for each scenario of the request, or only those at `rows`."""

@@ -69,6 +69,7 @@ class MatchedModel:
         zhyp: ArrayLike | None = None,
         z1_m: ArrayLike | None = None,
         z2p5_km: ArrayLike | None = None,
+        orientation: str | None = None,
     ) -> Motions:
         """Motions whose RotD50 PGA, PGV and spectrum are drawn from the GMM, `n` for each scenario in turn.
 
@@ -95,6 +96,8 @@ class MatchedModel:
             In degrees.
         z1_m, z2p5_km
             The depths at which the shear-wave velocity reaches 1.0 km/s, in m, and 2.5 km/s, in km.
+        orientation
+            "fault" makes H1 normal to the fault and H2 parallel to it. By default their azimuth is random.
 
         Returns
         -------
@@ -113,7 +116,7 @@ class MatchedModel:
         checked = None if epsilon is None else checked_epsilon(epsilon, (len(scenarios), self.epsilons))
         request = Request(inputs, seed_or_any(seed), checked, margins_of(self.gmm, ruptures, self.truncation))
         warn_beyond_records(chain.abilities, request)
-        return chain.make(request)
+        return chain.oriented(orientation).make(request)
 
     @property
     def _chain(self) -> Chain:

@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
+from gmgm.amplitudes.given_spectra import MOST_MOTIONS, GivenSpectra, read_spectra
 from gmgm.amplitudes.margins import checked_truncation
 from gmgm.amplitudes.protocol import AmplitudeModel, as_gmm
 from gmgm.amplitudes.regression import MEMBERS
@@ -22,14 +23,14 @@ from gmgm.models.card import WEIGHTS, Card, Tolerance
 from gmgm.models.chain import Chain, Chained
 from gmgm.models.conditions import warn_outside, with_conditions
 from gmgm.models.loading import load_generator
-from gmgm.models.matched import MatchedModel
+from gmgm.models.matched import MatchedModel, warn_beyond_records
 from gmgm.models.networks import Sampler
 from gmgm.models.saved_network import SavedNetwork
 from gmgm.models.tensors import save_tensors
 from gmgm.models.trait_chain import trait_chain
 from gmgm.models.triaxial.generator import TriaxialGenerator
 from gmgm.motions import Motions, ValidRange
-from gmgm.motions.protocol import checked_epsilon, checked_rows, seed_or_any
+from gmgm.motions.protocol import checked_epsilon, checked_rows, expand_scenarios, seed_or_any
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -136,6 +137,7 @@ class Model(Chained):
         *,
         epsilon: ArrayLike | None = None,
         conditions: Mapping[str, ArrayLike] | None = None,
+        orientation: str | None = None,
     ) -> Motions:
         """`n` post-processed motions for each scenario (Mw, Rrup in km, Vs30 in m/s), in scenario order.
 
@@ -155,11 +157,60 @@ class Model(Chained):
         conditions
             A number, or a value for each scenario, under each name in the model's `conditions`. Depths and distances
             are in km (but `z1_m` is in m), and angles in degrees.
+        orientation
+            "fault" makes H1 normal to the fault and H2 parallel to it. By default their azimuth is random.
         """
         scenarios = with_conditions(mw, rrup, vs30, n, conditions, self.conditions, self.name)
         self.valid_range.warn_outside(scenarios[:, :3], self.name)
         warn_outside(scenarios[:, 3:], self.conditions, self.condition_ranges, self.name)
-        return self._chain().make(self._request(scenarios, seed, epsilon))
+        return self._chain().oriented(orientation).make(self._request(scenarios, seed, epsilon))
+
+    def generate_for(
+        self,
+        table: "pd.DataFrame | Mapping[str, Any] | str | Path | GivenSpectra",
+        n: int = 1,
+        seed: int | None = None,
+        *,
+        orientation: str | None = None,
+    ) -> Motions:
+        """`n` motions for each row of a table of scenarios and RotD50 spectra, in the table's order.
+
+        A motion is brought near its spectrum, and keeps the jagged detail that a record has. It warns of spectra that
+        no accelerogram can have, and of those that it misses.
+
+        Parameters
+        ----------
+        table
+            A DataFrame, a dictionary of columns, or a CSV or xlsx file. Its columns are `mw`, `rrup` in km, `vs30` in
+            m/s, optionally `tectonics`, and any of `PGA` and `SA(T)`. Those are in cm/s^2 unless the heading names a
+            unit, as in "SA(1.0) (g)". A blank cell asks for nothing.
+        n
+            The number of motions for each row.
+        seed
+            Seeds the random numbers. Without it, each call gives other motions.
+        orientation
+            As in `generate`.
+
+        Returns
+        -------
+        Motions
+            Their `byproducts` say how closely each spectrum was met. "ln_ratio:SA(1.0)" is ln(made / given) for one
+            measure, "misfit" is the root mean square of those, and "impossible" marks a spectrum that cannot be met.
+        """
+        if self.conditions:
+            raise InputError(f"{self.name} also needs {', '.join(self.conditions)}, which a table of spectra lacks.")
+        chain = self._chain(given=True).oriented(orientation)
+        given = table if isinstance(table, GivenSpectra) else read_spectra(table)
+        expand_scenarios(*given.scenarios[0], n)  # which checks n
+        if n * len(given.scenarios) > MOST_MOTIONS:
+            raise InputError(f"That is {n * len(given.scenarios):,} motions, and the limit is {MOST_MOTIONS:,}.")
+        given = given.repeated(n)
+        request = Request(given.scenarios, seed_or_any(seed), margins=given.margins)
+        warn_beyond_records(chain.abilities, request)
+        motions = chain.make(request)
+        met = given.met_by(motions)
+        given.warn_of_misses(met)
+        return replace(motions, byproducts=met)
 
     def generate_some(
         self,

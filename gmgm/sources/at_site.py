@@ -68,7 +68,7 @@ class SiteSources:
     ) -> None:
         self.parts, self.weights, self.years = tuple(parts), tuple(weights), years
         self.left_out = tuple(left_out)
-        self.cautions: tuple[str, ...] = ()
+        self.warnings: tuple[str, ...] = ()
         self.sources = tuple(dict.fromkeys(part.source for part in parts))
         number = {source: k for k, source in enumerate(self.sources)}
         counts = np.array([part.processes for part in parts], int)

@@ -17,9 +17,9 @@ from gmgm.sources.nrml.tree import MOST_PATHS, Tree, read_tree
 from gmgm.sources.regions import region_key
 from gmgm.sources.shapes.view import View
 from gmgm.sources.site import Site
-from gmgm.sources.typed.cautions import cautions
 from gmgm.sources.typed.parts import typed_parts
 from gmgm.sources.typed.source import Source
+from gmgm.sources.typed.warnings import typed_warnings
 
 # The limits for the sources of a file, where a job gives none. Typed sources then have none.
 MIN_MW, MAX_DISTANCE_KM = 5.0, 200.0
@@ -187,5 +187,5 @@ def _at(model: SourceModel, site: Site) -> SiteSources:
     typed, weights = [path.typed for path in model.paths], [path.weight for path in model.paths]
     parts, left_out = model._parts(site)
     at = SiteSources(parts, weights, model.years, left_out)
-    at.cautions = cautions(at, typed, site, model.years, model.min_mw or 0, model.max_distance_km or np.inf)
+    at.warnings = typed_warnings(at, typed, site, model.years, model.min_mw or 0, model.max_distance_km or np.inf)
     return at

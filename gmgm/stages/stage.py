@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from gmgm.errors import InputError
 from gmgm.motions import Motions
 
 
@@ -61,3 +62,11 @@ class Stage(Protocol):
     def __call__(self, motions: Motions, events: Events) -> Motions:
         """A motion for each one given, in the same order. `dataclasses.replace` keeps lengths and by-products."""
         ...
+
+
+def is_by_fault(orientation: str | None) -> bool:
+    """Whether the user's `orientation` asks for components normal and parallel to the fault."""
+    name = "random" if orientation is None else str(orientation).strip().lower()
+    if name not in ("random", "fault"):
+        raise InputError(f"orientation is '{orientation}'. Give 'fault', or 'random', which is the default.")
+    return name == "fault"

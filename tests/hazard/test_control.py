@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from hazard_cases import job, run
 from scipy import stats
 
 from gmgm.hazard.curves.bank import Bank, BankCurve
@@ -58,3 +59,20 @@ def test_a_pilot_finds_how_waveforms_depart_from_their_regression():
     np.testing.assert_allclose(control.sigma[0] * control.direction, [0.54, 0.15, 0], atol=0.01)
     true = stats.norm.sf(6.3, [4.95, 5.0, 5.1], np.linalg.norm([0.54, 0.15, 0.05]))
     np.testing.assert_allclose(control.chance(np.exp(6.3)), true, rtol=0.05)
+
+
+def test_a_curve_never_rises_with_its_level(tmp_path):
+    """With few waveforms, one of great weight whose control lies across a level from it makes the estimate jump."""
+    near = {"kind": "distance", "rrup_km": 30}, {"kind": "fixed", "mw": 6.0}, {"kind": "poisson", "annual_rate": 0.05}
+    source = dict(zip(("geometry", "magnitudes", "occurrence"), near, strict=True), name="near")
+    content = job(
+        sources=[source, source | {"name": "far", "geometry": {"kind": "distance", "rrup_km": 45}}],
+        branches=[{"model": "cs-gmgm-3c@release-3", "amplitudes": "BSSA14"}],
+        sampling={"method": "importance", "waveforms": 32},
+        measures={"PGA": list(np.geomspace(20, 400, 200))},
+    )
+    stored = run(content, tmp_path)
+    for name, by in ("curves", ["branch", "source"]), ("convergence", ["cycles"]), ("fractiles", ["fractile"]):
+        assert stored.table(name).groupby(by).poe.diff().max() <= 0
+    raw = [stored.curves(0, "PGA")["mean"].poe(level) for level in stored.job.levels["PGA"]]
+    assert np.diff(raw).max() > 0

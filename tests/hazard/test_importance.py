@@ -21,11 +21,12 @@ def assert_honest(poes, covs, levels):
     np.testing.assert_allclose(np.sqrt(((covs * poes) ** 2).mean(axis=0)), spread, rtol=0.25)
 
 
-def test_over_30_seeds_it_is_unbiased_and_its_cov_is_the_spread(tmp_path):
+def test_over_100_seeds_it_is_unbiased_and_its_cov_is_the_spread(tmp_path):
     levels = [300, 600, 1000]
-    content = job(sources=[AREA, FAULT], sampling=importance(4096), measures={"PGA": levels}, poes=[])
-    runs = [curve(run(content | {"seed": seed}, tmp_path / str(seed), test=STEERED)) for seed in range(30)]
-    assert_honest(*(np.array([rows[column] for rows in runs]) for column in ("poe", "cov")), levels)
+    content = job(sources=[AREA, FAULT], sampling=importance(2048), measures={"PGA": levels}, poes=[])
+    runs = [sampled(content | {"seed": seed}, tmp_path / str(seed), test=STEERED) for seed in range(100)]
+    estimates = [[(e.poe, e.cov) for e in map(each.curves(0, "PGA")["mean"].estimate, levels)] for each in runs]
+    assert_honest(*np.moveaxis(estimates, 2, 0), levels)
 
 
 def test_it_is_honest_without_epsilon_too(tmp_path):

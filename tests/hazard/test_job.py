@@ -38,7 +38,7 @@ def source(**changes):
         ({"yeras": 50}, "'yeras'.*'years'"),
         ({"site": {"vs30": 3.56}}, r"site\.vs30.*50"),
         ({"years": True}, "years.*number"),
-        ({"format_version": 4}, "Upgrade gmgm"),
+        ({"format_version": 5}, "Upgrade gmgm"),
         ({"sampling": {"method": "importence"}}, "sampling.*'importance'"),
         ({"sampling": {}}, "sampling: nothing says when to stop"),
         ({"sampling": {"cycles": 10**9}}, r"sampling\.cycles.*2,000,000"),
@@ -144,3 +144,12 @@ def test_any_value_anywhere_is_taken_or_clearly_refused(name, where, junk):
         check_sampling(plan_tree(parsed, "job.toml", None), "job.toml")
     except InputError as error:
         assert str(error).startswith("job.toml")
+
+
+@pytest.mark.parametrize(
+    ("key", "entry"), [("measures", None), ("sites", {"vs30": 400}), ("branches", {"model": "CY14"})]
+)
+def test_a_job_of_absurd_size_is_refused_with_its_limit(key, entry):
+    entries = [entry] * 100_000 if entry else {f"SA({0.01 + k * 1e-4:.4f})": [] for k in range(100_000)}
+    with pytest.raises(InputError, match=f"{key} has 100,000 entries, and the limit is"):
+        parse_job(job(**{key: entries}), "job.toml")

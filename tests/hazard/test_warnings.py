@@ -1,10 +1,11 @@
 import re
-from types import SimpleNamespace
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hazard_cases import AREA, FAULT, Lognormal, curve, job, run
 
+import gmgm
 from gmgm.motions import G, ValidRange
 
 IMPORTANCE = {"method": "importance", "waveforms": 3000}
@@ -32,7 +33,8 @@ def test_a_few_events_outside_the_range_are_given_with_their_share_of_the_hazard
 
 def test_models_fitted_to_the_same_records_are_not_passed_off_as_an_ensemble(tmp_path):
     def fitted(scale, data):
-        card = SimpleNamespace(data=SimpleNamespace(checksum=data))
+        card = gmgm.load_model("cs-gmgm@pretrained").card
+        card = card.model_copy(update={"data": replace(card.data, checksum=data)})
         return type("Fitted", (Lognormal,), {"card": card})(scale, 2)
 
     def warnings(name, first, second, **changes):

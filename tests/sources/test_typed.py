@@ -43,7 +43,7 @@ def test_a_typed_source_with_a_rake_gives_what_the_same_in_nrml_gives(geometry, 
     typed, read = typed_at(HERE, source(geometry)), load(write(tmp_path / "m.xml", in_nrml)).at(HERE)
     assert typed.expected(0).sum() == pytest.approx(50 * (10**-2 - 10**-4))
     assert level(typed) == pytest.approx(level(read), rel=0.004)
-    assert not typed.cautions
+    assert not typed.warnings
 
 
 def test_a_zone_with_no_strike_is_the_same_from_every_side():
@@ -59,16 +59,16 @@ def test_a_zone_with_no_strike_is_the_same_from_every_side():
 )
 def test_a_mapped_source_with_no_rake_is_warned_of_with_the_size_of_the_error(geometry, rake):
     at = typed_at(HERE, source(geometry))
-    (caution,) = at.cautions
-    factor = float(re.search(r"'one'.* would be ([\d.]+) times as high", caution)[1])
+    (warning,) = at.warnings
+    factor = float(re.search(r"'one'.* would be ([\d.]+) times as high", warning)[1])
     assert factor == pytest.approx(level(typed_at(HERE, source(geometry | rake))) / level(at), abs=0.01)
     assert factor > 1.05
 
 
 @pytest.mark.parametrize(("years", "a"), [(1e6, 3), (1, -15)])
 def test_the_warning_has_a_size_however_many_or_few_the_earthquakes(years, a):
-    (caution,) = typed_at(HERE, source(REDUCED, magnitudes=GR | {"a": a}), years=years).cautions
-    assert re.search(r"would be 1\.\d\d times", caution)
+    (warning,) = typed_at(HERE, source(REDUCED, magnitudes=GR | {"a": a}), years=years).warnings
+    assert re.search(r"would be 1\.\d\d times", warning)
 
 
 def test_a_deep_source_counts_as_subduction():
@@ -79,11 +79,11 @@ def test_a_deep_source_counts_as_subduction():
 def test_the_manuals_typed_sources_need_no_warning():
     blocks = re.findall(r"```toml\n(.*?)```", (CASES.parents[2] / "docs/sources.md").read_text(), re.DOTALL)
     at = typed_at(Site(lon=22, lat=40, vs30=400), *tomllib.loads(blocks[1])["sources"])
-    assert at.processes(0).expected[1] == pytest.approx(50 * (10**-1 - 10**-2.7)) and not at.cautions
+    assert at.processes(0).expected[1] == pytest.approx(50 * (10**-1 - 10**-2.7)) and not at.warnings
 
 
 def test_the_papers_sources_are_not_on_the_map_and_get_no_warning():
-    assert not typed_at(HERE, source({"kind": "disc", "radius_km": 90, "depth_km": 15})).cautions
+    assert not typed_at(HERE, source({"kind": "disc", "radius_km": 90, "depth_km": 15})).warnings
 
 
 @pytest.mark.parametrize(

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from gmgm.amplitudes.protocol import as_gmm
-from gmgm.errors import InputError, suggest
+from gmgm.errors import FieldError, InputError, suggest
 from gmgm.gmm import GMMS, Gmm, default_region, get_gmm, gmm_names
 from gmgm.hazard.job.quantities import is_response, sa_period, split_component
 from gmgm.hazard.job.settings import Branch, Job
+from gmgm.models.matched import MatchedModel
 from gmgm.sources import Site
 from gmgm.sources.rupture_table.gmm import TABLE
 
@@ -25,7 +26,8 @@ def named_gmm(name: str, branch: Branch, site: Site, own: Mapping[str, Any]) -> 
             f"'{name}' is not a GMM. {suggest(name, [*gmm_names(), *own])} If it is a Python object of your own, "
             "pass it in `models`."
         )
-    return as_gmm(own[name], branch.region, branch.tectonics)
+    given = own[name].gmm if isinstance(own[name], MatchedModel) else own[name]
+    return as_gmm(given, branch.region, branch.tectonics)
 
 
 def refusal(gmm: Gmm, measure: str, component: str | None) -> str | None:
@@ -50,21 +52,29 @@ def check_gmms(job: Job, origin: object, own: Mapping[str, Any] | None = None) -
             raise InputError(f"{origin}: compare[{k}]: '{branch.model}' is not a conventional model. {advice}")
         fields[f"compare[{k}]"] = branch
     for where, branch in fields.items():
-        if problem := _misplaced(job, branch):
+        problem = _misplaced(job, branch)
+        if problem:
             raise InputError(f"{origin}: {where}.{problem}")
-        if (name := branch.model if is_conventional(branch) else branch.amplitudes) is None or name.lower() == TABLE:
+        name = branch.model if is_conventional(branch) else branch.amplitudes
+        if name is None or name.lower() == TABLE:
             continue
-        try:
-            gmm = named_gmm(name, branch, job.sites[0], own or {})
-        except InputError as error:
-            key = "tectonics" if "tectonics" in str(error) else "region" if "region" in str(error) else "amplitudes"
-            raise InputError(f"{origin}: {where}.{key}: {error}") from None
-        for name in job.levels if is_conventional(branch) else ():
-            spectral, listed = sa_period(name) is not None, name in job.listed
+        gmm = _checked_gmm(name, branch, job.sites[0], own or {}, f"{origin}: {where}")
+        for measure in job.levels if is_conventional(branch) else ():
+            spectral, listed = sa_period(measure) is not None, measure in job.listed
             needed = (spectral and len(gmm.periods) > 0) or (branch in job.branches and (listed or not spectral))
-            if needed and (reason := refusal(gmm, name, job.component)):
+            reason = refusal(gmm, measure, job.component) if needed else None
+            if reason:
                 table = "measures" if listed else "spectra.periods" if spectral else "building"
-                raise InputError(f"{origin}: {table}: {name} does not suit {where}: {reason}")
+                raise InputError(f"{origin}: {table}: {measure} does not suit {where}: {reason}")
+
+
+def _checked_gmm(name: str, branch: Branch, site: Site, own: Mapping[str, Any], where: str) -> Gmm:
+    """`named_gmm`, with an error that names the branch's key which is at fault."""
+    try:
+        return named_gmm(name, branch, site, own)
+    except InputError as error:
+        key = error.field if isinstance(error, FieldError) else "amplitudes"
+        raise InputError(f"{where}.{key}: {error}") from None
 
 
 def _misplaced(job: Job, branch: Branch) -> str | None:

@@ -15,6 +15,7 @@ from gmgm.hazard.job.settings import Branch, Job
 from gmgm.hazard.job.tree import Predictor
 from gmgm.models.card import CARD, WEIGHTS
 from gmgm.models.chain import Chain
+from gmgm.models.matched import MatchedModel
 from gmgm.models.user_network import member_of
 from gmgm.models.wrapping import chain_of
 from gmgm.motions import WaveformModel
@@ -87,6 +88,8 @@ def check_components(job: Job, identities: Mapping[str, Identity], origin: objec
     """Stop a job that asks a waveform model for a component that it lacks."""
     for reference, identity in identities.items():
         asked = {"component": component_of(job, identity)}
+        if job.orientation == "fault":
+            asked["orientation"] = "H2"
         for name in job.levels:
             _, named = split_component(name)
             if named:
@@ -153,7 +156,7 @@ def _identify(
         return {"kind": "gmm"}, None
     if reference in own:
         model, folder = own[reference], None
-        abilities = chain_of(model, reference).abilities
+        abilities = chain_of(model, reference, given=isinstance(model, MatchedModel)).abilities
         checksum = abilities.card.checksum if abilities.card else None
         identity = {"kind": "python", "class": type(model).__qualname__, "checksum": checksum}
         components, conditions = abilities.components, abilities.conditions

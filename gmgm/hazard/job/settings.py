@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from numbers import Real
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, field_serializer, field_validator, model_validator
@@ -17,6 +18,7 @@ from gmgm.hazard.job.quantities import default_levels, is_logarithmic, is_respon
 from gmgm.models.card import Tolerance
 from gmgm.motions import G
 from gmgm.motions.components import parse_component
+from gmgm.soil import Soil, read_soil
 from gmgm.sources import Site, Source, SourceFile
 from gmgm.sources.regions import region_key
 from gmgm.structures import ShearBuilding
@@ -24,6 +26,17 @@ from gmgm.structures import ShearBuilding
 FORMAT_VERSION = 4  # each adds keys to the one before, and changes none
 MOST_WAVEFORMS = 50_000_000  # for each branch and site: a hundred times the paper's Example 1
 MOST_CYCLES = 10**15
+# How many entries each list or table of a job may have.
+MOST_ENTRIES = {
+    "measures": 500,
+    "disaggregation": 500,
+    "sites": 1000,
+    "branches": 1000,
+    "compare": 50,
+    "fractiles": 100,
+    "sources": 10_000,
+    "source_branches": 5000,
+}
 MEAN, ALL = "mean", "all"  # the names of the weighted mean of the branches, and of the sum of the sources
 
 Probability = Annotated[float, Field(gt=0, lt=1)]
@@ -114,7 +127,7 @@ class Job(Settings):
     named_sources: int | None = Field(default=None, ge=1)  # in the tables; the others go as one
     sites: tuple[Site, ...] = Field(min_length=1)
     sampling: Sampling = Sampling()
-    sources: tuple[Source, ...] = Field(default=(), max_length=10_000)
+    sources: tuple[Source, ...] = ()
     source_model: SourceFile | None = None
     rupture_table: Annotated[str, Field(min_length=1)] | None = None  # in place of all other sources
     branches: tuple[Branch, ...] = Field(min_length=1)
@@ -122,6 +135,8 @@ class Job(Settings):
     measures: dict[str, Levels] = {"PGA": (), "PGV": ()}  # noqa: RUF012
     spectra: Spectra = Spectra()
     building: ShearBuilding | None = None
+    soil: Soil | None = None  # a column on the site's rock, at whose surface everything is then measured
+    orientation: Literal["random", "fault"] = "random"  # "fault" makes H1 normal to the fault
     disaggregation: dict[str, Levels] = {}  # noqa: RUF012 (levels, beside those of `poes`)
 
     @field_validator("measures", "disaggregation", mode="before")
@@ -174,6 +189,8 @@ class Job(Settings):
             for source in sources:
                 if source.geometry.on_the_map and any(site.lon is None for site in self.sites):
                     raise ValueError(f"site: source '{source.name}' is on the map. Give each site a lon and a lat.")
+        if self.soil:
+            self._check_soil(self.soil)
         if not self.levels:
             raise ValueError("measures: there is nothing to measure. Add, for instance, PGV = [].")
         for field, names in ("disaggregation", self.disaggregation_levels), ("sampling.target_measure", [self.target]):
@@ -181,6 +198,16 @@ class Job(Settings):
                 if name not in self.levels:
                     raise ValueError(f"{field}: '{name}' is not among the measures. {suggest(name, self.levels)}")
         return self
+
+    def _check_soil(self, soil: Soil) -> None:
+        for site in self.sites:
+            soil.check_rock(site.vs30)
+        for number, branch in enumerate(self.branches, start=1):
+            if branch.model.upper() in GMMS:
+                raise ValueError(
+                    f"branches[{number}].model: {branch.model} makes no waveforms, so it cannot go through the soil. "
+                    "Give it as the `amplitudes` of a waveform model."
+                )
 
     def _check_table(self) -> None:
         for key in ("sources", "source_model", "source_branches", "min_mw", "max_distance_km"):
@@ -277,18 +304,46 @@ class Job(Settings):
         return found
 
 
-def parse_job(content: Mapping[str, Any], origin: object, model: str | None = None, seed: int | None = None) -> Job:
-    """Check a job's tables. `model` replaces its branches, and `seed` its seed."""
+def parse_job(
+    content: Mapping[str, Any],
+    origin: object,
+    model: str | None = None,
+    seed: int | None = None,
+    beside: Path | None = None,
+) -> Job:
+    """Check a job's tables.
+
+    Parameters
+    ----------
+    content
+        The tables, as a TOML file gives them.
+    origin
+        What an error calls the job.
+    model, seed
+        A model that replaces its branches, and a seed that replaces its own.
+    beside
+        The folder of the files that its [soil] names. Their content goes into the job.
+    """
     content = lower_keys(content)
-    if isinstance(version := content.get("format_version"), int) and version > FORMAT_VERSION:
+    version = content.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
         problem = f"has format_version {version}; this gmgm reads up to {FORMAT_VERSION}"
         raise InputError(f"{origin} {problem}. Upgrade gmgm.")
+    for key, most in MOST_ENTRIES.items():
+        if isinstance(content.get(key), Mapping | list | tuple) and len(content[key]) > most:
+            raise InputError(
+                f"{origin}: {key} has {len(content[key]):,} entries, and the limit is {most:,}. Use fewer."
+            )
     check_habits(content, origin)
     if "site" in content and "sites" in content:
         raise InputError(f"{origin}: [site] and [[sites]] are both given. Keep one.")
-    if one_site := "site" in content:
+    one_site = "site" in content
+    if one_site:
         site = content.pop("site")
         content["sites"] = site if isinstance(site, list) else [site]
+    if content.get("soil") is not None:
+        soil = content["soil"]
+        content["soil"] = read_soil((beside or Path()) / soil if isinstance(soil, str) else soil, beside, origin)
     if model is not None:
         content["branches"] = _with_model(content.get("branches"), model)
     if seed is not None:

@@ -11,9 +11,11 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from gmgm.errors import InputError
-from gmgm.hazard.job.settings import Branch, Job
-from gmgm.hazard.job.tree import Tree
+from gmgm.hazard.job.settings import Job
+from gmgm.hazard.job.tree import Predictor, Tree
 from gmgm.stages import Stage
+from gmgm.stages.orientation import FaultOrientation
+from gmgm.stages.soil import SoilStage
 
 StageRecord = dict[str, Any]  # a stage's "kind", and its fields
 
@@ -26,32 +28,45 @@ class StageKind:
     ----------
     dataclass
         The stage's class, whose fields can be written as JSON.
-    of_branch
-        Gives the stage of a job's branch, or None if the job does not ask for one.
+    of_predictor
+        Gives the stage of one of a job's waveform models, or None if the job does not ask for one.
     keeps_amplitudes
         Whether it leaves the RotD50 peaks and spectrum as they were, as a rotation does.
     """
 
     dataclass: type
-    of_branch: Callable[[Job, Branch], Stage | None]
+    of_predictor: Callable[[Job, Predictor], Stage | None]
     keeps_amplitudes: bool = False
 
 
+def _soil(job: Job, predictor: Predictor) -> Stage | None:
+    if job.soil is None:
+        return None
+    return next(SoilStage(column) for name, _, column in job.soil.alternatives() if name == predictor.profile)
+
+
+def _orientation(job: Job, predictor: Predictor) -> Stage | None:
+    return FaultOrientation() if job.orientation == "fault" else None
+
+
 # In the order in which they are applied.
-STAGES: dict[str, StageKind] = {}
+STAGES = {
+    "soil": StageKind(SoilStage, _soil),
+    "orientation": StageKind(FaultOrientation, _orientation, keeps_amplitudes=True),
+}
 
 
 def stages_of(tree: Tree) -> dict[str, list[StageRecord]]:
     """The stages of each waveform branch that has any, by its label, as a run stores them."""
-    branches = {predictor.branch.label: predictor.branch for predictor in tree.predictors if predictor.gmm is None}
-    records = {label: _records(tree.job, branch) for label, branch in branches.items()}
+    sampled = [predictor for predictor in tree.predictors if predictor.gmm is None and not predictor.member]
+    records = {predictor.branch.label: _records(tree.job, predictor) for predictor in sampled}
     return {label: own for label, own in records.items() if own}
 
 
-def _records(job: Job, branch: Branch) -> list[StageRecord]:
+def _records(job: Job, predictor: Predictor) -> list[StageRecord]:
     records = []
     for name, kind in STAGES.items():
-        stage = kind.of_branch(job, branch)
+        stage = kind.of_predictor(job, predictor)
         if stage is not None:
             records.append({"kind": name, **TypeAdapter(kind.dataclass).dump_python(stage, mode="json")})
     return records

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from pathlib import Path
@@ -29,15 +29,25 @@ _HELD_RUPTURES = 2_000_000  # of all sites, in memory
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """One ground-motion model: a branch's own, or one member of its ensemble."""
+    """One ground-motion model: a branch's own, or one member of its ensemble.
+
+    Under alternative soil profiles, a branch of the job becomes one for each profile, labelled "branch / profile".
+    """
 
     label: str
     branch: Branch
     branch_set: int  # the predictors of one set serve the same regions, and their weights sum to 1
-    weight: float  # 0 for a comparison
+    weight: float  # times that of its profile; 0 for a comparison
     gmm: Gmm | None  # at the first site; None for a waveform model
     member: int | None = None
     compared: bool = False
+    profile: str = ""  # the name of its soil profile, if the job has several
+    profile_weight: float = 1.0
+
+    @property
+    def label_on_rock(self) -> str:
+        """Its label in the same job without soil."""
+        return "".join(self.label.rsplit(f" / {self.profile}", 1)) if self.profile else self.label
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,16 +73,21 @@ class Tree:
         self.predictors = list(_predictors(job, self.regions))
         self._gmms: dict[tuple[Predictor, int], Gmm] = {}
         sets = [[p for p in self.predictors if p.branch_set == k] for k in range(len(self.regions))]
-        if (count := math.prod(map(len, sets)) * len(self.paths)) > MOST_LEAVES:
+        profiles = list(dict.fromkeys(p.profile for p in self.predictors if p.profile)) or [""]
+        by_profile = [[[p for p in of_set if p.profile in (name, "")] for of_set in sets] for name in profiles]
+        count = sum(math.prod(map(len, each)) for each in by_profile) * len(self.paths)
+        if count > MOST_LEAVES:
             raise InputError(
                 f"branches: with {len(self.paths):,} paths through the sources the tree has {count:,} branches, and "
                 f"the limit is {MOST_LEAVES:,}. Use fewer models, members or source branches."
             )
         self._at: dict[int, SiteSources] = {}
         self._active: dict[int, list[int]] = {}
+        # The site has one profile, whichever region an earthquake is in.
+        combinations = dict.fromkeys(chosen for each in by_profile for chosen in product(*each))
         self.leaves = [
-            Leaf(self.label(chosen, k), path.weight * math.prod(p.weight for p in chosen), chosen, k)
-            for chosen in product(*sets)
+            Leaf(self.label(chosen, k), path.weight * _joint_weight(chosen), chosen, k)
+            for chosen in combinations
             for k, path in enumerate(self.paths)
         ]
 
@@ -83,7 +98,8 @@ class Tree:
     def amplitudes(self, predictor: Predictor, site: int) -> Gmm | None:
         """The GMM that says how strong a predictor's motions are at a site; None if a model's own amplitudes do."""
         branch = predictor.branch
-        if (name := branch.model if predictor.gmm else branch.amplitudes) is None:
+        name = branch.model if predictor.gmm else branch.amplitudes
+        if name is None:
             return None
         if (predictor, site) not in self._gmms:
             if isinstance(self.sources, TableSources):
@@ -101,13 +117,13 @@ class Tree:
     def given(self, predictors: Sequence[Predictor], path: int | None = None) -> dict[Leaf, float]:
         """The weights of the leaves if these predictors of one set alone, and equally, served its regions; and if a
         `path` were the only one."""
-        weights = {
-            leaf: (self.paths[leaf.path].weight if path is None else 1.0)
-            * math.prod(p.weight for p in leaf.predictors if p not in predictors)
-            for leaf in self.leaves
-            if leaf.predictors[predictors[0].branch_set] in predictors and path in (None, leaf.path)
-        }
-        return {leaf: weight / len(predictors) for leaf, weight in weights.items() if weight}
+        weights = {}
+        for leaf in self.leaves:
+            if leaf.predictors[predictors[0].branch_set] in predictors and path in (None, leaf.path):
+                of_path = self.paths[leaf.path].weight if path is None else 1.0
+                weights[leaf] = of_path * _joint_weight([p for p in leaf.predictors if p not in predictors])
+        total = math.fsum(weights.values())
+        return {leaf: weight / total for leaf, weight in weights.items() if weight}
 
     @cached_property
     def by_branch(self) -> dict[str, dict[Leaf, float]]:
@@ -166,6 +182,12 @@ def own_gmm_checksums(tree: Tree, own: Mapping[str, Any]) -> dict[str, str]:
     return found
 
 
+def _joint_weight(predictors: Sequence[Predictor]) -> float:
+    """Of predictors of different regions. They share one soil profile, whose weight counts once."""
+    of_profile = min((p.profile_weight for p in predictors), default=1.0)
+    return of_profile * math.prod(p.weight / p.profile_weight for p in predictors)
+
+
 def _sources(job: Job, folder: Path, copy: str | None) -> SourceModel | TableSources:
     if job.rupture_table:
         return TableSources(read_table(folder / (copy or job.rupture_table.replace("\\", "/"))), job.years)
@@ -180,16 +202,24 @@ def _predictors(job: Job, regions: list[tuple[str, ...]]) -> Iterator[Predictor]
     def gmm_of(branch: Branch) -> Gmm | None:
         return named_gmm(branch.model, branch, job.sites[0], {}) if is_conventional(branch) else None
 
+    profiles = [(name, weight) for name, weight, _ in job.soil.alternatives()] if job.soil else [("", 1.0)]
     for number, branches in enumerate(job.branch_sets.values()):
-        for branch, weight in zip(branches, weights_of(branches, "branches"), strict=True):
+        weighted = zip(branches, weights_of(branches, "branches"), strict=True)
+        for (branch, weight), (profile, profile_weight) in product(weighted, profiles):
+            if profile:
+                branch = branch.model_copy(update={"name": f"{branch.label} / {profile}"})
+            whole = Predictor(branch.label, branch, number, weight * profile_weight, gmm_of(branch))
+            whole = replace(whole, profile=profile, profile_weight=profile_weight)
             if branch.members is None:
-                yield Predictor(branch.label, branch, number, weight, gmm_of(branch))
-            for k in range(branch.members or 0):
-                yield Predictor(f"{branch.label} #{k + 1}", branch, number, weight / (branch.members or 1), None, k)
+                yield whole
+                continue
+            for k in range(branch.members):
+                yield replace(whole, label=f"{branch.label} #{k + 1}", weight=whole.weight / branch.members, member=k)
     taken = {branch.label.upper() for branch in job.branches}
     settings = [{guess_tectonics(region, "", 0) or CRUSTAL for region in of_set} for of_set in regions]
     for branch in job.compared:
-        if branch.label.upper() not in taken and (gmm := gmm_of(branch)):
+        gmm = None if branch.label.upper() in taken else gmm_of(branch)
+        if gmm:
             taken.add(branch.label.upper())
             # It stands in for the models of its own tectonic setting.
             number = next((k for k, found in enumerate(settings) if gmm.tectonics in found), 0)

@@ -12,11 +12,11 @@ import pandas as pd
 from gmgm import progress
 from gmgm.errors import InputError
 from gmgm.hazard.job.models import check_components
-from gmgm.hazard.job.settings import Job, parse_job
+from gmgm.hazard.job.settings import parse_job
 from gmgm.hazard.results.folder import ROW_GROUP, finish, write_table
 from gmgm.hazard.results.replay import explaining_refusal
 from gmgm.hazard.results.stored import Stored
-from gmgm.hazard.sampling.waveforms import BLOCK
+from gmgm.hazard.sampling.waveforms import BLOCK, Measurer
 from gmgm.hazard.sampling.workers import Map
 
 
@@ -36,14 +36,17 @@ def add_measures(
     job = parse_job(content, origin)
     check_components(job, stored.run["models"], origin)
     new = [name for name in job.levels if name not in stored.job.levels]
-    if unknown := [name for name in new if not any(stored.tree.gives(p, name) for p in stored.tree.predictors)]:
+    unknown = [name for name in new if not any(stored.tree.gives(p, name) for p in stored.tree.predictors)]
+    if unknown:
         raise InputError(f"No branch of {stored.folder} gives {', '.join(unknown)}. Run a waveform model.")
 
     run = copy.deepcopy(stored.run)
     run["job"] = job.model_dump(mode="json", exclude_none=True)
     for key, entry in run["catalogues"].items() if new else ():
+        measurer = stored.measurer(stored.site_number(entry["site"]), stored.predictor(key))
+        measurer = replace(measurer, measures=tuple(job.levels), building=job.building)
         with explaining_refusal(stored, key):
-            written = write_table(_remeasured(stored, key, job, workers), stored.folder, key)
+            written = write_table(measured_again(stored, key, measurer, workers), stored.folder, key)
         entry["file"], entry["sha256"] = written["file"], written["sha256"]
     run.pop("mlflow_run", None)  # the extended result is logged as a run of its own
     extended = Stored(stored.folder, run, stored.own)
@@ -51,16 +54,18 @@ def add_measures(
     return extended
 
 
-def _remeasured(stored: Stored, key: str, job: Job, workers: Map) -> Iterator[pd.DataFrame]:
+def measured_again(
+    stored: Stored, key: str, measurer: Measurer, workers: Map, dropped: Sequence[str] = ()
+) -> Iterator[pd.DataFrame]:
+    """A catalogue, a part at a time, less the `dropped` columns and with those that the `measurer` adds."""
     entry = stored.run["catalogues"][key]
-    measurer = stored.measurer(stored.site_number(entry["site"]), stored.predictor(key))
-    measurer = replace(measurer, measures=tuple(job.levels), building=job.building)
     seeds = stored.read(key, ["seed"])["seed"].to_numpy()
     starts = np.r_[0, np.flatnonzero(np.diff(seeds)) + 1]  # of the blocks
     bounds = [*starts[:: ROW_GROUP // BLOCK], len(seeds)]
     with progress.track(f"Measuring {entry['branch']}", len(seeds)) as advance:
         for first, end in pairwise(bounds):
             events = stored.read(key, filters=[("event", ">=", first), ("event", "<", end)])
+            events = events.drop(columns=list(dropped), errors="ignore")
             parts = []
             for _, part in workers((seed, measurer, block) for seed, block in events.groupby("seed", sort=False)):
                 parts.append(part)

@@ -22,6 +22,7 @@ from gmgm.warnings import CodedWarning, as_fields
 
 REPORT, PLAN = "report.html", f"{UNFINISHED}/plan.json"
 FILES = (RUN, REPORT, *(f"{table}.csv" for table in TABLES))  # all but the catalogues and the models
+ROCK_RUN = "rock"  # the folder in which a result keeps the run to which a soil column was added
 ROW_GROUP = 65_536  # events of a catalogue that are read together
 
 

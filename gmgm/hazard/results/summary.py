@@ -15,13 +15,15 @@ from gmgm.hazard.job.quantities import sa_period, split_component
 from gmgm.hazard.job.settings import ALL, MEAN
 from gmgm.hazard.job.tree import Predictor
 from gmgm.hazard.results import tables
-from gmgm.hazard.results.cautions import input_cautions, table_cautions
-from gmgm.hazard.results.doubts import Doubts
-from gmgm.hazard.results.following import amplitude_rows, following_cautions
 from gmgm.hazard.results.layout import Layout, fitted
 from gmgm.hazard.results.scenarios import scenario_rows
 from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.results.tables import Row, figures
+from gmgm.hazard.results.warnings.amplitudes import amplitude_warnings
+from gmgm.hazard.results.warnings.levels import level_warnings
+from gmgm.hazard.results.warnings.models import model_warnings
+from gmgm.hazard.results.warnings.ranges import UnsuitedEvents
+from gmgm.hazard.results.warnings.sites import site_warnings
 
 
 def summarise(stored: Stored) -> list[str]:
@@ -31,16 +33,17 @@ def summarise(stored: Stored) -> list[str]:
     warnings: list[str] = []
     with progress.track("Curves", len(job.sites) * len(job.levels)) as advance:
         for number, site in enumerate(job.sites):
-            at_site, doubts = stored.site_curves(number), Doubts(stored, number)
+            at_site, unsuited = stored.site_curves(number), UnsuitedEvents(stored, number)
             names = layout.source_names(at_site)
             for measure in job.levels:
                 curves = at_site.of(measure, layout.mixtures | stored.tree.by_branch)
                 shared = {"site": site.name, "measure": measure, "unit": job.unit(measure)}
                 for table, rows in _tables(stored, layout, number, measure, curves, names):
                     parts[table] += [rows.assign(**shared)] if len(rows) else []
-                doubts.weigh(measure, curves)
+                unsuited.weigh(measure, curves)
                 advance(1)
-            warnings += doubts.warnings()
+            warnings += unsuited.warnings()
+            warnings += site_warnings(stored, number)
     written = {
         name: pd.concat(parts[name] or [pd.DataFrame()], ignore_index=True).reindex(columns=columns.split())
         for name, columns in tables.COLUMNS.items()
@@ -48,7 +51,9 @@ def summarise(stored: Stored) -> list[str]:
     written["levels"]["return_period_yr"] = _rounded(-job.years / np.log1p(-written["levels"]["poe"].astype(float)))
     spectral = written["levels"].dropna(subset="period_s")
     written["uhs"] = spectral.sort_values(["site", "branch", "poe", "period_s"], ascending=[True, True, False, True])
-    warnings += [*input_cautions(stored), *table_cautions(stored, written), *following_cautions(stored, written)]
+    warnings += model_warnings(stored, written["levels"])
+    warnings += level_warnings(stored, written)
+    warnings += amplitude_warnings(stored, written)
     for name, whole in written.items():
         rows, cut = fitted(name, whole)
         write_csv(stored.folder / f"{name}.csv", rows.astype({"exceedances": "Int64"} if "exceedances" in rows else {}))
@@ -65,16 +70,20 @@ def _tables(
     # Several labels may have one curve, as the only branch and the mean do.
     @cache
     def totals(curve: Curve) -> list[Estimate]:
-        return [curve.estimate(level) for level in levels]
+        return tables.never_rising([curve.estimate(level) for level in levels])
 
     @cache
     def by_source(curve: Curve) -> list[Row]:
-        rows: dict[str, list[Row]] = {name: [] for name in sources}
-        for level, total in zip(levels, totals(curve), strict=True):  # sources share the sums of a level
-            for name, indices in sources.items():
-                estimate = total if len(sources) == 1 else curve.estimate(level, indices)
-                rows[name].append({"source": name, "level": level} | figures(estimate))
-        return [row for own in rows.values() for row in own]
+        if len(sources) == 1:
+            estimates = {names[0]: totals(curve)}
+        else:  # level by level, since the sources share the sums of a level
+            by_level = [[curve.estimate(level, indices) for indices in sources.values()] for level in levels]
+            estimates = dict(zip(sources, map(tables.never_rising, zip(*by_level, strict=True)), strict=True))
+        return [
+            {"source": name, "level": level} | figures(estimate)
+            for name, own in estimates.items()
+            for level, estimate in zip(levels, own, strict=True)
+        ]
 
     @cache
     def design(curve: Curve) -> list[Row]:
@@ -100,7 +109,7 @@ def _tables(
     for label, summed in exact.items():
         yield (
             "amplitudes",
-            pd.DataFrame(amplitude_rows(design(curves[label]), summed)).assign(branch=label, period_s=period),
+            pd.DataFrame(tables.amplitude_rows(design(curves[label]), summed)).assign(branch=label, period_s=period),
         )
     curve_rows: list[Row] = []
     level_rows: list[Row] = []
@@ -154,7 +163,10 @@ def _convergence(stored: Stored, layout: Layout, site: int, measure: str) -> Ite
                         "cycles": first(sample, times).cycles,
                         "waveforms": len(first(sample, times).events),
                     }
-                    yield from (about | {"level": x} | figures(curve.estimate(x)) for x in stored.job.levels[measure])
+                    levels = stored.job.levels[measure]
+                    estimates = tables.never_rising([curve.estimate(level) for level in levels])
+                    for level, estimate in zip(levels, estimates, strict=True):
+                        yield about | {"level": level} | figures(estimate)
 
 
 def _rounded(values: pd.Series) -> pd.Series:

@@ -1,11 +1,13 @@
 """The rows of a result's tables, from the curves of one measure at one site."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.optimize import isotonic_regression
 
 from gmgm.hazard.curves.curve import FEW, Contributions, Curve, Estimate
 
@@ -42,10 +44,25 @@ def figures(estimate: Estimate) -> Row:
     return {"poe": estimate.poe, "cov": estimate.cov, "exceedances": count, "note": FEW_EXCEEDANCES * (count < FEW)}
 
 
+def never_rising(estimates: Sequence[Estimate]) -> list[Estimate]:
+    """Estimates at rising levels, with those that sampling noise makes rise replaced by their weighted mean.
+
+    A count of exceedances cannot rise with the level, but its correction by a control variate can.
+    """
+    poes = np.array([estimate.poe for estimate in estimates])
+    if not (np.diff(poes) > 0).any():
+        return list(estimates)
+    variances = np.array([estimate.variance for estimate in estimates])
+    weights = 1 / np.maximum(variances, 1e-12 * max(variances.max(), 1e-280))
+    fitted = isotonic_regression(poes, weights=weights / weights.max(), increasing=False).x
+    return [replace(estimate, poe=float(poe)) for estimate, poe in zip(estimates, fitted, strict=True)]
+
+
 def level_row(curve: Curve, poe: float) -> Row:
     """The level at a probability. It is left empty where the samples cannot support it."""
     empty = {"poe": poe, "level": np.nan, "cov": np.nan}
-    if (level := curve.level_at(poe)) is None:
+    level = curve.level_at(poe)
+    if level is None:
         return empty | {"exceedances": np.nan, "note": NO_SUCH_LEVEL}
     row = figures(curve.estimate(level))
     if row["note"]:
@@ -53,6 +70,18 @@ def level_row(curve: Curve, poe: float) -> Row:
     if curve.counted_cycles * (1 - poe) < FEW and poe > 0.5:
         return row | empty | {"note": FEW_SPARED}
     return row | {"poe": poe, "level": level}
+
+
+def amplitude_rows(made: list[Row], exact: Curve) -> list[Row]:
+    """`made` are the waveforms' rows of levels.csv. The standard error of a ratio follows from the curve's slope."""
+    rows = []
+    for row in made:
+        level = exact.level_at(row["poe"])
+        if level is not None:
+            slope = np.log(exact.poe(level / 1.05) / max(exact.poe(level * 1.05), 1e-300)) / np.log(1.05**2)
+            ratio = {"exact_level": level, "ratio": row["level"] / level, "ratio_error": row["cov"] / max(slope, 1e-9)}
+            rows.append({"poe": row["poe"], "level": row["level"]} | ratio)
+    return rows
 
 
 def spread_rows(

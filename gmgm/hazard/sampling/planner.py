@@ -25,7 +25,8 @@ from gmgm.hazard.sampling.workers import Map
 
 _PROBES = 512  # events that show along which epsilons the amplitudes rise; they need no waveforms
 _MOST_DEPARTURE_PILOT = 512  # waveforms
-_ALIKE = 0.15  # in ln. Models whose predictions are farther apart than this do not share their events.
+# In ln: how far two models may differ in strength, and in all else that they predict, and still share their events.
+_ALIKE_IN_STRENGTH, _ALIKE_OTHERWISE = 0.75, 0.2
 
 Predictions = dict[str, Prediction]  # by measure
 
@@ -43,11 +44,15 @@ class Planner:
         cells, terms = self._cells(branches[0])
         measures = aimed_measures(self.tree.job)
         pilots = self._measured("pilot", branches, self._spread_events(branches[0], cells, self.pilot))
-        alone = [_regressed(pilot, measures, cells, terms) for pilot in pilots]
+        # The members of an ensemble divide one pilot between them, and so have one prediction.
+        by_branch: dict[str, list[pd.DataFrame]] = {}
+        for branch, pilot in zip(branches, pilots, strict=True):
+            by_branch.setdefault(branch.predictor.branch.label, []).append(pilot)
+        fits = {label: _regressed(pd.concat(own), measures, cells, terms) for label, own in by_branch.items()}
+        alone = [fits[branch.predictor.branch.label] for branch in branches]
         draws = {}
         for group in _alike(alone, pilots[0]["cell"].to_numpy()):
-            pooled = _regressed(pd.concat([pilots[k] for k in group]), measures, cells, terms)
-            sampler = self._sampler(branches[0], cells, pooled, {})
+            sampler = self._sampler(branches[0], cells, _mean([alone[k] for k in group]), {})
             draws |= {k: self._draws(branches[k], sampler, {}) for k in group}
         return [draws[k] for k in range(len(branches))]
 
@@ -183,15 +188,19 @@ def _mean(members: Sequence[Predictions]) -> Predictions:
 
 
 def _alike(models: Sequence[Predictions], cell: np.ndarray) -> list[list[int]]:
-    """Groups of models that predict about the same strong shaking in these cells."""
+    """Groups of models for which one proposal serves, judged by their predictions in these cells."""
 
-    def strong(predictions: Predictions) -> np.ndarray:
-        return np.array([(one.ln_median + 2 * np.hypot(one.sigma, one.noise))[cell] for one in predictions.values()])
+    def close(one: Prediction, other: Prediction) -> bool:
+        assert one.direction is not None and other.direction is not None
+        gap = (one.ln_median - other.ln_median)[cell]
+        by_epsilon = np.linalg.norm(one.sigma.mean() * one.direction - other.sigma.mean() * other.direction)
+        rest = max(gap.std(), float(by_epsilon), abs(one.noise - other.noise))
+        return bool(abs(gap.mean()) < _ALIKE_IN_STRENGTH and rest < _ALIKE_OTHERWISE)
 
     groups: list[list[int]] = []
     for number, model in enumerate(models):
         for group in groups:
-            if np.sqrt(np.mean((strong(model) - strong(models[group[0]])) ** 2)) < _ALIKE:
+            if all(close(model[measure], models[k][measure]) for k in group for measure in model):
                 group.append(number)
                 break
         else:

@@ -50,7 +50,7 @@ def regressed(pilot: pd.DataFrame, measure: str, centres: pd.DataFrame, more: np
 
 
 def mean_of(predictions: Sequence[Prediction]) -> Prediction:
-    """Of an ensemble's members, which differ in their medians and sigmas alone."""
+    """Of models that differ in little but their medians and sigmas, as the members of an ensemble do."""
     ln_median = np.mean([each.ln_median for each in predictions], axis=0)
     return replace(predictions[0], ln_median=ln_median, sigma=np.mean([each.sigma for each in predictions], axis=0))
 

@@ -117,9 +117,8 @@ class Measurer:
     def _new_columns(self, block: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
         making = self
         if self.changes_amplitudes:
-            making = replace(
-                self, stages=(_MeasuredFirst(self, [n for n in names if not is_response(n)]), *self.stages)
-            )
+            of_ground = [name for name in dict.fromkeys([*names, "PGA"]) if not is_response(name)]
+            making = replace(self, stages=(_MeasuredFirst(self, of_ground), *self.stages))
         motions = making.motions(block)
         columns = dict(zip(names, self._measured(motions, names).T, strict=True))
         if len(names) < len(self.measures):

@@ -23,7 +23,7 @@ class Occurrence(Settings):
         """The probabilities of 0, 1, 2 ... events, as one row; None if they are Poisson's."""
         return None
 
-    def caution(self, years: float) -> str | None:
+    def warning(self, years: float) -> str | None:
         """Why the model may not suit so many years, if so."""
         return None
 
@@ -57,7 +57,7 @@ class Bpt(Occurrence):
     def counts(self, years: float) -> np.ndarray:
         return np.array([[1 - self.expected(years), self.expected(years)]])
 
-    def caution(self, years: float) -> str | None:
+    def warning(self, years: float) -> str | None:
         again = _renewal_probability(self.mean_years, self.alpha, 0.0, years)
         if again < 0.01:
             return None

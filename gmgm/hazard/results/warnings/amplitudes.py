@@ -5,40 +5,31 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from gmgm.hazard.curves.curve import Curve
 from gmgm.hazard.job.quantities import percent, split_component, time_span
 from gmgm.hazard.job.settings import MEAN
 from gmgm.hazard.results.stored import Stored
-from gmgm.hazard.results.tables import Row
+from gmgm.motions.measures import to_published
 from gmgm.sources.tabulated import TableSources
 from gmgm.warnings import CodedWarning
 
 TOLERANCE = 1.05  # of a design level
 
 
-def amplitude_rows(made: list[Row], exact: Curve) -> list[Row]:
-    """`made` are the waveforms' rows of levels.csv. The standard error of a ratio follows from the curve's slope."""
-    rows = []
-    for row in made:
-        if (level := exact.level_at(row["poe"])) is not None:
-            slope = np.log(exact.poe(level / 1.05) / max(exact.poe(level * 1.05), 1e-300)) / np.log(1.05**2)
-            ratio = {"exact_level": level, "ratio": row["level"] / level, "ratio_error": row["cov"] / max(slope, 1e-9)}
-            rows.append({"poe": row["poe"], "level": row["level"]} | ratio)
-    return rows
-
-
-def following_cautions(stored: Stored, written: Mapping[str, pd.DataFrame]) -> Iterator[CodedWarning]:
+def amplitude_warnings(stored: Stored, written: Mapping[str, pd.DataFrame]) -> Iterator[CodedWarning]:
+    """`written` has the result's tables by name."""
     job, tree = stored.job, stored.tree
     if isinstance(tree.sources, TableSources):
         yield from tree.sources.table.warnings
-    if not (following := [p for p in tree.predictors if p.branch.amplitudes]):
+    followed = [tree.amplitudes(predictor, 0) for predictor in tree.predictors if predictor.gmm is None]
+    gmms = [gmm for gmm in followed if gmm]
+    if not gmms:
         return
     yield from _beyond_tolerance(stored, written["amplitudes"])
-    gmms = {p: gmm for p in following if (gmm := tree.amplitudes(p, 0))}
-    components = {gmm.name: gmm.component for gmm in gmms.values()}
+    components = {gmm.name: gmm.component for gmm in gmms}
     if isinstance(tree.sources, TableSources):
         components = {gmm.name: gmm.component for gmm in tree.sources.table.gmms}
-    if others := sorted(set(components.values()) - {"RotD50"}):
+    others = sorted(set(components.values()) - {"RotD50"})
+    if others:
         lists = {each: [name for name, own in components.items() if own == each] for each in others}
         named = "; ".join(
             f"{each} ({', '.join(v[:3])}{f' and {len(v) - 3} more' * (len(v) > 3)})" for each, v in lists.items()
@@ -50,16 +41,12 @@ def following_cautions(stored: Stored, written: Mapping[str, pd.DataFrame]) -> I
             1.02 if all("mean" in each.lower() or "gmrot" in each.lower() for each in others) else 1.15,
         )
     held = [name for name in job.levels if split_component(name)[0].startswith(("PGA", "PGV", "SA("))]
-    lacking = [
-        name
-        for name in held
-        if any(gmm.refusal(split_component(name)[0].removesuffix("_raw")) for gmm in gmms.values())
-    ]
+    lacking = [name for name in held if any(gmm.refusal(to_published(split_component(name)[0])) for gmm in gmms)]
     also = f" Some GMM lacks {', '.join(lacking)}, which then follows from what it does give." if lacking else ""
     yield CodedWarning(
         "network-traits",
-        "The GMMs fix the horizontal PGA, PGV and response spectrum. Durations, pulses and the vertical come from the "
-        f"waveform model, and are extrapolated where it has no records.{also}",
+        f"The GMMs fix the horizontal PGA, PGV and response spectrum{' of the rock' if job.soil else ''}. Durations, "
+        f"pulses and the vertical come from the waveform model, and are extrapolated where it has no records.{also}",
         1.1 if lacking else 1.0,
     )
 

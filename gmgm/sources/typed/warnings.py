@@ -19,11 +19,11 @@ from gmgm.warnings import CodedWarning
 _TRIED = 12  # zones whose finite ruptures are worked out for the warning: those that matter most
 
 
-def cautions(
+def typed_warnings(
     at: SiteSources, paths: Sequence[Sequence[Source]], site: Site, years: float, min_mw: float, reach_km: float
 ) -> tuple[str, ...]:
     reasons = (
-        (source.name, source.recurrence.caution(years)) for sources in set(map(tuple, paths)) for source in sources
+        (source.name, source.recurrence.warning(years)) for sources in set(map(tuple, paths)) for source in sources
     )
     found = sorted({CodedWarning("recurrence", f"Source '{name}': {reason}") for name, reason in reasons if reason})
     path = int(np.argmax(at.weights))
