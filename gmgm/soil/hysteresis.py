@@ -19,6 +19,7 @@ RELAXATION_HZ = np.array([0.12, 0.65, 2.8, 9.0])
 # A dashpot supplies all of the small-strain damping at this frequency. As the soil softens it damps the waves that have
 # become too short for the elements, whose ringing would otherwise make short periods depend on the mesh.
 VISCOUS_HZ = 30.0
+_MOST_OVER_STRENGTH = 0.1  # that the dashpot can add, however fast the soil is sheared
 _TESTED_HZ = 1.0  # the frequency of the laboratory tests behind the curves
 # Where a curve asks for more damping than Masing's loops have, they are widened, and so unload more stiffly than Gmax.
 MOST_UNLOADING = 1.12
@@ -38,8 +39,8 @@ class Law:
         The factor on a loop's width is `first_factor`, plus the slopes times the springs' stretches at the loop's tip.
     relaxed, relaxing
         The stress is `relaxed` times that of the springs, plus `relaxing` times its parts that have yet to relax.
-    viscosity
-        The dashpot's stress for each unit of strain rate, in s.
+    viscosity, most_viscous
+        The dashpot's stress for each unit of strain rate, in s, and the stress at which it slips.
     """
 
     stiffness: np.ndarray
@@ -48,6 +49,7 @@ class Law:
     relaxed: np.ndarray
     relaxing: np.ndarray
     viscosity: np.ndarray
+    most_viscous: np.ndarray
 
 
 def fitted_law(modulus: np.ndarray, damping: np.ndarray, reference_hz: float, masing: bool) -> Law:
@@ -83,7 +85,8 @@ def fitted_law(modulus: np.ndarray, damping: np.ndarray, reference_hz: float, ma
         factor = np.clip(wanted / np.maximum(of_masing, 1e-9), 0, widest)
         factor[:, 0] = factor[:, 1]  # there is no loop before the first spring yields
     factor_slopes = np.diff(factor, prepend=factor[:, :1]) / widths
-    return Law(_by_spring(slopes), factor[:, 0], _by_spring(factor_slopes), relaxed, relaxing, viscosity)
+    most_viscous = _MOST_OVER_STRENGTH * stress[:, -1]
+    return Law(_by_spring(slopes), factor[:, 0], _by_spring(factor_slopes), relaxed, relaxing, viscosity, most_viscous)
 
 
 def relaxation(damping: np.ndarray, reference_hz: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

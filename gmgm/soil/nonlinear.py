@@ -31,7 +31,7 @@ _YIELD = YIELD_STRAINS.astype(np.float32)
 _ROW = MAX_ELEMENTS + 7 * _LANES
 _MOBILITY, _VELOCITY, _STEP_OVER_THICKNESS, _STRAIN, _STRESS, _LOOP_STRESS = range(_ROW, 7 * _ROW, _ROW)
 _PEAK_STRAIN, _PEAK_STRESS, _SECANT, _FACTOR, _FIRST_FACTOR, _RELAXED = range(7 * _ROW, 13 * _ROW, _ROW)
-_VISCOSITY, _STRETCH = 13 * _ROW, 14 * _ROW
+_VISCOSITY, _MOST_VISCOUS, _STRETCH = range(13 * _ROW, 16 * _ROW, _ROW)
 _STIFFNESS = _STRETCH + _SPRINGS * _ROW
 _FACTOR_SLOPE = _STIFFNESS + _SPRINGS * _ROW
 _UNRELAXED = _FACTOR_SLOPE + _SPRINGS * _ROW
@@ -89,13 +89,9 @@ class TimeSolver:
         _shake(values, count, _decay(self._step), constants, node, kicks, changes)
 
         strain = values[_PEAK_STRAIN : _PEAK_STRAIN + count][mesh.element].astype(float)
-        stress = values[_PEAK_STRESS : _PEAK_STRESS + count].astype(float)
-        middles = (mesh.edges[:-1] + mesh.edges[1:]) / 2
-        return TraceResponse(
-            _resampled(changes, size)[: len(trace)] / self._step,
-            strain * at_strain(mesh.strain_share, strain),
-            np.interp(self.sublayers.middle, np.append(0, middles), np.append(0, stress)),
-        )
+        stress = values[_PEAK_STRESS : _PEAK_STRESS + count][mesh.element].astype(float)
+        acceleration = _resampled(changes, size)[: len(trace)] / self._step
+        return TraceResponse(acceleration, strain * at_strain(mesh.strain_share, strain), stress)
 
 
 def stress_history(law: Law, strains: np.ndarray, step: float) -> np.ndarray:
@@ -130,6 +126,7 @@ def _initial_values(law: Law, gmax: np.ndarray, step: float) -> np.ndarray:
     rows[:, : len(gmax) + 3 * _LANES] = 0
     values[_STRESS - 1] = 0  # the stress above the surface
     given = {
+        _MOST_VISCOUS: (gmax * law.most_viscous)[:, None],
         _STIFFNESS: gmax[:, None] * law.stiffness,
         _FACTOR_SLOPE: law.factor_slopes,
         _FIRST_FACTOR: law.first_factor[:, None],
@@ -191,7 +188,8 @@ def _deform(x: np.ndarray, count: int, decay: tuple[float, ...]) -> None:
 
         added = in_loop - x[_LOOP_STRESS + e]
         x[_LOOP_STRESS + e] = in_loop
-        stress = x[_RELAXED + e] * in_loop + x[_VISCOSITY + e] * change
+        viscous = min(max(x[_VISCOSITY + e] * change, -x[_MOST_VISCOUS + e]), x[_MOST_VISCOUS + e])
+        stress = x[_RELAXED + e] * in_loop + viscous
         for part in range(_RELAXATIONS):
             at = part * _ROW + e
             unrelaxed = decay[part] * x[_UNRELAXED + at] + decay[_RELAXATIONS + part] * added
