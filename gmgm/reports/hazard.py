@@ -3,29 +3,32 @@
 import json
 import math
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from gmgm.hazard.job.quantities import is_logarithmic, percent, split_component
+from gmgm.hazard.job.quantities import is_logarithmic, split_component
 from gmgm.hazard.job.settings import ALL, MEAN
 from gmgm.hazard.results.cautions import component_name
 from gmgm.hazard.results.stored import TABLES, Stored
 from gmgm.hazard.results.tables import COLUMNS, levels_between, ln_spread, weighted_fractiles
 from gmgm.motions import G
+from gmgm.reports.hazard_conditional import given_levels, is_design_measure
 from gmgm.reports.hazard_figures import SiteFigures
 from gmgm.reports.hazard_waveforms import catalogue_figure, convergence_figure
-from gmgm.reports.page import embed, style, write_page
+from gmgm.reports.page import CUMULATIVE, as_asked, embed, in_period_order, style, write_page
 
 _MOST_SITES = 12  # shown in full; the tables hold them all
 _MOST_ROWS = 30  # of a table of inputs
 
 
 def write_report(stored: Stored, path: Path) -> None:
+    """Write the page of the run `stored` to `path`."""
     job, tree = stored.job, stored.tree
     tables = {name: _table(stored, name) for name in TABLES}
-    cards = {reference: card for reference in stored.run["models"] if (card := stored.card(reference))}
+    cards = {reference: stored.card(reference) for reference in stored.run["models"]}
     with style():
         write_page(
             path,
@@ -36,13 +39,12 @@ def write_report(stored: Stored, path: Path) -> None:
             branches=[(p, component_name(stored, p), tree.amplitudes(p, 0)) for p in tree.predictors if not p.member],
             component=stored.component,
             weights=stored.weights,
-            cards=cards,
+            cards={reference: card for reference, card in cards.items() if card},
             sites=[_site(SiteFigures(stored, k, tables)) for k in range(min(len(job.sites), _MOST_SITES))],
             job_text=json.dumps(stored.run["job"], indent=1, ensure_ascii=False),
             most_rows=_MOST_ROWS,
             number=lambda value, form=".3g": "" if pd.isna(value) else f"{float(format(value, form)):g}",
-            percent=percent,
-            return_period=lambda poe: f"{float(f'{-job.years / math.log1p(-poe):.4g}'):,.0f}",
+            as_asked=partial(as_asked, job),
         )
 
 
@@ -55,7 +57,7 @@ def _table(stored: Stored, name: str) -> pd.DataFrame:
 
 def _site(figures: SiteFigures) -> dict[str, Any]:
     job, stored, first = figures.job, figures.stored, figures.first
-    shown = ([name for name in job.listed if name in figures.given] or [first])[:9]
+    shown = in_period_order([name for name in job.listed if name in figures.given][:9] or [first])
     key = next((key for key, _ in stored.catalogues(figures.site).values()), None)
     disaggregated = dict.fromkeys([first, *job.disaggregation_levels, *(["Drift(1)"] if job.building else [])])
     pictures = {
@@ -69,15 +71,21 @@ def _site(figures: SiteFigures) -> dict[str, Any]:
     }
     curve = figures.rows("curves", measure=first, source=ALL, branch=figures.main_branch(first))
     spread = figures.rows("spread", measure=first).set_index("level")["epistemic_cov"]
+    disaggregations = [figures.disaggregation(name) for name in in_period_order(disaggregated)]
+    levels = {name: list(_design_levels(figures, name)) for name in in_period_order(figures.given)}
+    levels = {name: rows for name, rows in levels.items() if rows}
     return {
         "site": job.sites[figures.site],
         "first": first,
         "filtered_pgv": any(split_component(name)[0] == "PGV" for name in figures.given),
         "sampled": key and stored.run["catalogues"][key]["branch"],
         "pictures": {name: figure and embed(figure) for name, figure in pictures.items()},
-        "disaggregation": [embed(figure) for name in disaggregated if (figure := figures.disaggregation(name))],
+        "disaggregation": [embed(figure) for figure in disaggregations if figure],
         "curve": curve.assign(epistemic_cov=curve["level"].map(spread)).to_dict("records"),
-        "levels": {name: rows for name in figures.given if (rows := list(_design_levels(figures, name)))},
+        "levels": {name: rows for name, rows in levels.items() if is_design_measure(name)},
+        "cumulative": {name: rows for name, rows in levels.items() if split_component(name)[0] in CUMULATIVE},
+        "accompanying": [name for name in figures.given if not is_design_measure(name)],
+        "given_levels": given_levels(figures),
         "following": _following(figures),
         "scenarios": _scenarios(figures, [first, "SA(0.2)", "SA(1.0)", "SA(3.0)"]),
         "sources": figures.sources.rows(),
@@ -87,20 +95,18 @@ def _site(figures: SiteFigures) -> dict[str, Any]:
 
 
 def _following(figures: SiteFigures) -> dict[str, dict[float, Any]]:
-    """The waveforms' levels beside the GMMs' own, by measure and probability: the mean's, or else the first
-    branch's."""
+    """The waveforms' levels beside the GMMs' own, by measure and probability, for the mean or the first branch."""
     rows = figures.rows("amplitudes")
     rows = rows[rows["branch"] == (MEAN if (rows["branch"] == MEAN).any() else next(iter(rows["branch"]), ""))]
     return {
-        str(name): {round(row["poe"], 13): row for row in own.to_dict("records")}
-        for name, own in rows.groupby("measure", sort=False)
+        name: {round(row["poe"], 13): row for row in rows[rows["measure"] == name].to_dict("records")}
+        for name in in_period_order(rows["measure"].unique())
     }
 
 
 def _scenarios(figures: SiteFigures, measures: list[str]) -> list[Any]:
-    tables = [
-        figures.rows("scenarios", measure=name, branch=figures.main_branch(name)) for name in dict.fromkeys(measures)
-    ]
+    names = in_period_order(dict.fromkeys(measures))
+    tables = [figures.rows("scenarios", measure=name, branch=figures.main_branch(name)) for name in names]
     return list(pd.concat(tables).query("share >= 0.01").to_dict("records"))
 
 
@@ -109,7 +115,8 @@ def _design_levels(figures: SiteFigures, measure: str) -> Iterator[dict[str, Any
     rows, fractiles = figures.rows("levels", measure=measure), figures.job.fractiles
     for row in rows[rows["branch"] == figures.main_branch(measure)].to_dict("records"):
         row |= {"cm": row["level"] * G if row["unit"] == "g" else math.nan, "range": None, "spread": math.nan}
-        if found := levels_between(rows[rows["poe"] == row["poe"]], figures.stored.weights):
+        found = levels_between(rows[rows["poe"] == row["poe"]], figures.stored.weights)
+        if found:
             row["spread"] = math.nan if is_logarithmic(measure) else ln_spread(*found)
             if len(fractiles) > 1:
                 row["range"] = list(found[0][weighted_fractiles(*found, [min(fractiles), max(fractiles)])])

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gmgm.hazard.job.quantities import is_logarithmic, percent, time_span
+from gmgm.hazard.job.quantities import is_logarithmic, time_span
 from gmgm.hazard.job.settings import ALL, MEAN
 from gmgm.hazard.results.layout import Layout
 from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.results.tables import levels_between, weighted_fractiles
-from gmgm.motions import G
 from gmgm.reports.hazard_sources import REST, REST_COLOUR, SiteSourcesView
-from gmgm.reports.page import plain_log, shown
+from gmgm.reports.page import as_asked, plain_log, shown
 
 _BAND = "0.88"
 
@@ -59,7 +58,7 @@ class SiteFigures:
             self._curve(total, rows[rows["source"] == name], color=sources.colour(name), label=sources.label(name))
         if sources.rest:
             (curve,) = self.stored.site_curves(self.site).of(measure, {"": self.stored.tree.mixtures[branch]}).values()
-            shown_levels = np.array(levels) / shown(self.job.unit(measure))[0]
+            shown_levels = np.array(levels) / shown(self.job.unit(measure), measure)[0]
             total.plot(
                 shown_levels, [curve.poe(x, sources.rest) or np.nan for x in levels], color=REST_COLOUR, label=REST
             )
@@ -88,14 +87,14 @@ class SiteFigures:
             exact = self.rows("amplitudes", poe=poe, branch=MEAN).dropna(subset="period_s").sort_values("period_s")
             if len(exact):
                 axis.plot(exact["period_s"], exact["exact_level"], "ko", mfc="none", label="the GMMs' own sum")
-            band = [
-                (period, *found[0][weighted_fractiles(*found, [min(fractiles), max(fractiles)])])
-                for period, own in rows.groupby("period_s")
-                if len(fractiles) > 1 and (found := levels_between(own, self.stored.weights))
-            ]
+            band = []
+            for period, own in rows.groupby("period_s"):
+                found = levels_between(own, self.stored.weights)
+                if found and len(fractiles) > 1:
+                    band.append((period, *found[0][weighted_fractiles(*found, [min(fractiles), max(fractiles)])]))
             if band:
                 axis.fill_between(*np.transpose(band), **self._band())
-            axis.set(title=f"{percent(poe)} in {time_span(self.job.years)}", xlabel="Period (s)", ylabel="SA (g)")
+            axis.set(title=as_asked(self.job, poe, both=True), xlabel="Period (s)", ylabel="SA (g)")
             plain_log(axis)
         return _legend(figure)
 
@@ -142,7 +141,8 @@ class SiteFigures:
                     axis.annotate(f"{share:.0%}", where, beside, textcoords="offset points", va="center", fontsize=8)
             axis.set_xticks(range(len(edges)), [f"{edge:g}" for edge in edges])
             count = rows["exceedances"].iloc[0]
-            title = f"{measure} above {level:.3g} {rows['unit'].iloc[0]}\n(probability {rows['poe'].iloc[0]:.2g}"
+            how_often = as_asked(self.job, rows["poe"].iloc[0])
+            title = f"{measure} above {level:.3g} {rows['unit'].iloc[0]}\n({how_often}"
             axis.set_title(title + (f", {count:,.0f} exceedances)" if count > 0 else ")"), fontsize=8.5)
             axis.set(xlabel="Rrup (km)", ylabel="Mw", ylim=(every["mw_low"].min() - 0.1, every["mw_high"].max() + 0.3))
             below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "ncols": 2 - (len(axes) > 2)}
@@ -197,7 +197,7 @@ class SiteFigures:
         poes = poes[poes > 0]
         top = min(2 * poes.max(), 1.3) if len(poes) else 1.0
         axis.set_ylim(min(max(poes.min() / 3, lowest * top), top / 30) if len(poes) else 1e-5, top)
-        scale, unit = shown(self.job.unit(measure))
+        scale, unit = shown(self.job.unit(measure), measure)
         levels = np.array(self.job.levels[measure]) / scale
         if min(levels) > 0 and not is_logarithmic(measure):
             axis.set_xlim(min(levels) / 1.15, max(levels) * 1.15)
@@ -207,9 +207,10 @@ class SiteFigures:
 
 
 def _in_shown_units(table: pd.DataFrame) -> pd.DataFrame:
-    in_cm = table["unit"] == "cm/s^2"
-    levels = {name: table[name].mask(in_cm, table[name] / G) for name in ("level", "exact_level") if name in table}
-    return table.assign(**levels, unit=table["unit"].mask(in_cm, "g"))
+    units = {name: shown(unit, name) for name, unit in table[["measure", "unit"]].drop_duplicates().to_numpy()}
+    divisors = table["measure"].map({name: divisor for name, (divisor, _) in units.items()}).astype(float)
+    levels = {name: table[name] / divisors for name in ("level", "exact_level") if name in table}
+    return table.assign(**levels, unit=table["measure"].map({name: unit for name, (_, unit) in units.items()}))
 
 
 def _panels(count: int) -> tuple[Figure, list[Any]]:
