@@ -10,16 +10,20 @@ import numpy as np
 import pandas as pd
 
 from gmgm import progress
+from gmgm.datasets import Prepared
 from gmgm.datasets.preparation.prepare import listed
 from gmgm.errors import InputError, option, suggest
 from gmgm.experiments import cluster, parents, selection, training, tuning
 from gmgm.experiments.checkpoints import CheckpointStore
 from gmgm.experiments.config import Config, as_toml, read_config
+from gmgm.files.settings import lower_keys
 from gmgm.models.model import Model
+from gmgm.models.plugins import SCRIPT, Architecture, Plugin
 from gmgm.registry import models, runs, store
 from gmgm.reports.samples import plot_samples
 
-Settings = str | Path | Mapping[str, Any]
+_Tables = str | Path | Mapping[str, Any]
+Settings = _Tables | Plugin | Architecture
 Paths = str | Path | Sequence[str | Path]
 
 
@@ -35,7 +39,7 @@ class TrainingRun:
     @property
     def checkpoints(self) -> list[int]:
         """The iterations whose models are kept."""
-        return list(CheckpointStore(runs.Run(self.id)).ledger()["iterations"])
+        return sorted(CheckpointStore(runs.Run(self.id)).ledger()["iterations"])
 
     def metrics(self) -> pd.DataFrame:
         """The losses and the scores, with a row for each iteration at which any was logged."""
@@ -85,15 +89,18 @@ def train(
     name: str | None = None,
     resume: str | TrainingRun | None = None,
     start_from: str | Path | None = None,
+    on_start: Callable[[TrainingRun], object] | None = None,
 ) -> TrainingRun:
     """Train a model, logging its checkpoints and scores to MLflow.
 
-    Under torchrun or srun, every process calls this, and together they train one run.
+    Under torchrun or srun, every process calls this, and together they train one run. In a job that SLURM has
+    requeued, the same call goes on with the run that it began.
 
     Parameters
     ----------
     config
-        A training configuration: a TOML file, or a dictionary with the same keys.
+        A training configuration: a TOML file, or a dictionary with the same keys. A `Plugin` or an `Architecture` of
+        your own may stand as the dictionary's `gan`, or in place of the whole of it.
     data
         The folder of a labelled dataset, or a list of several.
     flatfile
@@ -104,48 +111,71 @@ def train(
         A run to go on with from its last checkpoint: the run itself, its id or its name.
     start_from
         A registered model, such as `cs-gmgm-3c@recommended`, whose network this one starts from.
+    on_start
+        Is called with the run before its first iteration, so that you have its id whatever happens next.
     """
-    return _train(config, data, flatfile, name, resume, start_from, announce=lambda _: None)
-
-
-def _train(
-    config: Settings,
-    data: Paths,
-    flatfile: Paths | None,
-    name: str | None,
-    resume: str | TrainingRun | None,
-    start_from: str | Path | None,
-    announce: Callable[[str], object],
-) -> TrainingRun:
-    folders, team = listed(data), cluster.launched()
+    source, folders, team = _with_plugin_named(config), listed(data), cluster.launched()
     with cluster.joined(team) if team else nullcontext():
         if team and team.rank > 0:
             return TrainingRun(training.follow(team, folders))
         store.client()
         parent = None if start_from is None else models.resolve(start_from)
-        network = None if parent is None else parents.network_of(parent)
         if resume is None:
-            settings = _for_team(read_config(config, flatfile, network=network), team)
-            if parent is not None:
-                parents.check(settings, parent)
-            prepared = training.load_data(settings, folders)
-            run = training.start(settings, prepared, folders, name or _name_of(config, settings))
-            if parent is not None:
-                parents.remember(run, parent)
+            run, settings, prepared = _begun(source, folders, flatfile, name, parent, team)
         else:
-            run = runs.find_training_run(str(resume))
-            if parent is not None and parent.card.checksum != parents.checksum_of(run):
-                raise InputError(f"Run {run.id} did not start from {parent}. Leave {option('start_from')} out.")
-            network = {} if parents.checksum_of(run) else None
-            settings = _for_team(read_config(config, flatfile, training.configuration(run), network), team)
-            training.check_resumable(run, settings)
-            prepared = training.data_of(run, folders)
-        announce(run.id)
+            run, settings, prepared = _resumed(source, folders, flatfile, str(resume), parent, team)
+        if on_start is not None:
+            on_start(TrainingRun(run.id))
         progress.note(f"If this stops, add {option('resume', run.id)} to go on.")
         training.fit(run, settings, prepared, plot_samples, team=team)
         if team and not team.has_shared:
             team.share(run.id)
     return TrainingRun(run.id)
+
+
+def _begun(
+    source: _Tables,
+    folders: list[Path],
+    flatfile: Paths | None,
+    name: str | None,
+    parent: models.Resolved | None,
+    team: cluster.Team | None,
+) -> tuple[runs.Run, Config, Prepared]:
+    network = None if parent is None else parents.network_of(parent)
+    settings = _for_team(read_config(source, flatfile, network=network), team)
+    if parent is not None:
+        parents.check(settings, parent)
+    prepared, name = training.load_data(settings, folders), name or name_of(source, settings)
+    run = training.requeued(settings, prepared, name, parent.card.checksum if parent else None)
+    if run is not None:
+        progress.note(f"This job has been started again, so it goes on with run {run.id}.")
+        return run, settings, prepared
+    run = training.start(settings, prepared, folders, name)
+    if parent is not None:
+        parents.remember(run, parent)
+    if settings.model.package == SCRIPT:
+        progress.note(
+            f"The models of this run hold no code. To open them in another Python process, define "
+            f"'{settings.model.gan}' there again and call its `activate()`."
+        )
+    return run, settings, prepared
+
+
+def _resumed(
+    source: _Tables,
+    folders: list[Path],
+    flatfile: Paths | None,
+    resume: str,
+    parent: models.Resolved | None,
+    team: cluster.Team | None,
+) -> tuple[runs.Run, Config, Prepared]:
+    run = runs.find_training_run(resume)
+    if parent is not None and parent.card.checksum != parents.checksum_of(run):
+        raise InputError(f"Run {run.id} did not start from {parent}. Leave {option('start_from')} out.")
+    network: dict[str, Any] | None = {} if parents.checksum_of(run) else None
+    settings = _for_team(read_config(source, flatfile, training.configuration(run), network), team)
+    training.check_resumable(run, settings)
+    return run, settings, training.data_of(run, folders)
 
 
 def select(
@@ -208,18 +238,45 @@ def tune(config: Settings, data: Paths, *, trials: int = 20, flatfile: Paths | N
     """
     if not isinstance(trials, int) or trials < 1:
         raise InputError(f"trials is {trials!r}. Give a whole number of 1 or more.")
-    origin = Path("the configuration" if isinstance(config, Mapping) else config)
-    best, run, score = tuning.tune(read_config(config, flatfile), origin, listed(data), trials)
+    origin = Path(config if isinstance(config, str | Path) else "the configuration")
+    best, run, score = tuning.tune(configuration_of(config, flatfile), origin, listed(data), trials)
     content = best.model_dump(mode="json", exclude={"tune"}, exclude_none=True)
     return TuningResult(content, TrainingRun(run.id), score, as_toml(best))
 
 
-def _name_of(source: Settings, config: Config) -> str:
-    return config.model.gan if isinstance(source, Mapping) else Path(source).stem
+def configuration_of(source: Settings, flatfile: Paths | None = None) -> Config:
+    """A configuration from anything that `train` takes."""
+    return read_config(_with_plugin_named(source), flatfile)
+
+
+def name_of(source: Settings, config: Config) -> str:
+    """What a run is called by default: its configuration's file, or else its network."""
+    return Path(source).stem if isinstance(source, str | Path) else config.model.gan
+
+
+def _with_plugin_named(source: Settings) -> _Tables:
+    """A configuration must be stored, so a plug-in that it holds as an object is activated, and then named."""
+    if isinstance(source, Plugin | Architecture):
+        source = {"model": {"gan": source}}
+    if isinstance(source, str | Path):
+        return source
+    if not isinstance(source, Mapping):
+        raise InputError(f"config is a {type(source).__name__}. Give a TOML file, a dictionary or a gmgm.Plugin.")
+    content = lower_keys(source)
+    model = content.get("model")
+    table = lower_keys(model) if isinstance(model, Mapping) else {"gan": model}
+    if not isinstance(table.get("gan"), Plugin | Architecture):
+        return source
+    return content | {"model": table | {"gan": table["gan"].activate()}}
 
 
 def _for_team(config: Config, team: cluster.Team | None) -> Config:
     """With as many processes as the launcher started, so that a resumed run is held to that number."""
+    if team is None and config.compute.processes > 1 and config.model.package == SCRIPT:
+        raise InputError(
+            f"compute.processes is {config.compute.processes}, and further processes would not know "
+            f"'{config.model.gan}', which is an object of this one. Set it to 1, and start your script with torchrun."
+        )
     if team is None:
         return config
     if config.compute.processes not in (1, team.size, team.size // team.nodes):

@@ -45,7 +45,9 @@ def train(
     from gmgm import progress
     from gmgm.api import training
 
-    run = training._train(config, data, flatfile, name, resume, start_from, announce=typer.echo)
+    run = training.train(
+        config, data, flatfile=flatfile, name=name, resume=resume, start_from=start_from, on_start=typer.echo
+    )
     progress.note(f"Next: gmgm select {run} --register NAME")
 
 

@@ -1,13 +1,17 @@
 """The card that a run's checkpoints carry: what its records say of where the model holds."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from gmgm.amplitudes.observations import own_rows, stated_settings, tectonics_of
 from gmgm.datasets import SCENARIO, Flatfile, Prepared
+from gmgm.experiments import seen
 from gmgm.experiments.config import Config
+from gmgm.experiments.parents import Start
 from gmgm.models.architectures import architecture
-from gmgm.models.card import Card, NetworkRange, Parent, TrainingData
+from gmgm.models.card import Card, NetworkRange, TrainingData
 from gmgm.models.card_warnings import cut_records
 from gmgm.motions import ValidRange
 from gmgm.motions.layout import DT
@@ -19,13 +23,18 @@ _FEWEST_DURATIONS = 30  # records of a subduction setting, for the network to se
 NOTABLE_LOSS = 0.05  # of a record's Arias intensity
 
 
-def card_of(run: str, config: Config, data: Prepared, flatfile: Flatfile | None, lineage: tuple[Parent, ...]) -> Card:
+def card_of(run: str, config: Config, data: Prepared, flatfile: Flatfile | None, parent: Start | None) -> Card:
+    """The card of a run, given by its id, that learns from these records and starts from the `parent`'s weights."""
     chosen, records = architecture(config.model), data.records[data.records["split"] == "train"]
     counts = len(records), int(records["event"].nunique())
     own = records[own_rows(tectonics_of(records))] if config.model.preset == "triaxial" else records
     settings = set(stated_settings(own)) - {""}
-    training = {"run": run, "seed": config.seed, "recipe": config.training.model_dump()}
-    if cut := cut_short(records, chosen.samples):
+    training: dict[str, Any] = {"run": run, "seed": config.seed, "recipe": config.training.model_dump()}
+    training["earthquakes"] = seen.of_training(data, flatfile)
+    if parent is not None and "earthquakes" in parent.card.training:
+        training["earthquakes"] += " " + parent.card.training["earthquakes"]
+    cut = cut_short(records, chosen.samples)
+    if cut:
         training["cut"] = cut
     card = Card(
         network=config.model.model_dump(),
@@ -33,7 +42,7 @@ def card_of(run: str, config: Config, data: Prepared, flatfile: Flatfile | None,
         valid_range=_range_of(own),
         tectonics=config.card.tectonics or (settings.pop() if len(settings) == 1 else None),
         data=TrainingData(data.name, data.checksum, config.card.credit or data.credit, data.simulated, *counts),
-        lineage=lineage,
+        lineage=parent.lineage if parent else (),
         training=training,
     )
     weaknesses = (*chosen.weaknesses, *config.card.weaknesses, *filter(None, [cut_records(card)]))

@@ -15,27 +15,37 @@ from gmgm.datasets.preparation.batches import Split, as_splits
 from gmgm.errors import GmgmError, InputError
 from gmgm.experiments import amplitudes
 from gmgm.experiments.config import Config
+from gmgm.experiments.own_loop import Epochs
 from gmgm.experiments.parents import Start
+from gmgm.experiments.plugin_checks import PluginChecks
 from gmgm.files.rows import take
 from gmgm.models.architectures import Architecture, OwnModule, architecture
 from gmgm.models.card import Card
 from gmgm.models.gan import Gan, StyleGan, WassersteinGan
 from gmgm.models.networks import Sampler
 from gmgm.models.paper.schedule import PaperStyleGan, PaperWassersteinGan
-from gmgm.models.plugin_networks import PluginSampler
+from gmgm.models.plugin_networks import PluginGenerator, PluginSampler
 from gmgm.models.recipe import Recipe
 from gmgm.models.records import Records
 from gmgm.models.triaxial.gan import TriaxialGan, TriaxialStyleGan, TriaxialWassersteinGan
 
+_PROBED = 7  # records for which a plug-in's sampler is tried
+_MOST_VALIDATED = 2000  # records
+
 
 @dataclass(frozen=True)
 class Trainee:
-    """`sampler` is what a checkpoint saves, under `card`. `batch(iteration, rank)` is what `training_step` is given."""
+    """`sampler` is what a checkpoint saves, under `card`. `batch(iteration, rank)` is what `training_step` is given.
+
+    A plug-in has `checks`, and one with a module of its own has `epochs`.
+    """
 
     module: pl.LightningModule
     sampler: Sampler
     card: Card
     batch: Callable[[int, int], Any]
+    checks: PluginChecks | None = None
+    epochs: Epochs | None = None
 
 
 class Batches:
@@ -67,7 +77,11 @@ def build(config: Config, data: Prepared, card: Card, flatfile: Flatfile | None,
         gan.learn_from(_traces(data))
     if parent is not None:
         gan.start_from(parent.weights)
-    return Trainee(gan, gan.result, card, lambda iteration, _: iteration)
+    checks = None
+    if isinstance(gan.result, PluginGenerator):
+        rebuild = partial(chosen.generator, config.model, card.post_processing)
+        checks = PluginChecks(gan.result, gan.result, rebuild, PluginGenerator.probe)
+    return Trainee(gan, gan.result, card, lambda iteration, _: iteration, checks)
 
 
 def _loop(chosen: Architecture, config: Config) -> type[Gan]:
@@ -99,11 +113,13 @@ def _own_module(chosen: OwnModule, config: Config, data: Prepared, card: Card, p
     splits = as_splits(data, plugin.components, plugin.samples, plugin.conditions)
     if parent is not None:
         sampler.load_state_dict(parent.weights)
-    elif callable(fit := getattr(sampler.network, "fit", None)):
+    elif hasattr(sampler.network, "fit"):
         with torch.no_grad():
-            fit(splits.train)
+            sampler.network.fit(splits.train)  # type: ignore[operator]
     records = splits.train.records
-    sampler.check(records[[*SCENARIO, *plugin.conditions]].to_numpy(float)[:2])
+    probed = splits.train.batch(np.linspace(0, len(records) - 1, _PROBED).astype(int))
+    inputs = probed["conditions"].numpy()
+    sampler.check(inputs)
     module = plugin.module(sampler.network, splits, dict(config.model.options or {}) | config.training.model_dump())
     if not isinstance(module, pl.LightningModule):
         raise GmgmError(
@@ -122,7 +138,18 @@ def _own_module(chosen: OwnModule, config: Config, data: Prepared, card: Card, p
         )
     ranges = {name: [float(records[name].min()), float(records[name].max())] for name in plugin.conditions}
     card = card.model_copy(update={"components": plugin.components, "training": card.training | {"conditions": ranges}})
-    return Trainee(module, sampler, card, partial(_random_batch, splits.train, config))
+    rebuild = partial(chosen.generator, config.model, card.post_processing)
+    recorded_pga = probed["acceleration"][:, 0].abs().amax(dim=1).numpy()
+    checks = PluginChecks(sampler, module, rebuild, lambda each: each.probe(inputs), recorded_pga)
+    epoch = -(-len(records) // (config.training.batch * config.compute.processes))
+    epochs = Epochs(epoch, partial(_validation_batches, splits.validation, config.training.batch))
+    return Trainee(module, sampler, card, partial(_random_batch, splits.train, config), checks, epochs)
+
+
+def _validation_batches(validation: Split, batch: int) -> Iterator[dict[str, Any]]:
+    rows = np.sort(np.random.default_rng(0).permutation(len(validation))[:_MOST_VALIDATED])
+    for start in range(0, len(rows), batch):
+        yield validation.batch(rows[start : start + batch])
 
 
 def _random_batch(train: Split, config: Config, iteration: int, rank: int) -> dict[str, Any]:

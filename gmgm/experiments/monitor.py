@@ -2,8 +2,9 @@
 
 import signal
 import threading
+import warnings
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from gmgm.experiments.cluster import Team
 from gmgm.experiments.config import Config
 from gmgm.experiments.modules import Trainee
 from gmgm.experiments.outbox import SAMPLES, Outbox
+from gmgm.experiments.own_loop import OwnLoop
 from gmgm.experiments.scoring import Reference, Scorer
 from gmgm.experiments.state import restore, state_of
 from gmgm.models.gan import DivergedError, Gan
@@ -33,11 +35,30 @@ _BLOCKS = {"train": 1, "validation": 2}  # the smaller split is noisier, and che
 
 
 class Pace(pl.Callback):
-    """Restores the state, seeds each iteration, and stops all processes together when any gets SIGTERM."""
+    """Restores the state, seeds each iteration, and stops all processes together when any gets SIGTERM.
 
-    def __init__(self, team: Team, seed: int, done: int, state: dict[str, torch.Tensor] | None) -> None:
-        self.team, self.seed, self.iteration, self.state = team, seed, done, state
+    Parameters
+    ----------
+    team
+        This process's place among those that train.
+    config
+        The run's configuration.
+    done, state
+        The iteration that the run goes on from, and its training state. A new run has 0 and None.
+    pinned
+        Iterations that get a checkpoint, beside those of the configuration.
+    """
+
+    def __init__(
+        self, team: Team, config: Config, done: int, state: dict[str, torch.Tensor] | None, pinned: Collection[int]
+    ) -> None:
+        self.team, self.seed, self.iteration, self.state = team, config.seed, done, state
+        self.left = range(done + 1, config.training.iterations + 1)
+        self._every, self._pinned = config.checkpoints.every, pinned
         self.signalled = self.stopping = False
+
+    def is_checkpoint(self, iteration: int) -> bool:
+        return iteration % self._every == 0 or iteration == self.left[-1] or iteration in self._pinned
 
     def on_train_start(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
         if self.state is not None:
@@ -55,9 +76,12 @@ class Pace(pl.Callback):
 
 
 class Monitor(pl.Callback):
+    """Logs the losses, and scores and stores the checkpoints."""
+
     def __init__(
         self,
         pace: Pace,
+        own_loop: OwnLoop | None,
         outbox: Outbox,
         config: Config,
         data: Prepared,
@@ -67,6 +91,7 @@ class Monitor(pl.Callback):
     ) -> None:
         self.pace, self.outbox, self.config, self.trainee = pace, outbox, config, trainee
         self.data, self.plot, self.on_score = own_records(data, trainee.card), plot, on_score
+        self.own_loop = own_loop
         reference = Reference(self.data)
         self.scorers = {split: Scorer(reference, split, config.checkpoints.score_size) for split in _BLOCKS}
         self.losses: dict[str, list[float]] = defaultdict(list)
@@ -78,11 +103,11 @@ class Monitor(pl.Callback):
     def on_train_batch_end(self, trainer: pl.Trainer, module: Any, outputs: Any, batch: Any, index: int) -> None:
         self.advance(1)
         iteration = self.pace.iteration
-        for name, value in _losses(trainer, module, outputs).items():
+        for name, value in self._logged(module).items():
             if not np.isfinite(value) and "loss" in name:
                 raise DivergedError(f"The {name} became {value} at iteration {iteration}.")
             self.losses[name].append(value)
-        due = iteration % self.config.checkpoints.every == 0 or iteration == self.config.training.iterations
+        due = self.pace.is_checkpoint(iteration)
         if due or self.pace.stopping or iteration % _LOSS_EVERY == 0:
             self.outbox.metrics({name: float(np.mean(values)) for name, values in self.losses.items()}, iteration)
             self.losses.clear()
@@ -95,10 +120,22 @@ class Monitor(pl.Callback):
     def on_exception(self, trainer: pl.Trainer, module: pl.LightningModule, exception: BaseException) -> None:
         self.bar.close()
 
+    def _logged(self, module: Gan) -> dict[str, float]:
+        """What a plug-in's module returned and logged in this iteration, or else a GAN's losses."""
+        if self.own_loop is not None:
+            return self.own_loop.logged
+        return {f"loss/{name}": value for name, value in module.losses.items()}
+
     def _checkpoint(self, iteration: int, state: dict[str, torch.Tensor], scored: bool) -> None:
         if not all(values.isfinite().all() for values in state.values()):
             raise DivergedError(f"A weight stopped being a number by iteration {iteration}.")
         card, sampler = self.trainee.card, self.trainee.sampler
+        if self.trainee.checks is not None:
+            is_last = iteration == self.config.training.iterations
+            weaknesses = self.trainee.checks.weaknesses(is_last)
+            card = card.model_copy(update={"weaknesses": (*card.weaknesses, *weaknesses)})
+            for weakness in weaknesses if is_last else ():
+                warnings.warn(weakness, stacklevel=1)
         modes = {layer: layer.training for layer in sampler.modules()}
         model = Model(card.model_copy(update={"training": card.training | {"iteration": iteration}}), sampler.eval())
         total = self._score(model, iteration) if scored else None
@@ -126,11 +163,3 @@ class Monitor(pl.Callback):
             }
         self.outbox.metrics(metrics, iteration)
         return metrics["score/train"]  # a few held-out earthquakes share an offset, which luck can match
-
-
-def _losses(trainer: pl.Trainer, module: pl.LightningModule, outputs: Any) -> dict[str, float]:
-    """A GAN's own, or what a plug-in's `training_step` returned and logged."""
-    if isinstance(module, Gan):
-        return {f"loss/{name}": value for name, value in module.losses.items()}
-    returned = {"loss": outputs["loss"]} if isinstance(outputs, Mapping) and "loss" in outputs else {}
-    return {name: float(value) for name, value in (returned | trainer.callback_metrics).items()}

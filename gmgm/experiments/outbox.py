@@ -7,10 +7,13 @@ import json
 import shutil
 import threading
 import time
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+from mlflow.exceptions import MlflowException
 
 from gmgm import progress
 from gmgm.errors import GmgmError
@@ -18,7 +21,7 @@ from gmgm.experiments.checkpoints import CheckpointStore
 from gmgm.files.atomic import staged_folder
 from gmgm.registry import store
 from gmgm.registry.lease import RENEW_S, Lease, LeaseLostError
-from gmgm.registry.runs import Run
+from gmgm.registry.runs import Run, metric_names
 
 SAMPLES = "samples"
 _ITEM = "item.json"
@@ -62,7 +65,8 @@ class Outbox:
 
     def metrics(self, values: Mapping[str, float], step: int) -> None:
         """Those that the run does not have yet: a resumed run repeats the steps since its last checkpoint."""
-        if new := {name: float(value) for name, value in values.items() if (name, step) not in self._logged}:
+        new = self._unlogged(values, step)
+        if new:
             with self._item({"metrics": new, "step": step, "time": time.time()}):
                 pass
 
@@ -101,17 +105,35 @@ class Outbox:
     def _owed(self) -> list[Path]:
         return sorted(self.folder.glob("[0-9]*"))
 
+    def _unlogged(self, values: Mapping[str, float], step: int) -> dict[str, float]:
+        names = metric_names(values)
+        return {names[name]: float(value) for name, value in values.items() if (names[name], step) not in self._logged}
+
     def _send(self) -> None:
-        for folder in self._owed():
+        """Items of iterations that the run has passed are dropped: it has gone on from another folder meanwhile."""
+        checkpoints, owed = CheckpointStore(self.run), self._owed()
+        reached = checkpoints.reached() if owed else 0
+        for folder in owed:
             item = json.loads((folder / _ITEM).read_text())
-            if "metrics" in item:  # with its own time, so that MLflow knows it if it is sent twice
-                self.run.log_metrics(item["metrics"], item["step"], item["time"])
-                self._logged |= {(name, item["step"]) for name in item["metrics"]}
-            else:
+            if "metrics" in item and not 0 < item["step"] <= reached:
+                self._send_metrics(item)
+            elif "checkpoint" in item and item["checkpoint"] > reached:
                 if (folder / SAMPLES).is_dir():
                     self.run.upload(folder / SAMPLES, SAMPLES)
-                CheckpointStore(self.run).add(item["checkpoint"], folder, item["score"], item["keep"])
+                checkpoints.add(item["checkpoint"], folder, item["score"], item["keep"])
             shutil.rmtree(folder.rename(folder.with_name(f".sent-{folder.name}-{time.time_ns()}")))
+
+    def _send_metrics(self, item: dict[str, Any]) -> None:
+        step = item["step"]
+        metrics = self._unlogged(item["metrics"], step)
+        try:
+            self.run.log_metrics(metrics, step, item["time"])  # by its time, MLflow knows one that is sent twice
+        except MlflowException as error:
+            if error.error_code != "INVALID_PARAMETER_VALUE" or not self.run.exists:
+                raise
+            # It would be refused again, and must not hold up the checkpoints behind it.
+            warnings.warn(f"MLflow refused the metrics of iteration {step}, so they are lost. {error}", stacklevel=1)
+        self._logged |= {(name, step) for name in metrics}
 
     def _keep_sending(self) -> None:
         assert self._lease is not None

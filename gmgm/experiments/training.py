@@ -1,16 +1,13 @@
 """Start or resume a training run."""
 
-import logging
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import pytorch_lightning as pl
 import torch
-from pytorch_lightning.strategies import DDPStrategy
 
 from gmgm import progress
 from gmgm.datasets import Flatfile, Prepared
@@ -22,21 +19,24 @@ from gmgm.experiments import amplitudes, cluster, modules, parents
 from gmgm.experiments.cards import card_of
 from gmgm.experiments.checkpoints import CheckpointStore
 from gmgm.experiments.cluster import Team
-from gmgm.experiments.config import Config, parse_config
+from gmgm.experiments.config import Config, as_toml, parse_config
+from gmgm.experiments.halves import Half, half_of, half_of_flatfile
 from gmgm.experiments.monitor import Monitor, OnScore, Pace, PlotSamples
 from gmgm.experiments.outbox import Outbox
+from gmgm.experiments.own_loop import OwnLoop
+from gmgm.experiments.trainer import device_for, quietly, run_trainer
 from gmgm.files.atomic import exclusively
 from gmgm.files.tables import to_csv
 from gmgm.models.architectures import OwnModule, architecture
 from gmgm.models.card import Card
 from gmgm.models.card_warnings import cut_records, few_earthquakes
-from gmgm.models.devices import exact_device
 from gmgm.models.gan import DivergedError
-from gmgm.registry import runs, store
+from gmgm.registry import origin, runs, store
 from gmgm.registry.location import cache_folder
 from gmgm.registry.runs import Run
 
-_FEWEST_RECORDS = 30  # below this the regression's scatter means nothing
+FEWEST_RECORDS = 30  # below this the regression's scatter means nothing
+_LAUNCH = "gmgm.launch"
 
 Folders = Path | Sequence[Path]
 
@@ -52,6 +52,7 @@ class _Orders:
     parent: parents.Start | None
     done: int
     state: dict[str, torch.Tensor] | None
+    pinned: list[int]
 
 
 def load_data(config: Config, folder: Folders, screens: bool = True) -> Prepared:
@@ -63,13 +64,30 @@ def load_data(config: Config, folder: Folders, screens: bool = True) -> Prepared
         progress.note(
             f"{len(data.left_out)} records were left out; `gmgm data info` and the run's left_out.csv say why."
         )
-    if (count := int((data.records["split"] == "train").sum())) < _FEWEST_RECORDS:
-        raise InputError(f"{_named(folder)} has {count} records to train on. Add more: {_FEWEST_RECORDS} is the least.")
+    count = int((data.records["split"] == "train").sum())
+    if count < FEWEST_RECORDS:
+        raise InputError(f"{_named(folder)} has {count} records to train on. Add more: {FEWEST_RECORDS} is the least.")
     return data
 
 
-def start(config: Config, data: Prepared, folder: Folders, name: str, parent: Run | None = None) -> Run:
-    """A new run that holds its configuration and dataset, and no checkpoint yet."""
+def start(
+    config: Config, data: Prepared, folder: Folders, name: str, parent: Run | None = None, half: Half | None = None
+) -> Run:
+    """A new run that holds its configuration and dataset, and no checkpoint yet.
+
+    Parameters
+    ----------
+    config, data
+        What it trains, and on which records.
+    folder
+        Where the dataset is.
+    name
+        The run's name.
+    parent
+        The MLflow run under which it is nested.
+    half
+        The half of the training earthquakes that `data` holds, if it does not hold them all.
+    """
     flatfile = amplitudes.describe(config.flatfile) if config.flatfile else None
     run, (first, *others) = Run.start(runs.TRAINING, name, parent), listed(folder)
     dataset = {
@@ -78,7 +96,11 @@ def start(config: Config, data: Prepared, folder: Folders, name: str, parent: Ru
         "folder": str(first.resolve()),
         "simulated": data.simulated,
         "screened": data.screened,
-    } | ({"other_folders": [str(each.resolve()) for each in others]} if others else {})
+    }
+    if others:
+        dataset["other_folders"] = [str(each.resolve()) for each in others]
+    if half is not None:
+        dataset["half"] = list(half)
     # A resumed run may be given more iterations, and MLflow lets only a tag change.
     fixed = config.model_dump(exclude={"card": True, "tune": True, "training": {"iterations"}})
     run.log_params(fixed | {"dataset": dataset})
@@ -87,8 +109,36 @@ def start(config: Config, data: Prepared, folder: Folders, name: str, parent: Ru
     run.log_dataset(data.name, data.checksum, "training", first)
     if flatfile:
         amplitudes.remember(run, flatfile)
+    for key, commit in origin.commits().items():
+        run.set_tag(key, commit)
+    store.client().log_text(run.id, origin.libraries(), "requirements.txt")
     _remember(run, config)
     return run
+
+
+def requeued(config: Config, data: Prepared, name: str, parent_checksum: str | None) -> Run | None:
+    """The run that this very command began, if SLURM has requeued its job or torchrun has restarted it.
+
+    Parameters
+    ----------
+    config, data, name
+        What the command asks for. One job may train several runs.
+    parent_checksum
+        That of the model which it starts from, if any.
+    """
+    job, restarts = origin.launch() or ("", 0)
+    if not restarts:
+        return None
+    flatfile = amplitudes.describe(config.flatfile)["checksum"] if config.flatfile else None
+    wanted = deciding_settings(config), data.checksum, flatfile, parent_checksum
+    for found in runs.search(runs.TRAINING, "tags.`gmgm.configuration` != ''"):
+        if found.data.tags.get(_LAUNCH) == job and found.info.run_name == name:
+            run = Run(found.info.run_id)
+            its_data, its_flatfile = run.json_tag("gmgm.dataset"), run.json_tag("gmgm.flatfile") or {}
+            checksums = its_data["checksum"], its_flatfile.get("checksum"), parents.checksum_of(run)
+            if (deciding_settings(configuration(run)), *checksums) == wanted:
+                return run
+    return None
 
 
 def configuration(run: Run) -> Config:
@@ -102,7 +152,7 @@ def data_of(run: Run, folder: Folders | None = None) -> Prepared:
 
 def check_resumable(run: Run, config: Config) -> None:
     """Refuse any change that would alter the weights. More iterations are fine."""
-    before, now = _deciding(configuration(run)), _deciding(config)
+    before, now = deciding_settings(configuration(run)), deciding_settings(config)
     for key in before | now:
         if before.get(key) != now.get(key):
             raise InputError(
@@ -126,23 +176,31 @@ def fit(
     busy = f"Run {run.id} is being trained by another command. Wait for it, or stop it."
     with exclusively(store.work_folder() / "locks" / run.id, busy), Outbox(run).open() as outbox, run.active():
         checkpoints = CheckpointStore(run)
-        if (done := max(checkpoints.ledger()["iterations"], default=0)) >= config.training.iterations:
-            progress.note(f"The run has already done {done:,} iterations. Raise `iterations` to go on.")
+        if checkpoints.reached() >= config.training.iterations:
+            progress.note(
+                f"The run has already done {checkpoints.reached():,} iterations. Raise `iterations` to go on."
+            )
             return
-        _on_gpu(config, team.size // team.nodes if team else config.compute.processes)
+        done, dataset = checkpoints.resumes_from(), run.json_tag("gmgm.dataset")
+        device_for(config, team.size // team.nodes if team else config.compute.processes)
         flatfile, parent = amplitudes.flatfile_of(run, config.flatfile), parents.of(run)
-        card = card_of(run.id, config, data, flatfile, parent.lineage if parent else ())
+        if flatfile is not None and "half" in dataset:
+            flatfile = half_of_flatfile(flatfile, load_data(config, _folders_of(dataset)), Half(*dataset["half"]))
+        card = card_of(run.id, config, data, flatfile, parent)
         state = checkpoints.state() if done else None
-        orders = _Orders(config, run.json_tag("gmgm.dataset"), card, flatfile, parent, done, state)
+        orders = _Orders(config, dataset, card, flatfile, parent, done, state, checkpoints.pinned())
         _remember(run, config)
-        with nullcontext(team) if team else cluster.started_here(config.compute.processes) as team, _running(config):
+        with nullcontext(team) if team else cluster.started_here(config.compute.processes) as team, quietly(config):
             team.share(orders)
-            trainee, pace = _trainee(orders, data), Pace(team, config.seed, done, state)
+            trainee = _trainee(orders, data)
+            pace, own_loop = _pacing(trainee, orders, team)
             for warning in filter(None, [few_earthquakes(trainee.card), cut_records(trainee.card)]):
                 warnings.warn(warning, stacklevel=2)
-            monitor = Monitor(pace, outbox, config, data, trainee, plot, on_score)
+            monitor = Monitor(pace, own_loop, outbox, config, data, trainee, plot, on_score)
             try:
-                _train(trainee, orders, team, [pace, monitor])
+                run_trainer(
+                    trainee, config, pace.left, team, [pace, own_loop, monitor] if own_loop else [pace, monitor]
+                )
             except DivergedError as error:
                 saved = monitor.saved
                 kept = f"The checkpoint at iteration {saved} is kept." if saved else "No checkpoint was reached."
@@ -158,22 +216,22 @@ def fit(
 def follow(team: Team, folder: Folders | None = None) -> str:
     """Train beside the leader, which sends the orders. Returns the run's id."""
     progress.show(False)
-    if isinstance(orders := team.share(), Exception):
+    orders = team.share()
+    if isinstance(orders, Exception):
         raise orders
     if isinstance(orders, str):  # there is nothing left to train
         return orders
     config, run = orders.config, orders.card.training["run"]
-    with _running(config), warnings.catch_warnings(action="ignore"):
+    with quietly(config), warnings.catch_warnings(action="ignore"):
         trainee = _trainee(orders, _data(config, orders.dataset, run, folder))
-        _train(trainee, orders, team, [Pace(team, config.seed, orders.done, orders.state)])
+        pace, own_loop = _pacing(trainee, orders, team)
+        run_trainer(trainee, config, pace.left, team, [pace, own_loop] if own_loop else [pace])
     return str(run)
 
 
 def _data(config: Config, dataset: dict[str, Any], run: str, folder: Folders | None) -> Prepared:
     if folder is None:
-        folder = listed([dataset["folder"], *dataset.get("other_folders", [])])
-        if gone := [each for each in folder if not each.is_dir()]:
-            raise InputError(f"The run's dataset is no longer at {gone[0]}. Say where it is with {option('data')}.")
+        folder = _folders_of(dataset)
     # A run that does not say was started before there were screens, and goes on with the records that it had.
     data = load_data(config, folder, dataset.get("screened", False))
     if data.checksum != dataset["checksum"]:
@@ -181,7 +239,15 @@ def _data(config: Config, dataset: dict[str, Any], run: str, folder: Folders | N
             f"{_named(folder)} has the checksum {data.checksum[:12]}, but run {run} was trained on "
             f"{dataset['checksum'][:12]}. Give that dataset with {option('data')}, or start a new run."
         )
-    return data
+    return half_of(data, Half(*dataset["half"])) if "half" in dataset else data
+
+
+def _folders_of(dataset: dict[str, Any]) -> list[Path]:
+    folders = listed([dataset["folder"], *dataset.get("other_folders", [])])
+    for folder in folders:
+        if not folder.is_dir():
+            raise InputError(f"The run's dataset is no longer at {folder}. Say where it is with {option('data')}.")
+    return folders
 
 
 def _named(folder: Folders) -> str:
@@ -189,6 +255,10 @@ def _named(folder: Folders) -> str:
 
 
 def _remember(run: Run, config: Config) -> None:
+    launch = origin.launch()
+    if launch is not None:
+        run.set_tag(_LAUNCH, launch[0])
+    store.client().log_text(run.id, as_toml(config), "configuration.toml")
     run.set_tag("training.iterations", str(config.training.iterations))
     run.set_tag("gmgm.configuration", config.model_dump(mode="json", exclude={"tune"}))
 
@@ -197,57 +267,15 @@ def _trainee(orders: _Orders, data: Prepared) -> modules.Trainee:
     return modules.build(orders.config, data, orders.card, orders.flatfile, orders.parent)
 
 
-def _on_gpu(config: Config, processes: int) -> bool:
-    gpus = torch.cuda.device_count()
-    on_gpu = config.compute.device == "cuda" or (config.compute.device == "auto" and gpus > 0)
-    if on_gpu and gpus < processes:
-        raise InputError(f'compute asks for {processes} GPUs, and there are {gpus}. Set device = "cpu".')
-    return on_gpu
+def _pacing(trainee: modules.Trainee, orders: _Orders, team: Team) -> tuple[Pace, OwnLoop | None]:
+    """The callbacks that every process has."""
+    pace = Pace(team, orders.config, orders.done, orders.state, orders.pinned)
+    return pace, OwnLoop(trainee.epochs, pace.left, pace.is_checkpoint) if trainee.epochs else None
 
 
-def _train(trainee: modules.Trainee, orders: _Orders, team: Team, callbacks: list[pl.Callback]) -> None:
-    config, processes = orders.config, team.size // team.nodes
-    device = "cuda" if _on_gpu(config, processes) else "cpu"
-    exact_device(device)
-    # A GAN's step trains one network and leaves the other unused.
-    ddp = DDPStrategy(find_unused_parameters=True, broadcast_buffers=False)
-    trainer = pl.Trainer(
-        accelerator=device,
-        devices=processes,
-        num_nodes=team.nodes,
-        strategy=ddp if team.size > 1 else "auto",
-        plugins=[team.environment],
-        precision=config.compute.precision,
-        max_epochs=1,
-        callbacks=callbacks,
-        limit_val_batches=0,
-        logger=False,
-        enable_checkpointing=False,
-        enable_progress_bar=False,
-        enable_model_summary=False,
-        use_distributed_sampler=False,
-    )
-    left = range(orders.done + 1, config.training.iterations + 1)
-    trainer.fit(trainee.module, modules.Batches(trainee, left, team.rank))
-
-
-def _deciding(config: Config) -> dict[str, Any]:
+def deciding_settings(config: Config) -> dict[str, Any]:
+    """All of a configuration that decides the weights at an iteration, under dotted names."""
     compute = config.compute.model_dump(include={"processes", "precision"})
     tables = {"model": config.model.model_dump(), "training": config.training.model_dump(), "compute": compute}
     flat = {f"{table}.{key}": value for table, values in tables.items() for key, value in values.items()}
     return {"seed": config.seed} | {key: value for key, value in flat.items() if key != "training.iterations"}
-
-
-@contextmanager
-def _running(config: Config) -> Iterator[None]:
-    """On the configuration's threads, with Lightning quiet, and with the caller's random state left as it was."""
-    for name in ("pytorch_lightning", "lightning_fabric"):
-        logging.getLogger(name).setLevel(logging.WARNING)
-    threads = torch.get_num_threads()
-    torch.set_num_threads(config.compute.threads)
-    try:
-        with warnings.catch_warnings(), torch.random.fork_rng(devices=[]):
-            warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
-            yield
-    finally:
-        torch.set_num_threads(threads)

@@ -1,6 +1,7 @@
 """A user's own networks, wrapped so that the training loop and a saved model can use them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -28,20 +29,23 @@ class PluginGenerator(PaperGenerator):
         return list(self.named_buffers())
 
     def fit(self, records: Records) -> tuple[Tensor, Tensor]:
-        waveforms, labels = super().fit(records)
+        fitted = super().fit(records)
+        _check_seeded(self.network, self.probe)
+        return fitted
 
-        def draw() -> Tensor:
-            fake = self(labels[:4], np.random.default_rng(0))
-            return torch.cat([fake.waveforms, fake.labels], dim=1)
-
-        _check_seeded(self.network, draw)
-        return waveforms, labels
+    def probe(self) -> Tensor:
+        """The waveforms and labels that it makes, as a stored model would, of some fixed labels and random numbers."""
+        rng = np.random.default_rng(0)
+        with _evaluating(self.network):
+            fake = self(self.normal(rng, 4, self.label_count), rng)
+        return torch.cat([fake.waveforms, fake.labels], dim=1)
 
     def forward(self, labels: Tensor, rng: np.random.Generator, mixing: float = 0.0) -> Fake:
         conditions = labels[:, : 0 if self.joint else 3]
         output = self.network(conditions.clone(), partial(self.normal, rng))
         wanted = (len(labels), self.samples), (len(labels), 4 - conditions.shape[1])
-        if (found := _shapes(output)) != wanted:
+        found = _shapes(output)
+        if found != wanted:
             raise GmgmError(
                 f"{type(self.network).__name__} returned {found}. Return waveforms of the shape {wanted[0]}, and "
                 f"labels of the shape {wanted[1]}."
@@ -56,7 +60,8 @@ class PluginDiscriminator(Discriminator):
 
     def forward(self, views: Tensor, labels: Tensor) -> Tensor:
         scores = self.network(views, labels)
-        if (found := _shapes(scores)) not in ((len(views),), (len(views), 1)):
+        found = _shapes(scores)
+        if found not in ((len(views),), (len(views), 1)):
             raise GmgmError(f"{type(self.network).__name__} returned {found}. Return {len(views)} scores, one each.")
         return scores.flatten()
 
@@ -82,26 +87,36 @@ class PluginSampler(Sampler):
 
     def check(self, inputs: np.ndarray) -> None:
         """Refuse, before any training, a sampler whose motions have the wrong shape or cannot be replayed."""
-        epsilon = np.zeros((len(inputs), self.epsilons))
-        _check_seeded(self.network, lambda: self._sample(inputs, np.random.default_rng(0), epsilon))
+        _check_seeded(self.network, lambda: self.probe(inputs))
+
+    def probe(self, inputs: np.ndarray) -> Tensor:
+        """The unfiltered motions that it makes, as a stored model would, of some inputs and fixed random numbers."""
+        rng = np.random.default_rng(0)
+        with _evaluating(self.network):
+            return self._sample(inputs, rng, rng.standard_normal((len(inputs), self.epsilons)))
 
     def _sample(self, inputs: np.ndarray, rng: np.random.Generator, epsilon: np.ndarray) -> Tensor:
         conditions, steering = self.place.new_tensor(inputs), self.place.new_tensor(epsilon)
         motions: Tensor = self.network(conditions, steering, lambda *shape: normal(rng, shape, self.place.device))
-        if (found := _shapes(motions)) != (wanted := (len(inputs), self.components, self.samples)):
+        found, wanted = _shapes(motions), (len(inputs), self.components, self.samples)
+        if found != wanted:
             name = type(self.network).__name__
             raise GmgmError(f"{name} returned {found}. Return a tensor of (motions, components, samples): {wanted}.")
         return motions
 
 
-@torch.no_grad()
-def _check_seeded(network: nn.Module, draw: Callable[[], Tensor]) -> None:
+@contextmanager
+def _evaluating(network: nn.Module) -> Iterator[None]:
     modes = {layer: layer.training for layer in network.modules()}
     network.eval()
-    first, second = draw(), draw()
+    with torch.no_grad():
+        yield
     for layer, training in modes.items():
         layer.training = training
-    if not torch.allclose(first, second, rtol=0, atol=0, equal_nan=True):
+
+
+def _check_seeded(network: nn.Module, draw: Callable[[], Tensor]) -> None:
+    if not torch.allclose(draw(), draw(), rtol=0, atol=0, equal_nan=True):
         raise GmgmError(
             f"{type(network).__name__} gave two outputs for one seed, so its hazard could not be replayed. "
             "Draw all its random numbers from the `normal` that it is passed."

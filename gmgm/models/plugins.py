@@ -1,11 +1,13 @@
-"""A user's own networks, which an installed package offers in the entry-point group `gmgm.architectures`."""
+"""A user's own networks, as objects of a script or from a package's entry points in the group `gmgm.architectures`."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib import metadata
 from typing import TYPE_CHECKING, Any, Literal
 
 from gmgm.errors import GmgmError, InputError
+from gmgm.models.code_checksum import code_checksum
 from gmgm.models.conditions import check_names
 from gmgm.motions.layout import RATE, SAMPLES
 
@@ -13,7 +15,9 @@ if TYPE_CHECKING:
     from pytorch_lightning import LightningModule
     from torch import nn
 
+GANS = ("s-gmgm", "cs-gmgm", "cw-gmgm")  # gmgm's own
 GROUP = "gmgm.architectures"
+SCRIPT = "script"  # stands for the package of a plug-in that was given as an object
 _SHORTEST = 1000  # samples: less leaves little between the tapers
 _LONGEST = 65_536
 _SCHEDULE = ("iterations", "batch", "learning_rate")
@@ -50,6 +54,8 @@ class Architecture:
         Defaults for a configuration's [training] table.
     weaknesses
         Sentences for the model's card.
+    name
+        What configurations and cards call it, if it is given as an object. By default it is named after `generator`.
     """
 
     generator: Callable[[int, int], "nn.Module"]
@@ -61,8 +67,14 @@ class Architecture:
     channels: int = 48
     training: Mapping[str, float] = field(default_factory=dict)
     weaknesses: tuple[str, ...] = ()
+    name: str | None = None
+
+    def activate(self) -> str:
+        """Let this Python process train it, and open its models, with nothing installed. Returns its name."""
+        return _activate(self, self.generator)
 
     def __post_init__(self) -> None:
+        _check_name(self.name)
         if self.loss not in ("logistic", "wasserstein"):
             raise InputError(f"loss is {self.loss!r}. Give 'logistic' or 'wasserstein'.")
         _check_whole("samples", self.samples, _SHORTEST, SAMPLES)
@@ -103,6 +115,8 @@ class Plugin:
         Defaults for `iterations`, `batch` and `learning_rate`.
     weaknesses
         Sentences for the model's card.
+    name
+        What configurations and cards call it, if it is given as an object. By default it is named after `sampler`.
     """
 
     sampler: Callable[[dict[str, Any]], "nn.Module"]
@@ -115,8 +129,14 @@ class Plugin:
     options: Mapping[str, Option] = field(default_factory=dict)
     training: Mapping[str, float] = field(default_factory=dict)
     weaknesses: tuple[str, ...] = ()
+    name: str | None = None
+
+    def activate(self) -> str:
+        """Let this Python process train it, and open its models, with nothing installed. Returns its name."""
+        return _activate(self, self.sampler)
 
     def __post_init__(self) -> None:
+        _check_name(self.name)
         _check_whole("components", self.components, 1, 3)
         _check_whole("samples", self.samples, _SHORTEST, _LONGEST)
         _check_whole("epsilons", self.epsilons, 0, 100)
@@ -136,6 +156,13 @@ def _check_whole(name: str, value: object, low: int, high: int) -> None:
         raise InputError(f"{name} is {value!r}. Give a whole number from {low:,} to {high:,}.")
 
 
+def _check_name(name: object) -> None:
+    if name is not None and not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][\w-]{0,59}", name, re.ASCII)):
+        raise InputError(f"name is {name!r}. Give up to 60 letters, digits, '-' and '_', beginning with a letter.")
+    if str(name).lower() in GANS:
+        raise InputError(f"name is {name!r}, which is one of gmgm's own networks. Give another.")
+
+
 def _check_sentences(weaknesses: object) -> None:
     if isinstance(weaknesses, str):
         raise InputError("weaknesses is one string. Give a tuple of sentences.")
@@ -143,14 +170,17 @@ def _check_sentences(weaknesses: object) -> None:
 
 @dataclass(frozen=True)
 class Offer:
-    """An entry point, known without running its package."""
+    """An entry point, known without running its package, or else a plug-in that is `held` as an object."""
 
     name: str
     package: str
     version: str
     entry: metadata.EntryPoint
+    held: Architecture | Plugin | None = None
 
     def load(self) -> Architecture | Plugin:
+        if self.held is not None:
+            return self.held
         what = f"{self.entry.value}, which the package {self.package} offers as '{self.name}',"
         try:
             found = self.entry.load()
@@ -162,9 +192,34 @@ class Offer:
         return found
 
 
+# The objects of this process by name and version, the newest last. A notebook may define one name several times.
+_activated: dict[tuple[str, str], Offer] = {}
+
+
+def _activate(plugin: Architecture | Plugin, network: object) -> str:
+    own_name = re.sub(r"[^A-Za-z0-9]+", "-", getattr(network, "__name__", "")).strip("-")
+    offer = _as_object((plugin.name or own_name or "plugin").lower(), plugin)
+    _activated.pop((offer.name, offer.version), None)
+    _activated[offer.name, offer.version] = offer
+    return offer.name
+
+
+def _as_object(name: str, plugin: Architecture | Plugin) -> Offer:
+    """Its version is a checksum of the code and the settings that decide what its weights generate."""
+    deciding: list[object]
+    if isinstance(plugin, Plugin):
+        deciding = [plugin.sampler, plugin.components, plugin.samples, tuple(plugin.conditions), plugin.epsilons]
+    else:
+        deciding = [plugin.generator, plugin.joint, plugin.samples]
+    entry = metadata.EntryPoint(name, f"__main__:{name.replace('-', '_')}", GROUP)
+    return Offer(name, SCRIPT, f"code-{code_checksum(deciding)[:12]}", entry, plugin)
+
+
 def offers() -> list[Offer]:
+    """The plug-ins of the installed packages, and then the activated ones."""
     entries = metadata.entry_points(group=GROUP)
-    return [Offer(e.name.lower(), package_name(e.dist.name), e.dist.version, e) for e in entries if e.dist]
+    installed = [Offer(e.name.lower(), package_name(e.dist.name), e.dist.version, e) for e in entries if e.dist]
+    return [*installed, *_activated.values()]
 
 
 def package_name(name: str) -> str:
@@ -173,8 +228,27 @@ def package_name(name: str) -> str:
 
 
 def find(name: str, package: str | None = None, version: str | None = None) -> Offer | None:
-    """The architecture of that name, if one is installed. A stored model names its `package`, and takes no other's."""
+    """The plug-in of a name, if there is one.
+
+    Parameters
+    ----------
+    name
+        In lower case.
+    package, version
+        Those that a stored model names. It takes no other package's plug-in, unless it was trained from an object.
+    """
     found = [offer for offer in offers() if offer.name == name]
+    objects = [offer for offer in found if offer.held is not None]
+    if objects and package in (None, SCRIPT):
+        return _activated.get((name, str(version)), objects[-1])
+    if package == SCRIPT:
+        if len(found) == 1:
+            return _as_object(name, found[0].load())
+        raise ValueError(
+            f"the plug-in '{name}' was a Python object when this model was trained, and a model holds no code. Run the "
+            "code that defines it, and call its `activate()` before you open the model. For the `gmgm` command or a "
+            f"cluster, put that code in a package that offers it as '{name}' in the entry-point group {GROUP}."
+        )
     if package is not None:
         found = [offer for offer in found if offer.package == package_name(package)]
         if not found:

@@ -59,7 +59,7 @@ def set_alias(name: str, alias: str, number: int) -> None:
 
 def folder_of(name: str, number: int) -> Path:
     """Where a version's files are on this machine. Those on a server are fetched once."""
-    return _local_folder(store.client().get_model_version_download_uri(name, str(number)))
+    return local_folder(store.client().get_model_version_download_uri(name, str(number)))
 
 
 def add_version(folder: Path, name: str, alias: str | None, run: runs.Run | None) -> int:
@@ -105,7 +105,7 @@ def _add_scores(folder: Path, name: str, version: Any) -> None:
         package(folder, Path(scratch))
         for file in (CARD, "README.md"):
             get_artifact_repository(source, tracking_uri=store.tracking_uri()).log_artifact(str(Path(scratch, file)))
-        with staged_file(_local_folder(source) / CARD) as draft:  # a copy that was fetched earlier
+        with staged_file(local_folder(source) / CARD) as draft:  # a copy that was fetched earlier
             shutil.copyfile(folder / CARD, draft)
     store.client().update_model_version(name, version.version, card_text(read_card(folder))[:5000])
 
@@ -115,14 +115,15 @@ def package(folder: Path, out: Path) -> None:
     for file in (CARD, WEIGHTS):
         shutil.copyfile(folder / file, out / file)
     (out / "README.md").write_text(card_text(read_card(out)), encoding="utf-8")
-    write_mlmodel(out)
+    write_mlmodel(out, read_card(out))
 
 
 def _stored(name: str) -> list[Version]:
     return [Version(int(v.version), v.tags.get(CHECKSUM_TAG), tuple(v.aliases)) for v in versions(name)]
 
 
-def _local_folder(uri: str) -> Path:
+def local_folder(uri: str) -> Path:
+    """Where the model at an artifact address is on this machine. One on a server is fetched once."""
     if urlsplit(uri).scheme in ("", "file"):
         return Path(url2pathname(urlsplit(uri).path))
     folder = store.work_folder() / "cache" / hashlib.sha256((store.shown_uri() + uri).encode()).hexdigest()[:16]

@@ -9,7 +9,8 @@ from typing import Any
 import psutil
 
 from gmgm.errors import GmgmError
-from gmgm.registry.runs import Run, origin
+from gmgm.registry.origin import launch, origin
+from gmgm.registry.runs import Run
 
 RENEW_S = 20.0
 _LAPSE_S = 120.0
@@ -25,6 +26,7 @@ class Lease:
     def __init__(self, run: Run) -> None:
         self.run, user = run, origin().get("mlflow.user", "another user")
         self.holder = {"id": uuid.uuid4().hex, "user": user, "host": socket.gethostname(), "process": os.getpid()}
+        self.job, self.restarts = launch() or (None, 0)
 
     def take(self) -> None:
         self.renew()
@@ -38,7 +40,7 @@ class Lease:
                 f"Run {self.run.id} is being trained by {held['user']} on {held['host']}. Wait for it, or stop it. "
                 f"If that machine has gone, try again in {_LAPSE_S / 60:.0f} minutes."
             )
-        self.run.set_tag(_TAG, self.holder | {"time": time.time()})
+        self.run.set_tag(_TAG, self.holder | {"job": self.job, "restarts": self.restarts, "time": time.time()})
 
     def release(self) -> None:
         if (self.run.json_tag(_TAG) or {}).get("id") == self.holder["id"]:
@@ -46,4 +48,5 @@ class Lease:
 
     def _stands(self, held: dict[str, Any]) -> bool:
         gone = held["host"] == self.holder["host"] and not psutil.pid_exists(held["process"])
-        return not gone and time.time() - held["time"] < _LAPSE_S
+        requeued = self.job is not None and held.get("job") == self.job and held["restarts"] < self.restarts
+        return not gone and not requeued and time.time() - held["time"] < _LAPSE_S

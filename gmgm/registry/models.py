@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _NAME, _ALIAS = r"\w[\w.-]{0,99}", r"[A-Za-z0-9_-]{1,100}"
 _REFERENCE = re.compile(rf"(?:models:/)?({_NAME})(?:@({_ALIAS})|/(\d{{1,9}}))?")
+_CHECKPOINT = re.compile(r"runs:/+(?P<run>.+?)(?:(?:/checkpoints)?/(?P<iteration>\d{1,12}))?/?", re.IGNORECASE)
 
 
 class UnknownModelError(InputError):
@@ -32,15 +33,18 @@ class UnknownModelError(InputError):
 
 @dataclass(frozen=True)
 class Resolved:
-    """What a reference meant when it was resolved. An exported folder has no name or version."""
+    """What a reference meant when it was resolved. A folder or a run's checkpoint has no name or version."""
 
     folder: Path
     card: Card
     name: str | None = None
     version: int | None = None
+    checkpoint: str | None = None  # as "runs:/ID/400"
 
     def __str__(self) -> str:
-        return f"{self.name}/{self.version}" if self.name else str(self.folder)
+        if self.name:
+            return f"{self.name}/{self.version}"
+        return self.checkpoint or str(self.folder)
 
 
 def load_model(reference: str | Path, *, device: str | None = None) -> "Model":
@@ -49,7 +53,8 @@ def load_model(reference: str | Path, *, device: str | None = None) -> "Model":
     Parameters
     ----------
     reference
-        `name@alias` or `name/3` (either may follow `models:/`), or the folder of an exported model. Start with
+        `name@alias` or `name/3` (either may follow `models:/`), the folder of an exported model, or a checkpoint as
+        `runs:/RUN/400`, where RUN is a training run's id or name and 400 an iteration. Start with
         `cs-gmgm-3c@recommended`. A later release may move `recommended`, but never `release-3` or `pretrained`.
     device
         A torch device, such as "cpu". By default a GPU is used if there is one.
@@ -60,13 +65,28 @@ def load_model(reference: str | Path, *, device: str | None = None) -> "Model":
     return open_model(found.folder, str(found), device)
 
 
+def checkpoint_reference(run: str, iteration: int) -> str:
+    """How a job names the checkpoint of a run, given by its id, at an iteration."""
+    return f"runs:/{run}/{iteration}"
+
+
 def resolve(reference: str | Path) -> Resolved:
+    """Find a model's files on this machine, and check them.
+
+    Parameters
+    ----------
+    reference
+        As for `load_model`.
+    """
+    checkpoint = _CHECKPOINT.fullmatch(str(reference).strip())
+    if checkpoint:
+        return _resolve_checkpoint(checkpoint["run"], int(checkpoint["iteration"]) if checkpoint["iteration"] else None)
     path, match = Path(reference).expanduser(), _REFERENCE.fullmatch(str(reference).strip())
     if (path / CARD).is_file() or (path.is_dir() and not match) or isinstance(reference, Path):
         return Resolved(path.resolve(), read_card(path))
     if not match:
         raise UnknownModelError(
-            f"'{reference}' is not a model. Write name@alias, name/3, or the path of an exported folder. "
+            f"'{reference}' is not a model. Write name@alias, name/3, runs:/RUN/ITERATION, or an exported folder. "
             + suggest(str(reference), references())
         )
     name, alias, number = match[1], match[2], int(match[3]) if match[3] else None
@@ -87,6 +107,15 @@ def resolve(reference: str | Path) -> Resolved:
             f"{str(found.checksum)[:12]}. Restore the folder from a copy."
         )
     return Resolved(folder, card, name, found.number)
+
+
+def _resolve_checkpoint(name: str, iteration: int | None) -> Resolved:
+    from gmgm.registry import entries, ledger, runs
+
+    run = runs.find_training_run(name)
+    iteration = ledger.kept_iteration(run, iteration)
+    folder = entries.local_folder(f"{run.artifact_uri}/{ledger.model_path(iteration)}")
+    return Resolved(folder, read_card(folder), checkpoint=checkpoint_reference(run.id, iteration))
 
 
 def versions(name: str) -> list[Any]:
@@ -134,7 +163,7 @@ def set_alias(reference: str, alias: str) -> Resolved:
 
     found = resolve(reference)
     if found.name is None or found.version is None:
-        raise InputError(f"{reference} is a folder, and only a registered model has aliases. Import it first.")
+        raise InputError(f"{reference} is not a registered model, so it has no aliases. Register it first.")
     check_names(found.name, alias)
     entries.with_shipped_added(found.name)
     entries.set_alias(found.name, alias, found.version)

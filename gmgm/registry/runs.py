@@ -3,13 +3,11 @@
 import hashlib
 import json
 import re
-import sys
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from getpass import getuser
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -21,10 +19,12 @@ from mlflow.store.artifact.artifact_repository_registry import get_artifact_repo
 from gmgm import __version__
 from gmgm.errors import GmgmError, InputError, suggest
 from gmgm.registry import store
+from gmgm.registry.origin import origin
 
 TRAINING, SELECTION, HAZARD, IMPORTS = "gmgm-training", "gmgm-selection", "gmgm-hazard", "gmgm-imports"
 EVALUATION, ADAPTATION = "gmgm-evaluation", "gmgm-adaptation"
 _LONGEST_TAG = 5000  # characters, which every MLflow server keeps
+_LONGEST_NAME = 240  # characters of a metric's name, of the 250 that MLflow takes
 _IN_FILE = "gmgm.in_file"
 
 
@@ -71,8 +71,10 @@ class Run:
         store.client().log_batch(self.id, params=[Param(key, str(value)[:6000]) for key, value in _flat(params)])
 
     def log_metrics(self, metrics: Mapping[str, float], step: int = 0, when: float | None = None) -> None:
-        now = int(1000 * (when or time.time()))
-        store.client().log_batch(self.id, [Metric(key, float(value), now, step) for key, value in metrics.items()])
+        """Under their `metric_names`. `when` is in seconds of Unix time."""
+        now, names = int(1000 * (when or time.time())), metric_names(metrics)
+        logged = [Metric(names[name], float(value), now, step) for name, value in metrics.items()]
+        store.client().log_batch(self.id, logged)
 
     def logged_steps(self) -> set[tuple[str, int]]:
         """Each metric's name, with each step at which it has a value."""
@@ -146,7 +148,8 @@ def search(experiment: str, condition: str = "") -> Iterator[Any]:
     while True:
         page = store.client().search_runs([experiment_id], condition, page_token=token)
         yield from page
-        if not (token := page.token):
+        token = page.token
+        if not token:
             return
 
 
@@ -165,14 +168,19 @@ def training_page() -> str:
     return f"/#/experiments/{store.experiment(TRAINING)}/runs?workflowType=machine_learning"
 
 
-def origin() -> dict[str, str]:
-    """The user and the source that MLflow shows."""
-    tags = {"mlflow.source.type": "LOCAL", "mlflow.source.name": Path(sys.argv[0] if sys.argv else "").name or "python"}
-    if tags["mlflow.source.name"] in ("gmgm", "__main__.py"):
-        tags["mlflow.source.name"] = " ".join(["gmgm", *sys.argv[1:2]])
-    with suppress(KeyError, OSError):  # a container's user may have no name
-        tags["mlflow.user"] = getuser()
-    return tags
+def metric_names(names: Iterable[str]) -> dict[str, str]:
+    """For each name, one that MLflow takes: "KL (nats)" becomes "KL nats". Names that differ stay different."""
+    cleaned: dict[str, str] = {}
+    for name in sorted(names, key=lambda name: _clean(name) != name):  # one that needs no change keeps its name
+        taken = _clean(name) in cleaned.values()
+        cleaned[name] = f"{_clean(name)} {hashlib.sha256(name.encode()).hexdigest()[:6]}" if taken else _clean(name)
+    return cleaned
+
+
+def _clean(name: str) -> str:
+    """MLflow takes few signs, and no name that would be an odd path. It takes a colon only on some systems."""
+    parts = (" ".join(re.sub(r"[^\w.\- ]", " ", part).split()) for part in str(name)[:_LONGEST_NAME].split("/"))
+    return "/".join(part for part in parts if part.strip(".")).lstrip(".") or "metric"
 
 
 def _whole_members(text: str) -> Any:
