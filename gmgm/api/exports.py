@@ -96,6 +96,7 @@ def export_waveforms(
     poe: float | None = None,
     return_period: float | None = None,
     level: float | None = None,
+    orientation: str | None = None,
     seed: int = 1,
     overwrite: bool = False,
 ) -> pd.DataFrame:
@@ -122,6 +123,8 @@ def export_waveforms(
     poe, return_period, level
         Take only the events above the level of this probability in the job's years, or of this return period in years,
         or above this level in the measure's unit (cm and s).
+    orientation
+        "fault" makes H1 normal to the fault and H2 parallel. By default the motions are as the run made them.
     seed
         The seed of the random choice of motions.
     overwrite
@@ -130,7 +133,7 @@ def export_waveforms(
     form = check_format(format)
     if events is not None and count is not None:
         raise InputError(f"{option('events')} and {option('count')} are both given. Keep one.")
-    chosen = _events(result, branch, site, measure, poe, return_period, level)
+    chosen = _events(result, branch, site, measure, poe, return_period, level, orientation)
     if events is not None:
         rows = chosen.numbered(np.atleast_1d(events).tolist())
     elif count is not None:
@@ -153,6 +156,7 @@ def export_suite(
     poe: float | None = None,
     return_period: float | None = None,
     level: float | None = None,
+    orientation: str | None = None,
     overwrite: bool = False,
 ) -> pd.DataFrame:
     """Write a few weighted motions that stand for all above a hazard level, and give their manifest.
@@ -176,6 +180,8 @@ def export_suite(
     poe, return_period, level
         Take only the events above the level of this probability in the job's years, or of this return period in years,
         or above this level in the measure's unit (cm and s).
+    orientation
+        "fault" makes H1 normal to the fault and H2 parallel. By default the motions are as the run made them.
     overwrite
         Replace an earlier export in that folder.
     """
@@ -188,9 +194,9 @@ def export_suite(
             f"A suite stands for a hazard level. Give {option('poe')} (such as 0.02), {option('return_period')} or "
             f"{option('level')}."
         )
-    events = _events(result, branch, site, measure, poe, return_period, level)
+    events = _events(result, branch, site, measure, poe, return_period, level, orientation)
     with export_folder(Path(out), overwrite, **events.about) as folder:
-        rows = choose_suite(events.table, list(events.stored.job.levels), count)
+        rows = choose_suite(events.table, [name for name in events.stored.job.levels if name in events.table], count)
         plot_suite(events, rows, folder / "suite.png")
         return events.write_waveforms(rows, form, folder)
 
@@ -206,6 +212,7 @@ def export_pelicun(
     poe: float | None = None,
     return_period: float | None = None,
     level: float | None = None,
+    orientation: str | None = None,
     seed: int = 1,
     overwrite: bool = False,
 ) -> Path:
@@ -228,13 +235,15 @@ def export_pelicun(
     poe, return_period, level
         Take only the events above the level of this probability in the job's years, or of this return period in years,
         or above this level in the measure's unit (cm and s).
+    orientation
+        "fault" makes H1 normal to the fault and H2 parallel. By default the motions are as the run made them.
     seed
         The seed of the random choice of motions.
     overwrite
         Replace an earlier export in that folder.
     """
     count, seed = whole_number("count", count, 1, MOST_RESAMPLED), whole_number("seed", seed, 0)
-    events = _events(result, branch, site, measure, poe, return_period, level)
+    events = _events(result, branch, site, measure, poe, return_period, level, orientation)
     with export_folder(Path(out), overwrite, **events.about) as folder:
         write_demands(events, count, seed, folder / "demands.csv")
     return Path(out) / "demands.csv"
@@ -253,6 +262,8 @@ def _events(
     poe: float | None,
     return_period: float | None,
     level: float | None,
+    orientation: str | None = None,
 ) -> Population:
     stored = opened(result)
-    return population(stored, branch, site, measure, probability(poe, return_period, stored.job.years), level)
+    poe = probability(poe, return_period, stored.job.years)
+    return population(stored, branch, site, measure, poe, level, orientation)

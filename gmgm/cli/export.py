@@ -1,18 +1,14 @@
 """`gmgm export`: a finished run, for other programs."""
 
+import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from contextlib import suppress
+from typing import Annotated
 
 import typer
 
 from gmgm.cli.options import Format, Out, Overwrite, ResultFolder, WaveformFormat
-from gmgm.errors import GmgmError, InputError
-
-if TYPE_CHECKING:
-    from gmgm.hazard.exports.population import Population
+from gmgm.errors import InputError
 
 app = typer.Typer(help="Export a run's curves, catalogue, waveforms, suites or demands.", no_args_is_help=True)
 Branch = Annotated[str | None, typer.Option(help="One branch; by default the whole tree, by its weights.")]
@@ -21,8 +17,12 @@ Measure = Annotated[str | None, typer.Option(help="The measure of --poe or --lev
 Poe = Annotated[float | None, typer.Option(min=0, max=1, help="Only events above the level of this probability.")]
 Level = Annotated[float | None, typer.Option(help="Only events above this level, in the measure's unit.")]
 Seed = Annotated[int, typer.Option(min=0, help="The seed of the random choice of motions.")]
-
-
+Orientation = Annotated[
+    str | None,
+    typer.Option(
+        metavar="fault|random", help="fault makes H1 normal to the fault, and H2 parallel; by default the job's."
+    ),
+]
 ReturnPeriod = Annotated[
     float | None, typer.Option(min=0, metavar="YEARS", help="A return period in years, in place of --poe.")
 ]
@@ -78,6 +78,7 @@ def waveforms(
     return_period: ReturnPeriod = None,
     level: Level = None,
     seed: Seed = 1,
+    orientation: Orientation = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Waveforms, generated again exactly, with a manifest of their weights. By default all of them."""
@@ -97,6 +98,7 @@ def waveforms(
         return_period=return_period,
         level=level,
         seed=seed,
+        orientation=orientation,
         overwrite=overwrite,
     )
 
@@ -113,6 +115,7 @@ def suite(
     form: Format = WaveformFormat.at2,
     branch: Branch = None,
     site: Site = None,
+    orientation: Orientation = None,
     overwrite: Overwrite = False,
 ) -> None:
     """A few weighted motions that stand for all above a hazard level, and a plot of how well they do."""
@@ -129,6 +132,7 @@ def suite(
         poe=poe,
         return_period=return_period,
         level=level,
+        orientation=orientation,
         overwrite=overwrite,
     )
 
@@ -141,7 +145,10 @@ def design(
         float | None, typer.Option(min=0, max=1, help="The target's probability in the job's years, such as 0.02.")
     ] = None,
     return_period: ReturnPeriod = None,
-    period: Annotated[float | None, typer.Option(min=0.05, max=10, help="The structure's first period in s.")] = None,
+    period: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SECONDS", help="The structure's first period, or several such as 0.4,1.5."),
+    ] = None,
     period_range: Annotated[
         str | None,
         typer.Option(metavar="LOW-HIGH", help="The periods to fit, in s; by default 0.2 to 2 times --period."),
@@ -149,63 +156,106 @@ def design(
     target: Annotated[
         str,
         typer.Option(
-            metavar="uniform|conditional|FILE",
-            help="The uniform hazard spectrum, the conditional mean spectrum, or your own: a CSV or xlsx file with the "
-            "columns 'period' and 'SA (g)' or 'SA (cm/s^2)'.",
+            metavar="uniform|conditional|risk-targeted|FILE",
+            help="The uniform hazard spectrum, conditional mean spectra under it, ASCE 7's probabilistic spectrum, or "
+            "a file of your own, such as a table with the columns 'period' and 'SA (g)'.",
         ),
     ] = "uniform",
-    count: Annotated[int, typer.Option(min=1, max=200, help="How many pairs of horizontals the suite has.")] = 11,
+    component: Annotated[
+        str | None,
+        typer.Option(
+            metavar="RotD50|RotD100",
+            help="What the target is of; RotD100 is the maximum direction. By default its file's, or the job's.",
+        ),
+    ] = None,
+    spectrum: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which spectrum, where the target's file holds several.")
+    ] = None,
+    conditional: Annotated[
+        bool, typer.Option("--conditional", help="A suite for the conditional mean spectrum at each --period.")
+    ] = False,
+    deterministic: Annotated[
+        bool, typer.Option("--deterministic", help="Cap the target at the 84th percentile of the sources' scenarios.")
+    ] = False,
+    lower_limit: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The least that the deterministic cap may be.")
+    ] = None,
+    floor: Annotated[str | None, typer.Option(metavar="FILE", help="The least that the target itself may be.")] = None,
+    vertical: Annotated[
+        str | None,
+        typer.Option(
+            metavar="uniform|conditional|FILE",
+            help="A vertical target: the hazard's own, that of the motions at the horizontal target, or a file.",
+        ),
+    ] = None,
+    vertical_range: Annotated[
+        str | None, typer.Option(metavar="LOW-HIGH", help="The vertical periods to fit, in s; by default 0.1-0.5.")
+    ] = None,
+    tectonics: Annotated[
+        str | None, typer.Option(metavar="crustal|stable|interface|intraslab", help="Only this kind of earthquake.")
+    ] = None,
+    limit: Annotated[
+        list[str] | None,
+        typer.Option(help="A limit such as mw=6.5-7.5, 'rrup<15', 'D5-95>20' or 'PGA:V<1.2g'. Repeat it for more."),
+    ] = None,
+    pulses: Annotated[
+        int | None, typer.Option(min=0, help="How many motions are pulses; by default their share in the hazard.")
+    ] = None,
+    keep_outliers: Annotated[
+        bool, typer.Option("--keep-outliers", help="Allow motions that lie beyond every record of their kind.")
+    ] = False,
+    orientation: Orientation = None,
+    count: Annotated[int, typer.Option(min=1, max=200, help="How many motions a suite has.")] = 11,
     form: Format = WaveformFormat.at2,
     branch: Branch = None,
     site: Site = None,
     seed: Seed = 1,
+    reject: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NUMBERS", help="Replace these motions of the suite in --out, and keep the others."),
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Unscaled pairs whose mean RotD100 spectrum is at least 90% of a target, over a range of periods."""
-    from gmgm.files.tables import write_csv
-    from gmgm.hazard.exports.design import design_suite
-    from gmgm.hazard.exports.targets import KINDS
-    from gmgm.reports.suite import plot_design, write_design
+    """Unscaled motions whose mean spectrum is at least 90% of a target, and a report for their review."""
+    from gmgm.api.design import export_design
 
-    aim = target.lower() if target.lower() in KINDS else Path(target)
-    if isinstance(aim, Path) and not aim.is_file():
-        raise InputError(f"--target is '{target}'. Give uniform, conditional, or a file that holds your own spectrum.")
-    if (poe is None and return_period is None) != isinstance(aim, Path):
-        raise InputError("Give --poe or --return-period for a spectrum of the run, or else --target FILE for your own.")
-    span = _periods(period_range, "--period-range") if period_range else []
-    if span and not (len(span) == 2 and 0.01 <= span[0] < span[1] <= 20 and span[0] <= (period or span[0]) <= span[1]):
-        raise InputError("--period-range needs two rising periods from 0.01 to 20 s about --period, such as 0.2-3.0.")
-    if period is None and (not span or aim == "conditional"):
-        raise InputError("--period is missing. Give the structure's first period in s.")
-    period = period or float(f"{(span[0] * span[1]) ** 0.5:.2g}")
-
-    with _exporting(result, out, overwrite, branch, site, None, None, None, None) as (events, folder):
-        poe = _probability(poe, return_period, events.stored.job.years)
-        found = design_suite(
-            events, branch or "mean", poe, period, aim, count, seed, (span[0], span[1]) if span else None
-        )
-        write_csv(folder / "spectra.csv", found.spectra)
-        write_csv(folder / "comparison.csv", found.comparison)
-        plot_design(found, folder / "suite.png")
-        write_design(found, events, folder / "report.html")
-        if not found.faults:
-            events.write_waveforms(found.rows, form.value, folder)
-    if found.faults:
-        raise GmgmError(
-            f"No suite of {count} unscaled pairs fits {found.description}. The best is in {out / 'suite.png'}: "
-            f"{', and '.join(found.faults)}. Try --target conditional, fewer pairs, or a run with more waveforms."
-        )
-    typer.echo(
-        f"{count} pairs for {found.description}. Their mean RotD100 is {found.spectra['ratio'].min():.0%} to "
-        f"{found.spectra['ratio'].max():.0%} of it. {found.rows['pulse'].sum()} are pulses, as are "
-        f"{found.pulse_share:.0%} in the hazard."
+    if any(re.search(r"\d\s*(-|:|to)", typed) for typed in period or []):
+        raise InputError("--period takes single periods. Give a range in --period-range.")
+    tables = export_design(
+        result,
+        out,
+        period=_periods(" ".join(period), "--period") if period else None,
+        period_range=_periods(period_range, "--period-range") if period_range else None,
+        target=target,
+        poe=poe,
+        return_period=return_period,
+        component=component,
+        spectrum=spectrum,
+        conditional=conditional,
+        deterministic=deterministic,
+        lower_limit=lower_limit,
+        floor=floor,
+        vertical=vertical,
+        vertical_range=_periods(vertical_range, "--vertical-range") if vertical_range else None,
+        tectonics=tectonics,
+        limits=limit or None,
+        pulses=pulses,
+        keep_outliers=keep_outliers,
+        orientation=orientation,
+        count=count,
+        format=form.value,
+        branch=branch,
+        site=site,
+        seed=seed,
+        reject=_numbers(" ".join(reject), "--reject") if reject else None,
+        overwrite=overwrite,
     )
-    if found.component != "RotD100":
-        like = found.spectra[f"mean_{found.component}"] / found.spectra["target"]
-        typer.echo(
-            f"Their mean {found.component} is {like.min():.0%} to {like.max():.0%} of it. "
-            'For a target in the strongest direction, run the job with component = "RotD100".'
-        )
+    for check in tables["checks"].to_dict("records"):
+        suite = check.get("conditioning_period_s", math.nan)
+        where = "" if math.isnan(suite) else f"At {suite:g} s. "
+        unmet = f" NOT MET: it should be {check['required']}." if check["met"] == "no" else ""
+        typer.echo(f"{where}{check['rule']}: {check['found']}.{unmet}")
+    typer.echo(f"Report: {out / 'report.html'}")
 
 
 @app.command()
@@ -257,6 +307,7 @@ def pelicun(
     return_period: ReturnPeriod = None,
     level: Level = None,
     seed: Seed = 1,
+    orientation: Orientation = None,
     overwrite: Overwrite = False,
 ) -> None:
     """The building's demands, resampled to equal weights."""
@@ -273,40 +324,16 @@ def pelicun(
         return_period=return_period,
         level=level,
         seed=seed,
+        orientation=orientation,
         overwrite=overwrite,
     )
 
 
-@contextmanager
-def _exporting(
-    result: Path,
-    out: Path,
-    overwrite: bool,
-    branch: str | None,
-    site: str | None,
-    measure: str | None,
-    poe: float | None,
-    level: float | None,
-    return_period: float | None,
-) -> Iterator[tuple["Population", Path]]:
-    from gmgm.hazard.exports.folder import export_folder
-    from gmgm.hazard.exports.population import population
-    from gmgm.hazard.results.stored import Stored
-
-    stored = Stored.open(result)
-    events = population(stored, branch, site, measure, _probability(poe, return_period, stored.job.years), level)
-    with export_folder(out, overwrite, **events.about) as folder:
-        yield events, folder
-
-
-def _probability(poe: float | None, return_period: float | None, years: float) -> float | None:
-    from gmgm.hazard.job.settings import poe_of
-
-    if return_period is None:
-        return poe
-    if poe is not None or return_period <= 0:
-        raise InputError("Give either --poe, or a --return-period of some years, such as 2475.")
-    return poe_of(return_period, years)
+def _numbers(typed: str, flag: str) -> list[int]:
+    parts = typed.replace(",", " ").replace("motion_", "").split()
+    if not parts or not all(part.isdecimal() for part in parts):
+        raise InputError(f"{flag} is '{typed}'. Give the motions' numbers from the manifest, such as 3,7.")
+    return [int(part) for part in parts]
 
 
 def _periods(typed: str, flag: str) -> list[float]:

@@ -1,4 +1,4 @@
-"""How well a suite reproduces the full set of waveforms, or meets its target."""
+"""How well a suite reproduces the full set of waveforms."""
 
 from pathlib import Path
 
@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gmgm.hazard.exports.design import ENOUGH, Design
+from gmgm.hazard.exports.intensity import spectral_columns
 from gmgm.hazard.exports.population import Population
-from gmgm.hazard.job.quantities import sa_period
 from gmgm.motions import G
-from gmgm.reports.page import plain_log, shown, style, write_page
+from gmgm.reports.page import plain_log, shown, style
 
 
 def plot_suite(population: Population, suite: pd.DataFrame, path: Path) -> None:
+    """Draw the distributions of the weighted rows `suite` over those of their `population`, into a PNG file."""
     job = population.stored.job
     sets = {f"full set ({len(population.table):,})": population.table, f"suite ({len(suite)})": suite}
-    periods = dict(sorted((period, name) for name in job.levels if (period := sa_period(name))))
-    scalars = [name for name in job.levels if name in job.listed or name == "Drift(1)"][:3]
+    periods = {period: name for period, name in spectral_columns(suite).items() if name != "PGA"}
+    scalars = [name for name in job.levels if name in suite and (name in job.listed or name == "Drift(1)")][:3]
     labels = {name: f"{name} ({shown(job.unit(name))[1]})" for name in scalars} | {"mw": "Mw", "rrup_km": "Rrup (km)"}
     with style():
         figure = Figure(figsize=(11, 6.5))
@@ -45,50 +45,3 @@ def plot_suite(population: Population, suite: pd.DataFrame, path: Path) -> None:
         axes[0].legend()
         figure.suptitle(f"Standing for {population.description}")
         figure.savefig(path, dpi=120)
-
-
-def plot_design(design: Design, path: Path) -> None:
-    with style():
-        _fit(design).savefig(path, dpi=120)
-
-
-def write_design(design: Design, events: Population, path: Path) -> None:
-    with style():
-        figures = {"fit": _fit(design), "earthquakes": _earthquakes(design)}
-        write_page(path, "design.html", d=design, about=events.about, title=events.stored.job.title, **figures)
-
-
-def _fit(design: Design) -> Figure:
-    spectra, periods = design.spectra, design.spectra["period_s"]
-    figure = Figure(figsize=(11, 5))
-    axis, ratio = figure.subplots(1, 2, width_ratios=[3, 2])
-    axis.loglog(periods, design.each.T / G, color="0.75", linewidth=0.6)[0].set_label("each pair, RotD100")
-    for panel, scale in ((axis, G), (ratio, spectra["target"])):
-        panel.plot(periods, spectra["target"] / scale, "k", label=f"target, {design.component}")
-        panel.plot(periods, ENOUGH * spectra["target"] / scale, "k:", label=f"{ENOUGH:.0%} of it")
-        for colour, name in zip(("C1", "C0"), dict.fromkeys(("RotD100", design.component)), strict=False):
-            panel.plot(periods, spectra[f"mean_{name}"] / scale, colour, linewidth=2, label=f"suite's mean, {name}")
-        panel.set(xscale="log", xlabel="Period (s)")
-        plain_log(panel)
-    axis.set_ylabel("SA, 5% damping (g)")
-    ratio.set_ylabel("Over the target")
-    axis.legend()
-    pulses = f"{design.rows['pulse'].sum()} of {len(design.rows)} unscaled pairs are pulses"
-    verdict = "NO SUITE FITS" if design.faults else "A suite for"
-    figure.suptitle(f"{verdict} {design.description}\n{pulses}, as are {design.pulse_share:.0%} in the hazard")
-    return figure
-
-
-def _earthquakes(design: Design) -> Figure:
-    figure = Figure(figsize=(11, 4))
-    places, durations = figure.subplots(1, 2)
-    for number, (kind, hazard) in enumerate(design.hazard.groupby("tectonics")):
-        suite, colour = design.rows[design.rows["tectonics"] == kind], f"C{number}"
-        for axis, (x, y) in ((places, ("rrup_km", "mw")), (durations, ("D5-95_s", "mw"))):
-            axis.plot(hazard[x].clip(lower=1), hazard[y], ".", color=colour, alpha=0.3, label=f"hazard, {kind}")
-            axis.plot(suite[x].clip(lower=1), suite[y], "o", color=colour, mec="black", label=f"suite, {kind}")
-    for axis, label in ((places, "Rrup (km)"), (durations, "Significant duration D5-95 (s)")):
-        axis.set(xscale="log", xlabel=label, ylabel="Mw")
-        plain_log(axis)
-    figure.legend(*places.get_legend_handles_labels(), loc="outside lower center", ncols=6)
-    return figure

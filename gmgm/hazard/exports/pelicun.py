@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gmgm.errors import InputError
+from gmgm.errors import InputError, suggest
 from gmgm.hazard.exports.population import Population
 from gmgm.motions import G
 from gmgm.motions.measures import measure
 from gmgm.structures import ShearBuilding
+from gmgm.structures.pelicun import PELICUN_UNITS
 
 
 def write_demands(population: Population, count: int, seed: int, file: Path) -> None:
@@ -35,16 +36,20 @@ def write_demands(population: Population, count: int, seed: int, file: Path) -> 
 
 def write_sample(columns: Mapping[str, tuple[str, np.ndarray]], file: Path) -> None:
     """`columns` gives a unit and values for each name such as `1-PID-2-1`."""
+    for name, (unit, _) in columns.items():
+        if unit not in PELICUN_UNITS:  # it would take the values as they are, in m and s, and give no warning
+            raise InputError(
+                f"pelicun does not know the unit '{unit}' of {name}. {suggest(unit, sorted(PELICUN_UNITS))}"
+            )
     table = pd.DataFrame({name: [unit, *values] for name, (unit, values) in sorted(columns.items())})
     table.set_axis(["Units", *range(len(table) - 1)]).to_csv(file, lineterminator="\n")
 
 
 def _by_direction(population: Population, building: ShearBuilding, rows: pd.DataFrame) -> list[pd.DataFrame]:
     """PGA and the building's responses for `rows`. The catalogue holds only one direction, so a pair is run again."""
-    distinct = rows.drop_duplicates(["branch", "event"], ignore_index=True)
-    firsts = population.replay(distinct.drop_duplicates("branch"))
-    if min([motions.acceleration.shape[1] for _, motions in firsts]) < 2:
+    if population.components < 2:
         return [rows]
+    distinct = rows.drop_duplicates(["branch", "event"], ignore_index=True)
     found: dict[str, list[pd.DataFrame]] = {"H1": [], "H2": []}
     for places, motions in population.replay(distinct):
         keys = pd.MultiIndex.from_frame(distinct.iloc[places][["branch", "event"]])

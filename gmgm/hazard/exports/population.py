@@ -1,13 +1,14 @@
 """The weighted waveforms that an export draws from: a branch's, or the whole tree's, and perhaps only the strongest."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gmgm import progress
 from gmgm.errors import InputError, option, suggest
 from gmgm.hazard.curves.curve import exceeds
 from gmgm.hazard.exports.notices import export_warnings
@@ -16,20 +17,29 @@ from gmgm.hazard.job.quantities import standard_name, time_span
 from gmgm.hazard.job.settings import MEAN
 from gmgm.hazard.results.cautions import stated_component
 from gmgm.hazard.results.events import WeightedEvents, weighted_events
+from gmgm.hazard.results.replay import events_of
 from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.results.tables import level_row
 from gmgm.motions import Motions
+from gmgm.motions.components import require_component
 from gmgm.motions.lengths import one_by_one
+from gmgm.stages.orientation import FaultOrientation
 from gmgm.warnings import as_fields
+
+RANDOM, FAULT = "random", "fault"  # the orientations of the horizontals
 
 
 @dataclass(frozen=True)
 class Population:
-    """`table` has catalogue rows, and a `branch` column. A weight is a mean number of events in the job's years."""
+    """`table` has catalogue rows, and a `branch` column. A weight is a mean number of events in the job's years.
+
+    Under the `orientation` "fault", H1 is normal to the fault, whether the run turned the motions or the export does.
+    """
 
     events: WeightedEvents
     table: pd.DataFrame
     description: str
+    orientation: str = RANDOM
 
     @property
     def stored(self) -> Stored:
@@ -46,10 +56,17 @@ class Population:
             "mean_number_of_events": float(self.table["weight"].sum()),
             "units": {name: job.unit(name) for name in job.levels},
             "component": stated_component(self.stored, self.events.predictors),
+            "orientation": self.orientation,
             "job_checksum": run["job_checksum"],
             "models": run["models"],
             **as_fields(export_warnings(self.stored)),
         }
+
+    @property
+    def components(self) -> int:
+        """The fewest that the motions of any branch have."""
+        models = self.stored.run["models"]
+        return min(models[predictor.branch.model].get("components", 1) for predictor in self.events.predictors)
 
     def numbered(self, events: Sequence[int | str]) -> pd.DataFrame:
         """The rows of these event numbers, as the user typed them."""
@@ -72,7 +89,15 @@ class Population:
 
     def replay(self, rows: pd.DataFrame) -> Iterator[tuple[np.ndarray, Motions]]:
         """The waveforms of `rows`, a batch at a time, each batch with its places in `rows`."""
-        yield from self.events.replay(rows)
+        stored = self.stored
+        if self.orientation == orientation_of(stored):
+            yield from self.events.replay(rows)
+            return
+        for branch, places in rows.groupby("branch", sort=False).indices.items():
+            key, _ = stored.find(str(branch), stored.job.sites[self.events.site].name)
+            events = events_of(stored, key, rows["event"].to_numpy()[places])
+            for within, motions in self.events.replay(rows.iloc[places]):
+                yield places[within], FaultOrientation()(motions, events.take(within))
 
     def write_waveforms(self, rows: pd.DataFrame, form: str, folder: Path) -> pd.DataFrame:
         """Write the waveforms of `rows` in a format of `FORMATS`, and give the manifest that is written with them."""
@@ -97,6 +122,17 @@ def equally_likely(weights: np.ndarray, count: int, seed: int) -> np.ndarray:
     return rng.permutation(order[np.searchsorted(np.cumsum(weights[order]), marks).clip(max=len(order) - 1)])
 
 
+def orientation_of(stored: Stored, asked: str | None = None) -> str:
+    """The orientation of an export from the run `stored`: as `asked`, or else the run's own."""
+    own = str(stored.run["job"].get("orientation", RANDOM))
+    orientation = own if asked is None else str(asked).strip().lower()
+    if orientation not in (RANDOM, FAULT):
+        raise InputError(f"'{asked}' is not an orientation. {suggest(orientation, (RANDOM, FAULT))}")
+    if own == FAULT and orientation != FAULT:
+        raise InputError(f"This run's motions are turned to the fault already. Leave out {option('orientation')}.")
+    return orientation
+
+
 def population(
     stored: Stored,
     branch: str | None = None,
@@ -104,6 +140,7 @@ def population(
     measure: str | None = None,
     poe: float | None = None,
     level: float | None = None,
+    orientation: str | None = None,
 ) -> Population:
     """The events of a run that an export draws from.
 
@@ -117,6 +154,8 @@ def population(
         The measure of `poe` or `level`; by default the job's first.
     poe, level
         Keep only the waveforms above the level of this probability, or above this level in the measure's unit.
+    orientation
+        "fault" turns the motions so that H1 is normal to the fault. By default they are as the run made them.
     """
     job, events = stored.job, weighted_events(stored, branch, site)
     if poe is not None and level is not None:
@@ -139,4 +178,21 @@ def population(
         )
     if poe is not None:
         description += f", which has a probability of {poe:g} in {time_span(job.years)}"
-    return Population(events, table.reset_index(drop=True), description)
+    found = Population(events, table.reset_index(drop=True), description, orientation_of(stored, orientation))
+    if found.orientation == orientation_of(stored):
+        return found
+    return _turned(found, None if level is None else name)
+
+
+def _turned(events: Population, chosen_by: str | None) -> Population:
+    """Without the catalogue's measures along H1 or H2, which are not those of the turned motions."""
+    require_component("H2", events.components, "A model of this run")
+    along = [name for name in events.stored.job.levels if name.endswith((":H1", ":H2")) or "PulseAngle" in name]
+    if events.stored.component in ("H1", "H2") or chosen_by in along:
+        raise InputError(
+            f"The run measured {chosen_by or 'its motions'} along a horizontal that turning them would change. Run the "
+            'job with orientation = "fault".'
+        )
+    if along:
+        progress.note(f"The run measured {', '.join(along)} before the motions were turned. They are left out.")
+    return replace(events, table=events.table.drop(columns=along))
