@@ -37,22 +37,40 @@ def evaluate(
     scenarios: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the scenarios that another program should generate for.")
     ] = None,
+    baselines: Annotated[
+        bool,
+        typer.Option("--baselines", help="Also score the nearest training record, and each model before training."),
+    ] = False,
+    amplitudes: Annotated[
+        str | None,
+        typer.Option(
+            metavar="GMM", help="The GMM under which models are checked as well. For crustal ones it is CY14."
+        ),
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Leave out the twins, and the check under a GMM.")] = False,
 ) -> None:
     """Rank models against records, as a page, in MLflow, and as CSV on standard output."""
     from gmgm import progress
     from gmgm.api import evaluation
-    from gmgm.datasets import prepare
-    from gmgm.experiments.evaluation.stored import scenario_list
-    from gmgm.files.atomic import refuse_existing
-    from gmgm.files.tables import to_csv, write_csv
+    from gmgm.files.tables import to_csv
 
     if scenarios is not None:
-        refuse_existing(scenarios, overwrite)
-        write_csv(scenarios, wanted := scenario_list(prepare(data), split.value))
+        wanted = evaluation.evaluation_scenarios(data, split=split.value, out=scenarios, overwrite=overwrite)
         progress.note(f"Wrote {scenarios}. Generate a waveform for each of its {len(wanted):,} rows, with its labels.")
         if not models:
             return
-    result = evaluation.evaluate(models or [], data, split=split.value, out=out, seed=seed, overwrite=overwrite)
+    result = evaluation.evaluate(
+        models or [],
+        data,
+        split=split.value,
+        out=out,
+        seed=seed,
+        overwrite=overwrite,
+        baselines=baselines,
+        amplitudes=amplitudes,
+        quick=quick,
+    )
     typer.echo(to_csv(result.scores), nl=False)
-    progress.note(result.ranking.to_string(index=False, float_format="{:.3f}".format, na_rep=""))
-    progress.note("\n".join([*result.cautions, f"Wrote {out / 'report.html'}"]))
+    shown = result.ranking[["rank", "model", "score", "score_noise", "auc", "within_noise_of_best", "set_apart"]]
+    progress.note(shown.astype({"rank": "string"}).fillna({"rank": ""}).round(3).to_string(index=False, na_rep=""))
+    progress.note("\n".join([*result.warnings, f"Wrote {out / 'report.html'}"]))

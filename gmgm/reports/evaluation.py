@@ -10,16 +10,19 @@ from matplotlib.figure import Figure
 from gmgm.experiments.evaluation.comparison import FOURIER_EDGES_HZ, RECORDS, Comparison
 from gmgm.experiments.evaluation.evaluator import HEADLINE, ON_THE_CARD, Evaluation
 from gmgm.experiments.evaluation.replay import REPLAY_LIMIT
+from gmgm.experiments.evaluation.twins import EFFECTS
 from gmgm.experiments.scoring.engineering import MEASURES, PERIODS, SPECTRUM
 from gmgm.gmm import GMMS
 from gmgm.motions.filters import integrate
 from gmgm.motions.measures import TWELVE_INDICES, parse_measure
 from gmgm.reports.page import LABELS, plain_log, style, write_page
 from gmgm.reports.samples import waveform_figure
+from gmgm.reports.twins import twin_ratios
 
 
 def write_evaluation(comparison: Comparison, path: Path) -> None:
-    paired = {name: e for name, e in comparison.evaluations.items() if e.entrant.paired}
+    """Write the page of a `comparison` to the file `path`."""
+    paired = {name: each for name, each in comparison.evaluations.items() if each.entrant.paired}
     scores = {name: evaluation.scores() for name, evaluation in paired.items()}
     with style():
         write_page(
@@ -30,6 +33,10 @@ def write_evaluation(comparison: Comparison, path: Path) -> None:
             paired=paired,
             scores=scores,
             replay_limit=REPLAY_LIMIT,
+            ranking=comparison.ranking.table.astype({"rank": float}).to_dict("records"),
+            effects=EFFECTS,
+            twins=_twin_rows(comparison),
+            twin_figures={name: twin_ratios(each) for name, each in comparison.twins.items() if len(each.records)},
             median=np.median,
             waveforms=waveform_figure(comparison.examples, comparison.example_scenarios),
             histograms=_histograms(comparison),
@@ -38,8 +45,23 @@ def write_evaluation(comparison: Comparison, path: Path) -> None:
             drift=_drift(comparison),
             residuals=_against_records(comparison, paired) if paired else None,
             spectra=_spectra(comparison, paired) if paired else None,
-            gmms={name: _against_gmms(comparison, evaluation) for name, evaluation in paired.items()},
+            gmms={
+                name: _against_gmms(comparison, evaluation)
+                for name, evaluation in paired.items()
+                if not evaluation.entrant.baseline
+            },
         )
+
+
+def _twin_rows(comparison: Comparison) -> list[dict[str, Any]]:
+    """A row for each model and group of records, with the figures of each effect."""
+    if comparison.twin_table.empty:
+        return []
+    keys = ["model", "group", "records", "earthquakes"]
+    return [
+        dict(zip(keys, key, strict=True)) | rows.set_index("effect").to_dict("index")
+        for key, rows in comparison.twin_table.groupby(keys, sort=False)
+    ]
 
 
 def _colour(comparison: Comparison, name: str) -> str:
@@ -59,10 +81,10 @@ def _legend(figure: Figure, axis: Any) -> Figure:
 def _histograms(comparison: Comparison) -> Figure:
     figure, axes = _grid(3, 4, 6.5)
     for column, (axis, (index, logged)) in enumerate(zip(axes.flat, TWELVE_INDICES.items(), strict=True)):
-        low, high = np.nanpercentile(comparison.samples[RECORDS].indices[:, column], [0.2, 99.8])
+        low, high = np.nanpercentile(comparison.horizontals[RECORDS].indices[:, column], [0.2, 99.8])
         # JMA intensity comes in steps of 0.1, which bins must not split unevenly.
         edges = np.arange(low - 0.25, high + 0.4, 0.2) if index == "JMA" else np.linspace(low, high + 1e-9, 28)
-        for name, sample in comparison.samples.items():
+        for name, sample in comparison.horizontals.items():
             share = np.histogram(sample.indices[:, column], edges)[0] / len(sample.indices)
             axis.stairs(share, edges, label=name, color=_colour(comparison, name), fill=name == RECORDS,
                         alpha=0.25 if name == RECORDS else 1)  # fmt: skip
@@ -75,7 +97,7 @@ def _fourier(comparison: Comparison) -> Figure:
     figure, axes = _grid(1, 3, 3.6, sharey=True)
     mw, frequency = comparison.records["mw"].to_numpy(), np.sqrt(FOURIER_EDGES_HZ[1:] * FOURIER_EDGES_HZ[:-1])
     for axis, rows in zip(axes[0], np.array_split(np.argsort(mw), 3), strict=True):
-        for name, sample in comparison.samples.items():
+        for name, sample in comparison.horizontals.items():
             with np.errstate(invalid="ignore"):
                 mean, sd = sample.fourier[rows].mean(axis=0), sample.fourier[rows].std(axis=0)
             axis.loglog(frequency, np.exp(mean), color=_colour(comparison, name), label=name)
@@ -93,7 +115,8 @@ def _coverage(comparison: Comparison) -> Figure:
             colour = {"train": "0.6", "validation": "C8", "test": "C3"}[str(split)]
             axis.semilogx(rows[label].clip(lower=0.1), rows["mw"], ".", ms=3, color=colour, label=split)
         for name, evaluation in comparison.evaluations.items():
-            if (limits := evaluation.entrant.valid_range) is None:
+            limits = evaluation.entrant.valid_range
+            if limits is None or evaluation.entrant.baseline:
                 continue
             x, y = np.maximum(getattr(limits, label), 0.1)[[0, 1, 1, 0, 0]], np.array(limits.mw)[[0, 0, 1, 1, 0]]
             axis.plot(x, y, color=_colour(comparison, name), lw=1, label=f"range of {name}")

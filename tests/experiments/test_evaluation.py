@@ -87,7 +87,7 @@ def test_stored_waveforms_meet_their_records_by_their_labels(prepared, tmp_path)
     tone = np.sin(np.arange(4064) * np.pi / 10) * np.array([1, 2, 3])[:, None]
     write_tqdne(tmp_path / "generated.h5", wanted, wanted.vs30.to_numpy()[:, None, None] * tone)
     stored = Stored("theirs", tmp_path)
-    assert (stored.components, stored.samples) == (3, 4064) and "hypocentral" in stored.caution
+    assert (stored.components, stored.samples) == (3, 4064) and "hypocentral" in stored.warning
     assert list(stored.draws(records, 8)) == [2] * (len(records) - 1) + [1]
     np.testing.assert_allclose(stored.motions(records, 0, 0).max(axis=2), np.outer(records.vs30, [1, 2, 3]), rtol=1e-5)
     twins = records.iloc[[0, 0]].assign(record=["a", "b"])

@@ -17,31 +17,60 @@ def area_under_curve(
     ln_records: np.ndarray,
     ln_draws: np.ndarray,
     records: pd.DataFrame,
-    courses: np.ndarray | None = None,
+    further: np.ndarray | None = None,
 ) -> tuple[float, float]:
-    """The mean over `ln_draws` (draws, records, MEASURES), and its standard error. 0.5 is chance, and 1 is always.
+    """The mean over the draws, and its standard error. 0.5 is chance, and 1 is always. See `guesses`."""
+    return area_of(guesses(ln_records, ln_draws, records, further))
 
-    `courses` holds the `course_features` of the records, and then of each draw. Both results are NaN if the records
-    are too few.
+
+def guesses(
+    ln_records: np.ndarray, ln_draws: np.ndarray, records: pd.DataFrame, further: np.ndarray | None = None
+) -> np.ndarray:
+    """The chance that each motion is a record, by trees that were fitted to other earthquakes.
+
+    Parameters
+    ----------
+    ln_records, ln_draws
+        ln MEASURES of the records, and of the generated motions in the shape (draws, records, MEASURES).
+    records
+        Their earthquakes and scenarios.
+    further
+        Other features: those of the records, and then those of each draw.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of the shape (draws, 2, records), with the records first. It has no draws if the records are too few.
     """
     from sklearn.ensemble import HistGradientBoostingClassifier
     from sklearn.model_selection import GroupKFold, cross_val_predict
 
     folds = min(_FOLDS, records["event"].nunique())
     if len(records) < FEWEST_RECORDS or folds < 2:
-        return np.nan, np.nan
+        return np.empty((0, 2, len(records)))
     is_record, events = np.repeat([1, 0], len(records)), np.tile(records["event"].factorize()[0], 2)
     trees = HistGradientBoostingClassifier(max_iter=60, max_bins=63, early_stopping=False, random_state=0)
-    areas, variances = [], []
+    found = []
     for draw, ln_made in enumerate(ln_draws, start=1):
         x = np.vstack([_features(side, records) for side in (ln_records, ln_made)])
-        if courses is not None:
-            x = np.hstack([x, np.nan_to_num(np.vstack([courses[0], courses[draw]]), nan=-99, posinf=-99, neginf=-99)])
+        if further is not None:
+            x = np.hstack([x, np.nan_to_num(np.vstack([further[0], further[draw]]), nan=-99, posinf=-99, neginf=-99)])
         guess = cross_val_predict(trees, x, is_record, groups=events, cv=GroupKFold(folds), method="predict_proba")
-        area, variance = mann_whitney(*np.split(guess[:, 1], 2))
-        areas.append(area)
-        variances.append(variance)
-    return float(np.mean(areas)), float(np.sqrt(np.mean(variances) / len(areas)))
+        found.append(np.split(guess[:, 1], 2))
+    return np.array(found)
+
+
+def area_of(guessed: np.ndarray, among: np.ndarray | None = None) -> tuple[float, float]:
+    """The area under the ROC curve of some `guesses`, and its standard error. Both are NaN if there are none.
+
+    `among` keeps to some motions. It marks them among the records, and then in each draw.
+    """
+    among = np.ones((1 + len(guessed), guessed.shape[2]), bool) if among is None else among
+    if not len(guessed):
+        return np.nan, np.nan
+    each = [mann_whitney(real[among[0]], made[among[draw]]) for draw, (real, made) in enumerate(guessed, start=1)]
+    area, variance = np.mean(each, axis=0)
+    return float(area), float(np.sqrt(variance / len(each)))
 
 
 def mann_whitney(high: np.ndarray, low: np.ndarray) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""What the classifier sees of a motion's course in time, band by band.
+"""What the classifier sees of a motion's envelopes, band by band.
 
 It is measured on the clock, by other filters and statistics than those that a discriminator trains on.
 """

@@ -9,12 +9,15 @@ import pandas as pd
 
 from gmgm.datasets import SCENARIO
 from gmgm.errors import InputError, RangeWarning
+from gmgm.experiments.evaluation.band import band_values
 from gmgm.models.card import Card
+from gmgm.models.matched import MatchedModel
 from gmgm.models.model import Model, follows_scenarios, like_records, samples_of
 from gmgm.motions import Motions, ValidRange, WaveformModel
 from gmgm.motions.layout import DT, PAD, SAMPLES
 
 _ONSET_ENERGY = 1e-4  # the share of the horizontals' energy by which a motion has begun
+LONGEST = 8 * SAMPLES  # of a motion that is compared
 
 
 class Entrant(ABC):
@@ -27,7 +30,9 @@ class Entrant(ABC):
     valid_range: ValidRange | None = None
     card: Card | None = None
     paired: bool = True  # whether a motion follows its record's scenario
-    caution: str = ""
+    baseline: bool = False  # whether it is only shown beside the ranking
+    amplitudes: str = "own"  # or the name of the GMM that sets them
+    warning: str = ""
 
     def draws(self, records: pd.DataFrame, wanted: int) -> np.ndarray:
         """How many motions it has for each record, up to `wanted`."""
@@ -37,8 +42,15 @@ class Entrant(ABC):
     def motions(self, records: pd.DataFrame, draw: int, seed: int) -> np.ndarray:
         """One for each record."""
 
+    def checked_motions(self, records: pd.DataFrame, draw: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+        """`motions`, and the `band_values` of each as it was made, before it was resampled, moved or cut."""
+        motions = self.motions(records, draw, seed)
+        return motions, band_values(Motions(motions, DT), motions)
+
 
 class Trained(Entrant):
+    """A model of gmgm's, with its own amplitudes."""
+
     def __init__(self, name: str, model: Model) -> None:
         self.name, self.title, self.model, self.card = name, model.card.title, model, model.card
         self.components, self.samples = model.components, samples_of(model)
@@ -48,6 +60,25 @@ class Trained(Entrant):
         return like_records(self.model, records, seed).acceleration
 
 
+class UnderGmm(Entrant):
+    """A model of gmgm's, with the amplitudes of a ground-motion model."""
+
+    def __init__(self, name: str, matched: MatchedModel) -> None:
+        self.name, self.matched, self.card = name, matched, matched.model.card
+        self.title, self.amplitudes = f"{self.card.title}, under {matched.gmm.label}", matched.gmm.name
+        self.components, self.samples, self.valid_range = (
+            matched.components,
+            samples_of(matched.model),
+            matched.valid_range,
+        )
+
+    def motions(self, records: pd.DataFrame, draw: int, seed: int) -> np.ndarray:
+        mw, rrup, vs30 = records[SCENARIO].to_numpy().T
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RangeWarning)  # the evaluation gives the share once
+            return self.matched.generate(mw, rrup, vs30, seed=seed).acceleration
+
+
 class Foreign(Entrant):
     """A `WaveformModel` of any time step and length. It is asked for every scenario, in its valid range or not."""
 
@@ -55,9 +86,8 @@ class Foreign(Entrant):
         self.name, self.title, self.model, self.valid_range = name, type(model).__name__, model, model.valid_range
         limits = model.valid_range
         # The largest and farthest earthquake lasts longest.
-        longest = self._generate(
-            np.array([[min(limits.mw[1], 8), min(limits.rrup[1], 200), max(limits.vs30[0], 150)]]), 0
-        )
+        scenario = min(limits.mw[1], max(limits.mw[0], 8)), min(limits.rrup[1], 200), max(limits.vs30[0], 150)
+        longest = self._generate(np.array([scenario]), 0)
         _, self.components, samples = longest.acceleration.shape
         self.samples = samples_at_100_hz(samples * longest.dt)
         if self.components > 3:
@@ -66,7 +96,16 @@ class Foreign(Entrant):
             )
 
     def motions(self, records: pd.DataFrame, draw: int, seed: int) -> np.ndarray:
+        return self._aligned(self._generate(records[SCENARIO].to_numpy(), seed))
+
+    def checked_motions(self, records: pd.DataFrame, draw: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
         made = self._generate(records[SCENARIO].to_numpy(), seed)
+        motions = self._aligned(made)
+        return motions, band_values(made, motions)
+
+    def _aligned(self, made: Motions) -> np.ndarray:
+        if made.acceleration.shape[1] != self.components:
+            raise InputError(f"{self.name} gave {self.components} components, and then another number. Keep to one.")
         return np.array([aligned(motion, made.dt, self.samples) for motion in made.acceleration])
 
     def _generate(self, scenarios: np.ndarray, seed: int) -> Motions:
@@ -82,12 +121,14 @@ class Foreign(Entrant):
 
 def samples_at_100_hz(seconds: float) -> int:
     """The length at which motions of this duration are compared with records."""
-    return int(np.clip(round(seconds / DT), 4 * PAD, SAMPLES))
+    samples = max(round(seconds / DT), 4 * PAD)
+    return samples if samples <= SAMPLES else min(-(-samples // SAMPLES) * SAMPLES, LONGEST)
 
 
 def aligned(motion: np.ndarray, dt: float, samples: int) -> np.ndarray:
     """A motion (components, samples) at 100 Hz, moved to begin where a prepared record does, and cut or padded."""
-    if (ratio := Fraction(dt / DT).limit_denominator(1000)) != 1:
+    ratio = Fraction(dt / DT).limit_denominator(1000)
+    if ratio != 1:
         from scipy.signal import resample_poly
 
         motion = resample_poly(motion, ratio.numerator, ratio.denominator, axis=1)

@@ -1,9 +1,8 @@
 """One entrant against the records of one split."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,11 @@ import pandas as pd
 
 from gmgm import progress
 from gmgm.datasets import SCENARIO, Prepared
-from gmgm.experiments.evaluation.classifier import FEWEST_RECORDS, area_under_curve
+from gmgm.experiments.evaluation.band import OUTLIERS, band_misfits, band_values, beyond_records, outlier_misfit
+from gmgm.experiments.evaluation.classifier import FEWEST_RECORDS, area_of, area_under_curve, guesses
 from gmgm.experiments.evaluation.course import LONE_PEAK, course_features
 from gmgm.experiments.evaluation.entrants import Entrant, Trained
+from gmgm.experiments.evaluation.realism import realism_table, realism_values
 from gmgm.experiments.scoring import Reference, Score, Scorer, twelve_indices
 from gmgm.experiments.scoring.engineering import (
     DIRECTIONAL,
@@ -27,6 +28,8 @@ from gmgm.experiments.scoring.engineering import (
 )
 from gmgm.gmm import get_gmm
 from gmgm.models.model import Model
+from gmgm.motions import Motions
+from gmgm.motions.layout import DT, SAMPLES
 from gmgm.motions.pulses import PULSE_LIKE
 
 HEADLINE = ["PGA", "PGV", "SA(0.2)", "SA(1.0)", "SA(3.0)", "D5-95"]
@@ -39,6 +42,7 @@ _RESAMPLES = 20
 _STRONG = ("PGA", "SA(0.2)", "SA(1.0)")
 _STRONGEST_SHARES = (0.1, 0.03, 0.01)  # of the records, which exceed the levels at which they are counted
 _LONE_BEYOND_KM = 20.0
+_OUTLIER_SIGMAS = 4.0  # of the records, above their median for the scenario
 _PART = 500  # motions made at once
 
 
@@ -68,9 +72,11 @@ class Evaluation:
     ln_draws: np.ndarray
     score: Score
     ratio_noise: float  # the standard error of adjusted / floor
-    misfits: pd.DataFrame
-    auc: tuple[float, float]  # with its standard error
+    band: dict[str, float]  # the misfit of each check of the whole band. Only a ranking adds them to the score.
+    misfits: pd.DataFrame = field(default_factory=lambda: pd.DataFrame([{}]))
+    auc: tuple[float, float] = (np.nan, np.nan)  # with its standard error
     lone_peaks: dict[str, float] = field(default_factory=dict)  # shares of the records, and of the model's motions
+    realism: pd.DataFrame = field(default_factory=pd.DataFrame)  # see `realism_table`
 
     @property
     def residuals(self) -> pd.DataFrame:
@@ -152,6 +158,28 @@ class Evaluation:
         }
 
 
+@dataclass(frozen=True)
+class _Described:
+    """What is found of each motion beside its MEASURES. Once all are joined, the records' come before each draw's."""
+
+    envelopes: np.ndarray
+    band: np.ndarray
+    realism: np.ndarray
+
+    @classmethod
+    def of(cls, motions: np.ndarray, band: np.ndarray, records: pd.DataFrame) -> "_Described":
+        return cls(course_features(motions, records), band, realism_values(motions, records))
+
+    @classmethod
+    def joined(cls, parts: list["_Described"], join: Callable[..., np.ndarray]) -> "_Described":
+        return cls(*(join([getattr(part, each.name) for part in parts]) for each in fields(cls)))
+
+    def features(self) -> np.ndarray:
+        """For the classifier, which must not tell a motion from its record by a component that only one has."""
+        band = np.where(np.isnan(self.band).any(axis=0), np.nan, beyond_records(self.band))
+        return np.concatenate([self.envelopes, band, self.realism], axis=2)
+
+
 class Evaluator:
     """Measures the records of a split (or `all`) once, for any number of entrants. `only` names those to keep to."""
 
@@ -164,26 +192,30 @@ class Evaluator:
         self.rows = (chosen if only is None else chosen[chosen["record"].isin(only)]).index.to_numpy()
         self.records = self.reference.records.iloc[self.rows].reset_index(drop=True)
         self.scorer = Scorer(self.reference, split, only=self.rows)
+        self._described: dict[int, _Described] = {}
 
     def evaluate(self, model: Model | Entrant, draws: int | None = None) -> Evaluation:
+        """Score an entrant with `draws` motions for each record, by default as many as `draws_for` gives."""
         entrant = Trained(model.name, model) if isinstance(model, Model) else model
-        indices, ln_draws, courses = self._measure(entrant, draws or draws_for(len(self.rows)))
+        indices, ln_draws, whole = self._measure(entrant, draws or draws_for(len(self.rows)))
         ln_records = self._ln_records(entrant)
         score, noise = self._divergences(indices)
-        evaluation = Evaluation(
-            entrant, self.records, ln_records, ln_draws, score, noise, pd.DataFrame([{}]), (np.nan,) * 2
-        )
+        band = band_misfits(whole.band[0], np.vstack(whole.band[1:]))
+        evaluation = Evaluation(entrant, self.records, ln_records, ln_draws, score, noise, band)
         if not entrant.paired:
             return evaluation
         count, rng = len(self.rows), np.random.default_rng(self.seed)
         samples = [np.arange(count), *rng.integers(count, size=(_RESAMPLES, count))]
         misfits = [self.reference.misfits(self.rows[k], ln_draws[:, k], entrant.components) for k in samples]
+        guessed = guesses(ln_records, ln_draws[:_CLASSIFIED_DRAWS], self.records, whole.features())
         return replace(
             evaluation,
             score=score._replace(misfit=sum(misfits[0].values())),
+            band=band | {OUTLIERS: self._outliers(ln_records, ln_draws)},
             misfits=pd.DataFrame(misfits, columns=list(misfits[0])),
-            auc=area_under_curve(ln_records, ln_draws[:_CLASSIFIED_DRAWS], self.records, courses),
-            lone_peaks=self._lone_peaks(courses),
+            auc=area_of(guessed),
+            lone_peaks=self._lone_peaks(whole.envelopes),
+            realism=realism_table(whole.realism, self.records, guessed),
         )
 
     def auc(self, model: Model) -> float:
@@ -191,42 +223,61 @@ class Evaluator:
         entrant = Trained(model.name, model)
         if not entrant.paired or len(self.rows) < FEWEST_RECORDS:
             return np.nan
-        _, ln_draws, courses = self._measure(entrant, _CLASSIFIED_DRAWS)
-        return area_under_curve(self._ln_records(entrant), ln_draws, self.records, courses)[0]
+        _, ln_draws, whole = self._measure(entrant, _CLASSIFIED_DRAWS)
+        return area_under_curve(self._ln_records(entrant), ln_draws, self.records, whole.features())[0]
 
-    def parts(self, entrant: Entrant, draw: int) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
-        """The records, some at a time, each with one of the entrant's motions."""
+    def parts(self, draw: int) -> Iterator[tuple[pd.DataFrame, int]]:
+        """The records, some at a time, each time with a seed for their motions."""
         for start in range(0, len(self.records), _PART):
-            records = self.records[start : start + _PART]
             seed = int(np.random.default_rng([self.seed, draw, start]).integers(2**31))
-            yield records, entrant.motions(records, draw, seed)
+            yield self.records[start : start + _PART], seed
 
     def _ln_records(self, entrant: Entrant) -> np.ndarray:
         return np.where(answerable(self.records, entrant.components), self.reference.ln_measures(self.rows), np.nan)
 
-    def _measure(self, entrant: Entrant, draws: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The twelve indices and ln MEASURES, each (draws, records, columns), and the courses for the classifier."""
-        indices, ln_values, courses = [], [], []
+    def _measure(self, entrant: Entrant, draws: int) -> tuple[np.ndarray, np.ndarray, _Described]:
+        """The twelve indices and ln MEASURES, each (draws, records, columns), and what else the classifier sees."""
+        indices, ln_values, described = [], [], [self._recorded(entrant.components)]
         with progress.track(f"Scoring {entrant.name} on {self.split}", draws * len(self.rows)) as advance:
             for draw in range(draws):
-                for records, motions in self.parts(entrant, draw):
+                parts = []
+                for records, seed in self.parts(draw):
+                    if draw < _CLASSIFIED_DRAWS:
+                        motions, band = entrant.checked_motions(records, draw, seed)
+                        parts.append(_Described.of(motions, band, records))
+                    else:
+                        motions = entrant.motions(records, draw, seed)
                     indices.append(twelve_indices(motions[:, 0]))
                     ln_values.append(ln_measures(motions, records))
-                    if draw < _CLASSIFIED_DRAWS:
-                        courses.append(course_features(motions, records))
                     advance(len(records))
+                described += [_Described.joined(parts, np.vstack)] if parts else []
         shape = draws, len(self.rows), -1
-        made = np.vstack(courses).reshape(-1, *self._recorded_courses.shape)
-        recorded = np.where(np.isnan(made[0]).all(axis=0), np.nan, self._recorded_courses)
-        return np.vstack(indices).reshape(shape), np.vstack(ln_values).reshape(shape), np.stack([recorded, *made])
+        whole = _Described.joined(described, np.stack)
+        return np.vstack(indices).reshape(shape), np.vstack(ln_values).reshape(shape), whole
 
-    @cached_property
-    def _recorded_courses(self) -> np.ndarray:
-        parts = np.array_split(np.arange(len(self.rows)), -(-len(self.rows) // _PART))
-        return np.vstack([course_features(self.data.motions[self.rows[k]], self.records.iloc[k]) for k in parts])
+    def _recorded(self, components: int) -> _Described:
+        """The records, in as many components as an entrant has."""
+        if components not in self._described:
+            parts = []
+            for records, _ in self.parts(0):
+                samples = -(-records["length"].max() // SAMPLES) * SAMPLES
+                motions = self.data.motions[self.rows[records.index], :components, :samples]
+                parts.append(_Described.of(motions, band_values(Motions(motions, DT), motions), records))
+            self._described[components] = _Described.joined(parts, np.vstack)
+        return self._described[components]
 
-    def _lone_peaks(self, courses: np.ndarray) -> dict[str, float]:
-        lone = courses[:, self.records["rrup"].to_numpy() > _LONE_BEYOND_KM, 0] > np.log(LONE_PEAK)
+    def _outliers(self, ln_records: np.ndarray, ln_draws: np.ndarray) -> float:
+        """The misfit of single motions that are far too strong, which hardly move a mean but would rule a hazard."""
+        columns = [MEASURES.index(name) for name in HEADLINE[:-1]]
+        real, made = (
+            np.nan_to_num(self.reference.standardised(self.rows, values)[..., columns]).max(axis=-1)
+            for values in (ln_records, ln_draws)
+        )
+        limit = max(_OUTLIER_SIGMAS, real.max())
+        return outlier_misfit(real > limit, made > limit)
+
+    def _lone_peaks(self, envelopes: np.ndarray) -> dict[str, float]:
+        lone = envelopes[:, self.records["rrup"].to_numpy() > _LONE_BEYOND_KM, 0] > np.log(LONE_PEAK)
         return _rounded({"records": lone[0].mean(), "model": lone[1:].mean()}) if lone.size else {}
 
     def _divergences(self, indices: np.ndarray) -> tuple[Score, float]:

@@ -16,9 +16,12 @@ from gmgm.datasets import SCENARIO, Prepared
 from gmgm.datasets.readers.channels import MAX_SAMPLES, Channel, Omission
 from gmgm.datasets.store.reading import is_dataset, local_member, open_dataset
 from gmgm.errors import InputError
+from gmgm.experiments.evaluation.band import band_values
 from gmgm.experiments.evaluation.entrants import Entrant, aligned, samples_at_100_hz
 from gmgm.experiments.evaluation.evaluator import chosen_records, draws_for
+from gmgm.files.rows import DiskRows, write_rows
 from gmgm.files.tables import Row
+from gmgm.motions import Motions
 from gmgm.motions.layout import SAMPLES
 
 # The columns that may hold each label, in order of preference. Those after SeisBench's own are tqdne's.
@@ -60,18 +63,22 @@ class Stored(Entrant):
 
     def __init__(self, name: str, path: Path) -> None:
         self.name, self.title, self.components = name, "Stored waveforms", 3
-        scenarios, seconds = [], 0.0
-        with tempfile.TemporaryFile() as scratch:  # ten thousand motions would take a gigabyte of memory
-            for scenario, distance, motion, dt in _seisbench(path) if is_dataset(path) else _tqdne(path):
-                scenarios.append(scenario)
-                seconds, self.components = max(seconds, motion.shape[1] * dt), min(self.components, len(motion))
-                self.caution = _HYPOCENTRAL if "hyp" in distance else self.caution
-                scratch.write(np.pad(aligned(motion, dt, SAMPLES), [(0, 3 - len(motion)), (0, 0)]).tobytes())
+        scenarios, checks, seconds = [], [], 0.0
+        # Ten thousand motions would take a gigabyte of memory. The open file outlives its folder.
+        with tempfile.TemporaryDirectory(prefix="gmgm-", ignore_cleanup_errors=True) as scratch:
+            with write_rows(Path(scratch, "motions.f32"), (3, SAMPLES)) as writer:
+                for scenario, distance, motion, dt in _seisbench(path) if is_dataset(path) else _tqdne(path):
+                    scored = aligned(motion, dt, samples_at_100_hz(motion.shape[1] * dt))
+                    writer.append(np.pad(scored, [(0, 3 - len(motion)), (0, 0)]))
+                    scenarios.append(scenario)
+                    checks.append(band_values(Motions(motion[None], dt), scored[None])[0])
+                    seconds, self.components = max(seconds, motion.shape[1] * dt), min(self.components, len(motion))
+                    self.warning = _HYPOCENTRAL if "hyp" in distance else self.warning
             if not scenarios:
                 raise InputError(f"{path} holds no waveforms. Generate them for the list that --scenarios FILE gives.")
-            scratch.flush()
-            self._motions = np.memmap(scratch, np.float32, "r", shape=(len(scenarios), 3, SAMPLES))
+            self._motions = DiskRows(Path(scratch, "motions.f32"))
         self.samples, self._places = samples_at_100_hz(seconds), _places(np.array(scenarios))
+        self._checks = np.array(checks)
         self._rows: dict[str, list[int]] = {}
 
     def draws(self, records: pd.DataFrame, wanted: int) -> np.ndarray:
@@ -94,8 +101,11 @@ class Stored(Entrant):
         return np.array([len(rows) for rows in matched])
 
     def motions(self, records: pd.DataFrame, draw: int, seed: int) -> np.ndarray:
-        rows = [self._rows[record][draw] for record in records["record"]]
-        return np.asarray(self._motions[rows, : self.components, : self.samples])
+        return self.checked_motions(records, draw, seed)[0]
+
+    def checked_motions(self, records: pd.DataFrame, draw: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+        rows = np.array([self._rows[record][draw] for record in records["record"]])
+        return self._motions[rows, : self.components, : self.samples], self._checks[rows]
 
 
 def _places(scenarios: np.ndarray) -> np.ndarray:
@@ -111,7 +121,8 @@ def _seisbench(folder: Path) -> Iterator[_Found]:
         for row, (name, read) in zip(rows, dataset.records(), strict=True):
             try:
                 found = read()
-                if faults := [each.reason for each in found if isinstance(each, Omission)]:
+                faults = [each.reason for each in found if isinstance(each, Omission)]
+                if faults:
                     raise InputError(faults[0])
             except InputError as error:
                 remedy = "State it in a column trace_unit, such as m/s2."
@@ -154,7 +165,8 @@ def _hdf5_files(path: Path) -> list[Path]:
 
 def _labels(row: Row) -> tuple[list[float], str]:
     columns = {label: next((name for name in names if name in row.cells), None) for label, names in _COLUMNS.items()}
-    if missing := [label for label, column in columns.items() if column is None]:
+    missing = [label for label, column in columns.items() if column is None]
+    if missing:
         raise InputError(f"{row.origin} has no {missing[0]}. Give it as {' or '.join(_COLUMNS[missing[0]][:2])}.")
     return [row.number(str(column), *_LIMITS[label]) or 0.0 for label, column in columns.items()], str(columns["rrup"])
 

@@ -47,10 +47,11 @@ class Baseline:
 
     @classmethod
     def fit(cls, ln_values: np.ndarray, records: pd.DataFrame) -> "Baseline":
-        terms = _terms(records)
+        terms = scenario_terms(records)
         slopes, scatter = np.zeros((terms.shape[1], len(MEASURES))), np.full(len(MEASURES), np.nan)
         for column, values in enumerate(ln_values.T):
-            if (rows := np.isfinite(values)).sum() >= 2 * terms.shape[1]:
+            rows = np.isfinite(values)
+            if rows.sum() >= 2 * terms.shape[1]:
                 x, ridge = terms[rows], np.diag([0.0] + [0.1] * (terms.shape[1] - 1))
                 slopes[:, column] = np.linalg.solve(x.T @ x + ridge, x.T @ values[rows])
                 scatter[column] = np.sqrt(np.var(values[rows] - x @ slopes[:, column]) + _LEAST_VARIANCE)
@@ -61,6 +62,10 @@ class Baseline:
         variances, axes = np.linalg.eigh(np.cov(whole.T))
         return cls(slopes, scatter, axes / np.sqrt(variances + _LEAST_VARIANCE))
 
+    def standardised(self, ln_values: np.ndarray, records: pd.DataFrame) -> np.ndarray:
+        """The residuals of ln MEASURES (..., records, MEASURES), in units of the training records' scatter."""
+        return np.asarray((ln_values - scenario_terms(records) @ self.slopes) / self.scatter)
+
     def misfits(
         self, ln_records: np.ndarray, ln_draws: np.ndarray, known: np.ndarray, records: pd.DataFrame
     ) -> dict[str, float]:
@@ -68,7 +73,7 @@ class Baseline:
 
         A group that the model or the records lack is left out.
         """
-        median = _terms(records) @ self.slopes
+        median = scenario_terms(records) @ self.slopes
         real, made = np.where(known, ln_records - median, np.nan), ln_draws - median
         each = misfit(real / self.scatter, made / self.scatter)
         groups = {group: each[_columns(names)] for group, names in _AVERAGED.items()}
@@ -83,7 +88,8 @@ def misfit(real: np.ndarray, made: np.ndarray) -> np.ndarray:
     """Of each column of standard residuals, `real` (records, columns) and `made` (draws, records, columns)."""
     out = np.full(real.shape[1], np.nan)
     for column in range(len(out)):
-        if (rows := np.isfinite(real[:, column])).sum() >= _FEWEST:
+        rows = np.isfinite(real[:, column])
+        if rows.sum() >= _FEWEST:
             x = real[rows, column].clip(-_WORST, _WORST)
             y = np.nan_to_num(made[:, rows, column], nan=_WORST).clip(-_WORST, _WORST)
             # The mean absolute deviation, scaled to a normal's standard deviation, is not swayed by a few outliers.
@@ -97,7 +103,8 @@ def _squared_mean(differences: np.ndarray) -> float:
     return float(differences.mean() ** 2 - differences.var(ddof=1) / len(differences))
 
 
-def _terms(records: pd.DataFrame) -> np.ndarray:
+def scenario_terms(records: pd.DataFrame) -> np.ndarray:
+    """The terms of a plain regression on Mw, Rrup and Vs30: (records, terms), of which the first is a constant."""
     mw, rrup, vs30 = records[["mw", "rrup", "vs30"]].to_numpy(float).T
     m, r = mw - 6.5, np.log(np.hypot(rrup, 6) / 30)
     return np.column_stack([np.ones(len(m)), m, m**2, r, m * r, rrup / 100, np.log(vs30 / 400)])

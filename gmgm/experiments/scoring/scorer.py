@@ -51,12 +51,14 @@ class Reference:
         self._ln_measures = np.full((len(self.records), len(MEASURES)), np.nan)
 
     def indices(self, traces: np.ndarray) -> np.ndarray:
-        if len(new := traces[np.isnan(self._indices[traces, 0])]):
+        new = traces[np.isnan(self._indices[traces, 0])]
+        if len(new):
             self._indices[new] = twelve_indices(traces_of(self.data, new))
         return self._indices[traces]
 
     def ln_measures(self, rows: np.ndarray) -> np.ndarray:
-        if len(new := rows[np.isnan(self._ln_measures[rows, 0])]):
+        new = rows[np.isnan(self._ln_measures[rows, 0])]
+        if len(new):
             self._ln_measures[new] = ln_measures(self.data.motions[new], self.records.iloc[new])
         return self._ln_measures[rows]
 
@@ -68,6 +70,10 @@ class Reference:
         """By group of measures, of motions (draws, rows, MEASURES) that were made for these records."""
         records = self.records.iloc[rows]
         return self._baseline.misfits(self.ln_measures(rows), ln_draws, answerable(records, components), records)
+
+    def standardised(self, rows: np.ndarray, ln_values: np.ndarray) -> np.ndarray:
+        """ln MEASURES (..., rows, MEASURES) about the training records' median for each scenario, over their scatter."""
+        return self._baseline.standardised(ln_values, self.records.iloc[rows])
 
     @cached_property
     def _scale(self) -> tuple[np.ndarray, np.ndarray, float]:
