@@ -203,8 +203,8 @@ def entrant_of(name: str, source: Source) -> Entrant:
         source = load_model(source)
     if not (hasattr(source, "generate") and hasattr(source, "valid_range")):
         raise InputError(f"{name} is not a waveform model. Give it `valid_range` and `generate`.")
-    if isinstance(source, MatchedModel):
-        return UnderGmm(name, source)
+    if isinstance(source, MatchedModel) and isinstance(source.model, Model):
+        return UnderGmm(name, source.model, source)
     return Trained(name, source) if isinstance(source, Model) else Foreign(name, source)
 
 

@@ -59,7 +59,7 @@ def seen_by(card: Card, records: pd.DataFrame, checksum: str) -> np.ndarray | No
         return np.ones(len(records), bool)
     kept = card.training.get("earthquakes") or _of_shipped().get(training_key(card))
     if kept:
-        return _among(records, kept)
+        return _among(records, f"{kept} {card.adaptation.get('seen', '')}")
     if card.data.checksum == checksum:
         return (records["split"] == "train").to_numpy()
     if card.amplitudes.get("flatfile", {}).get("checksum") == checksum:

@@ -13,7 +13,6 @@ from scipy.ndimage import median_filter
 from gmgm.motions import Motions
 from gmgm.motions.filters import PostProcessing, integrate
 from gmgm.motions.layout import DT
-from gmgm.motions.lengths import own_lengths
 
 _TONE_EDGES_HZ = np.geomspace(1.0, 25.0, 81)  # of bands 4% wide
 _TONE_NEIGHBOURS = 11  # bands
@@ -64,7 +63,8 @@ def band_values(motions: Motions, scored: np.ndarray) -> np.ndarray:
         The same motions as the scores take them, at 100 Hz: (motions, components, samples).
     """
     values = np.full((len(motions), len(CHECKS)), np.nan)
-    for row, (whole, cut, length) in enumerate(zip(motions.acceleration, scored, own_lengths(scored), strict=True)):
+    lengths = Motions(scored, DT).lengths
+    for row, (whole, cut, length) in enumerate(zip(motions.acceleration, scored, lengths, strict=True)):
         present = whole.any(axis=1)
         whole = whole[present, : np.flatnonzero(whole.any(axis=0))[-1] + 1].astype(np.float64)
         cut = cut[present, :length]

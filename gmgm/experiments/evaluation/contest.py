@@ -24,7 +24,7 @@ from gmgm.experiments.evaluation.twins import Twins, compare_twins, measured_rec
 from gmgm.experiments.scoring.indices import post_processed, twelve_indices
 from gmgm.experiments.seen import seen_by
 from gmgm.gmm import GMMS, get_gmm
-from gmgm.models.model import Model
+from gmgm.models.model import Model, follows_scenarios
 from gmgm.motions import Motions
 from gmgm.motions.filters import integrate
 from gmgm.motions.layout import DT, SAMPLES
@@ -133,7 +133,7 @@ def _baselines(entrants: Sequence[Entrant], data: Prepared, seed: int) -> tuple[
 
 
 def _takes_amplitudes(model: Model) -> bool:
-    return model.has_regression and model.components > 1 and not model.conditions
+    return model.components > 1 and not model.conditions and follows_scenarios(model)
 
 
 def _under_gmm(entrants: Sequence[Entrant], gmm: str | AmplitudeModel | None) -> dict[str, UnderGmm]:
@@ -145,7 +145,7 @@ def _under_gmm(entrants: Sequence[Entrant], gmm: str | AmplitudeModel | None) ->
             matched = entrant.model.with_amplitudes(
                 _USUAL_GMM[setting] if gmm is None else gmm, tectonics=setting if setting in SUBDUCTION else None
             )
-            found[entrant.name] = UnderGmm(f"{entrant.name} under {matched.gmm.name}", matched)
+            found[entrant.name] = UnderGmm(f"{entrant.name} under {matched.gmm.name}", entrant.model, matched)
     if gmm is not None and not found:
         raise InputError("None of these models can take a GMM's amplitudes. Leave the GMM out.")
     return found
@@ -156,7 +156,7 @@ def _twins(
 ) -> dict[str, Twins]:
     """Of each model that can make a motion for a given spectrum, in every tectonic setting of the dataset."""
     models = {each.name: each.model for each in entrants if isinstance(each, Trained)}
-    models |= {each.name: each.matched.model for each in entrants if isinstance(each, UnderGmm)}
+    models |= {each.name: each.model for each in entrants if isinstance(each, UnderGmm)}
     models = {name: model for name, model in models.items() if _takes_amplitudes(model)}
     if not models:
         return {}

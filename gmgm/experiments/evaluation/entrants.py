@@ -63,14 +63,11 @@ class Trained(Entrant):
 class UnderGmm(Entrant):
     """A model of gmgm's, with the amplitudes of a ground-motion model."""
 
-    def __init__(self, name: str, matched: MatchedModel) -> None:
-        self.name, self.matched, self.card = name, matched, matched.model.card
+    def __init__(self, name: str, model: Model, matched: MatchedModel) -> None:
+        self.name, self.model, self.matched, self.card = name, model, matched, model.card
         self.title, self.amplitudes = f"{self.card.title}, under {matched.gmm.label}", matched.gmm.name
-        self.components, self.samples, self.valid_range = (
-            matched.components,
-            samples_of(matched.model),
-            matched.valid_range,
-        )
+        self.components, self.samples = model.components, samples_of(model)
+        self.valid_range = matched.valid_range
 
     def motions(self, records: pd.DataFrame, draw: int, seed: int) -> np.ndarray:
         mw, rrup, vs30 = records[SCENARIO].to_numpy().T

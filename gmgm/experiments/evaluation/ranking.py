@@ -24,7 +24,7 @@ class Ranking:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """A row for each entrant: the ranked ones, best first, and then the others. Each `_noise` is a standard error."""
+        """A row for each entrant, best first, and then those set apart. Each `_noise` is a standard error."""
         table = pd.DataFrame([self._row(name) for name in self.evaluations])
         table["set_apart"] = [self.set_apart.get(name, "") for name in table["model"]]
         ranked = table["set_apart"] == ""

@@ -72,7 +72,7 @@ class Reference:
         return self._baseline.misfits(self.ln_measures(rows), ln_draws, answerable(records, components), records)
 
     def standardised(self, rows: np.ndarray, ln_values: np.ndarray) -> np.ndarray:
-        """ln MEASURES (..., rows, MEASURES) about the training records' median for each scenario, over their scatter."""
+        """ln MEASURES (..., rows, MEASURES) about the training records' median, in units of their scatter."""
         return self._baseline.standardised(ln_values, self.records.iloc[rows])
 
     @cached_property
