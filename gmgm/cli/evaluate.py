@@ -82,7 +82,7 @@ def weigh(
         list[str],
         typer.Argument(
             metavar="MODEL...",
-            help="name@alias, name/3, an exported folder, or a GMM such as CY14, or ASK14:japan for one of its regions.",
+            help="name@alias, name/3, an exported folder, or a GMM such as CY14, or with its region, ASK14:japan.",
         ),
     ],
     *,

@@ -126,7 +126,7 @@ def test_the_command_writes_branches_that_a_job_takes(small, gmgm_command, tmp_p
         "occurrence": {"kind": "poisson", "annual_rate": 0.01},
     }
     job = {"site": {"vs30": 400}, "sources": [source], "branches": branches, "measures": {"PGA": [100.0]}}
-    job |= {"spectra": {"periods": []}, "sampling": {"method": "plain", "simulations": 10}}
+    job |= {"spectra": {"periods": []}, "sampling": {"method": "plain", "cycles": 10}}
     assert set(by_name) < set(gmgm.run_hazard(job, tmp_path / "hazard", threads=1).table("curves").branch)
     with pytest.raises(gmgm.InputError, match="already exists"):
         gmgm_command("weigh", "CY14", "BSSA14", "--flatfile", small, "--out", tmp_path)
@@ -151,6 +151,7 @@ def test_the_shipped_model_has_seen_its_training_records_and_no_others(shared):
     assert table.source_id[found].nunique() == pytest.approx(130, abs=2) and (~found).sum() > 450
 
 
+@pytest.mark.slow
 def test_a_regression_predicts_what_its_waveforms_have():
     model, rng = gmgm.load_model(SHIPPED), np.random.default_rng(0)
     records, measures = scenarios(200, 1, rng), ["PGA", "PGV", "SA(0.25)", "SA(2.0)"]
@@ -178,8 +179,9 @@ def test_a_waveform_model_is_judged_by_the_distribution_of_its_motions():
     assert sigma.mean() == pytest.approx(0.61, abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_dataset_weighs_the_model_that_made_it_highest(simulated):
-    result = gmgm.weigh(["simulator", "AB06"], data=simulated, split="test", measures="PGA,SA(1.0)")
+    result = gmgm.weigh(["simulator", "AB06"], data=simulated, max_rrup=40, measures="PGA,SA(1.0)")
     assert result.weights["simulator"] > 0.8 and any("are few" in text for text in result.warnings)
 
 
@@ -189,7 +191,7 @@ def test_a_dataset_weighs_the_model_that_made_it_highest(simulated):
         (["CY14"], {}, "from 2 to 100"),
         (["CY14", "CY41"], {}, "neither a GMM nor a model.*'CY14'"),
         (["CY14", "ASK14:mars"], {}, "no region 'mars'"),
-        (["CY14", "Parker20"], {}, "Parker20 is for .* tectonics"),
+        (["CY14", "Parker20"], {}, "Parker20 is for .*`tectonics`"),
         (["CY14", "SM99"], {"measures": "SA(1.0)"}, r"SM99 does not predict SA\(1.0\)"),
         (["CY14", "CB14"], {"measures": "SA(0.7)"}, r"no values of SA\(0.7\)"),
         (["CY14", "CB14"], {"measures": "D5-95"}, "cannot be weighed by D5-95"),

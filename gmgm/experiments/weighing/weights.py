@@ -154,8 +154,8 @@ def _warnings(
             )
         elif np.isnan(seen) and candidate.card:
             found.append(
-                f"The card of {candidate.name} does not say which earthquakes it has seen. If {candidate.card.data.name} "
-                "holds any of these, its weight is too high."
+                f"The card of {candidate.name} does not say which earthquakes it has seen. If "
+                f"{candidate.card.data.name} holds any of these, its weight is too high."
             )
     mean_residuals = scores.groupby("model", sort=False)["mean_residual"].mean()
     if (mean_residuals.abs() > _POOR_FIT).all():
