@@ -36,7 +36,9 @@ def invented(tmp_path_factory):
     with h5py.File(folder / "waveforms.hdf5", "w") as file:
         for key, value in layout.items():
             file[f"data_format/{key}"] = value
-        for name, motion in zip(table.trace_name, gmgm.load_model(MODEL).generate(*scenarios, seed=1).acceleration, strict=True):
+        for name, motion in zip(
+            table.trace_name, gmgm.load_model(MODEL).generate(*scenarios, seed=1).acceleration, strict=True
+        ):
             file[f"data/{name}"] = motion
     return folder
 
