@@ -84,7 +84,7 @@ class TraceResponse:
     converged: bool = True
 
 
-def sublayers(column: Column, edges: np.ndarray) -> Sublayers:
+def sublayers(column: Column, edges: np.ndarray, stress_at: np.ndarray | None = None) -> Sublayers:
     """Divide a column.
 
     Parameters
@@ -93,11 +93,13 @@ def sublayers(column: Column, edges: np.ndarray) -> Sublayers:
         The layers.
     edges
         The depths at which to cut, in rising order. They include those of the column.
+    stress_at
+        The depth whose effective stress sets each sublayer's curves and strength. By default it is its middle.
     """
     middle = (edges[:-1] + edges[1:]) / 2
     layer = column.layer_at(middle)
     vs, density = column.vs[layer], column.density[layer]
-    vertical = column.effective_stress(middle)
+    vertical = column.effective_stress(middle if stress_at is None else stress_at)
     modulus, damping = np.empty((2, len(middle), len(STRAINS)))
     for index, soil in enumerate(column.soils):
         rows = layer == index

@@ -59,8 +59,10 @@ def mesh_of(column: Column, time_step: float, reference_hz: float) -> Mesh:
     kept = _kept_boundaries(arrival, np.log(column.density * column.vs), step)
     parts = np.maximum(np.floor(np.diff(arrival[kept]) / step + 1e-9).astype(int), 1)
     edges = np.interp(divided_evenly(arrival[kept], parts), arrival, column.edges)
-    layers = sublayers(column, np.union1d(edges, column.edges))
-    element = np.searchsorted(edges[1:-1], layers.middle)
+    cuts = np.union1d(edges, column.edges)
+    element = np.searchsorted(edges[1:-1], (cuts[:-1] + cuts[1:]) / 2)
+    # An element carries the shear stress of its middle, so all its parts have the strength of that depth too.
+    layers = sublayers(column, cuts, ((edges[:-1] + edges[1:]) / 2)[element])
 
     first = np.searchsorted(element, np.arange(len(edges) - 1))
     gmax = np.diff(edges) / np.bincount(element, layers.thickness / layers.gmax)
