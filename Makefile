@@ -2,17 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test test-all test-lowest lint install benchmark peers docs pictures
+.PHONY: demo test test-all test-lowest lint install benchmark peers sweep docs pictures
 
 demo: $(READY)
 	$(BIN)/gmgm hazard hazard/logic-tree.toml --out results/demo --overwrite
 
 test: $(READY)
-	$(BIN)/pytest -n 2 -m "not slow"
+	$(BIN)/pytest -n 2 -m "not slow and not peer"
 
 # Adds the tests that start servers and processes, kill them, and train for real.
 test-all: $(READY)
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 -m "not peer"
 
 # The quick tests with every dependency at its lower bound in pyproject.toml. Those releases want Python 3.11 or 3.12.
 LOWEST ?= .venv/lowest
@@ -23,7 +23,7 @@ $(LOWEST)/.installed: pyproject.toml
 	touch $@
 
 test-lowest: $(LOWEST)/.installed
-	$(LOWEST)/bin/pytest -n 2 -m "not slow"
+	$(LOWEST)/bin/pytest -n 2 -m "not slow and not peer"
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -53,21 +53,30 @@ $(PEERS)/.installed: $(READY) benchmarks/requirements.txt
 	$(BIN)/python -m venv $(PEERS)
 	$(BIN)/python -c 'import site; print(f"import site; site.addsitedir({site.getsitepackages()[0]!r})")' \
 		> "$$($(PEERS)/bin/python -c 'import site; print(site.getsitepackages()[0])')/gmgm.pth"
-	$(PEERS)/bin/python -m pip install --requirement benchmarks/requirements.txt
+	$(PEERS)/bin/python -m pip install --quiet --no-compile --requirement benchmarks/requirements.txt
 	touch $@
 
 # OpenQuake (AGPL) pins other versions, so it stands apart. Without this, `make benchmark` skips it.
 .venv/openquake/.installed: $(READY) benchmarks/openquake.txt
 	$(BIN)/python -m venv $(@D)
-	$(@D)/bin/python -m pip install --requirement benchmarks/openquake.txt
-	$(@D)/bin/python -m pip install --no-deps openquake.engine==3.26.2
+	$(@D)/bin/python -m pip install --quiet --no-compile --requirement benchmarks/openquake.txt
+	$(@D)/bin/python -m pip install --quiet --no-compile --no-deps openquake.engine==3.26.2
+	CI=1 $(@D)/bin/python -c 'import openquake.calculators.classical'  # it compiles itself on its first import
 	touch $@
 
 benchmark: $(PEERS)/.installed
 	$(PEERS)/bin/python benchmarks/run.py $(ONLY)
 
-# Read exports and datasets back with SeisBench, OpenSeesPy and pelicun, and run the manual's OpenSeesPy example.
-# Then take OpenQuake's own demos through `gmgm openquake`, and hold our NRML reader against its engine.
+# The tests marked `peer`, none of which may skip. SeisBench, OpenSeesPy, pelicun and pyStrata read our exports and check
+# our results. OpenQuake checks `gmgm openquake` and our NRML reader, and runs in a process of its own.
+PEER_TESTS := GMGM_PEERS=1 PYTHONPATH=tests
+PEER_OPTIONS := -m pytest -p no_skips -m peer --durations 5
 peers: $(PEERS)/.installed .venv/openquake/.installed
-	$(PEERS)/bin/python -m pytest tests/product/test_exports.py tests/datasets/test_store.py tests/demands/test_structures_page.py
-	GMGM_PEERS=1 CI=1 $(BIN)/pytest tests/openquake/test_demos.py tests/openquake/test_own_reader.py
+	$(PEER_TESTS) $(PEERS)/bin/python $(PEER_OPTIONS) \
+		$$(grep -rlE --include 'test_*.py' --exclude-dir openquake 'mark\.peer\b' tests)
+	$(PEER_TESTS) $(BIN)/python $(PEER_OPTIONS) -n 2 --dist worksteal tests/openquake
+
+# OpenQuake's own test jobs through `gmgm openquake`, with and without --site and --vs30.
+sweep: .venv/openquake/.installed
+	mkdir -p results
+	$(BIN)/python benchmarks/openquake_sweep.py results/openquake-sweep.csv

@@ -16,7 +16,7 @@ import shutil
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -90,11 +90,8 @@ def vs30_edits(job: Path, settings: dict[str, str]) -> dict[str, str | None]:
     return edits
 
 
-def largest_difference(python: Path, job: Path, edits: dict[str, str | None], table: RuptureTable) -> float:
-    """Between the table's rates and OpenQuake's for the edited job, at the rates of design if it has any."""
-    added = [name for name in ("SA(0.35)", "SA(1.75)") if name in table.complete_measures]
-    own = [name for name in table.curves if name in table.complete_measures]
-    names = {name.removesuffix("_raw"): name for name in (*own[:1], *own[-1:], *added)}
+def run_edited(python: Path, job: Path, edits: dict[str, str | None], names: Iterable[str]) -> dict:
+    """OpenQuake's mean curves of these measures, for the job with a user's edits."""
     levels = {name: (LEVELS * (100 if name == "PGV" else 1)).tolist() for name in names}
     outputs = ("iml_disagg", "poes_disagg", "poes", "hazard_maps", "uniform_hazard_spectra", "mean_hazard_curves")
     outputs += ("postproc_func", "postproc_args", "disagg_by_src", "minimum_intensity")
@@ -104,8 +101,21 @@ def largest_difference(python: Path, job: Path, edits: dict[str, str | None], ta
     edited = job.with_name("edited.ini")
     lines = [f"{key} = {' '.join(value.split())}" for key, value in settings.items() if value is not None]
     edited.write_text("\n".join(["[general]", *lines]))
+    return run_engine(python, edited)
 
-    found = run_engine(python, edited)
+
+def has_hazard(python: Path, job: Path, edits: dict[str, str | None], place: tuple[float, float] | None) -> bool:
+    measure = re.search(r"PGA|SA\([\d.]+\)", job.read_text(encoding="utf-8-sig").partition("intensity_measure")[2])
+    found = run_edited(python, job, edits, [measure[0] if measure else "PGA"])
+    return bool(np.any(found["poes"][abs(np.array(found["places"]) - (place or 0)).sum(axis=1).argmin()]))
+
+
+def largest_difference(python: Path, job: Path, edits: dict[str, str | None], table: RuptureTable) -> float:
+    """Between the table's rates and OpenQuake's for the edited job, at the rates of design if it has any."""
+    added = [name for name in ("SA(0.35)", "SA(1.75)") if name in table.complete_measures]
+    own = [name for name in table.curves if name in table.complete_measures]
+    names = {name.removesuffix("_raw"): name for name in (*own[:1], *own[-1:], *added)}
+    found = run_edited(python, job, edits, names)
     site = abs(np.array(found["places"]) - [table.site.lon, table.site.lat]).sum(axis=1).argmin()
     poes = np.array(found["poes"][site]).ravel()
     theirs = -np.log1p(-poes.clip(0, 0.999999)) / found["years"]
@@ -127,8 +137,13 @@ def attempt(python: Path, job: Path, edits: dict[str, str | None], **options: ob
             outcome = "refused" if isinstance(error, gmgm.InputError) else "failed"
             if OUT_OF_TIME.search(str(error)):
                 outcome = "too slow"
-            elif "site class" in str(error) or "job_wrong" in job.name:
-                outcome = "refused"  # by a GMM that has no such ground, or as a job that is meant to be wrong
+            elif outcome == "failed" or "No rupture" in str(error):
+                try:
+                    outcome = (
+                        "FAILED NEEDLESSLY" if has_hazard(python, job, edits, options.get("site")) else "no hazard"
+                    )
+                except RuntimeError as theirs:
+                    outcome = "too slow" if OUT_OF_TIME.search(str(theirs)) else "OpenQuake fails too"
             return {"outcome": outcome, "detail": str(error)}
         table = read_table(out)
     codes = {warning.code for warning in conversion.warnings}
@@ -145,7 +160,11 @@ def attempts(python: Path, job: Path) -> Iterator[dict[str, object]]:
     plain = attempt(python, job, {})
     yield {"options": "none"} | plain
     has_several = "Choose one, as in --site" in str(plain["detail"])
-    if plain["outcome"] in ("too slow", "refused") and not has_several and "--vs30" not in str(plain["detail"]):
+    if (
+        plain["outcome"] in ("too slow", "refused", "OpenQuake fails too")
+        and not has_several
+        and "--vs30" not in str(plain["detail"])
+    ):
         return
     settings = settings_of(job)
     place, site_edits = chosen_site(job, settings, str(plain["detail"]))
@@ -189,7 +208,7 @@ def main() -> None:
     frame = pd.DataFrame(results)
     print(f"\n{frame.job.nunique()} of {len(jobs)} jobs were tried.")
     print(pd.crosstab(frame.outcome, frame.options, margins=True))
-    sys.exit(int((frame.outcome == "WRONG IN SILENCE").any()))
+    sys.exit(int(frame.outcome.str.isupper().any()))
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from gmgm.warnings import CodedWarning
 TOLERANCE = 0.02  # of a rate
 _CHECKED_RATES = (2e-5, 0.011)  # a year: return periods of about 100 to 50,000 years
 _MOST_POE = 0.2  # beyond this, the mean of a tree's probabilities parts from the probability of its mean rate
+_ALWAYS_CHECKED_RATE = 2.2e-3  # yet 475 years and more are checked however long the investigation time is
 _SAME_GROUND = 1.25  # the ratio of two Vs30 within which a GMM for one will do for the other
 _SOIL_BELOW_MPS = 500.0
 _COLUMNS = ["measure", "level", "unit", "openquake_rate", "table_rate", "ratio", "checked", "in_job"]
@@ -52,7 +53,7 @@ def beside_openquake(table: RuptureTable, answer: Mapping[str, Any]) -> pd.DataF
         larger = np.maximum(theirs, ours)
         checked = (larger >= _CHECKED_RATES[0]) & (np.minimum(theirs, ours) <= _CHECKED_RATES[1])
         if in_job:
-            checked &= answer["years"] * theirs < _MOST_POE
+            checked &= (answer["years"] * theirs < _MOST_POE) | (theirs <= _ALWAYS_CHECKED_RATE)
         ratio = ours / np.where(theirs > 0, theirs, np.nan)
         values = (name, levels, parse_measure(name).unit, theirs, ours, ratio, checked, in_job)
         parts.append(pd.DataFrame(dict(zip(_COLUMNS, values, strict=True))))
@@ -155,11 +156,14 @@ def _likely_causes(answer: Mapping[str, Any]) -> list[str]:
 
 
 def _difference(worst: pd.Series) -> str:
+    place = f"({worst['measure']} at {worst['level']:.3g} {worst['unit']})"
+    if not 0.5 < worst["ratio"] < 2:
+        return f"mean rates are up to {worst['ratio']:.3g} times OpenQuake's {place}"
     return (
-        f"mean rates differ from OpenQuake's by up to {worst['ratio'] - 1:+.1%} ({worst['measure']} at "
-        f"{worst['level']:.3g} {worst['unit']}), and its design levels by about half as much"
+        f"mean rates differ from OpenQuake's by up to {worst['ratio'] - 1:+.1%} {place}, and its design levels by "
+        "about half as much"
     )
 
 
 def _level_factor(worst: pd.Series) -> float:
-    return float(max(worst["ratio"], 1e-4) ** 0.5)
+    return float(np.clip(worst["ratio"], 0.01, 100) ** 0.5)

@@ -6,8 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from gmgm.errors import InputError
-from gmgm.files.atomic import exclusively, refuse_replacing, write_text
+from gmgm.files.atomic import exclusively, refuse_replacing, refuse_unwritable, write_text
 from gmgm.files.tables import write_csv
 from gmgm.sources.rupture_table.table import HEADER_NAME, RuptureTable, read_table, write_table
 
@@ -20,8 +19,7 @@ def refuse_folder(out: Path, overwrite: bool) -> None:
     """Stop if `out` holds anything, unless that is an earlier conversion and `overwrite` is set."""
     refuse_replacing(out, overwrite, CHECK_NAME, "an earlier result of `gmgm openquake`")
     for name in _FILES:
-        if (out / name).is_dir():
-            raise InputError(f"{out / name} is a folder, where a file must be written. Choose another --out.")
+        refuse_unwritable(out / name)
 
 
 def write_folder(out: Path, table: RuptureTable, check: pd.DataFrame, job: str, overwrite: bool) -> None:

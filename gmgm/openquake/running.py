@@ -81,8 +81,10 @@ def ask(python: Path, request: Mapping[str, Any], folder: Path) -> dict[str, Any
     if "refusal" in answer:
         raise InputError(f"{request['file']}: {answer['refusal']}")
     if status or "gmms" not in answer:
-        said = answer.get("error", "").splitlines()[-6:] or [*last_lines, f"(It ended with status {status}.)"]
-        raise _failure(python, request["file"], answer, "\n".join(f"  {line[:400]}" for line in said))
+        said = answer.get("error", "").splitlines() or [*last_lines, f"(It ended with status {status}.)"]
+        if '  File "' in answer.get("error", ""):  # the traceback of one of its tasks, which ends with the reason
+            said = said[-1:]
+        raise _failure(python, request["file"], answer, "\n".join(f"  {line[:400]}" for line in said[:12]))
     return answer
 
 

@@ -205,10 +205,17 @@ def test_a_wrapped_gmm_has_openquakes_hazard_at_periods_that_the_job_lacks(
     np.testing.assert_allclose(added.ratio, 1, atol=0.01)
 
 
-def test_a_gmm_with_a_few_periods_is_not_taken_for_a_spectrum(convert, tmp_path):
-    by_period = '[MultiGMPE."SA(0.1)".BooreEtAl2014]\n[MultiGMPE."SA(2.0)".ChiouYoungs2014]'
-    written = convert(write_job(tmp_path / "job", by_period, measures=("SA(0.1)", "SA(2.0)")))
-    assert "0.1 to 2 s" in written.warnings["sparse-spectrum"]
+def test_a_job_with_few_levels_is_checked_between_them(convert, tmp_path):
+    written = convert(write_job(tmp_path / "job", intensity_measure_types_and_levels='{"PGA": [0.001, 5.0]}'))
+    assert len(written.check.query("measure == 'PGA' and checked")) >= 4
+    assert not written.warnings
+
+
+def test_a_mean_of_saturated_probabilities_is_warned_of(convert, tmp_path):
+    """Over 1,000 years the mean of two GMMs' probabilities is far from the probability of their mean rate."""
+    gmms = {"ChiouYoungs2014": weight(0.5), WRAPPED["modified"].replace("1.5", "6"): weight(0.5)}
+    written = convert(write_job(tmp_path / "job", gmms, investigation_time=1000))
+    assert "averages the probabilities" in written.warnings["differs-from-openquake"]
 
 
 def test_weights_of_a_period_that_the_job_lacks_are_warned_of(convert, openquake, tmp_path):
@@ -269,8 +276,13 @@ DISAGGREGATION = {
         DISAGGREGATION | {"intensity_measure_types_and_levels": None, "iml_disagg": "{'PGA': .35, 'SA(2.)': 1e-1,}"},
         DISAGGREGATION | {"poes_disagg": 0.001},
         {"calculation_mode": "event_based", "ses_per_logic_tree_path": 10, "hazard_curves_from_gmfs": "true"},
+        {
+            "calculation_mode": "event_based",
+            "intensity_measure_types_and_levels": None,
+            "intensity_measure_types": "PGA",
+        },
     ],
-    ids=["mean_hazard_curves", "old names", "iml_disagg", "poes_disagg", "event_based"],
+    ids=["mean_hazard_curves", "old names", "iml_disagg", "poes_disagg", "event_based", "no levels"],
 )
 def test_a_job_that_openquake_runs_is_converted(settings, convert, assert_as_openquake, tmp_path):
     assert_as_openquake(convert(write_job(tmp_path / "job", **settings)), write_job(tmp_path / "plain"))

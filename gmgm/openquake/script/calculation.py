@@ -10,6 +10,9 @@ from refusals import RefusalError, refuse_features
 from sites import SiteChoice, stored_site
 
 _MODES = ("classical", "disaggregation", "preclassical", "event_based")
+_LEVELS_KEY = "intensity_measure_types_and_levels"
+_WIDEST_GAP = 1.7  # the ratio of two neighbouring levels
+_MORE_LEVELS = np.geomspace(0.0021234, 4.1234, 20)  # g; odd values, so that none is also the job's
 # These choose outputs, or split the work. None changes the mean hazard curves.
 _NOT_NEEDED = (
     *("postproc_func", "postproc_args", "disagg_by_src", "hazard_calculation_id", "cache", "exports"),
@@ -81,12 +84,30 @@ def _make_classical(params: dict[str, Any], folder: Path) -> None:
         params["poes"] = poes
     single_levels = params.pop("iml_disagg", None)
     if single_levels:
-        factors = np.geomspace(1 / 64, 8, 28)  # they include 1
-        curves = {name: (level * factors).tolist() for name, level in valid.floatdict(single_levels).items()}
-        params["intensity_measure_types_and_levels"] = json.dumps(curves)
-    if "intensity_measure_types_and_levels" not in params:
-        raise RefusalError("It has no intensity_measure_types_and_levels, so it gives no hazard curves. Add them.")
+        curves = {name: [level] for name, level in valid.floatdict(single_levels).items()}
+    elif params.get(_LEVELS_KEY):
+        curves = valid.intensity_measure_types_and_levels(params[_LEVELS_KEY])
+    elif params.get("intensity_measure_types"):  # an event-based job needs no levels
+        curves = {name: [] for name in valid.intensity_measure_types(params["intensity_measure_types"])}
+    else:
+        raise RefusalError(f"It has no {_LEVELS_KEY}, so it gives no hazard curves. Add them.")
+    params[_LEVELS_KEY] = json.dumps(_with_enough_levels(curves))
     params.update(calculation_mode="classical", max_sites_disagg="10", mean="true", export_dir=str(folder))
+
+
+def _with_enough_levels(curves: dict[str, Any]) -> dict[str, list[float]]:
+    """The job's levels, and more if they are too few to check the table at every return period of design."""
+    own = {name: [float(level) for level in levels] for name, levels in curves.items()}
+    scales = {name: 100.0 if name == "PGV" else 1.0 for name in own}  # PGV is in cm/s
+
+    def widest_gap(name: str) -> float:
+        spanned = np.sort(np.clip([0.01, *np.divide(own[name], scales[name]), 2.0], 0.01, 2.0))
+        return float((spanned[1:] / spanned[:-1]).max())
+
+    if max(map(widest_gap, own)) <= _WIDEST_GAP:
+        return own
+    # OpenQuake wants as many levels for one measure as for another.
+    return {name: sorted([*own[name], *(scales[name] * _MORE_LEVELS).tolist()]) for name in own}
 
 
 def is_valid_as_given(file: str) -> bool:

@@ -42,11 +42,14 @@ def added_curves(groups: list[tuple[Any, Any]], oq: Any, levels: dict[str, list[
     weights. So these curves owe nothing to the way in which the table takes GMMs apart and merges ruptures.
     """
     rates = {name: np.zeros(len(_AROUND_DESIGN)) for name in levels}
+    makers = {}
     for group, ruptures in groups if levels else []:
         for gsim, weight in zip(group.gsims, group.wei, strict=True):
             if not weight > 0:
                 continue
-            maker = context_maker(group.trt, gsim, oq, levels)
+            if (group.trt, gsim) not in makers:
+                makers[group.trt, gsim] = context_maker(group.trt, gsim, oq, levels)
+            maker = makers[group.trt, gsim]
             for start in range(0, len(ruptures), BATCH):
                 for poes, *_, some in maker.gen_poes(ruptures[start : start + BATCH]):
                     exceeding = (some.occurrence_rate @ poes[:, :, 0]).reshape(len(levels), -1)

@@ -112,6 +112,7 @@ class _Rows:
         self.blocks: list[dict[str, np.ndarray]] = []
         self.sources: dict[str, int] = {}
         self.gmms: dict[tuple[str, str, int], dict[str, Any]] = {}
+        self.makers: dict[tuple[str, str, int], Any] = {}  # the evaluator of each of `gmms`
 
     def add(self, group: Any, ruptures: Any) -> None:
         source = source_numbers(ruptures, self.source_ids, group.trt, self.sources)
@@ -125,13 +126,14 @@ class _Rows:
             for place, part in enumerate(parts_of(gsim)):
                 if not part.share > 0:
                     continue
-                given = measures_given(part, group.trt, self.oq, weighted, extremes)
-                if not given:
-                    raise RefusalError(f"Its GMM {name}{part.suffix} gives none of PGA, PGV and SA. Replace it.")
-                maker = context_maker(group.trt, part.gsim, self.oq, {measure: [1.0] for measure in given})
                 key = (group.trt, str(gsim), place)
                 if key not in self.gmms:
-                    self.gmms[key] = describe(part, maker, extremes) | {
+                    given = measures_given(part, group.trt, self.oq, weighted, extremes)
+                    if not given:
+                        raise RefusalError(f"Its GMM {name}{part.suffix} gives none of PGA, PGV and SA. Replace it.")
+                    levels = {measure: [1.0] for measure in given}
+                    self.makers[key] = context_maker(group.trt, part.gsim, self.oq, levels)
+                    self.gmms[key] = describe(part, self.makers[key], extremes) | {
                         "number": len(self.gmms),
                         "name": name[:120] + part.suffix,
                         "region": group.trt,
@@ -139,6 +141,7 @@ class _Rows:
                         "weight": 0.0,
                     }
                 self.gmms[key]["weight"] += float(weight * part.share)
+                maker = self.makers[key]
                 block = rows_of(part, maker, ruptures, source)
                 block["mean_rate"] = block.pop("rate") * weight * part.share
                 block["gmm"] = np.full(len(block["mw"]), self.gmms[key]["number"])
