@@ -40,6 +40,7 @@ def export_analyses(
     site: str | None = None,
     add: bool = False,
     overwrite: bool = False,
+    orientation: str | None = None,
 ) -> pd.DataFrame:
     """Write `count` unscaled, weighted motions that together cover the hazard curve, and give their manifest.
 
@@ -66,6 +67,9 @@ def export_analyses(
         Add a further batch to the folder `out`.
     overwrite
         Replace an earlier export in that folder.
+    orientation
+        "fault" turns H1 normal to the fault and H2 parallel to it. By default the motions lie as in the run, or as in
+        the first batch.
     """
     stored, out = (result if isinstance(result, HazardResult) else HazardResult(result))._stored, Path(out)
     periods = [] if period is None else np.atleast_1d(np.asarray(period, np.float64)).tolist()
@@ -73,10 +77,12 @@ def export_analyses(
         raise InputError("--add and --overwrite are both given. Keep one.")
     if add:
         first = AnalysisPlan.open(out).about
-        events = population(stored, branch or first.branch, site or first.site)
+        events = population(
+            stored, branch or first.branch, site or first.site, orientation=orientation or first.orientation
+        )
         export.add_analyses(events, out, periods, count, seed, format)
     else:
-        events = population(stored, branch, site)
+        events = population(stored, branch, site, orientation=orientation)
         export.export_analyses(events, branch or MEAN, out, periods, count, seed, format or "opensees", overwrite)
     return AnalysisPlan.open(out).manifest
 

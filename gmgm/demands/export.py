@@ -10,7 +10,7 @@ import pandas as pd
 from gmgm import progress
 from gmgm.demands.plan import PLAN, TABLES, AnalysisPlan
 from gmgm.demands.planning import draw_batch, empty_plan, is_drawn_from, spread
-from gmgm.errors import InputError, suggest
+from gmgm.errors import InputError, option, suggest
 from gmgm.files.atomic import exclusively, sha256, staged_folder
 from gmgm.files.tables import write_csv
 from gmgm.hazard.exports.folder import NOTE, export_folder
@@ -33,7 +33,7 @@ def export_analyses(
     form: str,
     overwrite: bool,
 ) -> None:
-    """The first batch, in a new folder."""
+    """Write the first batch, in a new folder. `gmgm.export_analyses` describes the parameters."""
     if form not in FORMATS:
         raise InputError(f"'{form}' is not a format. {suggest(form, FORMATS)}")
     if overwrite and (out / PLAN).is_file():
@@ -58,6 +58,11 @@ def add_analyses(
         if (periods and _checked(periods) != about.periods) or form not in (None, about.format):
             raise InputError(
                 f"{out} holds {about.format} files for {about.intensity}. Leave out --period and --format to add to it."
+            )
+        if events.orientation != about.orientation:
+            raise InputError(
+                f"The motions in {out} have the orientation '{about.orientation}'. "
+                f"Leave out {option('orientation')} to add to them."
             )
         name = f"batch-{len(about.seeds) + 1}"
         with staged_folder(out / name) as folder:

@@ -50,6 +50,7 @@ def empty_plan(events: Population, branch: str, periods: list[float], form: str)
         periods=periods,
         component=None,
         format=form,
+        orientation=events.orientation,
         seeds=[],
         features=features,
         conversion=conversion,

@@ -11,7 +11,7 @@ import pandas as pd
 
 from gmgm.hazard.job.quantities import is_logarithmic, split_component
 from gmgm.hazard.job.settings import ALL, MEAN
-from gmgm.hazard.results.cautions import component_name
+from gmgm.hazard.results.components import component_name
 from gmgm.hazard.results.stored import TABLES, Stored
 from gmgm.hazard.results.tables import COLUMNS, levels_between, ln_spread, weighted_fractiles
 from gmgm.motions import G

@@ -123,6 +123,18 @@ def test_a_second_batch_joins_the_first_and_loses_nothing(result, exported, tmp_
     assert (folder / "responses.csv").read_text() == "dear"
 
 
+def test_every_batch_is_turned_to_the_fault_if_the_first_was(result, tmp_path):
+    for name, orientation in {"plain": None, "turned": "fault"}.items():
+        gmgm.export_analyses(result, tmp_path / name, period=0.7, count=10, orientation=orientation)
+        manifest = gmgm.export_analyses(result, tmp_path / name, count=3, add=True)
+    plain, turned = (from_files(tmp_path / name, manifest).acceleration for name in ("plain", "turned"))
+    np.testing.assert_allclose(np.hypot(*turned[:, :2].swapaxes(0, 1)), np.hypot(*plain[:, :2].swapaxes(0, 1)), 1e-4)
+    assert (np.abs(turned - plain)[:, 0].max(axis=1) > 0.005 * manifest.PGA).all()
+    assert AnalysisPlan.open(tmp_path / "turned").about.orientation == "fault"
+    with pytest.raises(gmgm.InputError, match="orientation 'random'"):
+        gmgm.export_analyses(result, tmp_path / "plain", count=3, add=True, orientation="fault")
+
+
 def test_a_table_from_another_export_is_refused(result, exported, tmp_path):
     other = gmgm.export_analyses(result, tmp_path / "other", period=(0.5, 1), count=10, format="seisbench")
     with pytest.raises(gmgm.InputError, match="another export"):
