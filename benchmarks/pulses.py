@@ -35,7 +35,7 @@ def show_fit(label, table):
         slopes.append(np.polyfit(mw[rows], ln_period[rows], 1)[0])
     scatter = np.std(ln_period - np.polyval(line, mw))
     print(
-        f"{label:32} {len(table):4} pulses: ln Tp = {line[0]:.2f} (+-{np.std(slopes):.2f}) Mw {line[1]:+.2f}, "
+        f"{label:44} {len(table):4} pulses: ln Tp = {line[0]:.2f} (+-{np.std(slopes):.2f}) Mw {line[1]:+.2f}, "
         f"scatter {scatter:.2f}; at Mw 6, 7 and 7.5: {np.exp(np.polyval(line, [6, 7, 7.5])).round(1)} s"
     )
 
@@ -54,9 +54,12 @@ def compare_labels(pulses, waveforms):
     show_fit("Ours, of the same records", pulses.assign(Tp=periods))
 
 
-def pulses_among(table, batches):
-    measured = pd.concat([gmgm.measure(batch, "Tp,Pulse", component="RotD100") for batch in batches])
-    return table.assign(Tp=measured["Tp"].to_numpy())[measured["Pulse"].to_numpy() > PULSE_LIKE]
+def show_fits(label, table, batches):
+    """For the motions that are pulses along most azimuths, as a suite counts them, and along any."""
+    measured = pd.concat([gmgm.measure(batch, "Tp:RotD50,Pulse:RotD50,Pulse:RotD100") for batch in batches])
+    table = table.assign(Tp=measured["Tp:RotD50"].to_numpy())
+    for rule in ("Pulse:RotD50", "Pulse:RotD100"):
+        show_fit(f"{label}, by {rule}", table[measured[rule].to_numpy() > PULSE_LIKE])
 
 
 def main(corpus, *models):
@@ -66,13 +69,13 @@ def main(corpus, *models):
     with h5py.File(Path(corpus, "waveforms.hdf5")) as file:
         compare_labels(pd.read_csv(Path(corpus, "pulses.csv")).merge(records, on="trace_name"), file["data"])
         batches = (Motions(file["data"][name][:2][None], DT) for name in near["trace_name"])
-        show_fit(f"{len(near)} records within 30 km", pulses_among(near, batches))
+        show_fits(f"{len(near)} records within 30 km", near, batches)
     repeated = pd.concat([near] * REPEATS)
     scenarios = repeated[SCENARIO].to_numpy()
     for name in models:
         model = gmgm.load_model(name)
         batches = (model.generate(*scenarios[k : k + 100].T, seed=k) for k in range(0, len(scenarios), 100))
-        show_fit(name, pulses_among(repeated, batches))
+        show_fits(name, repeated, batches)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from gmgm.motions.units import unit_size
 _ABSURD = 30.0  # times what the other analyses lead one to expect
 _ABSURD_DRIFT = 1.0  # as a ratio
 _DRIFT_RATIO = re.compile(r"(?=.*(drift|pid|idr|rotation))(?=.*\b(rad|ratio)\b)|(1-)?pid-", re.I)
+_NO_RATIO = re.compile(r"%|percent|\b(mrad|deg|degrees|mm|cm|inch)\b|[(\[]in[)\]]", re.I)
 _GROUND = re.compile(r"(1-)?PFA[-_ (]*0\b|pga\b|.*ground.*acc", re.I)
 _USUAL_UNITS = ("g", "m/s2", "cm/s2", "mm/s2", "in/s2", "ft/s2")
 _AGREES = 1.3  # as a factor; one horizontal, or the vector sum, lies within this of RotD50 on average
@@ -40,7 +41,7 @@ def diverged(values: pd.DataFrame, units: dict[str, str], intensity: np.ndarray,
         if not positive.any() or Tail.of(peaks, intensity).lower:  # a huge factor of safety is no sign of trouble
             continue
         label = f"{name} {units[str(name)]}"
-        is_ratio = _DRIFT_RATIO.match(label) and not re.search("%|percent", label, re.I) and np.nanmin(peaks) < 0.05
+        is_ratio = _DRIFT_RATIO.match(label) and not _NO_RATIO.search(label) and np.nanmin(peaks) < 0.05
         if is_ratio and to_scale:
             found |= peaks > max(_ABSURD_DRIFT, 10 * np.nanmedian(peaks[peaks < _ABSURD_DRIFT]))
         # A response may grow as fast as the square of the shaking. Past that, a wide gap parts the absurd from the

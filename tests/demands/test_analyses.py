@@ -16,8 +16,6 @@ from gmgm.hazard.exports.population import population
 from gmgm.motions import G
 from gmgm.structures import ShearBuilding
 
-STORED = Path(__file__).parent / "version_1"
-
 
 def answers(folder, table, failed=None):
     plan = AnalysisPlan.open(folder)
@@ -161,19 +159,22 @@ def test_a_version_1_result_gives_analyses(gmgm_command, tmp_path):
     np.testing.assert_allclose(gmgm.measure(motions, ["PGV"]).PGV, manifest.PGV, rtol=5e-3)
 
 
-def test_version_1_analyses_give_the_answers_that_they_gave(tmp_path):
-    folder = shutil.copytree(STORED / "analyses", tmp_path / "analyses")
-    tables = gmgm.run_demands(folder, STORED / "responses.csv", tmp_path / "out")
-    for name in ("levels", "collapse"):
-        stored = pd.read_csv(STORED / f"demands/{name}.csv").drop(columns="note").select_dtypes("number")
+@pytest.mark.filterwarnings("ignore:.*falls as the shaking grows")
+@pytest.mark.parametrize(("version", "names"), [(1, ("levels", "collapse")), (2, ("levels", "curves"))])
+def test_stored_analyses_give_the_answers_that_they_gave(version, names, tmp_path):
+    fixture = Path(__file__).parent / f"version_{version}"
+    folder = shutil.copytree(fixture / "analyses", tmp_path / "analyses")
+    tables = gmgm.run_demands(folder, fixture / "responses.csv", tmp_path / "out")
+    for name in names:
+        stored = pd.read_csv(fixture / f"demands/{name}.csv").drop(columns="note").select_dtypes("number")
         pd.testing.assert_frame_equal(tables[name][list(stored)], stored, rtol=0.02, check_dtype=False)
     assert (
         json.loads((tmp_path / "out/demands.json").read_text()).keys()
-        >= json.loads((STORED / "demands/demands.json").read_text()).keys()
+        >= json.loads((fixture / "demands/demands.json").read_text()).keys()
     )
     next(folder.glob("plan/motions-*")).write_bytes(b"cut")
     with pytest.raises(gmgm.InputError, match="damaged"):
-        gmgm.run_demands(folder, STORED / "responses.csv", tmp_path / "again")
+        gmgm.run_demands(folder, fixture / "responses.csv", tmp_path / "again")
 
 
 def waveforms_of(result, rows):

@@ -69,7 +69,7 @@ def test_pelicun_itself_reads_every_unit_rightly(in_many_units):
 
 
 def test_a_demand_that_pelicun_would_misread_is_left_out_and_named(exported, tmp_path):
-    size = exported[1].PGA / exported[1].PGA.median()
+    size = 0.1 + exported[1].PGA / exported[1].PGA.median()
     wrong = {"PID-1-1 (cm)": size, "PID-2-1": size, "PFA-1-1": size, "PFA-2-1 (cm/s)": size, "PFV-1-1 (knots)": size}
     with pytest.warns(UserWarning, match="pelicun does not get it") as warned:
         gmgm.run_demands(exported[0], with_responses(exported, **wrong, **{"PID-3-1": size / 1000}), tmp_path / "out")
