@@ -9,6 +9,7 @@ import demands
 import jobs
 import kernels
 import national
+import proposal
 import records
 import sampling
 import selector
@@ -31,6 +32,7 @@ BENCHMARKS = {
         jobs.bank,
         jobs.grids,
         jobs.adelaide,
+        proposal.constants,
         sampling.release_2,
         sampling.seeds,
         sampling.members,

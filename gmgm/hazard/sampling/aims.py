@@ -1,6 +1,6 @@
 """The measures and the levels at which importance sampling aims, and the share of the draws that each gets.
 
-`benchmarks/sampling.py` shows what each constant here and in `proposal.py` gains.
+`benchmarks/proposal.py` shows what each constant here and in `proposal.py` gains.
 """
 
 from typing import NamedTuple
@@ -64,9 +64,9 @@ def aimed_levels(
         levels = [level for level in levels if rate @ _chance(prediction, level) > rarest]
     most = _MOST_LEVELS // 6 if controlled else _MOST_LEVELS
     levels = levels[:: len(levels) // most + 1]
-    design = [_ln_level_at(prediction, poe, rate) for poe in job.probabilities]
+    design = [ln_level_at(prediction, poe, rate) for poe in job.probabilities]
     if not levels and not design:
-        levels = [_ln_level_at(prediction, 0.02, rate)]
+        levels = [ln_level_at(prediction, 0.02, rate)]
 
     def worth(ln_level: float) -> float:
         """The COV of a probability over that of its rate. A level that is all but sure needs few draws, but some."""
@@ -80,10 +80,10 @@ def aimed_levels(
     poe = job.sampling.target_poe
     if not poe or measure not in _target_measures(job):
         return _scaled(aims, 1.0)
-    targets = [_ln_level_at(prediction, poe, rate)]
+    targets = [ln_level_at(prediction, poe, rate)]
     if len(paths) > 1:  # the target holds for each, so aim at the quietest and the busiest too
         exceedances = paths @ _chance(prediction, targets[0])
-        targets += [_ln_level_at(prediction, poe, paths[k]) for k in (exceedances.argmin(), exceedances.argmax())]
+        targets += [ln_level_at(prediction, poe, paths[k]) for k in (exceedances.argmin(), exceedances.argmax())]
     return _scaled([Aim(level, 1.0, True) for level in targets], TARGET_SHARE) + _scaled(aims, 1 - TARGET_SHARE)
 
 
@@ -99,7 +99,7 @@ def _chance(prediction: Prediction, ln_level: float) -> np.ndarray:
     return chance_above((ln_level - prediction.ln_median) / spread, truncation)
 
 
-def _ln_level_at(prediction: Prediction, poe: float, rate: np.ndarray) -> float:
+def ln_level_at(prediction: Prediction, poe: float, rate: np.ndarray) -> float:
     share = rate / rate.sum()
     wanted = float(np.clip(-np.log1p(-poe) / rate.sum(), 1e-100, 0.9))  # the share of the events that exceed
     reach = 40 * np.hypot(prediction.sigma.max(), prediction.noise)

@@ -18,8 +18,7 @@ from gmgm.hazard.sampling.cells import Cells
 from gmgm.hazard.sampling.importance import normal_mass
 
 NATURE_SHARE = 0.05  # of the true distribution, which bounds the weights
-EACH_SOURCE_SHARE = 0.2  # spread evenly over the sources, so that the rarest get curves too
-EACH_PATH_SHARE = 0.3  # and likewise over the source branches
+EACH_SHARE = 0.2  # spread evenly over the sources, and over the source branches, so that the rarest get curves too
 EDGE_SHARE = 0.8  # of a design level's draws, for those whose fitted control lies near that level
 # The bins of z are narrow where design levels lie, so that draws can be aimed at the edge of a control.
 _Z_EDGES = np.r_[-np.inf, np.arange(-2, 1, 0.5), np.arange(1, 4, 0.1), 4, 4.25, 4.5, 5, np.inf]
@@ -66,10 +65,10 @@ def mixture(cells: Cells, parts: Mapping[str, Part], epsilons: int) -> tuple[np.
 
 def _totals(cells: Cells) -> tuple[sparse.csr_array, np.ndarray]:
     """The sums to estimate well, and their shares. Each is a row over the cells: the mean, a source's or a path's."""
-    kinds = [(sparse.csr_array(cells.rate[None] / cells.rate.sum()), 1 - EACH_SOURCE_SHARE)]
-    kinds.append((cells.by_source, EACH_SOURCE_SHARE))
+    kinds = [(sparse.csr_array(cells.rate[None] / cells.rate.sum()), 1 - EACH_SHARE)]
+    kinds.append((cells.by_source, EACH_SHARE))
     if len(cells.by_path) > 1:
-        kinds.append((sparse.csr_array(cells.by_path / cells.by_path.sum(axis=1, keepdims=True)), EACH_PATH_SHARE))
+        kinds.append((sparse.csr_array(cells.by_path / cells.by_path.sum(axis=1, keepdims=True)), EACH_SHARE))
     shares = np.concatenate([np.full(rows.shape[0], share / rows.shape[0]) for rows, share in kinds])
     return sparse.vstack([rows for rows, _ in kinds], format="csr"), shares / shares.sum()
 
