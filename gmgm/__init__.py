@@ -74,7 +74,7 @@ _HOMES = {
     "motions": ("Motions", "ValidRange", "WaveformModel"),
     "motions.measures": ("measure",),
     "registry.models": ("load_model",),
-    "api.evaluation": ("evaluate",),
+    "api.evaluation": ("evaluate", "evaluation_scenarios"),
 }
 
 

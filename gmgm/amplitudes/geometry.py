@@ -26,7 +26,8 @@ def with_geometry(gmm: Gmm, scenarios: np.ndarray, n: int, given: Mapping[str, A
     }
     mw, rrup, vs30 = scenarios.T
     for name in ("rjb", "ztor"):
-        if name in columns and (wrong := columns[name] > rrup + _ROUNDING_KM).any():
+        wrong = columns.get(name, np.zeros(1)) > rrup + _ROUNDING_KM
+        if wrong.any():
             raise InputError(
                 f"{name} is {columns[name][wrong][0]:g} km and rrup is {rrup[wrong][0]:g} km, but rrup is the shortest "
                 f"distance to the rupture, and cannot be less than {name}. Correct one of them."
@@ -34,7 +35,8 @@ def with_geometry(gmm: Gmm, scenarios: np.ndarray, n: int, given: Mapping[str, A
     missing = [name for name in _STRIKE_SLIP if name not in columns]
     if len(missing) == len(OF_RUPTURE):
         return Scenarios(mw, rrup, vs30, **{name: np.array([np.nan]) for name in missing}, **columns)
-    if needed := [name for name in missing if _uses(gmm, name)]:
+    needed = [name for name in missing if _uses(gmm, name)]
+    if needed:
         raise InputError(
             f"{gmm.name} also needs {', '.join(needed)} once any of the rupture's geometry is given. Give "
             f"{'them' if len(needed) > 1 else 'it'} too, or leave the geometry out for the GMM's usual assumptions."

@@ -70,7 +70,8 @@ def omissions(model: SourceModel, site: Site, poes: Sequence[float], where: str 
             f"range{rate}. No curve has that hazard. {raised}.",
             factor,
         )
-    if far := _beyond_reach(model, site):
+    far = _beyond_reach(model, site)
+    if far:
         factor, size = effect(_pool(far, at, site))
         if factor > _LEAST:
             strongest = max(far, key=lambda part: _pool([part], at, site).ln_level(2, 1e-3 * numbers[0]))
@@ -81,7 +82,8 @@ def omissions(model: SourceModel, site: Site, poes: Sequence[float], where: str 
                 f"design levels {size}. Raise max_distance_km.",
                 factor,
             )
-    if small := _below_magnitude(model, site):
+    small = _below_magnitude(model, site)
+    if small:
         factor, size = effect(_pool(small, at, site))
         if factor > _LEAST:
             yield CodedWarning(
@@ -91,7 +93,8 @@ def omissions(model: SourceModel, site: Site, poes: Sequence[float], where: str 
                 "keep them.",
                 factor,
             )
-    if pairs := _twice(at):
+    pairs = _twice(at)
+    if pairs:
         copies = [copy for _, copy in pairs]
         factor, size = effect(_pool(copies, at, site), _pool([p for p in at.parts if p not in copies], at, site))
         names = dict.fromkeys(" and ".join(dict.fromkeys(f"'{p.source.name}'" for p in pair)) for pair in pairs)

@@ -19,7 +19,8 @@ class CY14(NgaWest2):
     def _equations(self, c: Coefficients, s: Scenarios) -> tuple[np.ndarray, np.ndarray]:
         ln_median, sigma = self._unbounded(c, s)
         # Up to 0.3 s, SA is never below PGA. Appendix B has no such rule.
-        if (floored := (c.period > 0) & (c.period <= 0.3) & ~s.reduced).any():
+        floored = (c.period > 0) & (c.period <= 0.3) & ~s.reduced
+        if floored.any():
             ln_pga = self._unbounded(self._coefficients([PGA_ROW]), s)[0]
             ln_median = np.where(floored, np.maximum(ln_median, ln_pga), ln_median)
         return ln_median, sigma

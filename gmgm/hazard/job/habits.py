@@ -53,7 +53,8 @@ def check_habits(content: Mapping[str, Any], origin: object) -> None:
     for where, table in [("", content), *(("site: ", lower_keys(site)) for site in sites)]:
         for key in table.keys() & (_OF_SITE if where else _ADVICE):
             raise InputError(f"{origin}: {where}'{key}' is OpenQuake's name. {_ADVICE[key]}")
-    if periods := [poe for poe in _listed(content.get("poes")) if type(poe) in (int, float) and poe > 50]:
+    periods = [poe for poe in _listed(content.get("poes")) if type(poe) in (int, float) and poe > 50]
+    if periods:
         raise InputError(
             f"{origin}: poes are probabilities of exceedance in the job's years, and {periods[0]:g} looks like a "
             f"return period. Write return_periods = {periods}."

@@ -88,7 +88,8 @@ class WeightedEvents:
 def weighted_events(stored: Stored, branch: str | None = None, site: str | None = None) -> WeightedEvents:
     """Without a `branch`, the weights are those in the tree's mean."""
     number, tree = stored.site_number(site), stored.tree
-    if not (catalogues := stored.catalogues(number)):
+    catalogues = stored.catalogues(number)
+    if not catalogues:
         raise InputError(f"{stored.folder} has conventional branches only, and so no waveforms. Run a waveform model.")
     mixtures = tree.mixtures | {p.label: tree.given([p]) for p in tree.predictors if p.member is not None}
     terms = []

@@ -55,7 +55,7 @@ class Layout:
         for measure in dict.fromkeys([*self.measures[:4], list(job.levels)[-1]]):
             found = curves.of(measure, {MEAN: self.tree.mixtures[MEAN]}) or curves.of(measure, self.tree.by_branch)
             for curve in list(found.values())[:1]:
-                levels = [level for poe in job.probabilities if (level := curve.level_at(poe)) is not None]
+                levels = [level for level in map(curve.level_at, job.probabilities) if level is not None]
                 for level in levels or [float(np.median(job.levels[measure]))]:
                     numbers = np.sum([part.by_source(len(names)) for part in curve.contributions(level)], axis=0)
                     matters = np.maximum(matters, numbers / max(numbers.sum(), 1e-300))

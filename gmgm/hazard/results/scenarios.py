@@ -19,7 +19,8 @@ def scenario_rows(parts: Sequence[Contributions], at: SiteSources) -> tuple[list
 
     Epsilon is the number of standard deviations by which the level lies above an earthquake's median.
     """
-    if not (total := sum(part.weight.sum() for part in parts)) > 0:
+    total = sum(part.weight.sum() for part in parts)
+    if not total > 0:
         return [], []
     regions = np.array([source.region or UNNAMED for source in at.sources], object)
     mw, rrup = (np.concatenate([getattr(part, name) for part in parts]) for name in ("mw", "rrup"))
@@ -28,9 +29,11 @@ def scenario_rows(parts: Sequence[Contributions], at: SiteSources) -> tuple[list
     bins = np.floor(mw / MW_STEP + 1e-9).astype(int) * len(RRUP_EDGES_KM) + by_rrup
     scenarios: list[Row] = []
     epsilons: list[Row] = []
-    for region in [ALL, *(names if len(names := pd.unique(regions)) > 1 else ())]:
+    names = pd.unique(regions)
+    for region in [ALL, *names] if len(names) > 1 else [ALL]:
         weight = np.concatenate([part.of((regions == region) | (region == ALL)) for part in parts]) / total
-        if not (share := weight.sum()) > 0:
+        share = weight.sum()
+        if not share > 0:
             continue
         modal = weight * (bins == np.bincount(bins, weight).argmax())
         means = {

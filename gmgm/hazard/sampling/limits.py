@@ -26,7 +26,8 @@ def check_sampling(tree: Tree, origin: object) -> None:
                 f"{origin}: no rupture is in range of the site '{site.name}'. Check its lon and lat, and min_mw, "
                 "max_distance_km and the regions kept."
             )
-        if sampled_sets(tree, number) and (problem := _problem(tree, number)):
+        problem = _problem(tree, number) if sampled_sets(tree, number) else None
+        if problem:
             raise InputError(f"{origin}: sampling{problem}")
 
 
@@ -49,6 +50,7 @@ def _problem(tree: Tree, site: int) -> str | None:
         most = min(MOST_CYCLES, _MOST_SIMULATED / max(simulated, 1e-200))
         if rate and ((how.waveforms or 0) > rate * most or (how.cycles or 0) > most):
             return f': a cycle holds only {rate:.2g} events that get waveforms. Use method = "importance".'
-    if how.target_poe and how.target_poe >= (occurs := max(tree.chance_of_any(site, path) for path in paths)):
+    occurs = max(tree.chance_of_any(site, path) for path in paths) if how.target_poe else 1.0
+    if how.target_poe and how.target_poe >= occurs:
         return f".target_poe: any earthquake at all has a probability of {occurs:.3g}. Give a lower one."
     return None

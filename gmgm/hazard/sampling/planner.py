@@ -1,7 +1,7 @@
 """Run the pilots of importance sampling, and fit each branch's proposal and controls to them."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -48,7 +48,7 @@ class Planner:
         by_branch: dict[str, list[pd.DataFrame]] = {}
         for branch, pilot in zip(branches, pilots, strict=True):
             by_branch.setdefault(branch.predictor.branch.label, []).append(pilot)
-        fits = {label: _regressed(pd.concat(own), measures, cells, terms) for label, own in by_branch.items()}
+        fits = {label: _regressed(own, measures, cells, terms) for label, own in by_branch.items()}
         alone = [fits[branch.predictor.branch.label] for branch in branches]
         draws = {}
         for group in _alike(alone, pilots[0]["cell"].to_numpy()):
@@ -67,7 +67,7 @@ class Planner:
         uncontrolled = [measure for measure in measures if measure not in first.controlled]
         if uncontrolled:
             pilots = self._measured("pilot", members, self._spread_events(first, cells, self.pilot))
-            regressed = _regressed(pd.concat(pilots), uncontrolled, cells, terms)
+            regressed = _regressed(pilots, uncontrolled, cells, terms)
 
         # 2. The others are predicted by what is asked of them, which is also their control.
         controls = [member.predictions(cells) for member in members]
@@ -177,10 +177,8 @@ class Planner:
         return [read_chunks(own) for own in files]
 
 
-def _regressed(
-    pilot: pd.DataFrame, measures: Sequence[str] | Mapping[str, float], cells: Cells, terms: np.ndarray
-) -> Predictions:
-    return {measure: predicting.regressed(pilot, measure, cells.centres, terms) for measure in measures}
+def _regressed(pilots: Sequence[pd.DataFrame], measures: Iterable[str], cells: Cells, terms: np.ndarray) -> Predictions:
+    return {measure: predicting.regressed(pilots, measure, cells.centres, terms) for measure in measures}
 
 
 def _mean(members: Sequence[Predictions]) -> Predictions:

@@ -32,13 +32,19 @@ def linearised(asked: Prediction, scores: np.ndarray, epsilon: np.ndarray) -> Pr
     return replace(asked, sigma=asked.sigma * length, noise=noise, direction=along / length)
 
 
-def regressed(pilot: pd.DataFrame, measure: str, centres: pd.DataFrame, more: np.ndarray) -> Prediction:
-    """A measure by least squares on Mw, Rrup, epsilon and `more`, which has further terms for each cell."""
+def regressed(pilots: Sequence[pd.DataFrame], measure: str, centres: pd.DataFrame, more: np.ndarray) -> Prediction:
+    """A measure by least squares on Mw, Rrup, epsilon and `more`, which has further terms for each cell.
+
+    There is a pilot for each member of an ensemble, or just one. The prediction is that of the members' mean.
+    """
+    pilot = pd.concat(pilots)
     epsilon = epsilons_in(pilot)
-    design = np.column_stack([_terms(pilot), more[pilot["cell"]], epsilon])
+    member = np.repeat(np.eye(len(pilots)), [len(each) for each in pilots], axis=0)
+    offsets = member[:, 1:] - member[:, :1]  # which sum to zero over the members
+    design = np.column_stack([offsets, _terms(pilot), more[pilot["cell"]], epsilon])
     values = logarithm(measure, pilot[measure].to_numpy(np.float64))
     slopes = np.linalg.lstsq(design, values, rcond=1e-8)[0]
-    by_terms, along = np.split(slopes, [len(slopes) - epsilon.shape[1]])
+    _, by_terms, along = np.split(slopes, [offsets.shape[1], len(slopes) - epsilon.shape[1]])
     residual = np.sqrt(((values - design @ slopes) ** 2).sum() / max(len(values) - len(slopes), 1))
     length = np.linalg.norm(along)
     return Prediction(

@@ -105,7 +105,8 @@ def unsupported(element: Element) -> ContentError:
 
 
 def attribute(element: Element, name: str, low: float, high: float) -> float:
-    if (text := element.get(name)) is None:
+    text = element.get(name)
+    if text is None:
         raise ContentError(f"<{element.tag}> has no {name}. Add it.")
     return _number(text, f"{name} of <{element.tag}>", low, high)
 

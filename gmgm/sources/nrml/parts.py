@@ -129,10 +129,12 @@ def _part(
 ) -> Part | None:
     """None if it has no ruptures within range, or no shape."""
     view, counts = request.view, None
-    if problem := next((change.problem for changes in variants for change in changes if change.problem), None):
+    problem = next((change.problem for changes in variants for change in changes if change.problem), None)
+    if problem:
         raise ContentError(problem)
     if source.given:
-        if changes := max(variants, key=len):
+        changes = max(variants, key=len)
+        if changes:
             raise ContentError(f"the logic tree's {changes[0].kind} applies to it. Limit that with applyToSources.")
         block, outlines, counts = _given_block(source, request)
     elif source.shape is None or source.rates is None:

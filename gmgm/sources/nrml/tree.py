@@ -124,7 +124,8 @@ def _read(entry: Path, folder: Path | None, matters: Callable[[Change], bool]) -
         checksum.update(key[0].encode())
     tree = Tree(checksum.hexdigest(), tuple(paths), files, contents)
     ids = {source.id for content in contents.values() for source in content.sources}
-    if missing := sorted(named - ids):
+    missing = sorted(named - ids)
+    if missing:
         raise InputError(f"{entry}: applyToSources: there is no source '{missing[0][:60]}'. Give a source's id.")
     for region in sorted({change.region for change in changes if change.region}):
         if region.casefold() not in map(str.casefold, tree.regions):
@@ -166,7 +167,8 @@ def _paths(data: bytes, path: Path, matters: Callable[[Change], bool]) -> list[T
 
 
 def _first(branch_set: Element) -> list[TreePath]:
-    if (kind := _kind(branch_set)) != "sourceModel":
+    kind = _kind(branch_set)
+    if kind != "sourceModel":
         raise ContentError(
             f"its uncertaintyType is '{kind}'. Give the tree of source models, which begins with sourceModel."
         )
@@ -185,23 +187,27 @@ def _extended(path: TreePath, name: str, weight: float, model: Element) -> TreeP
 def _branched(
     paths: list[TreePath], branch_set: Element, earlier: Counter[str], matters: Callable[[Change], bool]
 ) -> list[TreePath]:
-    if (kind := _kind(branch_set)) == "sourceModel":
+    kind = _kind(branch_set)
+    if kind == "sourceModel":
         raise ContentError("sourceModel is not supported after the first set. Use extendModel.")
     if "Geometry" in kind:  # it might move a source into range from anywhere
         raise ContentError(
             f"the uncertaintyType '{kind}' is not supported. Give each geometry a sourceModel branch. {OTHER_WAY}"
         )
     through = set(branch_set.get("applyToBranches", "").split())
-    if unknown := sorted(through - earlier.keys()):
+    unknown = sorted(through - earlier.keys())
+    if unknown:
         raise ContentError(f"applyToBranches: no earlier branch is '{unknown[0][:60]}'. Give an earlier branchID.")
-    if shared := sorted(name for name in through if earlier[name] > 1):
+    shared = sorted(name for name in through if earlier[name] > 1)
+    if shared:
         raise ContentError(f"applyToBranches: '{shared[0][:60]}' is in several earlier sets. Give each its own ID.")
     branches, splits = _branches(branch_set), [_passes(path, through) for path in paths]
     changes = [] if kind == "extendModel" else [_change(branch_set, model) for _, _, model in branches]
     if changes and not any(map(matters, changes)):
         names = frozenset(name for name, _, _ in branches)
         return [replace(p, merged=(*p.merged, names)) if split else p for p, split in zip(paths, splits, strict=True)]
-    if (count := len(paths) + sum(splits) * (len(branches) - 1)) > MOST_PATHS:
+    count = len(paths) + sum(splits) * (len(branches) - 1)
+    if count > MOST_PATHS:
         raise _TooManyPathsError(
             f"it brings the tree to {count:,} paths, and the limit is {MOST_PATHS:,}. Keep fewer sets. {OTHER_WAY}"
         )
@@ -243,7 +249,8 @@ def _branches(branch_set: Element) -> list[tuple[str, float, Element]]:
     for branch in repeated(branch_set, "logicTreeBranch", most=MOST_PATHS):
         only_attributes(branch, ["branchID"])
         parts = children(branch, "uncertaintyModel", "uncertaintyWeight")
-        if not (name := " ".join(branch.get("branchID", "").split())[:100]) or name in names:
+        name = " ".join(branch.get("branchID", "").split())[:100]
+        if not name or name in names:
             raise ContentError(f"the branchID '{name}' is empty or taken. Give each branch one of its own.")
         names.append(name)
         weights.append(number(parts["uncertaintyWeight"], 0, 1))

@@ -157,7 +157,8 @@ class _Mesh:
         last, long_enough = _best(lambda k: self.passed[top, k] - self.passed[top, first], length, first, self.columns)
         bottom, wide_enough = _best(lambda k: _sum(self.area, top, k, first, last), area, top, self.rows)
         fits = (long_enough | (first == 0)) & wide_enough
-        if (grows := ~wide_enough & (top == 0)).any():
+        grows = ~wide_enough & (top == 0)
+        if grows.any():
             longer, large_enough = _best(lambda k: self.area[-1, k] - self.area[-1, first], area, first, self.columns)
             last, fits = np.where(grows, longer, last), fits | (grows & large_enough)
         return np.array([top, bottom, first, last])[:, fits]

@@ -77,7 +77,8 @@ _C_SCALING = re.compile(r"(?:CScalingMSR\s*\.|\[\s*CScalingMSR\s*\])\s*C\s*=\s*(
 def relation_named(name: str) -> str:
     """A relation's name as NRML spells it. Raises ValueError if it is not known."""
     name = name.strip()
-    if constant := _C_SCALING.fullmatch(name):
+    constant = _C_SCALING.fullmatch(name)
+    if constant:
         return f"CScalingMSR.C={float(constant[1])}"
     for known in RELATIONS:
         if known.lower() == name.strip("[]").lower():
@@ -94,7 +95,8 @@ class Scaling:
     aspect_ratio: float  # length over width
 
     def coefficients(self, rake: float) -> Lines:
-        if constant := _C_SCALING.fullmatch(self.relation):
+        constant = _C_SCALING.fullmatch(self.relation)
+        if constant:
             return Lines(-float(constant[1]), 1.0)
         strike_slip, reverse, normal = RELATIONS[self.relation]
         if abs(rake) <= 45 or abs(rake) >= 135:

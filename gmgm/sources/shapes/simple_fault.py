@@ -39,7 +39,8 @@ class SimpleFault(Shape):
         nearest = distance_to_ring(np.r_[edge, edge[::-1] + fault_width * down][:, :2])
         if nearest > view.reach_km + 1:
             return
-        if problem := trace_problem(edge[:, :2]):
+        problem = trace_problem(edge[:, :2])
+        if problem:
             raise ValueError(problem)
         lengths = np.linalg.norm(np.diff(edge, axis=0), axis=1)
         if self.scaling is None:

@@ -38,7 +38,8 @@ class Zone(Shape):
         nearest = distance_to_ring(ring)
         if nearest >= view.reach_km + spread.max():
             return
-        if problem := ring_problem(view.project(self.corners)):
+        problem = ring_problem(view.project(self.corners))
+        if problem:
             raise ValueError(problem)
         rays = _Rays(ring, nearest, view.sphere)
         # The longer a rupture is beside its distance, the more that distance changes round the site.

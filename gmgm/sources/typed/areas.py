@@ -112,7 +112,8 @@ class Polygon(_Area):
     @model_validator(mode="after")
     def _simple(self) -> Self:
         corners = self.outline(Site(vs30=760, lon=self.points[0][0], lat=self.points[0][1]))
-        if problem := ring_problem(corners):
+        problem = ring_problem(corners)
+        if problem:
             raise ValueError(problem)
         return self
 

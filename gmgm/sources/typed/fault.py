@@ -33,7 +33,8 @@ class Fault(Faulting):
     def _has_area(self) -> Self:
         if self.bottom_km <= self.top_km:
             raise ValueError(f"bottom_km is {self.bottom_km:g}. Give a depth below top_km, {self.top_km:g}.")
-        if problem := trace_problem(_roughly_in_km(self.trace)):
+        problem = trace_problem(_roughly_in_km(self.trace))
+        if problem:
             raise ValueError(problem)
         if self.ruptures == "whole" and (self.scaling or self.aspect_ratio):
             raise ValueError(

@@ -27,7 +27,8 @@ def typed_warnings(
     )
     found = sorted({CodedWarning("recurrence", f"Source '{name}': {reason}") for name, reason in reasons if reason})
     path = int(np.argmax(at.weights))
-    if lack := _lack_of_rakes(at, path, paths[path], View(site, reach_km, sphere=False), min_mw):
+    lack = _lack_of_rakes(at, path, paths[path], View(site, reach_km, sphere=False), min_mw)
+    if lack:
         found.append(lack)
     return tuple(found)
 

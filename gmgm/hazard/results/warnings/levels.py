@@ -38,10 +38,12 @@ def level_warnings(stored: Stored, written: dict[str, pd.DataFrame]) -> Iterator
         names = group["measure"].unique()
         which = "any measure" if len(names) == len(job.levels) else ", ".join(names)
         whose = "" if (group["branch"] == MEAN).any() else " in some branches"
-        yield CodedWarning("no-level", f"No level is given at a probability of {poe:.15g} for {which}{whose}: {note}.")
-    for measure, asked in job.disaggregation_levels.items():
+        asked = dict(zip(job.probabilities, job.return_periods or (), strict=False))
+        at = f"a return period of {asked[poe]:,g} years" if poe in asked else f"a probability of {poe:.15g}"
+        yield CodedWarning("no-level", f"No level is given at {at} for {which}{whose}: {note}.")
+    for measure, wanted in job.disaggregation_levels.items():
         done = set(written["disaggregation"].loc[written["disaggregation"]["measure"] == measure, "level"])
-        missing = [f"{level:g}" for level in asked if level not in done]
+        missing = [f"{level:g}" for level in wanted if level not in done]
         if missing:
             yield CodedWarning(
                 "few-exceedances", f"{measure} is not disaggregated at {', '.join(missing)}: {tables.NO_EXCEEDANCE}."
