@@ -19,6 +19,7 @@ T = TypeVar("T")
 
 _UNUSED_DAYS = 30  # after which an entry is removed
 _LARGE_BYTES = 100_000_000  # of a file whose checksum is remembered
+_CONTENTS = "gmgm-cache.json"  # lists the files of an entry, and so shows that gmgm made it
 _PACKAGE = Path(__file__).parents[1]
 
 
@@ -39,6 +40,7 @@ def cached(root: Path, key: Any, write: Callable[[Path], object], read: Callable
         _remove_unused(root, entry)
         with staged_folder(entry) as draft:
             write(draft)
+            write_text(draft / _CONTENTS, json.dumps(_files_in(draft)))
         return read(entry)
 
 
@@ -64,10 +66,18 @@ def file_checksum(root: Path, file: Path) -> str:
 
 
 def _remove_unused(root: Path, entry: Path) -> None:
-    """Remove old entries, and what a killed command left of this one."""
+    """Remove old entries, and what a killed command left of this one.
+
+    The cache may share its folder with anything, so an entry goes only if it holds just the files that gmgm put there.
+    """
     for draft in root.glob(f".{entry.name}.*"):
         shutil.rmtree(draft, ignore_errors=True)
     for folder in root.glob("[0-9a-f]" * len(entry.name)):
-        with suppress(OSError):
-            if time.time() - folder.stat().st_mtime > _UNUSED_DAYS * 86_400:
+        with suppress(OSError, ValueError):
+            is_old = time.time() - folder.stat().st_mtime > _UNUSED_DAYS * 86_400
+            if is_old and json.loads((folder / _CONTENTS).read_text(encoding="utf-8")) == _files_in(folder):
                 shutil.rmtree(folder)
+
+
+def _files_in(entry: Path) -> list[str]:
+    return sorted(path.relative_to(entry).as_posix() for path in entry.rglob("*") if path != entry / _CONTENTS)
