@@ -65,7 +65,12 @@ class DatasetDescription:
 
 
 def read_records(
-    files: Paths, *, unit: str | None = None, dt: float | None = None, keep_flagged: bool = False
+    files: Paths,
+    *,
+    unit: str | None = None,
+    dt: float | None = None,
+    keep_flagged: bool = False,
+    borehole: bool = False,
 ) -> Records:
     """Read accelerograms in any format that gmgm knows, as `Motions` in cm/s^2, with no filtering.
 
@@ -79,6 +84,8 @@ def read_records(
         The unit, such as "g" or "gal", and the time step in s, of those files that state none.
     keep_flagged
         Read traces with filled gaps too.
+    borehole
+        Where a record has a sensor in a borehole, take that one in place of the one at the surface.
 
     Returns
     -------
@@ -86,7 +93,7 @@ def read_records(
         One motion for each record, with its name in `names`. Records with different time steps are resampled to the
         finest. The components are those of H1, H2 and V that every record has.
     """
-    records, left_out = read_files(_paths(files), unit, dt=dt, keep_flagged=keep_flagged)
+    records, left_out = read_files(_paths(files), unit, dt=dt, keep_flagged=keep_flagged, borehole=borehole)
     if not records:
         raise InputError(f"No record could be read. Check the path.\n{summarise(left_out)}".strip())
     faults = [each for each in left_out if not each.routine]

@@ -4,7 +4,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from gmgm.datasets.building.grouping import Entries, recordings
 from gmgm.datasets.building.inputs import Given, Sidecars, items, omit
 from gmgm.datasets.building.journal import Journal, open_journal
 from gmgm.datasets.building.pairing import pair
-from gmgm.datasets.readers.channels import Channel, Omission, Sidecar
+from gmgm.datasets.readers.channels import BOREHOLE, Channel, Omission, Sidecar
 from gmgm.datasets.readers.screens import GAP
 from gmgm.errors import InputError
 from gmgm.files.text import some
@@ -24,6 +24,7 @@ from gmgm.motions.measures import measure, parse_measure
 from gmgm.motions.motions import Motions
 
 MAX_BATCH_SAMPLES = 500_000_000  # 4 GB
+_DOWN_THE_HOLE = {BOREHOLE: "", "": "is from the surface"}  # what is unwanted of a record that has both
 _SEVERAL_STEPS = "has components at different time steps. Resample them to one."
 
 
@@ -69,16 +70,25 @@ def measure_files(
 
 
 def read_files(
-    paths: Sequence[Path], unit: str | None = None, *, dt: float | None = None, keep_flagged: bool = False
+    paths: Sequence[Path],
+    unit: str | None = None,
+    *,
+    dt: float | None = None,
+    keep_flagged: bool = False,
+    borehole: bool = False,
 ) -> tuple[dict[str, Motions], list[Omission]]:
-    """Each record at the surface by its name, as one motion at its own time step, and what could not be read.
+    """Each record by its name, as one motion at its own time step, and what could not be read.
 
     A motion has H1, H2 and V, as far as its record has them in that order. The parameters are those of
     `gmgm.read_records`.
     """
     motions = {}
     with _opened(paths, unit, dt, keep_flagged) as files:
-        for name, channels in files.records():
+        for name, channels in files.records(borehole=borehole):
+            if borehole and any(each.unwanted == BOREHOLE for each in channels):
+                channels = [
+                    replace(each, unwanted=_DOWN_THE_HOLE.get(each.unwanted, each.unwanted)) for each in channels
+                ]
             files.left_out.extend(omit(each, each.unwanted, routine=True) for each in channels if each.unwanted)
             wanted = [each for each in channels if not each.unwanted]
             if len({each.dt for each in wanted}) > 1:
@@ -138,9 +148,11 @@ class _Files:
             except InputError as error:
                 self.left_out.append(omit(channel, error))
 
-    def records(self, lone_verticals: bool = False) -> Iterator[tuple[str, list[Channel]]]:
-        self.left_out.extend(omit(each, each.unwanted, routine=True) for _, each in self.entries if each.unwanted)
-        wanted = [entry for entry in self.entries if not entry[1].unwanted]
+    def records(self, lone_verticals: bool = False, borehole: bool = False) -> Iterator[tuple[str, list[Channel]]]:
+        allowed = ("", BOREHOLE) if borehole else ("",)
+        others = [channel for _, channel in self.entries if channel.unwanted not in allowed]
+        self.left_out.extend(omit(each, each.unwanted, routine=True) for each in others)
+        wanted = [entry for entry in self.entries if entry[1].unwanted in allowed]
         for name, group in recordings(wanted, self.left_out, lone_verticals=lone_verticals).items():
             yield name, list(self.usable(group))
 

@@ -108,13 +108,13 @@ def find_table(content: bytes, origin: str, columns: Columns, key: Key, until: s
     until
         A row that starts with this ends the table.
     """
-    names = {_fold(spelling): name for name, spellings in columns.items() for spelling in (name, *spellings)}
+    names = {fold_heading(spelling): name for name, spellings in columns.items() for spelling in (name, *spellings)}
     keys = (key,) if isinstance(key, str) else key
     headers: list[_Header] = []
     for sheet in read_sheets(content, origin):
         top = list(islice(sheet.lines, _HEADER_WITHIN))
         for index, (_, cells) in enumerate(top):
-            headings = [names.get(_fold(cell), cell.strip()) for cell in cells]
+            headings = [names.get(fold_heading(cell), cell.strip()) for cell in cells]
             if set(keys) & set(headings):
                 below = chain(top[index + 1 :], sheet.lines)
                 headers.append(_Header(len(columns.keys() & headings), sheet.name, headings, below))
@@ -140,6 +140,7 @@ def table_below(
 ) -> Table:
     """The table of some numbered `lines` under `headings`. The decimal mark is told from the `known` columns."""
     filled_lines, warned = _without_comments([line for line in lines if any(line[1])], headings, origin)
+    unheaded = [k for k, heading in enumerate(headings) if k and not heading]  # the first may number the rows
     rows = []
     for line, cells in filled_lines:
         if any(cells[len(headings) :]):
@@ -153,6 +154,9 @@ def table_below(
             raise InputError(f"{origin}, line {line} ends a cell of several lines. Look for an unclosed quote.")
         if filled:
             rows.append((line, filled))
+    nameless = {k + 1 for _, cells in filled_lines for k in unheaded if k < len(cells) and is_number(cells[k])}
+    if nameless:
+        warned.append(f"{origin}: column {some(sorted(nameless))} has numbers but no heading, and is not read.")
     marks = _decimal_marks({cell for _, cells in rows for name, cell in cells.items() if name in known})
     return Table([Row(cells, f"{origin}, line {line}", marks) for line, cells in rows], headings, warned)
 
@@ -189,16 +193,16 @@ class _Header:
 
 def _data_lines(header: _Header, names: Mapping[str, str], origin: str, until: str | None) -> Lines:
     """Less the header where it comes again, as in files that were joined or in a printed report."""
-    first_two = [_fold(heading) for heading in header.headings[:2]]
+    first_two = [fold_heading(heading) for heading in header.headings[:2]]
     for line, typed in header.below:
         cells = [cell.strip() for cell in typed]
         if until and cells and cells[0].startswith(until):
             return
-        if [_fold(names.get(_fold(cell), cell)) for cell in cells[:2]] != first_two or not any(cells[:2]):
+        if [fold_heading(names.get(fold_heading(cell), cell)) for cell in cells[:2]] != first_two or not any(cells[:2]):
             yield line, cells
             continue
-        again = [_fold(names.get(_fold(cell), cell), exactly=True) for cell in cells if cell]
-        if again != [_fold(heading, exactly=True) for heading in header.headings if heading]:
+        again = [fold_heading(names.get(fold_heading(cell), cell), exactly=True) for cell in cells if cell]
+        if again != [fold_heading(heading, exactly=True) for heading in header.headings if heading]:
             raise InputError(
                 f"{origin}, line {line} is a second header, with other columns than the first. "
                 "Give the whole table one header."
@@ -250,7 +254,7 @@ def _decimal_marks(cells: set[str]) -> str:
     return "".join(mark for mark in ".," if any(re.fullmatch(rf"[+-]?\d*[{mark}]\d+", cell) for cell in telling))
 
 
-def _fold(heading: str, exactly: bool = False) -> str:
+def fold_heading(heading: str, exactly: bool = False) -> str:
     """Without case, spaces and punctuation. But %g is not g, and `exactly` keeps SA(1.0) from being SA(10)."""
     text = re.sub(r"%\s*g\b", "percentg", plain(heading).casefold())
     return re.sub(r"[^\w.]+|_" if exactly else r"[\W_]+", "", text)

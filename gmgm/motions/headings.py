@@ -17,7 +17,7 @@ _SPECTRAL = [
 ]
 _PERIOD = re.compile(rf"(?<![a-z\d.^/])(?:t ?=? ?)?(?P<period>{_NUMBER})(?![\d.]| ?%){_SECONDS}")
 _BARE_PERIOD = re.compile(rf"{_BEFORE}t(?P<period>\d+[._]\d+){_SECONDS}(?![a-z\d])")  # NGA-West2 and ESM
-_DAMPING = re.compile(r"(?P<percent>\d+(?:\.\d+)?) ?%(?! ?g)(?: ?damp[a-z]*)?|(?<=, )0?\.05(?=\))|(?<=,)0\.05(?=\))")
+_DAMPING = re.compile(r"(?P<percent>\d+(?:\.\d+)?) ?%(?! ?g)(?: ?damp[a-z]*)?|, ?(d ?= ?)?0\.050*(?=\))")
 _COMPONENTS = {
     "RotD50": r"rot ?d ?50|gmroti50",
     "V": r"v|w|z|ud|vert(ical)?|ver",
@@ -82,7 +82,7 @@ def _measure(text: str) -> tuple[str, float, str] | None:
         word = _SPECTRAL[1].search(text)
         text = _without(text, word)
         match = (_PERIOD if word else _BARE_PERIOD).search(text)
-    if match is None:
+    if match is None or re.fullmatch(r"t\d", match[0]):  # SA(T1) is at a structure's first period, and not at 1 s
         return None
     parts = match.groupdict()
     if re.fullmatch(r"0\d+", parts["period"]):  # ShakeMap's psa03 is at 0.3 s, and so its psa10 is not at 10 s

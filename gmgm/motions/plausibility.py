@@ -5,8 +5,8 @@ column, each row and each cell is held against that median. What cannot be right
 gets a warning.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -67,6 +67,9 @@ class GroundMotionTable:
         Each measure's heading in the file, where it differs.
     row_name
         Gives the words for a row from its position, such as "line 12".
+    assumed_units
+        The measures whose unit the file does not state. If they are unlikely they are refused, since stating the unit
+        settles it.
     remedy
         The sentence that says how to state the unit.
     """
@@ -80,22 +83,20 @@ class GroundMotionTable:
     medians: bool = False
     headings: Mapping[str, str] | None = None
     row_name: Callable[[int], str] = lambda row: f"row {row + 1}"
+    assumed_units: Collection[str] = ()
     remedy: str = "Give it in cm and s, or state its unit, as in 'PGA (g)'."
 
     def heading(self, measure: str) -> str:
         return (self.headings or {}).get(measure, measure)
 
 
-def check_table(table: GroundMotionTable, *, unit_stated: bool = True, refuse: bool = True) -> list[CodedWarning]:
+def check_table(table: GroundMotionTable, *, refuse: bool = True) -> list[CodedWarning]:
     """Hold a table of ground motion against the rough median, by column, by row and by cell.
 
     Parameters
     ----------
     table
         The amplitudes and their scenarios.
-    unit_stated
-        If the file does not state its unit, a table that is unlikely as a whole is refused too, since to state the
-        unit settles it.
     refuse
         If false, what would be refused is returned as a warning.
 
@@ -114,7 +115,7 @@ def check_table(table: GroundMotionTable, *, unit_stated: bool = True, refuse: b
         return []
     judged = _allowance(table) == 0
     centres = {name: _centre(misfit, judged) for name, misfit in misfits.items()}
-    impossible, unlikely = _by_column(table, centres, unit_stated)
+    impossible, unlikely = _by_column(table, centres)
     impossible += _too_strong(table)
     if impossible and refuse:
         raise InputError(str(impossible[0]))
@@ -123,22 +124,38 @@ def check_table(table: GroundMotionTable, *, unit_stated: bool = True, refuse: b
     return [*(_too_flat(table, misfits, judged) or unlikely), *_by_row_and_cell(table, misfits, centres)]
 
 
-def impossible_rows(table: GroundMotionTable) -> dict[int, float]:
-    """The records that are impossibly far both from the rough median and from the rest of a sound table.
+def sound_rows(table: GroundMotionTable) -> tuple[np.ndarray, list[CodedWarning]]:
+    """`check_table` for a table of records, which can do without the few rows that cannot be right.
 
     Returns
     -------
-    dict
-        Each such row's position, with the factor by which it is out. Empty if a whole column is impossible.
+    tuple
+        True for each row to keep, and the warnings, the first of which names the others.
     """
+    impossible = _impossible_rows(table)
+    sound = np.ones(len(next(iter(table.ln_values.values()))), bool)
+    if not impossible:
+        return sound, check_table(table)
+    sound[list(impossible)] = False
+    named = some(f"{table.row_name(row)} ({factor:.2g} times)" for row, factor in impossible.items())
+    text = (
+        f"{table.origin}: {len(impossible):,} of {len(sound):,} rows are left out, as too far from what their Mw, Rrup "
+        f"and Vs30 give: {named}. Check their unit."
+    )
+    rest = replace(table, ln_values={name: np.where(sound, ln, np.nan) for name, ln in table.ln_values.items()})
+    return sound, [CodedWarning(CODE, text, 1.1), *check_table(rest)]
+
+
+def _impossible_rows(table: GroundMotionTable) -> dict[int, float]:
+    """The rows that are impossibly far both from the rough median and from the rest of a sound table, and how far."""
     misfits = _misfits(table)
     judged = _allowance(table) == 0 if misfits else np.zeros(0, bool)
     centres = {name: _centre(misfit, judged) for name, misfit in misfits.items()}
-    if not misfits or _by_column(table, centres, unit_stated=True)[0]:
+    if not misfits or _by_column(replace(table, assumed_units=()), centres)[0]:
         return {}
-    offsets, _ = _row_offsets(misfits, centres)
+    offsets, count = _row_offsets(misfits, centres)
     from_median, _ = _row_offsets(misfits, dict.fromkeys(centres, 0.0))
-    widest = max(_widest(offsets, table.medians), np.log(IMPOSSIBLE_FACTOR))
+    widest = max(_widest(offsets[count > 0], table.medians), np.log(IMPOSSIBLE_FACTOR))
     rows = np.flatnonzero((abs(offsets) > widest) & (abs(from_median) > np.log(IMPOSSIBLE_FACTOR)))
     return {int(row): float(np.exp(offsets[row])) for row in rows}
 
@@ -230,31 +247,34 @@ def _long_period_allowance(measure: str) -> float:
 def _centre(misfit: np.ndarray, judged: np.ndarray) -> float:
     """The median misfit, of the rows where the rough median is good if there are any."""
     known = ~np.isnan(misfit)
-    return float(np.median(misfit[known & judged if (known & judged).any() else known]))
+    rows = known & judged if (known & judged).any() else known
+    return float(np.median(misfit[rows]))
 
 
-def _by_column(
-    table: GroundMotionTable, centres: Mapping[str, float], unit_stated: bool
-) -> tuple[list[CodedWarning], list[CodedWarning]]:
+def _by_column(table: GroundMotionTable, centres: Mapping[str, float]) -> tuple[list[CodedWarning], list[CodedWarning]]:
     """What cannot be right, and what is unlikely."""
-    what = "what other GMMs give for its ruptures" if table.medians else "what is usual for its Mw, Rrup and Vs30"
     sizes = {name: abs(centre) - _long_period_allowance(name) for name, centre in centres.items()}
-    off = [name for name, size in sizes.items() if size > np.log(UNLIKELY_FACTOR)]
+    impossible = [name for name, size in sizes.items() if size > np.log(IMPOSSIBLE_FACTOR)]
+    off = impossible or [name for name, size in sizes.items() if size > np.log(UNLIKELY_FACTOR)]
     if not off:
         return [], []
-    named = [name for name in off if sizes[name] > np.log(IMPOSSIBLE_FACTOR)] or off
-    factor = float(np.exp(centres[named[0]]))
-    text = f"{table.origin}: '{table.heading(named[0])}' is about {factor:.2g} times {what}"
-    if len(named) > 1:
-        text += f", and {some(map(table.heading, named[1:]), 3, quoted=True)} as far out"
-    accelerations = [centre for name, centre in centres.items() if not name.startswith("PGV")] or [0.0]
-    all_off = abs(np.median(accelerations)) > np.log(UNLIKELY_FACTOR)
-    if sizes[named[0]] > np.log(IMPOSSIBLE_FACTOR):
-        return [
-            CodedWarning(CODE, f"{text}, so it is in another unit or of another quantity. {table.remedy}", factor)
-        ], []
-    finding = CodedWarning(CODE, f"{text}, so it may be in another unit. {table.remedy}", factor)
-    return ([finding], []) if all_off and not unit_stated else ([], [finding])
+    factor = float(np.exp(centres[off[0]]))
+    usual = "what other GMMs give for its ruptures" if table.medians else "what is usual for its Mw, Rrup and Vs30"
+    text = f"{table.origin}: '{table.heading(off[0])}' is about {factor:.2g} times {usual}"
+    if len(off) > 1:
+        text += f", and {some(map(table.heading, off[1:]), 3, quoted=True)} as far out"
+    verdict = "is in another unit or of another quantity" if impossible else "may be in another unit"
+    finding = CodedWarning(CODE, f"{text}, so it {verdict}. {table.remedy}", factor)
+
+    # A site can amplify one period, but a slip of the unit moves all the accelerations, or the velocity alone.
+    accelerations = np.median([centre for name, centre in centres.items() if not name.startswith("PGV")] or [0.0])
+    slips = [
+        centres[name] - accelerations if name.startswith("PGV") else accelerations
+        for name in off
+        if name in table.assumed_units
+    ]
+    is_refused = impossible or any(abs(slip) > np.log(UNLIKELY_FACTOR) for slip in slips)
+    return ([finding], []) if is_refused else ([], [finding])
 
 
 def _too_strong(table: GroundMotionTable) -> list[CodedWarning]:
@@ -296,7 +316,7 @@ def _by_row_and_cell(
     """Rows that stand apart from the table, and cells that stand apart from their row."""
     offsets, count = _row_offsets(misfits, centres)
     findings = []
-    rows = np.flatnonzero(abs(offsets) > _widest(offsets, table.medians))
+    rows = np.flatnonzero(abs(offsets) > _widest(offsets[count > 0], table.medians))
     if len(rows):
         rows = rows[np.argsort(-abs(offsets[rows]))]
         named = [f"{table.row_name(row)} ({np.exp(offsets[row]):.2g} times)" for row in rows[:5]]

@@ -1,10 +1,10 @@
 """The column names and habits of the NGA-West2 and ESM flatfiles, so that they serve as tables as downloaded."""
 
 import re
-from collections.abc import Iterable
+from dataclasses import replace
 
 from gmgm.datasets.readers.fields import usable_above
-from gmgm.files.tables import ALTERNATIVE, Columns, Key, Row, parse_table
+from gmgm.files.tables import ALTERNATIVE, Columns, Key, Row, Table, find_table, fold_heading
 
 # The headings that give each of our columns, the preferred first. NGA-West2 lists moment magnitudes throughout.
 _HEADINGS = {
@@ -38,24 +38,34 @@ _MISSING = re.compile(r"[-\N{MINUS SIGN}](888|999|9999)([.,]0*)?")
 
 
 def read_rows(content: bytes, origin: str, columns: Columns, key: str) -> tuple[list[Row], bool]:
-    """A table's rows under our `columns`, and whether it is a provider's. In those, -999 is a blank."""
-    taken = {_fold(spelling) for name, spellings in columns.items() for spelling in (name, *spellings)}
+    """The rows of `find_rows`, whose warnings are issued, and whether the table is a provider's."""
+    table, provided = find_rows(content, origin, columns, key)
+    table.warn()
+    return table.rows, provided
+
+
+def find_rows(content: bytes, origin: str, columns: Columns, key: str) -> tuple[Table, bool]:
+    """A table under our `columns`, and whether it is a provider's, in which -999 is a blank. See `find_table`."""
+    taken = {fold_heading(spelling) for name, spellings in columns.items() for spelling in (name, *spellings)}
     theirs = [*_PARTS, *(heading for headings in _HEADINGS.values() for heading in headings)]
-    every = {**columns, **{ALTERNATIVE + heading: [] for heading in theirs if _fold(heading) not in taken}}
+    every = {**columns, **{ALTERNATIVE + heading: [] for heading in theirs if fold_heading(heading) not in taken}}
     stand_ins = [_RSN, "U_hp"] if key == "record" else _HEADINGS[key]
     keys: Key = (key, *(ALTERNATIVE + heading for heading in stand_ins))
-    rows = parse_table(content, origin, every, keys)
-    found = {name[1:] for row in rows for name in row.cells if name.startswith(ALTERNATIVE)}
+    table = find_table(content, origin, every, keys)
+    found = {name[1:] for row in table.rows for name in row.cells if name.startswith(ALTERNATIVE)}
     provided = bool(found - _COMMON)
-    return [_translated(row, columns, provided) for row in rows] if found else rows, provided
+    if found:
+        table = replace(table, rows=[_translated(row, columns, provided) for row in table.rows])
+    return table, provided
 
 
 def other_names(row: Row, key: str) -> list[str]:
     """NGA-West2 has a number for each earthquake and station, beside its name."""
-    return [cell for heading in _HEADINGS.get(key, []) if (cell := row.cells.get(ALTERNATIVE + heading))]
+    headings = [ALTERNATIVE + heading for heading in _HEADINGS.get(key, [])]
+    return [row.cells[heading] for heading in headings if heading in row.cells]
 
 
-def _translated(row: Row, columns: Iterable[str], provided: bool) -> Row:
+def _translated(row: Row, columns: Columns, provided: bool) -> Row:
     cells = {name: cell for name, cell in row.cells.items() if not (provided and _MISSING.fullmatch(cell))}
     theirs = {name[1:]: cell for name, cell in cells.items() if name.startswith(ALTERNATIVE)}
     ours = {
@@ -77,14 +87,12 @@ def _translated(row: Row, columns: Iterable[str], provided: bool) -> Row:
     if "ML" in theirs and "magnitude" not in cells:
         ours |= {"magnitude": theirs["ML"], "magnitude_type": "ML"}
     for name, corners in (("lowest_usable_hz", ("U_hp", "V_hp")), ("vertical_usable_hz", ("W_hp",))):
-        if usable := [hz for corner in corners if (hz := usable_above(theirs.get(corner)))]:
+        usable = list(filter(None, (usable_above(theirs.get(corner)) for corner in corners)))
+        if usable:
             ours[name] = max(usable, key=float)
-    return Row({name: cell for name in columns if (cell := ours.get(name))} | cells, row.origin, row.marks)
+    translated = {name: cell for name, cell in ours.items() if cell and name in columns}
+    return Row(translated | cells, row.origin, row.marks)
 
 
 def _whole(cell: str) -> str:
     return re.sub(r"[.,]0*$", "", cell)
-
-
-def _fold(heading: str) -> str:
-    return re.sub(r"[\W_]+", "", heading.casefold())

@@ -148,7 +148,7 @@ def _table(lines: list[Line], origin: str) -> Table:
     notes = {number for number, cells in below[:end] if sum(map(bool, cells)) == 1 and not _has_digit_first(cells)}
     for k, heading in enumerate(headings):
         if heading and heading in headings[:k]:
-            headings[k] = f"{heading} [column {k + 1}]" if _is_sa(heading) or _period_unit(heading) else ""
+            headings[k] = f"{heading} [column {k + 1}]"
             if _wide_column(heading):
                 raise InputError(f"{origin} has two columns headed '{heading}'. Remove or rename one.")
     return table_below(headings, [line for line in below[:end] if line[0] not in notes], origin, headings)
@@ -176,6 +176,9 @@ def _of_table(table: Table, title: str, stated: str) -> Iterator[Candidate]:
             unit = "g" if lower.keys() >= {"poe", "stat", "mea", "std"} else unit  # OpenQuake's conditional spectrum
             names = {"period": period, "SA": sa, "unit": lower.get("unit", lower.get("units", ""))}
             points = [_point(row, names) for row in rows if sa in row.cells]
+            blank = [row.origin for row in rows if period in row.cells and sa not in row.cells]
+            if blank and len(columns) == 1:
+                table.warnings.append(f"{blank[0]} has a period but no spectral acceleration, and is passed over.")
             name = _joined(title, group, sa if len(columns) > 1 or not (title or group) else "")
             period_unit = _period_unit(period.partition(" [column")[0]) or "s"
             is_target = bool(re.match(r"target\b", sa.replace("_", " "), re.I))

@@ -13,6 +13,7 @@ from gmgm.errors import InputError, suggest
 from gmgm.files.settings import Name, Settings, lower_keys, parse_settings, read_toml
 
 FORMAT_VERSION = 1
+MAX_REGIONS, MAX_GMMS = 200, 2000
 _WEIGHT_ROUNDING = 1e-3  # three weights of 0.333 are meant as thirds
 
 
@@ -71,7 +72,10 @@ class Header(Settings):
     @model_validator(mode="after")
     def _one_whole_tree_for_each_region(self) -> Self:
         names = [region.name for region in self.regions]
-        if twice := [name for name, count in Counter(names).items() if count > 1]:
+        if len(names) > MAX_REGIONS or len(self.gmms) > MAX_GMMS:
+            raise ValueError(f"the limit is {MAX_REGIONS} regions and {MAX_GMMS:,} GMMs. Merge some of them.")
+        twice = [name for name, count in Counter(names).items() if count > 1]
+        if twice:
             raise ValueError(f"the region '{twice[0]}' is given twice. Remove one.")
         for (name, region), count in Counter((gmm.name, gmm.region) for gmm in self.gmms).items():
             if region not in names:

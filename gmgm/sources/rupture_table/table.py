@@ -6,20 +6,21 @@ Parquet or CSV file of rows, and optionally the writer's own hazard curves.
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
 from gmgm.errors import InputError, suggest
 from gmgm.files.atomic import sha256, staged_file, write_text
 from gmgm.files.tables import write_csv
 from gmgm.motions import G
 from gmgm.motions.tectonics import TECTONICS
+from gmgm.motions.units import unit_size
+from gmgm.sources.rupture_table import checks
 from gmgm.sources.rupture_table.header import (
     FORMAT_VERSION,
     GmmBranch,
@@ -36,11 +37,12 @@ from gmgm.warnings import CodedWarning
 __all__ = ["GmmBranch", "Region", "RuptureTable", "TableSite", "WriterCurve", "read_table", "write_table"]
 
 HEADER_NAME = "table.toml"
+MAX_SOURCES = 100_000
+MAX_CURVE_POINTS = 20_000
 _ROW_COLUMNS = {"annual_rate": ("rate",), "mw": ("mag",), "rrup_km": ("rrup",), "source": (), "region": (), "gmm": ()}
 _CURVE_COLUMNS = {"annual_rate": ("rate",), "measure": (), "level": ()}
 _LN_MEDIAN_RANGE = (-60.0, 12.0)
 _MAX_MEDIAN = 30 * G  # cm/s^2; no GMM comes near it, so a larger one is in the wrong unit or not a logarithm
-_RATE_MISMATCH = 0.01  # between the GMM branches of a source; rates rounded to three digits stay within it
 
 
 class WriterCurve(NamedTuple):
@@ -141,30 +143,29 @@ class RuptureTable:
         if name not in self.complete_measures:
             raise InputError(f"Not every GMM of the rupture table has {name}. {suggest(name, self.complete_measures)}")
         column = self.measures.index(name)
-        ln_median = self.ln_median[:, column].astype(float)
-        sigma = np.maximum(self.sigma[:, column].astype(float), 1e-12)  # a sigma of 0 makes a step at the median
-        cut = self.truncation or np.inf
+        ln_median, sigma = self.ln_median[:, column].astype(float), self.sigma[:, column].astype(float)
         weights = self.mean_rate
         rates = []
         for level in np.atleast_1d(levels):
-            epsilon = np.clip((np.log(level) - ln_median) / sigma, -cut, cut)
-            exceeds = (ndtr(-epsilon) - ndtr(-cut)) / (ndtr(cut) - ndtr(-cut))
-            rates.append(weights @ exceeds)
+            rates.append(weights @ checks.exceedance_probability(level, ln_median, sigma, self.truncation))
         return np.array(rates)
 
 
-def read_table(path: str | Path) -> RuptureTable:
+def read_table(path: str | Path, *, as_release_3: bool = False) -> RuptureTable:
     """Read a rupture table, and check it.
 
     Parameters
     ----------
     path : str or Path
         The table's TOML header, or the folder in which it is named table.toml.
+    as_release_3 : bool, default False
+        For the copy in a result of release 3 or earlier, which must give the rows that the result was drawn from. What
+        that release misread is then read in the same way, with a warning.
 
     Returns
     -------
     RuptureTable
-        In cm and s, whatever the unit of the files.
+        In cm and s, whatever the unit of the files. Its warnings are the header's, and those of the checks.
 
     Raises
     ------
@@ -178,9 +179,13 @@ def read_table(path: str | Path) -> RuptureTable:
         raise InputError(f"{path} is not the header of a rupture table. Give the TOML file that names it.")
     header = read_header(path)
     files = [path, *(path.with_name(name) for name in (header.rows, header.curves) if name)]
-    rows = Columns(files[1], _ROW_COLUMNS)
+    rows = Columns(files[1], _ROW_COLUMNS, as_release_3)
     gmm = _branch_of_each_row(rows, header, path)
     source, sources = rows.names("source")
+    if len(sources) > MAX_SOURCES:
+        raise InputError(
+            f"{files[1]} has more than the limit of {MAX_SOURCES:,} sources. Give groups of them one name."
+        )
     measures, ln_median, sigma = _predictions(rows, header, gmm)
     table = RuptureTable(
         site=header.site,
@@ -203,8 +208,21 @@ def read_table(path: str | Path) -> RuptureTable:
         files=tuple(files),
         checksum=hashlib.sha256(" ".join(sha256(file) for file in files).encode()).hexdigest(),
     )
-    _check_as_a_whole(table)
-    return table
+    checks.check_rates(table)
+    found = [
+        *rows.warnings,
+        *checks.check_medians(table, header.unit, rows.row_name, refuse=not as_release_3),
+        *checks.rows_twice(table),
+        *checks.against_curves(table),
+    ]
+    told = {warning.code for warning in table.warnings}  # a table that was written again has them in its header
+    if told & {
+        "differs-from-openquake",
+        "weights-by-period",
+        "table-unchecked",
+    }:  # `gmgm openquake` has said so already
+        told.add("curves-differ")
+    return replace(table, warnings=(*table.warnings, *(warning for warning in found if warning.code not in told)))
 
 
 def write_table(table: RuptureTable, path: str | Path, *, csv: bool = False) -> None:
@@ -259,7 +277,7 @@ def write_table(table: RuptureTable, path: str | Path, *, csv: bool = False) -> 
 
 
 def _to_cm(measure: str, unit: str) -> float:
-    return G if unit == "g" and measure != "PGV_raw" else 1.0
+    return 1.0 if measure == "PGV_raw" else unit_size(unit) or 1.0
 
 
 def _branch_of_each_row(rows: Columns, header: Header, path: Path) -> np.ndarray:
@@ -310,6 +328,8 @@ def _predictions(rows: Columns, header: Header, gmm: np.ndarray) -> tuple[tuple[
 
 def _writer_curves(path: Path, unit: str) -> dict[str, WriterCurve]:
     points = Columns(path, _CURVE_COLUMNS)
+    if len(points) > MAX_CURVE_POINTS:
+        raise InputError(f"{path} has more than the limit of {MAX_CURVE_POINTS:,} rows. Give fewer levels.")
     codes, names = points.names("measure")
     try:
         measure = np.array([standard_measure(name) for name in names])[codes]
@@ -328,29 +348,3 @@ def _writer_curves(path: Path, unit: str) -> dict[str, WriterCurve]:
             )
         curves[name] = WriterCurve(levels[rows] * _to_cm(name, unit), rates[rows])
     return curves
-
-
-def _check_as_a_whole(table: RuptureTable) -> None:
-    """Refuse what no single row shows: lost rows, rates that were already weighted, or no curve at all."""
-    path = table.files[1]
-    if not table.rate.any():
-        raise InputError(f"{path}: every annual_rate is 0, so the site has no hazard. Check the column.")
-    if not table.complete_measures:
-        raise InputError(f"{path} has no intensity measure that all its GMMs give. Give each of them PGA at least.")
-    if table.rates_depend_on_gmm:
-        return
-    totals = np.zeros((len(table.sources), len(table.gmms)))
-    np.add.at(totals, (table.source, table.gmm), table.rate)
-    for region in table.regions:
-        branches = np.flatnonzero([gmm.region == region.name for gmm in table.gmms])
-        rates = totals[:, branches]
-        unequal = np.flatnonzero(rates.min(axis=1) < (1 - _RATE_MISMATCH) * rates.max(axis=1))
-        if len(unequal):
-            of_source = rates[unequal[0]]
-            most, least = table.gmms[branches[of_source.argmax()]], table.gmms[branches[of_source.argmin()]]
-            raise InputError(
-                f"{path}: the source '{table.sources[unequal[0]]}' has an annual rate of {of_source.max():.4g} under "
-                f"'{most.name}' but {of_source.min():.4g} under '{least.name}'. Give every rupture under every GMM of "
-                "its region, and do not multiply its rate by the GMM's weight. If the rates are meant to differ, as "
-                f"in a sampled logic tree, put rates_depend_on_gmm = true in {table.files[0].name}."
-            )
