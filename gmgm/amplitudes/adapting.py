@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import torch
-from scipy import sparse
 
 from gmgm.amplitudes import terms
+from gmgm.amplitudes.effects import Effects
 from gmgm.amplitudes.regression import Regression
 from gmgm.amplitudes.traits import AMPLITUDES, TRAITS
 
@@ -31,7 +31,7 @@ _FILLING_STEPS = 60
 
 
 @dataclass(frozen=True)
-class Sample:
+class RegionRecords:
     """A row for each record. `values` are traits in their normal form, NaN where unknown. A station is "" if
     unknown."""
 
@@ -40,8 +40,8 @@ class Sample:
     events: np.ndarray
     stations: np.ndarray
 
-    def take(self, rows: np.ndarray) -> "Sample":
-        return Sample(self.scenarios[rows], self.values[rows], self.events[rows], self.stations[rows])
+    def take(self, rows: np.ndarray) -> "RegionRecords":
+        return RegionRecords(self.scenarios[rows], self.values[rows], self.events[rows], self.stations[rows])
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,20 @@ class Update:
     unexplained: float
 
 
-def adapt(parent: Regression, sample: Sample, station: str | None = None, unexplained: float = 1.0) -> Update:
-    """Update `parent`. `unexplained` is that of the update that made the parent, if one did."""
+def adapt(parent: Regression, sample: RegionRecords, station: str | None = None, unexplained: float = 1.0) -> Update:
+    """Update a regression by some records.
+
+    Parameters
+    ----------
+    parent
+        The regression to start from, which is left as it is.
+    sample
+        The records.
+    station
+        The code of the station whose own term the new regression is to hold, if any.
+    unexplained
+        That of the update that made the parent, if one did.
+    """
     parent, scenarios = copy.deepcopy(parent).cpu(), torch.tensor(sample.scenarios, dtype=torch.float32)
     unit = parent.latent_sigma(_TYPICAL)[0].double().numpy()  # residuals are measured in this
     sigma = parent.latent_sigma(scenarios).double().numpy()
@@ -77,9 +89,9 @@ def adapt(parent: Regression, sample: Sample, station: str | None = None, unexpl
 
     loadings = parent._residuals(_TYPICAL.expand(TRAITS, -1), torch.eye(TRAITS), None).double().numpy() / unit
     filled, known = _filled(system, before / unit, loadings.T @ loadings)
-    solution = system.solve(filled)
+    solution = system.effects.solve(filled)
     mean, prior = solution[:_KEPT] * unit, system.prior[:_KEPT]
-    explained = np.diag(prior) - system.covariance[:_KEPT, :_KEPT]
+    explained = np.diag(prior) - system.effects.shared_covariance
     ratio = np.sqrt(1 - known * system.share_of(explained))
 
     adapted = copy.deepcopy(parent)
@@ -89,7 +101,7 @@ def adapt(parent: Regression, sample: Sample, station: str | None = None, unexpl
         adapted.member_slopes += adapted.slopes - parent.slopes
     _scale_scatter(adapted, ratio)
 
-    shift, shares = system.held_out(filled, solution)
+    shift, shares = system.held_out(filled)
     variances = prior[:, None] - known * np.diag(explained)[:, None]
     return Update(
         adapted,
@@ -111,7 +123,7 @@ class _System:
     def __init__(
         self,
         x: np.ndarray,
-        sample: Sample,
+        sample: RegionRecords,
         station: str | None,
         scale: np.ndarray,
         unit: np.ndarray,
@@ -128,17 +140,12 @@ class _System:
         self.kept = np.column_stack([x[:, _COLUMNS] - _CENTRES, self.is_station])
         codes = pd.Series(np.where(self.is_station, "", sample.stations))
         repeated = pd.factorize(codes.where((codes != "") & codes.duplicated(keep=False)))[0]
-        effects = [_indicators(self.events), _indicators(repeated)]
-        self.design = sparse.hstack([sparse.csr_array(self.kept), *effects], format="csr")
-        self.prior = np.r_[region, of_station, [of_event] * effects[0].shape[1], [of_station] * effects[1].shape[1]]
+        counts = self.events.max(initial=-1) + 1, repeated.max(initial=-1) + 1
+        self.prior = np.r_[region, of_station, np.repeat([of_event, of_station], counts)]
         # A station with one record cannot be told from the remainder, and is part of it.
         remainder = np.maximum(scale**2 - region[0] - of_station - of_event, _LEAST_REMAINDER * scale**2)
         self.noise = remainder + of_station * ((repeated < 0) & ~self.is_station)
-        self.weighted = sparse.csr_array(self.design.T.multiply(1 / self.noise))
-        self.covariance = np.linalg.inv((self.weighted @ self.design).toarray() + np.diag(1 / self.prior))
-
-    def solve(self, residuals: np.ndarray) -> np.ndarray:
-        return np.asarray(self.covariance @ (self.weighted @ residuals))
+        self.effects = Effects(self.kept, self.events, repeated, self.prior, self.noise)
 
     def share_of(self, explained: np.ndarray) -> float:
         """The variance that the records explain at their own scenarios, less what the slopes leave open there."""
@@ -149,42 +156,35 @@ class _System:
         left = np.einsum("ij,jk,ik->i", rows, np.diag(prior) - explained, rows).mean()
         return float(max(prior[0] + self.has_station * prior[-1] - left, 0))
 
-    def held_out(self, residuals: np.ndarray, solution: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def held_out(self, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each record's shift, and the share of its variance that is explained, by the other earthquakes alone."""
-        shifts, shares = np.zeros_like(residuals), np.zeros(len(residuals))
-        for rows in pd.Series(self.events).groupby(self.events).indices.values():
-            design = self.design[rows]
-            gains = design @ self.covariance
-            inner = np.diag(self.noise[rows]) - design @ gains.T
-            weights = np.linalg.solve(inner, gains[:, :_KEPT]).T
-            shifts[rows] = self.kept[rows] @ (solution[:_KEPT] - weights @ (residuals[rows] - design @ solution))
-            covariance = self.covariance[:_KEPT, :_KEPT] + weights @ gains[:, :_KEPT]
-            left = np.einsum("ij,jk,ik->i", self.kept[rows], covariance, self.kept[rows])
-            shares[rows] = (self.prior[0] + self.is_station[rows] * self.prior[_KEPT - 1] - left).clip(0)
-        return shifts, shares
-
-
-def _indicators(groups: np.ndarray) -> sparse.csr_array:
-    """(records, groups), with no entry for a group below zero."""
-    rows = np.flatnonzero(groups >= 0)
-    return sparse.csr_array((np.ones(len(rows)), (rows, groups[rows])), shape=(len(groups), groups.max(initial=-1) + 1))
+        shifts, left = np.zeros_like(residuals), np.zeros(len(residuals))
+        for rows, means, covariance in self.effects.without_each_earthquake(residuals):
+            kept = self.kept[rows]
+            shifts[rows] = kept @ means
+            left[rows] = ((kept @ covariance) * kept).sum(axis=1)
+        return shifts, (self.prior[0] + self.is_station * self.prior[_KEPT - 1] - left).clip(0)
 
 
 def _filled(system: _System, residuals: np.ndarray, correlation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The residuals with each gap at its expectation, and for each trait the share of its variance that is seen."""
     gaps, seen = np.isnan(residuals), np.ones_like(residuals)
     filled, patterns = np.where(gaps, 0, residuals), []
-    for gap in np.unique(gaps[gaps.any(axis=1)], axis=0):
-        rows = np.flatnonzero((gaps == gap).all(axis=1))
+    alike = [row.tobytes() for row in gaps]
+    for rows in pd.Series(alike).groupby(pd.factorize(np.array(alike, object))[0]).indices.values():
+        gap = gaps[rows[0]]
+        if not gap.any():
+            continue
         given = correlation[np.ix_(~gap, ~gap)] + 1e-3 * np.eye((~gap).sum())
         weights = np.linalg.solve(given, correlation[np.ix_(~gap, gap)])
         seen[np.ix_(rows, gap)] = (weights * correlation[np.ix_(~gap, gap)]).sum(axis=0)
         patterns.append((rows, gap, weights))
     fitted = np.zeros_like(filled)
     for _ in range(_FILLING_STEPS if patterns else 0):
+        remainder = filled - fitted
         for rows, gap, weights in patterns:
-            filled[np.ix_(rows, gap)] = fitted[np.ix_(rows, gap)] + (filled - fitted)[np.ix_(rows, ~gap)] @ weights
-        fitted = system.design @ system.solve(filled)
+            filled[rows[:, None], gap] = fitted[rows][:, gap] + remainder[rows][:, ~gap] @ weights
+        fitted = system.effects.design @ system.effects.solve(filled)
     return filled, seen.mean(axis=0) if len(seen) else np.ones(TRAITS)
 
 
@@ -215,7 +215,7 @@ def _member_changes(
         drawn = np.sqrt(system.prior)[:, None] * rng.standard_normal((len(system.prior), TRAITS)) @ loadings
         drawn[: len(REGION)] = 0
         noise = np.sqrt(system.noise)[:, None] * rng.standard_normal((len(x), TRAITS)) @ loadings
-        update = system.solve(x @ deviation / unit + system.design @ drawn + noise)
+        update = system.effects.solve(x @ deviation / unit + system.effects.design @ drawn + noise)
         changes.append(_as_slopes((drawn[:_KEPT] - known * update[:_KEPT]) * unit, parent, station))
     return torch.stack(changes)
 

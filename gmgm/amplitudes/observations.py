@@ -1,11 +1,13 @@
 """What the regression is fitted to: the traits of a dataset's records, joined to a flatfile's rows."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import torch
+from scipy.spatial import KDTree
 from scipy.special import logit
 
 from gmgm.amplitudes.traits import (
@@ -132,34 +134,52 @@ def matching_rows(records: pd.DataFrame, flatfile: pd.DataFrame) -> np.ndarray:
         same = (found >= 0) & (abs(flatfile["mw"].to_numpy()[found] - records["mw"].to_numpy()) < 0.35)
         rows[same] = found[same]
     ours, theirs = (table[_SCENARIO].to_numpy(float) for table in (records, flatfile))
-    their_events = pd.factorize(flatfile["event"].astype(str))[0]
+    others = _Earthquakes(theirs, pd.factorize(flatfile["event"].astype(str))[0])
+    taken = np.zeros(len(flatfile) + 1, bool)  # the last stands for -1
+    taken[rows] = True
     for fellows in records.groupby(records["event"].astype(str).to_numpy()).indices.values():
         if (rows[fellows] < 0).any():
-            near = _rows_of_one_earthquake(ours[fellows], theirs, their_events)
-            rows[fellows] = np.where((rows[fellows] < 0) & ~np.isin(near, rows), near, rows[fellows])
+            near = _rows_of_one_earthquake(ours[fellows], others)
+            rows[fellows] = np.where((rows[fellows] < 0) & ~taken[near], near, rows[fellows])
+            taken[rows[fellows]] = True
     return rows
 
 
-def _rows_of_one_earthquake(ours: np.ndarray, theirs: np.ndarray, their_events: np.ndarray) -> np.ndarray:
+class _Earthquakes:
+    """A flatfile's rows, indexed by their place and by their earthquake."""
+
+    def __init__(self, scenarios: np.ndarray, events: np.ndarray) -> None:
+        self.mw, self.places, self.events = scenarios[:, 0], _places(scenarios), events
+        self.tree = KDTree(self.places)
+        self.rows = pd.Series(events).groupby(events).indices
+
+
+def _places(scenarios: np.ndarray) -> np.ndarray:
+    """ln of Rrup, with a floor, and of Vs30."""
+    return np.asarray(np.log(scenarios[:, 1:] + [_NEAR_KM, 0]))
+
+
+def _rows_of_one_earthquake(ours: np.ndarray, theirs: _Earthquakes) -> np.ndarray:
     """Providers differ a little in Mw, Rrup and Vs30. One record may then match by chance, but seldom most of them."""
-    rows, alike = np.full(len(ours), -1), np.flatnonzero(abs(theirs[:, 0] - np.median(ours[:, 0])) <= _MW_APART)
+    rows, mw, places = np.full(len(ours), -1), np.median(ours[:, 0]), _places(ours)
     tolerance = _APART if len(ours) >= _FEWEST_FELLOWS else _APART / 10
-    places = [np.log(each[:, 1:] + [_NEAR_KM, 0]) for each in (ours, theirs[alike])]
-    gaps = abs(places[0][:, None] - places[1]).max(axis=2)
-    mine, other = np.nonzero(gaps <= tolerance)
-    if not len(mine):
+    votes: Counter[int] = Counter()
+    for near in theirs.tree.query_ball_point(places, tolerance, p=np.inf):
+        votes.update(set(theirs.events[near][abs(theirs.mw[near] - mw) <= _MW_APART].tolist()))
+    if not votes:
         return rows
-    votes = np.bincount(np.unique(np.c_[their_events[alike[other]], mine], axis=0)[:, 0])
+    event = max(sorted(votes), key=votes.__getitem__)
+    candidates = theirs.rows[event][abs(theirs.mw[theirs.rows[event]] - mw) <= _MW_APART]
     # A large earthquake matches some records by chance. Those that match with another's Vs30 show how many.
-    candidates = their_events[alike] == votes.argmax()
-    shuffled = np.c_[places[0][:, 0], np.roll(places[0][:, 1], 1)]
-    by_chance = (abs(shuffled[:, None] - places[1][candidates]).max(axis=2) <= tolerance).any(axis=1)
-    by_chance &= shuffled[:, 1] != places[0][:, 1]
-    if votes.max() - by_chance.sum() >= max(min(len(ours), _FEWEST_FELLOWS), min(len(ours), candidates.sum()) / 2):
-        gaps = np.where(candidates, gaps, np.inf)
+    shuffled = np.c_[places[:, 0], np.roll(places[:, 1], 1)]
+    by_chance = (abs(shuffled[:, None] - theirs.places[candidates]).max(axis=2) <= tolerance).any(axis=1)
+    by_chance &= shuffled[:, 1] != places[:, 1]
+    if votes[event] - by_chance.sum() >= max(min(len(ours), _FEWEST_FELLOWS), min(len(ours), len(candidates)) / 2):
+        gaps = abs(places[:, None] - theirs.places[candidates]).max(axis=2)
         for record in np.argsort(gaps.min(axis=1)):
-            if gaps[record, nearest := gaps[record].argmin()] <= tolerance:
-                rows[record], gaps[:, nearest] = alike[nearest], np.inf
+            nearest = gaps[record].argmin()
+            if gaps[record, nearest] <= tolerance:
+                rows[record], gaps[:, nearest] = candidates[nearest], np.inf
     return rows
 
 
@@ -185,7 +205,8 @@ def _traits_of(flatfile: pd.DataFrame) -> np.ndarray:
 
 def _ln_spectra(flatfile: pd.DataFrame, suffix: str) -> np.ndarray:
     """At PERIODS. One that the flatfile has no column for is interpolated, if it has one near on each side."""
-    named = {float(m[1]): name for name in flatfile if (m := re.fullmatch(rf"SA\(([\d.]+)\){suffix}", str(name)))}
+    matches = [re.fullmatch(rf"SA\(([\d.]+)\){suffix}", str(name)) for name in flatfile]
+    named = {float(match[1]): match[0] for match in matches if match}
     columns = {period: np.log(flatfile[name].where(flatfile[name] > 0).to_numpy()) for period, name in named.items()}
     out = np.full((len(flatfile), len(PERIODS)), np.nan)
     for k, period in enumerate(PERIODS):

@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,47 +10,62 @@ import numpy as np
 import pandas as pd
 
 from gmgm.amplitudes import adapting
-from gmgm.amplitudes.adapting import REGION, Sample, Update
+from gmgm.amplitudes.adapting import REGION, RegionRecords, Update
 from gmgm.amplitudes.observations import flatfile_values, tectonics_of
 from gmgm.amplitudes.traits import AMPLITUDES, NAMES, PEAK_NAMES
 from gmgm.datasets import SCENARIO, Flatfile, Prepared
 from gmgm.errors import InputError, option, suggest
+from gmgm.experiments import seen
 from gmgm.models.card import Parent
 from gmgm.models.model import Model
 from gmgm.models.triaxial.generator import TriaxialGenerator
 from gmgm.models.triaxial.learning import measured_values
+from gmgm.motions.plausibility import GroundMotionTable, sound_rows
 from gmgm.motions.tectonics import SUBDUCTION, TECTONICS
 
 TERMS = (*REGION, "station")
 SHOWN = [NAMES[k] for k in AMPLITUDES]
 _BEYOND_MW, _BEYOND_DISTANCE = 0.5, 1.25  # how far past the parent's range a record may lie
 _FEWEST_TO_JUDGE = 3  # earthquakes
+MAX_RECORDS = 500_000
 
 
 @dataclass(frozen=True)
 class OwnRecords:
-    """`table` has event, station, source_type and the scenario of each row of `values`, the traits' normal form."""
+    """`table` has event, station, source_type and the scenario of each row of `values`, the traits' normal form.
+
+    `warnings` have been issued already. `unused` are the headings of a flatfile's other columns.
+    """
 
     table: pd.DataFrame
     values: np.ndarray
     name: str
     checksum: str
+    warnings: tuple[str, ...] = ()
+    unused: tuple[str, ...] = ()
 
     @classmethod
     def of_flatfile(cls, flatfile: Flatfile) -> "OwnRecords":
-        return cls(flatfile.table, flatfile_values(flatfile.table), flatfile.name, flatfile.checksum)
+        values = flatfile_values(flatfile.table)
+        return cls(flatfile.table, values, flatfile.name, flatfile.checksum, flatfile.warnings, flatfile.unused)
 
     @classmethod
     def of_dataset(cls, data: Prepared, model: Model) -> "OwnRecords":
         values = measured_values(generator_of(model), data.motions, data.records)
-        return cls(data.records, values, data.name, data.checksum)
+        return _plausible(cls(data.records, values, data.name, data.checksum))
 
-    def sample(self) -> Sample:
+    def sample(self) -> RegionRecords:
         texts = (self.table[name].fillna("").astype(str).to_numpy(object) for name in ("event", "station"))
-        return Sample(self.table[SCENARIO].to_numpy(float), self.values, *texts)
+        return RegionRecords(self.table[SCENARIO].to_numpy(float), self.values, *texts)
 
     def take(self, rows: np.ndarray) -> "OwnRecords":
         return replace(self, table=self.table[rows].reset_index(drop=True), values=self.values[rows])
+
+    def warned(self, texts: Sequence[str]) -> "OwnRecords":
+        """With further warnings, which are issued."""
+        for text in texts:
+            warnings.warn(str(text), stacklevel=2)
+        return replace(self, warnings=(*self.warnings, *texts))
 
 
 @dataclass(frozen=True)
@@ -72,21 +88,23 @@ def generator_of(model: Model) -> TriaxialGenerator:
 
 
 def adapt(parent: Model, records: OwnRecords, station: str | None) -> Adapted:
+    """A copy of `parent` whose amplitudes are updated by `records`, and hold the term of `station` if one is named."""
     generator, earlier = copy.deepcopy(generator_of(parent)).cpu(), parent.card.adaptation
     if earlier.get("station") or earlier.get("data", {}).get("checksum") == records.checksum:
-        seen = f"station {earlier['station']['code']}" if earlier.get("station") else "these very records"
+        what = f"station {earlier['station']['code']}" if earlier.get("station") else "these very records"
         raise InputError(
-            f"{parent.name} is already adapted to {seen}, and its scatter would shrink twice. Adapt the model that "
+            f"{parent.name} is already adapted to {what}, and its scatter would shrink twice. Adapt the model that "
             "it was made from, with all your records."
         )
     records = _usable(records, parent)
     code = None if station is None else _station_code(records, station)
     update = adapting.adapt(generator.regression, records.sample(), code, earlier.get("unexplained", 1.0))
     generator.regression = update.regression
+    earthquakes = sorted({*seen.fingerprints(records.table), *earlier.get("seen", "").split()})
     card = parent.card.model_copy(
         update={
             "lineage": (*parent.card.lineage, Parent("adapted", parent.name, parent.card.checksum)),
-            "adaptation": summary(records, update, code),
+            "adaptation": summary(records, update, code) | {"seen": " ".join(earthquakes)},
             "weaknesses": (*parent.card.weaknesses, _SCORES_ARE_THE_PARENTS) if not earlier else parent.card.weaknesses,
         }
     )
@@ -191,6 +209,22 @@ def _usable(records: OwnRecords, parent: Model) -> OwnRecords:
     said = "; ".join(f"{rows.sum():,} {reason}" for reason, rows in reasons.items() if rows.any())
     if unusable.all():
         raise InputError(f"{records.name} has no record to adapt to: {said or 'it is empty'}. Give other records.")
-    if said:
-        warnings.warn(f"{unusable.sum():,} of the records of {records.name} are left out: {said}.", stacklevel=4)
-    return records.take(~unusable)
+    if len(table) - unusable.sum() > MAX_RECORDS:
+        raise InputError(f"{records.name} has more than the limit of {MAX_RECORDS:,} records. Adapt to fewer.")
+    left_out = [f"{unusable.sum():,} of the records of {records.name} are left out: {said}."] if said else []
+    return records.take(~unusable).warned(left_out)
+
+
+def _plausible(records: OwnRecords) -> OwnRecords:
+    """A dataset's records, through the test that a flatfile's pass as they are read."""
+    table = records.table
+    amplitudes = GroundMotionTable(
+        records.name,
+        {NAMES[k]: records.values[:, k] for k in AMPLITUDES},
+        *table[SCENARIO].to_numpy(float).T,
+        tectonics=tectonics_of(table),
+        row_name=lambda row: f"record {table['record'].iloc[row]}",
+        remedy="Check the unit in which the record files were read.",
+    )
+    sound, warned = sound_rows(amplitudes)
+    return records.take(sound).warned(warned)

@@ -19,13 +19,22 @@ _TITLES = {
 _SPECTRUM = [k for k in AMPLITUDES if k >= SPECTRUM.start]
 _PERIODS = [PERIODS[k - SPECTRUM.start] for k in _SPECTRUM]
 _Z_95 = 1.645
+NAME_TO_COME = "(name-of-the-new-version)"  # stands in a page until its model is registered
+_OPENING = b"<p>The amplitudes of <code>"  # of every release's page
+
+
+def is_adaptation_page(path: Path) -> bool:
+    """Whether a file is a page that `write_adaptation` wrote."""
+    with path.open("rb") as stream:
+        return _OPENING in stream.read(1_000_000)
 
 
 def write_adaptation(adapted: Adapted, name: str, path: Path) -> None:
+    """Write the page of an adapted model, which is called `name`, to the file `path`."""
     card = adapted.model.card
     with style():
         figures = {"terms": _terms(adapted), "periods": _by_period(adapted), "scenarios": _by_scenario(adapted)}
-        warnings = card.run_warnings(name)
+        warnings = [*adapted.records.warnings, *card.run_warnings(name)]
         write_page(
             path, "adaptation.html", name=name, parent=card.lineage[-1], a=card.adaptation, warnings=warnings, **figures
         )
@@ -34,7 +43,8 @@ def write_adaptation(adapted: Adapted, name: str, path: Path) -> None:
 def _terms(adapted: Adapted) -> Figure:
     shown, update = list(adapted.model.card.adaptation["moved"]), adapted.update
     figure = Figure(figsize=(11, 3))
-    for axis, term in zip(axes := figure.subplots(1, len(shown), sharey=True), shown, strict=True):
+    axes = figure.subplots(1, len(shown), sharey=True)
+    for axis, term in zip(axes, shown, strict=True):
         mean, sd, prior = (values[TERMS.index(term), _SPECTRUM] for values in (update.mean, update.sd, update.prior_sd))
         axis.fill_between(_PERIODS, -_Z_95 * prior, _Z_95 * prior, color="0.9", label="Before the records, 90%")
         axis.fill_between(_PERIODS, mean - _Z_95 * sd, mean + _Z_95 * sd, alpha=0.3, label="After them, 90%")

@@ -7,7 +7,7 @@ import torch
 
 import gmgm
 from gmgm.amplitudes import terms
-from gmgm.amplitudes.adapting import Sample, adapt
+from gmgm.amplitudes.adapting import RegionRecords, adapt
 from gmgm.amplitudes.traits import NAMES, TRAITS
 
 MODEL, COLUMN = "cs-gmgm-3c@recommended", NAMES.index("SA(1.0)")
@@ -37,7 +37,7 @@ def invented(parent, seed, earthquakes, stations=4, region=None, own=None):
     )
     values = np.full((len(event), TRAITS), np.nan)
     values[:, COLUMN] = terms.compressed(latent, parent.compression.double())[:, COLUMN]
-    return Sample(scenarios, values, event, station.astype(str).astype(object)), constant, of_station[0]
+    return RegionRecords(scenarios, values, event, station.astype(str).astype(object)), constant, of_station[0]
 
 
 @pytest.mark.parametrize("earthquakes", [1, 5, 30])
