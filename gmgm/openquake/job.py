@@ -11,6 +11,7 @@ from gmgm.openquake.converting import one_line
 from gmgm.sources.rupture_table.table import HEADER_NAME, RuptureTable
 
 MODEL = "cs-gmgm-3c@recommended"
+_LONGEST_YEARS = 100  # an event-based job may have millions, in which every level of design is exceeded
 _DEFAULT_PERIODS = (0.1, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0)
 
 
@@ -37,6 +38,7 @@ def job_text(answer: Mapping[str, Any], table: RuptureTable) -> str:
     years = answer["years"]
     poes = [poe for poe in answer["poes"] if 0 < poe < 1]
     if not poes:
+        years = years if years <= _LONGEST_YEARS else 50.0
         poes = [float(f"{1 - (1 - poe) ** (years / 50):.6g}") for poe in (0.1, 0.02)]
     reachable = [poe for poe in poes if -np.log1p(-poe) < 0.9 * years * table.mean_rate.sum()]
     sampling = "waveforms = 4000"
