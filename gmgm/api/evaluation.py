@@ -17,7 +17,7 @@ from gmgm.experiments.evaluation.comparison import RECORDS, Comparison
 from gmgm.experiments.evaluation.contest import compare
 from gmgm.experiments.evaluation.entrants import Entrant, Foreign, Trained, UnderGmm
 from gmgm.experiments.evaluation.stored import Stored, holds_waveforms, scenario_list
-from gmgm.files.atomic import refuse_existing
+from gmgm.files.atomic import refuse_existing, refuse_unwritable
 from gmgm.files.tables import write_csv
 from gmgm.models.card import CARD
 from gmgm.models.matched import MatchedModel
@@ -115,6 +115,7 @@ def evaluate(
     seed, folders = checked_seed(seed) or 0, listed(data)
     for file in _FILES if out is not None else ():
         refuse_existing(Path(str(out), file), overwrite)
+        refuse_unwritable(Path(str(out), file))
     store.client()  # a store that cannot be reached should stop this now, and not after the work
     named = by_name(models)
     if not named:

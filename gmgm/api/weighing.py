@@ -19,7 +19,7 @@ from gmgm.experiments.weighing import observed as observing
 from gmgm.experiments.weighing.candidates import Candidate, as_toml, branches_of
 from gmgm.experiments.weighing.observed import Observed
 from gmgm.experiments.weighing.weights import chosen_records, weights_of
-from gmgm.files.atomic import refuse_existing, write_text
+from gmgm.files.atomic import refuse_existing, refuse_unwritable, write_text
 from gmgm.files.tables import write_csv
 from gmgm.gmm import GMMS, Gmm, get_gmm, gmm_names
 from gmgm.models.matched import MatchedModel
@@ -118,6 +118,7 @@ def weigh(
         raise InputError(f"Give from 2 to {_MOST_MODELS} different models to weigh, not {len(named)}.")
     for file in _FILES if out is not None else ():
         refuse_existing(Path(str(out), file), overwrite)
+        refuse_unwritable(Path(str(out), file))
     asked = None
     if measures is not None:
         asked = observing.checked_measures(split_names(measures) if isinstance(measures, str) else measures)

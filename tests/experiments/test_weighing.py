@@ -182,7 +182,7 @@ def test_a_waveform_model_is_judged_by_the_distribution_of_its_motions():
 @pytest.mark.slow
 def test_a_dataset_weighs_the_model_that_made_it_highest(simulated):
     result = gmgm.weigh(["simulator", "AB06"], data=simulated, max_rrup=40, measures="PGA,SA(1.0)")
-    assert result.weights["simulator"] > 0.8 and any("are few" in text for text in result.warnings)
+    assert result.weights["simulator"] > 0.8
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,7 @@ _RESAMPLES = 20
 _STRONG = ("PGA", "SA(0.2)", "SA(1.0)")
 _STRONGEST_SHARES = (0.1, 0.03, 0.01)  # of the records, which exceed the levels at which they are counted
 _LONE_BEYOND_KM = 20.0
-_OUTLIER_SIGMAS = 4.0  # of the records, above their median for the scenario
+_LN_OUTLIER = np.log(20)  # above the records' median for the scenario: about four standard deviations
 _PART = 500  # motions made at once
 
 
@@ -269,12 +269,11 @@ class Evaluator:
     def _outliers(self, ln_records: np.ndarray, ln_draws: np.ndarray) -> float:
         """The misfit of single motions that are far too strong, which hardly move a mean but would rule a hazard."""
         columns = [MEASURES.index(name) for name in HEADLINE[:-1]]
-        real, made = (
-            np.nan_to_num(self.reference.standardised(self.rows, values)[..., columns]).max(axis=-1)
-            for values in (ln_records, ln_draws)
-        )
-        limit = max(_OUTLIER_SIGMAS, real.max())
-        return outlier_misfit(real > limit, made > limit)
+        real, made = (self.reference.residuals(self.rows, values)[..., columns] for values in (ln_records, ln_draws))
+        # The median is that of a plain regression, which may be far off where records are few. So a motion must stand
+        # far above its own record too.
+        outliers = (made > _LN_OUTLIER) & (made > real + _LN_OUTLIER)
+        return outlier_misfit((real > _LN_OUTLIER).any(axis=-1), outliers.any(axis=-1))
 
     def _lone_peaks(self, envelopes: np.ndarray) -> dict[str, float]:
         lone = envelopes[:, self.records["rrup"].to_numpy() > _LONE_BEYOND_KM, 0] > np.log(LONE_PEAK)

@@ -62,9 +62,9 @@ class Baseline:
         variances, axes = np.linalg.eigh(np.cov(whole.T))
         return cls(slopes, scatter, axes / np.sqrt(variances + _LEAST_VARIANCE))
 
-    def standardised(self, ln_values: np.ndarray, records: pd.DataFrame) -> np.ndarray:
-        """The residuals of ln MEASURES (..., records, MEASURES), in units of the training records' scatter."""
-        return np.asarray((ln_values - scenario_terms(records) @ self.slopes) / self.scatter)
+    def residuals(self, ln_values: np.ndarray, records: pd.DataFrame) -> np.ndarray:
+        """ln MEASURES (..., records, MEASURES) less the regression's value for each record."""
+        return np.asarray(ln_values - scenario_terms(records) @ self.slopes)
 
     def misfits(
         self, ln_records: np.ndarray, ln_draws: np.ndarray, known: np.ndarray, records: pd.DataFrame

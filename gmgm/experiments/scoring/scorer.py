@@ -71,9 +71,9 @@ class Reference:
         records = self.records.iloc[rows]
         return self._baseline.misfits(self.ln_measures(rows), ln_draws, answerable(records, components), records)
 
-    def standardised(self, rows: np.ndarray, ln_values: np.ndarray) -> np.ndarray:
-        """ln MEASURES (..., rows, MEASURES) about the training records' median, in units of their scatter."""
-        return self._baseline.standardised(ln_values, self.records.iloc[rows])
+    def residuals(self, rows: np.ndarray, ln_values: np.ndarray) -> np.ndarray:
+        """ln MEASURES (..., rows, MEASURES) less the training records' ln median for each scenario."""
+        return self._baseline.residuals(ln_values, self.records.iloc[rows])
 
     @cached_property
     def _scale(self) -> tuple[np.ndarray, np.ndarray, float]:
