@@ -9,6 +9,7 @@ import pandas as pd
 from gmgm.demands.answers import Answers
 from gmgm.demands.tables import FEW_EXCEEDANCES
 from gmgm.files.tables import write_csv
+from gmgm.files.text import plain
 from gmgm.hazard.curves.curve import FEW
 from gmgm.hazard.exports.intensity import number_reaching
 from gmgm.hazard.exports.pelicun import write_sample
@@ -16,7 +17,7 @@ from gmgm.hazard.exports.population import equally_likely
 from gmgm.structures.pelicun import QUANTITIES, pelicun_unit
 
 _ROWS = 1000
-_NAME = re.compile(r"(?:1-)?(([A-Z]{2,4})-\d+-\d+)(?:\s*\(.*\)|\s*\[.*\])?")  # type, location, direction
+_NAME = re.compile(r"(?:1-)?(([A-Za-z]{2,4})-\d+-\d+)(?:\s*\(.*\)|\s*\[.*\])?")  # type, location, direction
 _EXAMPLES = {"ratio": "rad", "acceleration": "g", "velocity": "m/s", "length": "m"}
 _LARGEST_MEDIAN_RATIO = 0.15  # half of the standing structures never drift by more
 
@@ -63,11 +64,11 @@ def _columns(answers: Answers) -> tuple[dict[str, tuple[str, np.ndarray]], list[
     """The unit and the values of each of pelicun's columns, and the warnings."""
     columns, warnings = {}, []
     for name, typed in answers.responses.units.items():
-        match = _NAME.fullmatch(name)
-        if not match:
+        match = _NAME.fullmatch(plain(name))
+        if not match or not (match[2].isupper() or match[2].upper() in QUANTITIES):
             continue
-        demand, demand_type = match.groups()
-        stated = typed or name[match.end(1) :].strip("()[] ")
+        demand, demand_type = match[1].upper(), match[2].upper()
+        stated = typed or plain(name)[match.end(1) :].strip("()[] ")
         values = answers.responses.values[name].to_numpy()[answers.used]
         found = pelicun_unit(demand_type, stated)
         example = _EXAMPLES[QUANTITIES.get(demand_type, "length")]

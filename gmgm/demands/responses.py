@@ -10,7 +10,7 @@ import pandas as pd
 
 from gmgm.demands.screening import diverged, question_of_diverged, refuse_flags, wrong_scale
 from gmgm.errors import InputError
-from gmgm.files.tables import Row, parse_table
+from gmgm.files.tables import Row, Table, find_table
 from gmgm.files.text import plain
 
 FAILED = ("collapse", "unrelated")  # what a failed or missing analysis may be said to mean
@@ -50,7 +50,7 @@ class ResponseTable:
     failed: np.ndarray
     marks_collapse: bool  # whether the table speaks of collapse at all
     units: dict[str, str]
-    ignored: list[str]  # columns of text
+    ignored: list[str]  # columns of text, and empty ones
 
 
 def read_responses(content: bytes, origin: str, motions: pd.DataFrame, failed: str | None) -> ResponseTable:
@@ -67,7 +67,9 @@ def read_responses(content: bytes, origin: str, motions: pd.DataFrame, failed: s
     """
     if failed not in (None, *FAILED):
         raise InputError(f"--failed is '{failed}'. Give {' or '.join(FAILED)}.")
-    rows = _rows(content, origin)
+    table = _table(content, origin)
+    table.warn()
+    rows = table.rows
     stated = [row for row in rows if row.cells.get("motion", "").casefold() in ("unit", "units")]
     rows = [row for row in rows if row not in stated]
     places = _places(rows, motions)
@@ -99,7 +101,8 @@ def read_responses(content: bytes, origin: str, motions: pd.DataFrame, failed: s
     broken, values[absurd] = broken | absurd, np.nan
     if failed == "collapse":
         collapsed |= broken
-    ignored = [name for name in others if name not in names]
+    blank = [name for name in table.headings if name and name not in headings and name not in _COLUMNS]
+    ignored = [name for name in others + blank if name not in names and not _NOT_RESPONSES.fullmatch(name)]
     return ResponseTable(pd.DataFrame(values, columns=names), collapsed, broken, bool(marks_collapse), units, ignored)
 
 
@@ -109,17 +112,18 @@ def named(numbers: Sequence[int] | pd.Series) -> str:
 
 
 def _unit_in(heading: str) -> str:
-    match = _UNIT.fullmatch(heading)
+    match = _UNIT.fullmatch(heading) or _UNIT.fullmatch(plain(heading))
     return match[match.lastindex or 1] if match else ""
 
 
-def _rows(content: bytes, origin: str) -> list[Row]:
+def _table(content: bytes, origin: str) -> Table:
     """Read twice: once the responses' names are known, a doubled one and their decimal mark can be told."""
-    found = {name for row in parse_table(content, origin, _COLUMNS, "motion") for name in row.cells} - set(_COLUMNS)
+    rows = find_table(content, origin, _COLUMNS, "motion").rows
+    found = {name for row in rows for name in row.cells} - set(_COLUMNS)
     bare = {name: re.sub(r"[\W_]+", "", plain(name).casefold()) for name in found}
     counts = Counter(bare.values())  # SA(1.0) and SA(10) differ only in what a match of headings leaves out
     responses: dict[str, list[str]] = {name: [] for name in sorted(found) if bare[name] and counts[bare[name]] == 1}
-    return parse_table(content, origin, _COLUMNS | responses, "motion")
+    return find_table(content, origin, _COLUMNS | responses, "motion")
 
 
 def _places(rows: list[Row], motions: pd.DataFrame) -> list[int]:

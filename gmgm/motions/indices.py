@@ -128,7 +128,7 @@ def displacements(acceleration: np.ndarray, dt: float) -> np.ndarray:
     dt
         The time step in s.
     """
-    moving = acceleration.any(axis=1)
+    moving = np.asarray(acceleration.any(axis=1))
     ends = moving.shape[1] - moving[:, ::-1].argmax(axis=1)
     within = np.arange(moving.shape[1]) < ends[:, None]
     return integrate(integrate(acceleration, dt), dt) * within[:, None]

@@ -34,6 +34,10 @@ def test_diverged_peaks_are_asked_about_and_then_counted_as_told(wild):
     assert list(read("collapse", x=peaks).collapsed) == list(peaks > 5)
 
 
+def test_an_empty_column_is_named():
+    assert read(drift=DRIFT, force=np.nan).ignored == ["force"]
+
+
 @pytest.mark.parametrize("heading", ["PID-1-1 (mrad)", "PID-1-1 (cm)"])
 def test_a_drift_in_a_smaller_unit_is_not_judged_as_a_ratio(heading):
     assert not read(**{heading: 0.04 * DRIFT / DRIFT.min()}).failed.any()

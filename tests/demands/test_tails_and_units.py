@@ -24,7 +24,7 @@ DEMANDS = [
     ("PFV-2-1 (cm/s)", 50, 0.5),
     ("PFV-3-1 (inps)", 10, 0.254),
     ("PFD-1-1 (in)", 10, 0.254),
-    ("PFD-2-1 (mm)", 10, 0.01),
+    ("pfd-2-1 \uff08mm\uff09", 10, 0.01),
     ("PID-1-1", 0.001, 0.001),
     ("PID-2-1 (%)", 0.1, 0.001),
     ("PID-3-1 (mrad)", 1, 0.001),
@@ -49,7 +49,7 @@ def in_many_units(exported, tmp_path_factory):
 def assert_in_metres(table):
     factor = table["PID-1-1"] / 0.001
     for heading, _, in_metres in DEMANDS:
-        np.testing.assert_allclose(table[heading[:7]], in_metres * factor, rtol=1e-5, err_msg=heading)
+        np.testing.assert_allclose(table[heading[:7].upper()], in_metres * factor, rtol=1e-5, err_msg=heading)
 
 
 def test_pelicun_is_given_only_units_that_it_knows(in_many_units):
