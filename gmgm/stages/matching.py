@@ -36,12 +36,14 @@ class MatchingSettings(Settings):
 
     steps: int = Field(default=2, ge=1, le=10)  # of Gauss and Newton's method
     tolerance: PositiveFloat = 0.08  # the misfit in ln SA that costs as much as one standard deviation of the prior
-    pga_weight: NonNegativeFloat = 1.0
-    pgv_weight: NonNegativeFloat = 0.5
+    pga_weight: NonNegativeFloat = 0.5
+    pgv_weight: NonNegativeFloat = 0.25
     stiff_weight: NonNegativeFloat = 0.4  # of SA below 0.1 s
     uncovered_weight: NonNegativeFloat = 0.3  # a factor on that of a measure which was filled in, not given
     most_gain: PositiveFloat = 2.0  # in ln, in one step
-    bend_weight: NonNegativeFloat = 0.0
+    crest_gain: NonNegativeFloat = 1.0  # the exponent of the highest peaks, for each unit of ln PGA that a filter misses
+    most_crest: float = Field(default=0.4, gt=0, lt=1)  # the limit of that exponent
+    crest_knee: PositiveFloat = 0.5  # the share of the highest peak above which it acts
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,22 +122,36 @@ class Matching:
         grid = grid_for(traces.shape[2])
         transforms, weights, freedoms = grid.transform(traces), self._weights(spectra), _freedoms(spectra.periods)
         stiffness = freedoms.T @ prior.precision
-        bends = np.diff(freedoms, axis=0)
-        penalty = stiffness @ freedoms + self.settings.bend_weight**2 * bends.T @ bends
+        penalty = stiffness @ freedoms
         for step in range(steps):
             if step:
                 traces = np.ascontiguousarray(grid.motions(transforms))
             power = grid.band_power(transforms)
-            misfits = weights * np.nan_to_num(spectra.ln_values - _ln_peaks(traces, spectra.periods))
-            slopes = weights[..., None] * (_slopes(grid, power, spectra.periods) @ freedoms)
+            misfits = np.nan_to_num(spectra.ln_values - _ln_peaks(traces, spectra.periods))
+            slopes = _slopes(grid, power, spectra.periods) @ freedoms
             departures = grid.ln_levels(power) - prior.mean
 
             # The gains g minimise |misfits - slopes @ g|^2 + (departures + g) @ precision @ (departures + g).
-            normal = slopes.mT @ slopes + penalty
-            right = slopes.mT @ misfits[..., None] - stiffness @ departures[..., None]
-            ln_gains = (freedoms @ np.linalg.solve(normal, right))[..., 0]
-            transforms *= grid.gains(_limited(ln_gains, self.settings.most_gain))
+            weighted = slopes.swapaxes(1, 2) * weights[:, None] ** 2
+            right = weighted @ misfits[..., None] - stiffness @ departures[..., None]
+            gains = np.linalg.solve(weighted @ slopes + penalty, right)
+            if step == steps - 2:  # the last step then mends what this does to the spectrum
+                pga_missed = (misfits[:, 0] - (slopes[:, :1] @ gains)[:, 0, 0]) * spectra.covered[:, 0]
+                transforms = grid.transform(self._with_crest(traces, pga_missed))
+            transforms *= grid.gains(_limited((freedoms @ gains)[..., 0], self.settings.most_gain))
         return grid.at_rest(transforms)
+
+    def _with_crest(self, traces: np.ndarray, pga_missed: np.ndarray) -> np.ndarray:
+        """The traces with their highest peaks a little higher or lower, which closes part of the gap in ln PGA.
+
+        No filter can do that. The curve is smooth and rises everywhere, so no peak is clipped and none changes rank.
+        """
+        settings = self.settings
+        exponents = settings.most_crest * np.tanh(settings.crest_gain * pga_missed / settings.most_crest)
+        squares = np.square(traces).sum(axis=1, keepdims=True)
+        squares /= settings.crest_knee**2 * squares.max(axis=2, keepdims=True) + np.float32(1e-30)
+        ln_gains = np.log(1 + squares * squares) * (exponents / 4).astype(np.float32)[:, None, None]
+        return np.asarray(traces * np.exp(ln_gains))
 
     def _weights(self, spectra: Spectra) -> np.ndarray:
         """(motions, peaks): 1 over the misfit in ln that costs as much as a standard deviation of the prior."""

@@ -73,7 +73,7 @@ class CalibratedGenerator(ScaledGenerator):
         """The networks take the whole batch, so that they round alike whichever `rows` are wanted. They are cheap."""
         values, windows = self.fitted_to_windows(scenarios, values, tectonics)
         labels = self.standardise(self.labels(scenarios, values))
-        labels[:, 3 + traits.PULSE] *= getattr(self, "stretch", 1.25)
+        labels[:, 3 + traits.PULSE] *= getattr(self, "stretch", 1.0)
         outline = self.outline(labels, streams.as_generator(), windows)
         lengths = windows.cpu().numpy()[rows]
         out = np.zeros((len(rows), self.components, lengths.max()), np.float32)
