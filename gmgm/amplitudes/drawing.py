@@ -5,7 +5,7 @@ A model's regression, adapted or not, gives `OwnAmplitudes`. A GMM, a rupture ta
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,21 +31,36 @@ class Asked:
     ln_held, covered
         (motions, held measures): ln of the RotD50 peaks and spectrum in cm and s, and whether each was really given,
         not inferred from others. They are for the matching stage, and are None if there is none.
+    ln_median
+        (motions, held measures), of the population that `ln_held` is drawn from, if that is not the regression's.
+    ln_vertical
+        (motions, the regression's periods): ln SA of the vertical, if the matching holds it.
     """
 
     traits: Tensor
     ln_held: np.ndarray | None = None
     covered: np.ndarray | None = None
+    ln_median: np.ndarray | None = None
+    ln_vertical: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Amplitudes(ABC):
-    """Measures are named "PGA", "PGV_raw" and "SA(T)". Every request must have its `epsilon`."""
+    """Measures are named "PGA", "PGV_raw" and "SA(T)". Every request must have its `epsilon`.
+
+    `aim` is the network's allowance for what it and its stages miss.
+    """
 
     regression: Regression
+    aim: Callable[[Asked, Request], Asked]
+
+    @torch.no_grad()
+    def draw(self, request: Request) -> Asked:
+        """What the rest of the chain is to aim at, for the motions to have what `unaimed` gives."""
+        return self.aim(self.unaimed(request), request)
 
     @abstractmethod
-    def draw(self, request: Request) -> Asked:
+    def unaimed(self, request: Request) -> Asked:
         """The amplitudes and the other traits of each motion."""
 
     @abstractmethod
@@ -60,8 +75,7 @@ class Amplitudes(ABC):
 class OwnAmplitudes(Amplitudes):
     """Those of the model's own regression."""
 
-    @torch.no_grad()
-    def draw(self, request: Request) -> Asked:
+    def unaimed(self, request: Request) -> Asked:
         as_tensor = self.regression.slopes.new_tensor
         batches = zip(as_tensor(request.scenarios).split(_BATCH), as_tensor(request.epsilon).split(_BATCH), strict=True)
         return Asked(torch.cat([self.regression(scenarios, epsilon) for scenarios, epsilon in batches]))
@@ -75,9 +89,10 @@ class OwnAmplitudes(Amplitudes):
 class GivenAmplitudes(Amplitudes):
     """Those of the request's `margins`. The regression gives their correlations, and the traits that they lack."""
 
-    def draw(self, request: Request) -> Asked:
+    def unaimed(self, request: Request) -> Asked:
         targets = self._targets(request)
-        return Asked(targets.trait_values(), targets.ln_held(), targets.covered())
+        ln_held, ln_median = targets.ln_held()
+        return Asked(targets.trait_values(), ln_held, targets.covered(), ln_median)
 
     def scores(self, measures: Sequence[str], request: Request) -> np.ndarray:
         _, _, scores = self._targets(request).parts(measures)

@@ -6,6 +6,7 @@ traits that no GMM fixes (durations, pulses and the vertical).
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 import torch
@@ -23,9 +24,6 @@ _TYPICAL = (6.5, 30.0, 400.0)  # Mw, Rrup in km and Vs30 in m/s, at which the re
 _VELOCITY_PERIOD = 1.0  # s; a GMM with no spectrum moves SA here by as much as it moves PGV
 # How steeply in ln period, and how far in all, ln spectral displacement can fall beyond its peak.
 _STEEPEST_FALL, _DEEPEST_FALL = 1.5, 1.0
-# Matching spreads part of a pulse's energy over other cycles, so the network is asked for more: this many times how far
-# the trait stands above that of an ordinary motion. Near a fault, pulses are then as common as in records.
-_PULSE_ALLOWANCE, _NO_PULSE = 1.0, -1.0
 
 
 class Targets:
@@ -38,7 +36,7 @@ class Targets:
         self._regression, self._scenarios, self._margins = regression, scenarios, margins
         self._reference = _reference(regression)
         self._typical = self._ln_traits(np.zeros_like(epsilon))[:, : len(self._reference.ln_median)]
-        self._columns = {parse_measure(name).name: column for column, name in enumerate(margins.measures)}
+        self._columns = {_name(name): column for column, name in enumerate(margins.measures)}
         given = np.isfinite(margins.ln_median) & np.isfinite(margins.sigma)
         patterns, groups = np.unique(given, axis=0, return_inverse=True)
         # Motions of one GMM lack the same measures, and are completed together.
@@ -60,21 +58,23 @@ class Targets:
         periods[velocity] = PGA_PERIOD
         ln_median, sigma = self._spectrum(periods)
         scores = self._scores.spectral(periods, self._ln_amplification(periods, ln_median))
-        scores[:, [parse_measure(name).name == "PGA" for name in measures]] = self._scores.pga[:, None]
+        scores[:, [_name(name) == "PGA" for name in measures]] = self._scores.pga[:, None]
         for column in np.flatnonzero(velocity).tolist():
             (ln_median[:, column], sigma[:, column]), scores[:, column] = self._pgv, self._scores.pgv
         for column, name in enumerate(measures):  # SA(0.01) need not be the GMM's PGA
-            if (own := self._columns.get(parse_measure(name).name)) is not None:
+            own = self._columns.get(_name(name))
+            if own is not None:
                 given = np.isfinite(self._margins.ln_median[:, own] + self._margins.sigma[:, own])
                 ln_median[given, column] = self._margins.ln_median[given, own]
                 sigma[given, column] = self._margins.sigma[given, own]
         return ln_median, sigma, scores
 
-    def ln_held(self) -> np.ndarray:
-        """`ln_values` of the held measures, as far as an accelerogram can have them."""
-        values = self.ln_values(HELD_MEASURES)
+    def ln_held(self) -> tuple[np.ndarray, np.ndarray]:
+        """`ln_values` of the held measures, as far as an accelerogram can have them, and their ln medians."""
+        ln_median, sigma, scores = self.parts(HELD_MEASURES)
+        values = ln_median + sigma * truncated(scores, self._margins.truncation)
         values[:, 2:] = _within_reach(np.array(HELD_PERIODS), values[:, 2:])
-        return values
+        return values, ln_median
 
     def covered(self) -> np.ndarray:
         """(motions, held measures): whether the GMM gives each, or periods on both sides of it."""
@@ -94,9 +94,7 @@ class Targets:
         names = ["PGA", "PGV_raw", *(f"SA({period})" for period in self._reference.periods)]
         ln_traits[:, : len(names)] = self.ln_values(names)
         ln_traits[:, traits.SPECTRUM] = _within_reach(self._reference.periods, ln_traits[:, traits.SPECTRUM])
-        values = traits.to_normal(self._regression.slopes.new_tensor(ln_traits))
-        values[:, traits.PULSE] += _PULSE_ALLOWANCE * (values[:, traits.PULSE] - _NO_PULSE).clamp(min=0)
-        return values
+        return traits.to_normal(self._regression.slopes.new_tensor(ln_traits))
 
     def _ln_traits(self, epsilon: np.ndarray) -> np.ndarray:
         return _ln_traits(self._regression, self._scenarios, epsilon, self._margins.tectonics)
@@ -145,7 +143,8 @@ class Targets:
         parts = dominance(reference.periods, spectrum, velocity=True)
         ln_median = self._typical[:, 1] + (parts * (spectrum - self._typical[:, 2:])).sum(axis=1)
         sigma = reference.sigma[1] * (parts * self._spectrum(reference.periods)[1] / reference.sigma[2:]).sum(axis=1)
-        if (column := self._columns.get("PGV_raw")) is not None:
+        column = self._columns.get("PGV_raw")
+        if column is not None:
             given = np.isfinite(margins.ln_median[:, column] + margins.sigma[:, column])
             ln_median[given], sigma[given] = margins.ln_median[given, column], margins.sigma[given, column]
         return ln_median, sigma
@@ -177,6 +176,12 @@ def _within_reach(periods: np.ndarray, ln_sa: np.ndarray) -> np.ndarray:
     return np.asarray((ln_sa[:, None] - fall).max(axis=2))
 
 
+@lru_cache(maxsize=1024)
+def _name(name: str) -> str:
+    return parse_measure(name).name
+
+
+@lru_cache(maxsize=1024)
 def _period(name: str) -> float:
     """In s. PGA stands at `PGA_PERIOD`, and PGV is NaN."""
     measure = parse_measure(name)

@@ -49,7 +49,7 @@ SUBDUCTION_PRIOR_SD = {
     "constant": 2.0,
     "intraslab": 0.5,
     "Mw": 0.2,
-    "large Mw": 0.1,
+    "large Mw": 0.5,
     "distance": 0.3,
     "intraslab distance": 0.1,
     "site": 0.2,

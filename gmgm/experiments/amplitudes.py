@@ -20,13 +20,17 @@ from gmgm.experiments.adaptation import summary as adaptation_summary
 from gmgm.experiments.parents import Start
 from gmgm.files.rows import take
 from gmgm.gmm.nga_west2 import ASK14, BSSA14, CB14, CY14
+from gmgm.models import calibration
 from gmgm.models.card import Card
+from gmgm.models.model import Model
+from gmgm.models.triaxial.calibrated_generator import CalibratedGenerator
 from gmgm.models.triaxial.gan import TriaxialGan
 from gmgm.models.triaxial.generator import TriaxialGenerator
 from gmgm.models.triaxial.learning import Recordings
 from gmgm.registry.runs import Run
 
 _TAG = "gmgm.flatfile"
+_CALIBRATING_PER_ITERATION, _FEWEST_CALIBRATING, _MOST_CALIBRATING = 7, 350, 2100  # motions in a round
 _SCENARIOS = np.array([(mw, rrup, 400.0) for mw in (5.5, 6.5, 7.5) for rrup in (5.0, 30.0, 100.0)])  # of the spreads
 
 
@@ -45,7 +49,8 @@ def remember(run: Run, described: dict[str, Any]) -> None:
 def flatfile_of(run: Run, paths: str | Sequence[str] | None) -> Flatfile | None:
     """The flatfile that a run began with, from `paths` or from where it was."""
     files = _listed(paths)
-    if not (kept := run.json_tag(_TAG)):
+    kept = run.json_tag(_TAG)
+    if not kept:
         if files:
             raise InputError(f"Run {run.id} began without a flatfile. Leave {files[0]} out, or start a new run.")
         return None
@@ -113,6 +118,16 @@ def teach(
         notes.append(f"Too few records have a {'vertical' if components == 2 else 'second horizontal'} to learn one.")
     found = {"components": components, "amplitudes": summary, "weaknesses": (*card.weaknesses, *notes)}
     return card.model_copy(update=found)
+
+
+def calibrate(model: Model, iterations: int, seed: int) -> None:
+    """Fit the offsets of a checkpoint's generator, in place, if it is of the kind that has them.
+
+    The number of motions grows with the `iterations` between checkpoints, so this takes a fixed share of the time.
+    """
+    generator, motions = model._generator, min(_CALIBRATING_PER_ITERATION * iterations, _MOST_CALIBRATING)
+    if isinstance(generator, CalibratedGenerator) and motions >= _FEWEST_CALIBRATING:
+        calibration.calibrate(generator, model.card, motions, seed)
 
 
 def _recordings(data: Prepared, flatfile: Flatfile | None) -> Recordings:

@@ -48,7 +48,8 @@ class Span(Settings):
 
 class Config(Settings):
     # Version 1 lacks `flatfile` and the triaxial preset. Under 2 its time axis is fixed and `own_region` is false.
-    format_version: Literal[1, 2, 3] = 3
+    # Under 3 it has no [model.synthesis], and so generates as release 3 did.
+    format_version: Literal[1, 2, 3, 4] = 4
     seed: int = Field(default=1, ge=0, lt=2**63)
     flatfile: str | tuple[str, ...] | None = None  # in a file, relative to it
     own_region: bool | None = None  # whether the dataset's records keep a term of their own beside the flatfile's
@@ -79,15 +80,26 @@ class _GanConfig(Config):
 def parse_config(content: Mapping[str, Any], origin: object) -> Config:
     """Check a configuration, filling `[training]` in from its preset."""
     content = lower_keys(content)
-    if isinstance(model := content.get("model"), Mapping) and content.get("format_version", 3) == 3:
-        is_triaxial = str((model := lower_keys(model)).get("preset")).strip().lower() == "triaxial"
-        content["model"] = {"time_axis": "scaled"} | model if is_triaxial else content["model"]
+    if isinstance(content.get("model"), Mapping):
+        content["model"] = _with_triaxial_defaults(content["model"], content.get("format_version", 4))
     # Any preset will do in place of a missing [model], which is then the only error.
     network = parse_settings(Network, content.get("model", {"gan": "cs-gmgm"}), f"{origin}, [model]")
     defaults = architecture(network).recipe
-    if isinstance(given := content.get("training", {}), Mapping):
+    given = content.get("training", {})
+    if isinstance(given, Mapping):
         content["training"] = defaults.model_dump() | lower_keys(given)
     return parse_settings(_GanConfig if isinstance(defaults, Recipe) else Config, content, origin)
+
+
+def _with_triaxial_defaults(model: Mapping[str, Any], version: object) -> Mapping[str, Any]:
+    """A [model] table, with the time axis and the synthesis that the configuration's version implies."""
+    table = lower_keys(model)
+    if str(table.get("preset")).strip().lower() != "triaxial" or version not in (3, 4):
+        return model
+    table = {"time_axis": "scaled"} | table
+    if version == 4 and str(table["time_axis"]).strip().lower() == "scaled":
+        table = {"synthesis": {}} | table
+    return table
 
 
 def read_config(
@@ -104,7 +116,8 @@ def read_config(
         content = {"format_version": resumed.format_version} | content
         kept = resumed.model.model_dump(include={"revision"})
         network = resumed.model.model_dump() if network is not None else kept
-    if network is not None and isinstance(model := content.get("model", {}), Mapping):
+    model = content.get("model", {})
+    if network is not None and isinstance(model, Mapping):
         content["model"] = dict(network) | lower_keys(model)
     beside = path.parent if path and not flatfile else Path()
     named = flatfile or content.get("flatfile")

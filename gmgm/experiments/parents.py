@@ -13,7 +13,12 @@ from gmgm.registry.models import Resolved
 from gmgm.registry.runs import Run
 
 _TAG, _ARTIFACT = "gmgm.parent", "parent"
-_FREE = {"samples", "crustal_samples", "package_version"}  # keys of [model] that no weight depends on
+_FREE = {
+    "samples",
+    "crustal_samples",
+    "synthesis",
+    "package_version",
+}  # keys of [model] that may differ from a parent's
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,8 @@ def remember(run: Run, parent: Resolved) -> None:
 
 
 def of(run: Run) -> Start | None:
-    if not (kept := run.json_tag(_TAG)):
+    kept = run.json_tag(_TAG)
+    if not kept:
         return None
     with run.download(_ARTIFACT) as folder:
         card = read_card(folder)

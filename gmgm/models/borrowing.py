@@ -43,6 +43,8 @@ def with_borrowed_matching(network: MotionNetwork) -> Chain:
 class _Unasked(MotionNetwork):
     """A network that sees nothing of the amplitudes. The request's epsilons are theirs, so it draws its own."""
 
+    obeys_amplitudes = False
+
     def __init__(self, network: MotionNetwork, epsilons: int) -> None:
         self.network, self.abilities = network, replace(network.abilities, epsilons=epsilons)
 

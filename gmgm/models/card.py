@@ -17,9 +17,10 @@ from gmgm.motions.filters import PostProcessing
 from gmgm.motions.tectonics import TECTONICS
 from gmgm.warnings import CodedWarning, worst_first
 
+# Version 3 lacks the triaxial preset's `synthesis`, in `network`, and so generates as release 3 did.
 # Version 1 lacks `components` and `amplitudes`, and version 2 lacks `tectonics`, `network_ranges`, `lineage` and
 # `adaptation`. They take their defaults, and `earlier_releases` adds what is known of the models that were shipped.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 CARD, WEIGHTS = "model.json", "weights.safetensors"
 
 

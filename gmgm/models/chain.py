@@ -129,4 +129,6 @@ def events_of(request: Request, asked: "Asked | None" = None) -> Events:
     mw, rrup, vs30 = request.scenarios[:, :3].T
     seeds, rows = np.full(len(request), request.seed), np.arange(len(request))
     events = Events(mw, rrup, vs30, request.tectonics, seeds, rows)
-    return replace(events, ln_held=asked.ln_held, covered=asked.covered) if asked else events
+    if asked is None:
+        return events
+    return replace(events, ln_held=asked.ln_held, covered=asked.covered, ln_vertical=asked.ln_vertical)

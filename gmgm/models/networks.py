@@ -42,13 +42,12 @@ class Sampler(nn.Module, ABC):
         super().__init__()
         self.joint, self.post_processing = joint, post_processing
 
-    @abstractmethod
     def accelerograms(self, inputs: np.ndarray, rng: np.random.Generator, epsilon: np.ndarray) -> np.ndarray:
-        """Post-processed traces in cm/s^2, from scenarios or, in a joint model, from accepted proposals."""
+        """Post-processed traces in cm/s^2, from scenarios or, in a joint model, from accepted proposals.
 
-    def samples_for(self, inputs: np.ndarray, epsilon: np.ndarray) -> int:
-        """The length of the longest motion that `accelerograms` gives for these arguments, a batch at a time."""
-        return self.samples
+        Only a network that decides its own amplitudes has this. A triaxial one is told them, through its chain.
+        """
+        raise NotImplementedError
 
     def propose(self, count: int, rng: np.random.Generator, window: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Up to `count` draws of a joint model: their scenarios, and what `accelerograms` needs to finish them.

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 # Draws with no hit before a scenario counts as out of reach: about a second of cheap ones, or minutes of syntheses.
 _DRAW_LIMIT = {True: 2_000_000, False: 100_000}
 
-MakeBatch = Callable[[slice, np.random.Generator], np.ndarray]  # the motions of some rows, from their random stream
+# From the rows of a batch, its random stream and the places in it that are wanted, to the motions at those places.
+MakeBatch = Callable[[slice, np.random.Generator, np.ndarray], np.ndarray]
 
 
 class SavedNetwork(MotionNetwork):
@@ -55,8 +56,9 @@ class SavedNetwork(MotionNetwork):
         inputs, epsilon = request.scenarios, request.epsilon
         assert epsilon is not None
 
-        def make_batch(batch: slice, stream: np.random.Generator) -> np.ndarray:
-            return self.generator.accelerograms(inputs[batch], stream, epsilon[batch])
+        def make_batch(batch: slice, stream: np.random.Generator, wanted: np.ndarray) -> np.ndarray:
+            made = self.generator.accelerograms(inputs[batch], stream, epsilon[batch])
+            return made.reshape(-1, self.generator.components, made.shape[-1])[wanted]
 
         lengths = np.full(len(request), self.generator.samples)
         return self._in_batches(make_batch, request.seed, lengths, rows)
@@ -71,19 +73,20 @@ class SavedNetwork(MotionNetwork):
             )
 
     def _in_batches(self, make_batch: MakeBatch, seed: int, lengths: np.ndarray, rows: np.ndarray) -> Motions:
-        """The motions at `rows`, for the cost of their batches alone. The motions of a batch share a random stream."""
+        """The motions at `rows`, for the cost of their batches at most. Each batch is given a random stream."""
         size, components = self.generator.batch, self.generator.components
         samples = int(lengths.max()) if len(lengths) else self.generator.samples
         out = np.zeros((len(rows), components, samples), np.float32)
 
         def fill(number: int) -> None:
             stream = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
-            made = make_batch(slice(number * size, (number + 1) * size), stream)
+            places = np.flatnonzero(rows // size == number)
+            wanted, order = np.unique(rows[places] % size, return_inverse=True)
+            made = make_batch(slice(number * size, (number + 1) * size), stream, wanted)
             if not np.isfinite(made.sum()):
                 name, limits = self.abilities.name, self.abilities.valid_range
                 raise GmgmError(f"{name} gave waveforms that are not finite. Keep within {limits}.")
-            places = np.flatnonzero(rows // size == number)
-            out[places, :, : made.shape[-1]] = made.reshape(-1, components, made.shape[-1])[rows[places] % size]
+            out[places, :, : made.shape[-1]] = made[order]
 
         for_each(fill, np.unique(rows // size).tolist())
         return Motions(out, DT, lengths[rows])

@@ -35,14 +35,14 @@ class MatchingSettings(Settings):
     """`[model.synthesis.matching]`. A weight divides the tolerance of a measure; SA from 0.1 s up has 1."""
 
     steps: int = Field(default=2, ge=1, le=10)  # of Gauss and Newton's method
-    tolerance: PositiveFloat = 0.08  # the misfit in ln SA that costs as much as one standard deviation of the prior
-    pga_weight: NonNegativeFloat = 0.5
+    tolerance: PositiveFloat = 0.12  # the misfit in ln SA that costs as much as one standard deviation of the prior
+    pga_weight: NonNegativeFloat = 0.6
     pgv_weight: NonNegativeFloat = 0.25
     stiff_weight: NonNegativeFloat = 0.4  # of SA below 0.1 s
     uncovered_weight: NonNegativeFloat = 0.3  # a factor on that of a measure which was filled in, not given
     most_gain: PositiveFloat = 2.0  # in ln, in one step
-    crest_gain: NonNegativeFloat = 1.0  # the exponent of the highest peaks, for each unit of ln PGA that a filter misses
-    most_crest: float = Field(default=0.4, gt=0, lt=1)  # the limit of that exponent
+    crest_gain: NonNegativeFloat = 2.0  # the exponent of the highest peaks, over the ln PGA that the filter misses
+    most_crest: float = Field(default=0.6, gt=0, lt=1)  # the limit of that exponent
     crest_knee: PositiveFloat = 0.5  # the share of the highest peak above which it acts
 
 
@@ -127,7 +127,7 @@ class Matching:
             if step:
                 traces = np.ascontiguousarray(grid.motions(transforms))
             power = grid.band_power(transforms)
-            misfits = np.nan_to_num(spectra.ln_values - _ln_peaks(traces, spectra.periods))
+            misfits = np.nan_to_num(spectra.ln_values - ln_peaks(traces, spectra.periods))
             slopes = _slopes(grid, power, spectra.periods) @ freedoms
             departures = grid.ln_levels(power) - prior.mean
 
@@ -183,7 +183,7 @@ def _slopes(grid: Grid, power: np.ndarray, periods: tuple[float, ...]) -> np.nda
     return np.asarray(by_knots / by_knots.sum(axis=2, keepdims=True))
 
 
-def _ln_peaks(traces: np.ndarray, periods: tuple[float, ...]) -> np.ndarray:
+def ln_peaks(traces: np.ndarray, periods: tuple[float, ...]) -> np.ndarray:
     """ln PGA, PGV and SA: the RotD50 of a pair, or the peaks of a single trace."""
     oscillators = tuple(("SA", period, DAMPING) for period in periods)
     velocities = np.cumsum(traces, axis=2) * np.float32(DT)

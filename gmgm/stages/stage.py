@@ -23,7 +23,7 @@ class Events:
     seed, row
         The seed of the call that made the motion, and the motion's place in that call. Together they name its random
         numbers, whichever other motions are made beside it.
-    ln_held, covered
+    ln_held, covered, ln_vertical
         As in `gmgm.amplitudes.drawing.Asked`: the peaks and the spectrum that were asked of the motion, if any were.
     """
 
@@ -35,6 +35,7 @@ class Events:
     row: np.ndarray
     ln_held: np.ndarray | None = None
     covered: np.ndarray | None = None
+    ln_vertical: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.mw)

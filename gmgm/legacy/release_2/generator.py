@@ -55,9 +55,7 @@ class FixedGenerator(ForcingGenerator):
             shapes = (made - asked)[:, SHAPES].square() * asked.new_tensor(_SHAPE_WEIGHTS)
             return torch.cat([peaks, shapes], dim=1).sum(dim=1).mean() / 10
 
-    def motions_with(
-        self, scenarios: Tensor, values: Tensor, rng: np.random.Generator, tectonics: Tensor | None = None
-    ) -> Tensor:
+    def whole_batch(self, scenarios: Tensor, values: Tensor, rng: np.random.Generator, tectonics: Tensor) -> Tensor:
         motions = self(self.labels_in_use(scenarios, values), rng).waveforms
         return motions[:, : self.components] * values[:, :1, None].exp()
 

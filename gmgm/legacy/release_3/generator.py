@@ -1,18 +1,21 @@
 """How the triaxial networks of releases 2 and 3 generate."""
 
 from abc import abstractmethod
+from dataclasses import replace
 
 import numpy as np
 from torch import Tensor
 
-from gmgm.amplitudes.spectra import Spectra
+from gmgm.amplitudes.drawing import Asked
+from gmgm.amplitudes.request import Request
 from gmgm.amplitudes.traits import PULSE
-from gmgm.legacy.release_3.matching import match
+from gmgm.legacy.release_3.matching import ForcedMatching
 from gmgm.models.choice import Network
 from gmgm.models.triaxial.generator import SCENARIO_LABELS, TriaxialGenerator
 from gmgm.models.triaxial.scaled_generator import ScaledGenerator
 from gmgm.models.triaxial.settings import SynthesisSettings
 from gmgm.motions.filters import PostProcessing
+from gmgm.stages import Stage
 
 # A trained network makes pulses less extreme than it is asked for, so its label is stretched.
 _PULSE_STRETCH = 1.25
@@ -37,28 +40,23 @@ SETTINGS = SynthesisSettings(
 class ForcingGenerator(TriaxialGenerator):
     """The network corrects its own spectrum. Under a GMM, four more steps then force each motion to its targets."""
 
-    def motions_for(
-        self,
-        scenarios: Tensor,
-        values: Tensor,
-        rng: np.random.Generator,
-        tectonics: Tensor | None = None,
-        spectra: Spectra | None = None,
-        rows: np.ndarray | None = None,
+    def aimed(self, asked: Asked, request: Request) -> Asked:
+        if request.margins is None:
+            return asked
+        values = asked.traits.clone()
+        values[:, PULSE] += _PULSE_ALLOWANCE * (values[:, PULSE] - _NO_PULSE).clamp(min=0)
+        return replace(asked, traits=values)
+
+    def stages(self, given: bool) -> tuple[Stage, ...]:
+        return (ForcedMatching(),) if given else ()
+
+    def motions_with(
+        self, scenarios: Tensor, values: Tensor, rng: np.random.Generator, tectonics: Tensor, rows: np.ndarray
     ) -> np.ndarray:
-        if spectra is None:
-            motions = self.motions_with(scenarios, values, rng, tectonics).cpu().numpy()
-        else:
-            values = values.clone()
-            values[:, PULSE] += _PULSE_ALLOWANCE * (values[:, PULSE] - _NO_PULSE).clamp(min=0)
-            motions = self.motions_with(scenarios, values, rng, tectonics).cpu().numpy()
-            motions = match(motions, spectra.ln_values, spectra.covered)
-        return np.asarray(motions if rows is None else motions[rows])
+        return np.asarray(self.whole_batch(scenarios, values, rng, tectonics).cpu().numpy()[rows])
 
     @abstractmethod
-    def motions_with(
-        self, scenarios: Tensor, values: Tensor, rng: np.random.Generator, tectonics: Tensor | None = None
-    ) -> Tensor:
+    def whole_batch(self, scenarios: Tensor, values: Tensor, rng: np.random.Generator, tectonics: Tensor) -> Tensor:
         """The network's own motions, (motions, components, samples) in cm/s^2."""
 
     def labels_in_use(self, scenarios: Tensor, values: Tensor) -> Tensor:
@@ -73,9 +71,7 @@ class BatchedGenerator(ForcingGenerator, ScaledGenerator):
     def __init__(self, network: Network, post_processing: PostProcessing) -> None:
         super().__init__(network, post_processing, SETTINGS)
 
-    def motions_with(
-        self, scenarios: Tensor, values: Tensor, rng: np.random.Generator, tectonics: Tensor | None = None
-    ) -> Tensor:
+    def whole_batch(self, scenarios: Tensor, values: Tensor, rng: np.random.Generator, tectonics: Tensor) -> Tensor:
         values, windows = self.fitted_to_windows(scenarios, values, tectonics)
         motions = self(self.labels_in_use(scenarios, values), rng, windows=windows).waveforms
         return motions[:, : self.components] * values[:, :1, None].exp()

@@ -8,6 +8,7 @@ Every step is a continuous function of the motion and there is a fixed number of
 rounding cannot grow into another waveform.
 """
 
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -15,12 +16,16 @@ from scipy import fft
 from scipy.linalg import block_diag
 
 from gmgm.amplitudes.margins import HELD_PERIODS
+from gmgm.models.batches import for_each
+from gmgm.motions import Motions
 from gmgm.motions.filters import integrate
 from gmgm.motions.layout import DT
 from gmgm.motions.periods import interpolation
 from gmgm.motions.rotated_spectra import rotated_response
 from gmgm.motions.rotation import rotated_peaks
+from gmgm.stages import Events
 
+_MATCHED_TOGETHER = 16  # motions whose spectra fit the processor's cache
 _STEPS = 4  # of Gauss and Newton's method
 # The penalty on the difference in ln gain between neighbouring knots, at these frequencies. A sharp filter rings, and
 # at long periods that would smear a pulse and leave the ground moving at the end.
@@ -38,6 +43,25 @@ _SETTLE_S = 30.0
 _DAMPING = 0.05
 _PERIODS = np.array(HELD_PERIODS)
 _OSCILLATORS = tuple(("SA", period, _DAMPING) for period in HELD_PERIODS)
+
+
+@dataclass(frozen=True)
+class ForcedMatching:
+    """The stage that brings each motion to the peaks and the spectrum that were asked of it."""
+
+    version = 1
+
+    def __call__(self, motions: Motions, events: Events) -> Motions:
+        ln_held, covered = events.ln_held, events.covered
+        assert ln_held is not None and covered is not None
+        out = np.empty(motions.acceleration.shape, np.float32)
+
+        def fill(start: int) -> None:
+            batch = slice(start, start + _MATCHED_TOGETHER)
+            out[batch] = match(motions.acceleration[batch], ln_held[batch], covered[batch])
+
+        for_each(fill, range(0, len(motions), _MATCHED_TOGETHER))
+        return replace(motions, acceleration=out)
 
 
 def match(motions: np.ndarray, ln_targets: np.ndarray, covered: np.ndarray | None = None) -> np.ndarray:

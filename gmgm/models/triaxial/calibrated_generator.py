@@ -1,21 +1,56 @@
 """How a triaxial model generates: a stream for each motion, one synthesis, and a matching that training calibrated."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from gmgm.amplitudes import traits
-from gmgm.amplitudes.spectra import Spectra
-from gmgm.amplitudes.traits import PEAKS, PERIODS, SPECTRUM, VERTICAL
+from gmgm.amplitudes.drawing import Asked
+from gmgm.amplitudes.margins import HELD_MEASURES, HELD_PERIODS
+from gmgm.amplitudes.request import Request
+from gmgm.amplitudes.spectra import Spectra, held_columns
+from gmgm.amplitudes.traits import PEAKS, PERIODS, SPECTRUM, TRAITS, VERTICAL
+from gmgm.models.batches import for_each
 from gmgm.models.choice import Network
+from gmgm.models.triaxial.offsets import Offsets
 from gmgm.models.triaxial.scaled_generator import ScaledGenerator
 from gmgm.models.triaxial.settings import SynthesisSettings
 from gmgm.models.triaxial.streams import MotionStreams
 from gmgm.motions import Motions
 from gmgm.motions.filters import PostProcessing
-from gmgm.motions.layout import DT
+from gmgm.stages import Events, Stage
 from gmgm.stages.matching import FourierPrior, Matching
 from gmgm.stages.matching_grid import KNOTS_HZ
+
+OTHERS = slice(PEAKS.stop, TRAITS)  # the traits that no GMM gives: the shapes and V/H
+_MATCHED_TOGETHER = 16  # motions whose spectra fit the processor's cache
+
+
+@dataclass(frozen=True, eq=False)
+class MatchingStage:
+    """The matching as a stage of a chain: it takes each motion's targets at `periods` from its event."""
+
+    matching: Matching
+    periods: tuple[float, ...]
+    with_vertical: bool = True
+    version = 2
+
+    def __call__(self, motions: Motions, events: Events) -> Motions:
+        assert events.ln_held is not None and events.covered is not None and events.ln_vertical is not None
+        columns = held_columns(self.periods)
+        horizontals = Spectra(self.periods, events.ln_held[:, columns], events.covered[:, columns])
+        vertical = Spectra.of_oscillators(PERIODS, events.ln_vertical)
+        out = np.empty(motions.acceleration.shape, np.float32)
+
+        def fill(start: int) -> None:
+            batch = slice(start, start + _MATCHED_TOGETHER)
+            of_vertical = vertical.take(batch) if self.with_vertical else None
+            out[batch] = self.matching(motions.take(batch), horizontals.take(batch), of_vertical).acceleration
+
+        for_each(fill, range(0, len(motions), _MATCHED_TOGETHER))
+        return replace(motions, acceleration=out)
 
 
 class FourierPriors(nn.Module):
@@ -39,51 +74,72 @@ class FourierPriors(nn.Module):
 
 
 class CalibratedGenerator(ScaledGenerator):
+    """It has one set of offsets for its own amplitudes, and another for those that it is given."""
+
     def __init__(self, network: Network, post_processing: PostProcessing) -> None:
         super().__init__(network, post_processing, network.synthesis or SynthesisSettings())
         self.fourier = FourierPriors()
+        values = len(HELD_MEASURES) + OTHERS.stop - OTHERS.start
+        self.own_offsets, self.given_offsets = Offsets(values), Offsets(values)
 
-    @property
-    def matching(self) -> Matching:
-        """The stage that follows the network."""
-        return Matching(self.settings.matching, *self.fourier.priors())
+    def stages(self, given: bool) -> tuple[Stage, ...]:
+        matching = Matching(self.settings.matching, *self.fourier.priors())
+        return (MatchingStage(matching, HELD_PERIODS if given else PERIODS),)
 
-    def motions_for(
-        self,
-        scenarios: Tensor,
-        values: Tensor,
-        rng: np.random.Generator,
-        tectonics: Tensor | None = None,
-        spectra: Spectra | None = None,
-        rows: np.ndarray | None = None,
-    ) -> np.ndarray:
-        rows = np.arange(len(values)) if rows is None else rows
-        values = self.regression.with_saturated_verticals(values)
-        ln_traits = traits.from_normal(values).cpu().double().numpy()
-        if spectra is None:
-            spectra = Spectra.exactly(PERIODS, ln_traits[:, PEAKS])
+    def aimed(self, asked: Asked, request: Request) -> Asked:
+        asked = self.completed(asked)
+        ln_medians, departures = self.about_medians(asked, request)
+        offsets = self.own_offsets if request.margins is None else self.given_offsets
+        of_held, of_others = np.split(offsets(ln_medians, departures), [len(HELD_MEASURES)], axis=1)
+        values = asked.traits.clone()
+        values[:, OTHERS] += values.new_tensor(of_others)
+        ln_traits = _ln_traits(values)
         ln_vertical = ln_traits[:, SPECTRUM] + ln_traits[:, VERTICAL]
-        vertical = Spectra.exactly(PERIODS, np.pad(ln_vertical, [(0, 0), (2, 0)], constant_values=np.nan))
-        motions = self._unmatched(scenarios, values, MotionStreams(rng.spawn(len(values))), tectonics, rows)
-        return self.matching(motions, spectra.take(rows), vertical.take(rows)).acceleration
+        return replace(asked, traits=values, ln_held=asked.ln_held + of_held, ln_vertical=ln_vertical)
 
-    def _unmatched(
-        self, scenarios: Tensor, values: Tensor, streams: MotionStreams, tectonics: Tensor | None, rows: np.ndarray
-    ) -> Motions:
-        """The networks take the whole batch, so that they round alike whichever `rows` are wanted. They are cheap."""
+    def completed(self, asked: Asked) -> Asked:
+        """What the motions are meant to have: saturated verticals, and the regression's peaks if none were given."""
+        asked = replace(asked, traits=self.regression.with_saturated_verticals(asked.traits))
+        if asked.ln_held is not None:
+            return asked
+        ln_held = _as_held(_ln_traits(asked.traits))
+        return replace(asked, ln_held=ln_held, covered=np.isfinite(ln_held))
+
+    def about_medians(self, asked: Asked, request: Request) -> tuple[np.ndarray, np.ndarray]:
+        """The ln median traits of each motion's population, and how far its held measures and other traits depart."""
+        tectonics = None if request.margins is None else torch.as_tensor(request.tectonics, device=self.device).long()
+        medians = self.regression.median(asked.traits.new_tensor(request.scenarios[:, :3]), tectonics)
+        ln_medians = _ln_traits(medians)
+        held_medians = _as_held(ln_medians) if asked.ln_median is None else asked.ln_median
+        ln_medians[:, PEAKS] = held_medians[:, held_columns(PERIODS)]
+        of_others = (asked.traits - medians)[:, OTHERS].cpu().numpy()
+        return ln_medians, np.nan_to_num(np.column_stack([asked.ln_held - held_medians, of_others]))
+
+    def motions_with(
+        self, scenarios: Tensor, values: Tensor, rng: np.random.Generator, tectonics: Tensor, rows: np.ndarray
+    ) -> np.ndarray:
+        # The networks are cheap, and take the whole batch so that they round alike whichever rows are wanted.
+        streams = MotionStreams(rng.spawn(len(values)))
         values, windows = self.fitted_to_windows(scenarios, values, tectonics)
-        labels = self.standardise(self.labels(scenarios, values))
-        labels[:, 3 + traits.PULSE] *= getattr(self, "stretch", 1.0)
-        outline = self.outline(labels, streams.as_generator(), windows)
+        outline = self.outline(self.standardise(self.labels(scenarios, values)), streams.as_generator(), windows)
         lengths = windows.cpu().numpy()[rows]
         out = np.zeros((len(rows), self.components, lengths.max()), np.float32)
         for samples in np.unique(lengths).tolist():
-            alike = rows[lengths == samples]
-            chosen = torch.from_numpy(alike).to(self.device)
-            synthesis, white, taper = self.excited(
-                outline, chosen, samples, streams.take(alike.tolist()).as_generator()
-            )
+            alike = rows[lengths == samples].tolist()
+            chosen = torch.tensor(alike, device=self.device)
+            synthesis, white, taper = self.excited(outline, chosen, samples, streams.take(alike).as_generator())
             levels = outline.levels[chosen] - synthesis.ln_levels(white) + values[chosen, :1, None]
             made = synthesis.accelerations(white, levels, taper)
             out[lengths == samples, :, :samples] = made[:, : self.components].cpu().numpy()
-        return Motions(out, DT, lengths)
+        return out
+
+
+def _ln_traits(values: Tensor) -> np.ndarray:
+    return np.asarray(traits.from_normal(values).cpu().double().numpy())
+
+
+def _as_held(ln_traits: np.ndarray) -> np.ndarray:
+    """(motions, held measures), with NaN at the periods that the regression lacks."""
+    ln_held = np.full((len(ln_traits), len(HELD_MEASURES)), np.nan)
+    ln_held[:, held_columns(PERIODS)] = ln_traits[:, PEAKS]
+    return ln_held

@@ -10,8 +10,9 @@ import torch
 from torch import Tensor, nn
 
 from gmgm.amplitudes import traits
+from gmgm.amplitudes.drawing import Asked
 from gmgm.amplitudes.regression import Regression
-from gmgm.amplitudes.spectra import Spectra
+from gmgm.amplitudes.request import Request
 from gmgm.amplitudes.traits import KURTOSIS, PEAKS, PERIODS, PULSE, SPECTRUM, TRAITS, VERTICAL
 from gmgm.models.choice import Network
 from gmgm.models.layers import Dense, dense_stack
@@ -26,6 +27,7 @@ from gmgm.models.triaxial.settings import SynthesisSettings
 from gmgm.models.triaxial.synthesis import BANDS, IMPULSES, KNOTS, KNOTS_HZ, Synthesis
 from gmgm.motions.filters import PostProcessing
 from gmgm.motions.layout import SAMPLES
+from gmgm.stages import Stage
 
 SCENARIO_LABELS = 3  # the traits follow them, ln PGA first
 _HELD = PEAKS.stop + len(PERIODS)  # peaks of the horizontals, and SA of the vertical
@@ -49,6 +51,7 @@ class TriaxialGenerator(Generator):
 
     samples = SAMPLES
     label_count = SCENARIO_LABELS + TRAITS
+    own_state = (*Generator.own_state, "fourier.", "own_offsets.", "given_offsets.")
     ground_weight = 6.0  # of PGA and of PGV in the loss on misfit, beside 1 for each period
     narrows = tighter_near = True
     component_count: Tensor
@@ -139,38 +142,33 @@ class TriaxialGenerator(Generator):
     def propose(self, count: int, rng: np.random.Generator, window: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.head.propose(count, rng, window)
 
-    def accelerograms(self, inputs: np.ndarray, rng: np.random.Generator, epsilon: np.ndarray) -> np.ndarray:
-        scenarios = self.scales.new_tensor(inputs)
-        values = self.regression(scenarios, self.scales.new_tensor(epsilon))
-        return self.motions_for(scenarios, values, rng)
+    @abstractmethod
+    def aimed(self, asked: Asked, request: Request) -> Asked:
+        """What the network and the stages must aim at, for the motions to have the amplitudes that were drawn."""
 
     @abstractmethod
-    def motions_for(
-        self,
-        scenarios: Tensor,
-        values: Tensor,
-        rng: np.random.Generator,
-        tectonics: Tensor | None = None,
-        spectra: Spectra | None = None,
-        rows: np.ndarray | None = None,
+    def motions_with(
+        self, scenarios: Tensor, values: Tensor, rng: np.random.Generator, tectonics: Tensor, rows: np.ndarray
     ) -> np.ndarray:
-        """One batch of motions, (motions, components, samples) in cm/s^2. The shorter ones are padded with zeros.
+        """Some motions of one batch, (rows, components, samples) in cm/s^2. The shorter ones are padded with zeros.
 
         Parameters
         ----------
         scenarios
-            Rows of Mw, Rrup in km and Vs30 in m/s.
+            Mw, Rrup in km and Vs30 in m/s, for each motion of the batch.
         values
-            Each motion's traits, in their normal form.
+            Their traits, in the normal form.
         rng
             The batch's random stream.
         tectonics
-            Positions in `TECTONICS`, crustal if not given. They decide only how much room the coda is given.
-        spectra
-            The peaks that a GMM or a user asks for. Without them, the motions have the peaks of their `values`.
+            Positions in `TECTONICS`. They decide only how much room the coda is given.
         rows
-            The motions that are wanted, if not all. They are the same as in the whole batch.
+            The motions that are wanted. They are the same as in the whole batch.
         """
+
+    @abstractmethod
+    def stages(self, given: bool) -> tuple[Stage, ...]:
+        """What follows the network, under its own amplitudes or under those that are `given`."""
 
     def take_regression(self, weights: Mapping[str, Tensor]) -> None:
         """Take the regression from the `weights` of another generator of this kind."""
@@ -178,7 +176,7 @@ class TriaxialGenerator(Generator):
         self.load_state_dict(own | {name: values for name, values in weights.items() if name.startswith("regression.")})
 
     def lengths(self, scenarios: Tensor, values: Tensor, tectonics: Tensor | None = None) -> np.ndarray:
-        """The samples that `motions_for` gives each motion, without making it."""
+        """The samples that `motions_with` gives each motion, without making it."""
         return np.full(len(scenarios), self.samples)
 
     def like(self, labels: Tensor, rng: np.random.Generator, recorders: Recorders) -> Fake:

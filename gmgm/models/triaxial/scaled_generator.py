@@ -170,13 +170,6 @@ class ScaledGenerator(TriaxialGenerator):
         ]
         return torch.cat(windows).cpu().numpy()
 
-    def samples_for(self, inputs: np.ndarray, epsilon: np.ndarray) -> int:
-        if self.crustal_samples == SAMPLES or not len(inputs):
-            return SAMPLES
-        scenarios, epsilons = self.scales.new_tensor(inputs), self.scales.new_tensor(epsilon)
-        batches = zip(scenarios.split(self.batch), epsilons.split(self.batch), strict=True)
-        return int(self.lengths(scenarios, torch.cat([self.regression(*batch) for batch in batches])).max())
-
     def fitted_to_windows(self, scenarios: Tensor, values: Tensor, tectonics: Tensor | None) -> tuple[Tensor, Tensor]:
         """The traits, with any duration that is too long for the longest window cut, and each motion's samples."""
         windows = self.windows(self.standardise(self.labels(scenarios, values)), tectonics)
