@@ -15,6 +15,7 @@ import torch
 
 from gmgm import progress
 from gmgm.datasets import Prepared
+from gmgm.experiments import amplitudes
 from gmgm.experiments.cards import own_records
 from gmgm.experiments.checkpoints import write_checkpoint
 from gmgm.experiments.cluster import Team
@@ -138,6 +139,8 @@ class Monitor(pl.Callback):
                 warnings.warn(weakness, stacklevel=1)
         modes = {layer: layer.training for layer in sampler.modules()}
         model = Model(card.model_copy(update={"training": card.training | {"iteration": iteration}}), sampler.eval())
+        if scored:
+            amplitudes.calibrate(model, min(iteration, self.config.checkpoints.every), self.config.seed)
         total = self._score(model, iteration) if scored else None
         with self.outbox.checkpoint(iteration, total, self.config.checkpoints.keep) as folder:
             write_checkpoint(model, state, folder)

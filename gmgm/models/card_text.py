@@ -17,7 +17,7 @@ _PLACES = {"near": "Within 10 km of Mw 6.3 or more", "elsewhere": "Elsewhere"}
 
 
 def card_text(card: Card) -> str:
-    data = card.data
+    data, amplitudes = card.data, amplitude_lines(card.amplitudes)
     lines = [
         f"# {card.title}",
         "",
@@ -36,12 +36,13 @@ def card_text(card: Card) -> str:
         f"(checksum {data.checksum[:12]}).",
         data.credit or "The dataset states no credit.",
         "",
-        *(["## Amplitudes", "", *found, ""] if (found := amplitude_lines(card.amplitudes)) else []),
+        *(["## Amplitudes", "", *amplitudes, ""] if amplitudes else []),
         *_adaptation(card.adaptation),
         "## Scores",
         "",
     ]
-    if selection := card.training.get("selection"):
+    selection = card.training.get("selection")
+    if selection:
         lines += [f"Chosen by `gmgm select` on the {selection['split']} split. {selection['verdict']}", ""]
     if any(split in card.scores for split in _SPLITS):
         lines += [
@@ -102,7 +103,8 @@ def _adaptation(found: dict[str, Any]) -> list[str]:
 
 def _origin(training: dict[str, Any]) -> str:
     iteration = f"{training['iteration']:,}"
-    if not (imported := training.get("imported")):
+    imported = training.get("imported")
+    if not imported:
         return f"Iteration {iteration}"
     order = imported["order"] if isinstance(imported["order"], str) else ", ".join(imported["order"])
     at = f", iteration {iteration}" if training["iteration"] else ""
@@ -116,7 +118,9 @@ def _scores(scores: dict[str, Any]) -> list[str]:
         f"({scores['adjusted'] / scores['floor']:.2f} when adjusted for narrowness)."
     ]
     if "auc" in scores:
-        sees = "engineering measures" + (" and the course in time" if "strong" in scores else " alone")
+        sees = "engineering measures" + (
+            " and the envelopes of each frequency band" if "strong" in scores else " alone"
+        )
         lines.append(
             f"A classifier that sees {sees} tells its motions from these with an AUC of {scores['auc']:.2f}, where "
             "0.5 is chance."
@@ -126,12 +130,30 @@ def _scores(scores: dict[str, Any]) -> list[str]:
             f"{_PLACES[place]}, {shares['model']:.0%} of its motions are pulses, and {shares['records']:.0%} of the "
             f"{shares['count']:,.0f} records."
         )
+    lines += _strong_counts(scores.get("strong", {}))
     rows = [
         [name, *(_figure(values.get(key)) for key in ("mean", "scatter", "bssa14_mean", "bssa14_scatter"))]
         for name, values in scores["residuals"].items()
     ]
     header = ["Measure", "Mean", "Scatter", "BSSA14 mean", "BSSA14 scatter"]
     return [*lines, "", *(_table(header, rows) if rows else [])]
+
+
+def _strong_counts(strong: dict[str, dict[str, float]]) -> list[str]:
+    """The strong tail, which decides design levels."""
+    if not strong:
+        return []
+    header = ["Level", "cm/s²", "Records above it", "The model expects"]
+    rows = [
+        [name, f"{found['level']:,.0f}", f"{found['records']:,.0f}", f"{found['model']:,.0f}"]
+        for name, found in strong.items()
+    ]
+    return [
+        "",
+        "The strong tail decides design levels. These are counts for the records' scenarios.",
+        "",
+        *_table(header, rows),
+    ]
 
 
 def _figure(value: float | None) -> str:

@@ -16,10 +16,12 @@ from gmgm.registry.location import database
 SHIPPED_FOLDER = Path(__file__).parent / "shipped"
 SHIPPED = tuple(sorted(card.parent.name for card in SHIPPED_FOLDER.glob(f"*/{CARD}")))
 CHECKSUM_TAG = "gmgm.checksum"
-FIXED_ALIASES = ("release-3",)  # of a shipped name; nothing may move them
+FIXED_ALIASES = ("release-3", "release-4")  # of a shipped name; nothing may move them
 
-# Each folder of shipped models with their aliases, oldest first.
-_RELEASES = {SHIPPED_FOLDER: ("pretrained",), SHIPPED_FOLDER / "release-3": ("release-3", "recommended")}
+RECOMMENDED = "recommended"  # the alias of the newest release that has one of the fixed aliases
+
+# The alias of each folder of shipped models, oldest first.
+_RELEASES = {"pretrained": SHIPPED_FOLDER} | {alias: SHIPPED_FOLDER / alias for alias in FIXED_ALIASES}
 _DELETED = "Deleted_Internal"  # MLflow keeps the row of a deleted version, and never gives its number again
 
 
@@ -35,18 +37,21 @@ class Version:
 
 def shipped_versions(name: str) -> list[Version]:
     """As they are numbered in a new store."""
-    found = [(release / name, aliases) for release, aliases in _RELEASES.items() if name in SHIPPED]
-    found = [(folder, aliases) for folder, aliases in found if (folder / CARD).is_file()]
-    return [
-        Version(number, json.loads((folder / CARD).read_bytes())["checksum"], aliases, folder)
-        for number, (folder, aliases) in enumerate(found, start=1)
-    ]
+    versions: list[Version] = []
+    for alias, release in _RELEASES.items():
+        card = release / name / CARD
+        if name in SHIPPED and card.is_file():
+            checksum = json.loads(card.read_bytes())["checksum"]
+            versions.append(Version(len(versions) + 1, checksum, (alias,), card.parent))
+    if len(versions) > 1:
+        versions[-1] = replace(versions[-1], aliases=(RECOMMENDED, *versions[-1].aliases))
+    return versions
 
 
 def with_shipped(name: str, stored: list[Version], last_number: int) -> list[Version]:
-    """A store's versions, joined by the shipped ones that it lacks. An alias that is taken stays where it is."""
-    versions = list(stored)
-    taken = {alias for version in stored for alias in version.aliases}
+    """A store's versions, joined by the shipped ones that it lacks. An alias that a user has set stays where it is."""
+    versions = _without_outdated_recommendation(stored, shipped_versions(name))
+    taken = {alias for version in versions for alias in version.aliases}
     for shipped in shipped_versions(name):
         free = tuple(alias for alias in shipped.aliases if alias not in taken)
         same = [place for place, version in enumerate(versions) if version.checksum == shipped.checksum]
@@ -57,6 +62,27 @@ def with_shipped(name: str, stored: list[Version], last_number: int) -> list[Ver
             last_number += 1
             versions.append(replace(shipped, number=last_number, aliases=free))
     return versions
+
+
+def _without_outdated_recommendation(stored: list[Version], shipped: list[Version]) -> list[Version]:
+    """The stored versions, less the alias `recommended` where an earlier release of gmgm put it.
+
+    A store gains the newest shipped version before any alias is set in it. So once it has that version under its fixed
+    alias, `recommended` is where the user wants it, even if that is on an earlier shipped model.
+    """
+    if len(shipped) < 2:
+        return list(stored)
+    newest, once_recommended = shipped[-1], {version.checksum for version in shipped[1:-1]}
+    has_model = any(version.checksum == newest.checksum for version in stored)
+    has_alias = any(newest.aliases[-1] in version.aliases for version in stored)
+    if has_model and has_alias:
+        return list(stored)
+    return [
+        replace(version, aliases=tuple(alias for alias in version.aliases if alias != RECOMMENDED))
+        if version.checksum in once_recommended
+        else version
+        for version in stored
+    ]
 
 
 def local_versions(name: str) -> list[Version] | None:

@@ -43,9 +43,9 @@ def with_shipped_added(name: str) -> list[Version]:
     if shipped_versions(name):
         with store.lock():
             stored = _stored(name)
-            taken = {alias for version in stored for alias in version.aliases}
+            placed = {(version.checksum, alias) for version in stored for alias in version.aliases}
             for version in with_shipped(name, stored, 0):
-                free = [alias for alias in version.aliases if alias not in taken]
+                free = [alias for alias in version.aliases if (version.checksum, alias) not in placed]
                 if version.folder and (free or all(version.checksum != known.checksum for known in stored)):
                     number = add_version(version.folder, name, None, None)
                     for alias in free:

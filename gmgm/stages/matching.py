@@ -10,7 +10,7 @@ rounding cannot grow into another waveform.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
@@ -24,7 +24,7 @@ from gmgm.motions.layout import DT
 from gmgm.motions.periods import interpolation
 from gmgm.motions.rotated_spectra import rotated_response
 from gmgm.motions.rotation import rotated_peaks
-from gmgm.motions.spectra import peak_response
+from gmgm.motions.spectra import LANES, peak_response
 from gmgm.stages.matching_grid import DAMPING, KNOTS_HZ, Grid, grid_for
 
 _STIFF_BELOW_S = 0.1
@@ -108,15 +108,19 @@ class Matching:
         if len(horizontals) != len(motions):
             raise InputError(f"There are {len(horizontals)} spectra for {len(motions)} motions. Give one for each.")
         out = motions.acceleration.astype(np.float32)
+        self.in_place(out, motions.lengths, horizontals, vertical)
+        return replace(motions, acceleration=out)
+
+    def in_place(self, out: np.ndarray, lengths: np.ndarray, horizontals: Spectra, vertical: Spectra | None) -> None:
+        """Match single-precision accelerations (motions, components, samples), each within its own length."""
         parts = [(slice(0, 2), horizontals, self.horizontal, self.settings.steps)]
         if vertical is not None and out.shape[1] == 3:
             parts.append((slice(2, 3), vertical, self.vertical, 1))  # no GMM's hazard rests on it
-        for length in np.unique(motions.lengths).tolist():
-            rows = np.flatnonzero(motions.lengths == length)
+        for length in np.unique(lengths).tolist():
+            rows = np.flatnonzero(lengths == length)
             for components, spectra, prior, steps in parts:
                 traces = out[rows, components, :length]
                 out[rows, components, :length] = self._matched(traces, spectra.take(rows), prior, steps)
-        return replace(motions, acceleration=out)
 
     def _matched(self, traces: np.ndarray, spectra: Spectra, prior: FourierPrior, steps: int) -> np.ndarray:
         grid = grid_for(traces.shape[2])
@@ -127,12 +131,15 @@ class Matching:
             if step:
                 traces = np.ascontiguousarray(grid.motions(transforms))
             power = grid.band_power(transforms)
-            misfits = np.nan_to_num(spectra.ln_values - ln_peaks(traces, spectra.periods))
+            measure = ln_peaks if step > 0 else _rough_ln_peaks
+            misfits = spectra.ln_values - measure(traces, spectra.periods)
+            known = np.isfinite(misfits)
+            misfits[~known] = 0
             slopes = _slopes(grid, power, spectra.periods) @ freedoms
             departures = grid.ln_levels(power) - prior.mean
 
             # The gains g minimise |misfits - slopes @ g|^2 + (departures + g) @ precision @ (departures + g).
-            weighted = slopes.swapaxes(1, 2) * weights[:, None] ** 2
+            weighted = slopes.swapaxes(1, 2) * (weights * known)[:, None] ** 2
             right = weighted @ misfits[..., None] - stiffness @ departures[..., None]
             gains = np.linalg.solve(weighted @ slopes + penalty, right)
             if step == steps - 2:  # the last step then mends what this does to the spectrum
@@ -158,11 +165,10 @@ class Matching:
         settings = self.settings
         of_sa = np.where(np.array(spectra.periods) < _STIFF_BELOW_S, settings.stiff_weight, 1)
         weights = np.r_[settings.pga_weight, settings.pgv_weight, of_sa] / settings.tolerance
-        return np.asarray(
-            weights * np.where(spectra.covered, 1, settings.uncovered_weight) * np.isfinite(spectra.ln_values)
-        )
+        return np.asarray(weights * np.where(spectra.covered, 1, settings.uncovered_weight))
 
 
+@cache
 def _freedoms(periods: tuple[float, ...]) -> np.ndarray:
     """(knots, freedoms): the filter bends only where the spectrum is given, so a motion keeps its own detail."""
     if len(periods) >= len(KNOTS_HZ):
@@ -184,13 +190,26 @@ def _slopes(grid: Grid, power: np.ndarray, periods: tuple[float, ...]) -> np.nda
 
 
 def ln_peaks(traces: np.ndarray, periods: tuple[float, ...]) -> np.ndarray:
-    """ln PGA, PGV and SA: the RotD50 of a pair, or the peaks of a single trace."""
-    oscillators = tuple(("SA", period, DAMPING) for period in periods)
+    """ln PGA, PGV and SA of (motions, components, samples): the RotD50 of a pair, or the peaks of a single trace."""
     velocities = np.cumsum(traces, axis=2) * np.float32(DT)
+    return np.column_stack([_ln_peak(traces), _ln_peak(velocities), _ln_sa(traces, periods, refine=True)])
+
+
+def _rough_ln_peaks(traces: np.ndarray, periods: tuple[float, ...]) -> np.ndarray:
+    """`ln_peaks` at a third of the cost: at as many periods as are computed at once, and with NaN for the rest."""
+    peaks, step = np.full((len(traces), 2 + len(periods)), np.nan), -(-len(periods) // LANES)
+    peaks[:, 0] = _ln_peak(traces)
+    peaks[:, 1 + step :: step] = _ln_sa(traces, periods[step - 1 :: step], refine=False)
+    return peaks
+
+
+def _ln_peak(traces: np.ndarray) -> np.ndarray:
+    peaks = abs(traces[:, 0]).max(axis=1) if traces.shape[1] == 1 else rotated_peaks(traces)[:, 0]
+    return np.asarray(np.log(peaks + 1e-30))
+
+
+def _ln_sa(traces: np.ndarray, periods: tuple[float, ...], refine: bool) -> np.ndarray:
+    oscillators = tuple(("SA", period, DAMPING) for period in periods)
     if traces.shape[1] == 1:
-        ground = [abs(each[:, 0]).max(axis=1) for each in (traces, velocities)]
-        responses = peak_response(np.ascontiguousarray(traces[:, 0]), DT, oscillators)
-    else:
-        ground = [rotated_peaks(each)[:, 0] for each in (traces, velocities)]
-        responses = rotated_response(traces, DT, oscillators, refine=True)[..., 0]
-    return np.log(np.column_stack([*ground, responses]) + 1e-30)
+        return np.log(peak_response(np.ascontiguousarray(traces[:, 0]), DT, oscillators) + 1e-30)
+    return np.log(rotated_response(traces, DT, oscillators, refine)[..., 0] + 1e-30)

@@ -11,8 +11,9 @@ from gmgm.amplitudes.request import Request
 from gmgm.amplitudes.traits import PULSE
 from gmgm.legacy.release_3.matching import ForcedMatching
 from gmgm.models.choice import Network
+from gmgm.models.triaxial import timing
 from gmgm.models.triaxial.generator import SCENARIO_LABELS, TriaxialGenerator
-from gmgm.models.triaxial.scaled_generator import ScaledGenerator
+from gmgm.models.triaxial.scaled_generator import Outline, ScaledGenerator
 from gmgm.models.triaxial.settings import SynthesisSettings
 from gmgm.motions.filters import PostProcessing
 from gmgm.stages import Stage
@@ -75,3 +76,6 @@ class BatchedGenerator(ForcingGenerator, ScaledGenerator):
         values, windows = self.fitted_to_windows(scenarios, values, tectonics)
         motions = self(self.labels_in_use(scenarios, values), rng, windows=windows).waveforms
         return motions[:, : self.components] * values[:, :1, None].exp()
+
+    def _frame_times(self, outline: Outline, rows: Tensor) -> Tensor:
+        return timing.frame_times(outline.phases[rows])

@@ -8,13 +8,14 @@ def amplitude_lines(summary: dict[str, Any]) -> list[str]:
     if not summary:
         return []
     source = "the dataset"
-    if flatfile := summary.get("flatfile"):
+    flatfile, coverage = summary.get("flatfile"), summary.get("coverage")
+    if flatfile:
         source += f" and of the flatfile `{flatfile['name']}` (checksum {flatfile['checksum'][:12]})"
     lines = [
         f"A regression on {summary['records']:,} records of {summary['earthquakes']} earthquakes: those of {source}, "
         "less the validation and test earthquakes."
     ]
-    if not (coverage := summary.get("coverage")):
+    if not coverage:
         return [*lines, "These are too few earthquakes to measure its error, or its ensemble's coverage."]
     members = coverage["members"]
     errors, ours, theirs = summary["held_out_rmse"], summary["spread"]["members"], summary["spread"]["nga_west2"]

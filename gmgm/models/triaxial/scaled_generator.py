@@ -131,9 +131,14 @@ class ScaledGenerator(TriaxialGenerator):
     ) -> tuple[ScaledSynthesis, Tensor, Tensor]:
         """For some `rows` of an outline that have one length: their synthesis, white spectra and tapers."""
         synthesis, phases = scaled_synthesis(self.post_processing, samples, self.device), outline.phases[rows]
-        on_grid = outline.envelopes[rows].flatten(1, 2) @ timing.to_grid(phases, samples)
+        on_grid = outline.envelopes[rows].flatten(1, 2) @ timing.to_grid(
+            phases, self._frame_times(outline, rows), samples
+        )
         white = synthesis.white_spectrum(on_grid.view(len(rows), BANDS, 4, -1), outline.shares[rows], rng)
         return synthesis, white, synthesis.taper(timing.ONSET_S + phases.sum(dim=1))
+
+    def _frame_times(self, outline: Outline, rows: Tensor) -> Tensor:
+        return timing.frame_times(outline.phases)[rows]  # of the whole batch, since fewer rows would round otherwise
 
     def corrections(self) -> list[Tensor]:
         """The learnt one gives up some of the spectrum's fit for that of PGA and PGV. Left so, a spectrum that is

@@ -92,7 +92,7 @@ class Synthesis(nn.Module):
 
     def ln_levels(self, white: Tensor) -> Tensor:
         """How far chance has moved a white spectrum from 1 about each knot, (batch, 2, knots): horizontal, vertical."""
-        power = torch.view_as_real(white).flatten(2).square() @ self.knot_means
+        power = _product(torch.view_as_real(white).flatten(2).square(), self.knot_means)
         # The floor keeps a chance hole in the spectrum from being filled by a gain that would ring.
         return 0.5 * torch.log(torch.stack([power[:, :2].mean(dim=1), power[:, 2]], dim=1) + 0.1)
 
@@ -102,9 +102,9 @@ class Synthesis(nn.Module):
         The taper is on velocity, so the ground starts and ends at rest. What displacement it leaves is taken up by a
         faint arch of velocity at the start, where the shaking hides it.
         """
-        size, phase = (ln_levels @ self.log_gains).chunk(2, dim=2)
+        size, phase = _product(ln_levels, self.log_gains).chunk(2, dim=2)
         size = size.exp()
-        real, imaginary = (size * phase.cos()) @ self.to_bins, (size * phase.sin()) @ self.to_bins
+        real, imaginary = _product(size * phase.cos(), self.to_bins), _product(size * phase.sin(), self.to_bins)
         gain = torch.complex(real, imaginary) * self.to_velocity
         spectrum = torch.cat([white[:, :2] * gain[:, :1], white[:, 2:] * gain[:, 1:]], dim=1)
         velocity = torch.fft.irfft(spectrum, self.samples) * taper
@@ -194,6 +194,11 @@ def knot_means(samples: int = SAMPLES) -> np.ndarray:
     edges = np.log([KNOTS_HZ[0] / 1.5, *KNOTS_HZ, KNOTS_HZ[-1] * 1.1])
     weights = hats(np.log(np.maximum(hz, hz[1])), edges)[1:-1] / np.maximum(hz, hz[1])
     return np.asarray((weights / weights.sum(axis=1, keepdims=True)).T)
+
+
+def _product(values: Tensor, matrix: Tensor) -> Tensor:
+    """`values @ matrix`. A lone motion is doubled, or the library would round it otherwise than one in a batch."""
+    return (values.repeat(2, 1, 1) @ matrix)[:1] if len(values) == 1 else values @ matrix
 
 
 def _minimum_phase(log_gains: np.ndarray) -> np.ndarray:

@@ -53,9 +53,11 @@ def grid_times(samples: int, device: torch.device) -> Tensor:
     return (torch.arange(GRID * samples // SAMPLES, device=device) + 0.5) * STEP_S
 
 
-def to_grid(phases: Tensor, samples: int) -> Tensor:
-    """The matrix (batch, frames, grid) that interpolates an envelope: zero before the onset, and dying away at last."""
-    times = frame_times(phases)
+def to_grid(phases: Tensor, times: Tensor, samples: int) -> Tensor:
+    """The matrix (batch, frames, grid) that interpolates an envelope from its `frame_times`.
+
+    The envelope is zero before the onset, and dies away after the last frame.
+    """
     grid = grid_times(samples, phases.device).expand(len(times), -1).contiguous()
     upper = torch.searchsorted(times, grid).clamp(1, times.shape[1] - 1)
     before, after = times.gather(1, upper - 1), times.gather(1, upper)
