@@ -17,6 +17,7 @@ from gmgm.datasets.flatfile import read_flatfiles
 from gmgm.errors import InputError, option
 from gmgm.experiments.adaptation import OwnRecords
 from gmgm.experiments.adaptation import summary as adaptation_summary
+from gmgm.experiments.config import Config
 from gmgm.experiments.parents import Start
 from gmgm.files.rows import take
 from gmgm.gmm.nga_west2 import ASK14, BSSA14, CB14, CY14
@@ -30,7 +31,8 @@ from gmgm.models.triaxial.learning import Recordings
 from gmgm.registry.runs import Run
 
 _TAG = "gmgm.flatfile"
-_CALIBRATING_PER_ITERATION, _FEWEST_CALIBRATING, _MOST_CALIBRATING = 7, 350, 2100  # motions in a round
+_CALIBRATING_PER_ITERATION, _FEWEST_CALIBRATING, _MOST_CALIBRATING = 2, 350, 2100  # motions in a round
+_FEWEST_ITERATIONS = 100
 _SCENARIOS = np.array([(mw, rrup, 400.0) for mw in (5.5, 6.5, 7.5) for rrup in (5.0, 30.0, 100.0)])  # of the spreads
 
 
@@ -120,14 +122,19 @@ def teach(
     return card.model_copy(update=found)
 
 
-def calibrate(model: Model, iterations: int, seed: int) -> None:
+def calibrate(model: Model, config: Config, iteration: int) -> None:
     """Fit the offsets of a checkpoint's generator, in place, if it is of the kind that has them.
 
-    The number of motions grows with the `iterations` between checkpoints, so this takes a fixed share of the time.
+    The last checkpoint takes about a minute. The others take a fixed share of the training's time, and a trial of a few
+    iterations is not calibrated.
     """
-    generator, motions = model._generator, min(_CALIBRATING_PER_ITERATION * iterations, _MOST_CALIBRATING)
-    if isinstance(generator, CalibratedGenerator) and motions >= _FEWEST_CALIBRATING:
-        calibration.calibrate(generator, model.card, motions, seed)
+    if not isinstance(model._generator, CalibratedGenerator) or iteration < _FEWEST_ITERATIONS:
+        return
+    motions = min(_CALIBRATING_PER_ITERATION * config.checkpoints.every, _MOST_CALIBRATING)
+    if iteration == config.training.iterations:
+        motions = _MOST_CALIBRATING
+    if motions >= _FEWEST_CALIBRATING:
+        calibration.calibrate(model._generator, model.card, motions, config.seed)
 
 
 def _recordings(data: Prepared, flatfile: Flatfile | None) -> Recordings:

@@ -140,7 +140,7 @@ class Monitor(pl.Callback):
         modes = {layer: layer.training for layer in sampler.modules()}
         model = Model(card.model_copy(update={"training": card.training | {"iteration": iteration}}), sampler.eval())
         if scored:
-            amplitudes.calibrate(model, min(iteration, self.config.checkpoints.every), self.config.seed)
+            amplitudes.calibrate(model, self.config, iteration)
         total = self._score(model, iteration) if scored else None
         with self.outbox.checkpoint(iteration, total, self.config.checkpoints.keep) as folder:
             write_checkpoint(model, state, folder)

@@ -155,8 +155,9 @@ class ScaledSynthesis(Synthesis):
 
         xx, yy, xy, _ = envelopes.detach()[:, IMPULSE_BANDS].unbind(dim=2)
         places = impulse_places(functional.avg_pool1d(xx + yy, GRID // PLACES), rng)
-        major_axes = 0.5 * torch.atan2((2 * xy * (xx + yy)).sum(dim=2), (xx.square() - yy.square()).sum(dim=2))
-        unit_impulses = envelopes.new_tensor(random_impulses(major_axes.cpu().numpy(), rng))
+        across, along = (2 * xy * (xx + yy)).sum(dim=2), (xx.square() - yy.square()).sum(dim=2)
+        major_axes = 0.5 * np.arctan2(across.cpu().numpy(), along.cpu().numpy())
+        unit_impulses = envelopes.new_tensor(random_impulses(major_axes, rng))
         impulses = amplitudes[:, :, [0, 0, 1], 1:, None] * unit_impulses[:, None]
 
         signals = []
