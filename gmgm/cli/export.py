@@ -274,6 +274,7 @@ def analyses(
     ] = None,
     branch: Branch = None,
     site: Site = None,
+    orientation: Orientation = None,
     add: Annotated[bool, typer.Option("--add", help="Add a further batch to the folder.")] = False,
     overwrite: Overwrite = False,
 ) -> None:
@@ -290,6 +291,7 @@ def analyses(
         format=form and form.value,
         branch=branch,
         site=site,
+        orientation=orientation,
         add=add,
         overwrite=overwrite,
     )

@@ -18,6 +18,7 @@ BALANCE = 0.1  # how far the mean in one direction may be from that of both, awa
 _CANDIDATES = (100, 300, 900)  # are measured, until a suite fits
 _MISFIT = 0.12  # rms in ln; candidates are drawn by their weights, thinned by their misfit on this scale
 _DIRECTION_STEP = 3  # the two directions are balanced at every third fitted period
+_RARITY_COST = 0.0005
 _OUTLIER_COST = 0.003  # as much as a mean that is 5.5% off at every period
 
 
@@ -154,6 +155,7 @@ class Selector:
             parts[2:] = [pool[sa_names(self.periods.fitted[::_DIRECTION_STEP], h)].to_numpy() for h in ("H1", "H2")]
         # A small cost of each motion's own misfit keeps the mean from being made of motions that are far from it.
         own_cost = 0.02 * (np.log(parts[0]) ** 2).mean(axis=1) / self.request.count
+        own_cost += _RARITY_COST * _rarity(pool, self.hazard)
         if not self.request.keep_outliers:
             own_cost += _OUTLIER_COST * is_outlier[pool.index].to_numpy()
         kinds = pd.factorize(pool["tectonics"] + pool["pulse"].astype(str))[0]
@@ -193,6 +195,14 @@ def apportioned(shares: pd.Series, count: int) -> pd.Series:
     exact = shares / shares.sum() * count
     whole = exact.astype(int)
     return whole + whole.index.isin((exact - whole).nlargest(count - whole.sum()).index)
+
+
+def _rarity(motions: pd.DataFrame, hazard: pd.DataFrame) -> np.ndarray:
+    """Zero where a motion's magnitude and distance are usual in the `hazard`, and up to 4 where they are not."""
+    by_mw = (motions["mw"].to_numpy()[:, None] - hazard["mw"].to_numpy()) / 0.25
+    by_rrup = np.log((motions["rrup_km"].to_numpy()[:, None] + 5) / (hazard["rrup_km"].to_numpy() + 5)) / 0.25
+    share_near = np.exp(-0.5 * (by_mw**2 + by_rrup**2)).mean(axis=1)
+    return np.asarray(np.clip(np.log(0.1 / (share_near + 1e-9)), 0, 4))
 
 
 def _improved(

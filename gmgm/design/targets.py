@@ -168,6 +168,7 @@ def target_at(
         )
     focus = kept * given.near(ln_reached, 0.3)
     at_knots = [spectra.ordinate(knot, request.component, focus) for knot in periods.knots]
+    at_knots[list(periods.knots).index(period)] = given
     is_beyond_run = bool(ln_reached < ln_level)
     if request.conditional:
         if is_beyond_run:

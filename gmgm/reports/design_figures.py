@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from gmgm.design.checks import ENVELOPE
 from gmgm.design.selection import ENOUGH
@@ -44,6 +45,9 @@ def period_axis(axes: Any, ylabel: str) -> None:
     axes.set(xscale="log", xlabel="Period (s)", ylabel=ylabel)
     axes.margins(x=0)
     plain_log(axes)
+    low, high = axes.get_xlim()
+    if high < 30 * low:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
 
 
 def _panels(height: float, rows: int = 1, columns: int = 2, ratios: list[float] | None = None) -> tuple[Figure, Any]:

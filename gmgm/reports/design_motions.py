@@ -29,7 +29,7 @@ _MEASURES = {
     "D5-95 (s)": ("D5-95", 1, 1),
 }
 _HISTORIES = ("Acceleration (g)", "Velocity (cm/s)", "Displacement (cm)")
-_SHOWN_ENERGY = 0.999  # the histories are drawn until this share of the squared acceleration and velocity has come
+_SHOWN_ENERGY = 0.998  # the histories are drawn until this share of the squared acceleration and velocity has come
 _WIDTH, _HEIGHT = 840, 850  # of the drawing
 _LEFT, _BAND = 62, 184  # where the histories start, and the height of each quantity's
 _MOST_POINTS = 3000  # of a line; a longer one keeps the lowest and the highest value of each short stretch

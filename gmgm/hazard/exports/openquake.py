@@ -11,7 +11,7 @@ from gmgm.errors import InputError, suggest
 from gmgm.hazard.exports.notices import export_warnings
 from gmgm.hazard.job.quantities import sa_period
 from gmgm.hazard.job.settings import ALL, MEAN
-from gmgm.hazard.results.cautions import stated_component
+from gmgm.hazard.results.components import stated_component
 from gmgm.hazard.results.stored import Stored
 from gmgm.motions import G
 from gmgm.warnings import as_fields

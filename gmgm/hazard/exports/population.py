@@ -15,7 +15,7 @@ from gmgm.hazard.exports.notices import export_warnings
 from gmgm.hazard.exports.waveform_files import Described, pulse_columns, write_waveforms
 from gmgm.hazard.job.quantities import standard_name, time_span
 from gmgm.hazard.job.settings import MEAN
-from gmgm.hazard.results.cautions import stated_component
+from gmgm.hazard.results.components import stated_component
 from gmgm.hazard.results.events import WeightedEvents, weighted_events
 from gmgm.hazard.results.replay import events_of
 from gmgm.hazard.results.stored import Stored
@@ -124,7 +124,7 @@ def equally_likely(weights: np.ndarray, count: int, seed: int) -> np.ndarray:
 
 def orientation_of(stored: Stored, asked: str | None = None) -> str:
     """The orientation of an export from the run `stored`: as `asked`, or else the run's own."""
-    own = str(stored.run["job"].get("orientation", RANDOM))
+    own = stored.job.orientation
     orientation = own if asked is None else str(asked).strip().lower()
     if orientation not in (RANDOM, FAULT):
         raise InputError(f"'{asked}' is not an orientation. {suggest(orientation, (RANDOM, FAULT))}")
