@@ -90,7 +90,7 @@ def convert_openquake(
         with np.load(Path(scratch, "rows.npz")) as arrays:
             rows = dict(arrays)
     table, check = converting.table_of(answer, rows, file, vs30)
-    folder.write_folder(out, table, check, job_text(answer, table), overwrite)
+    table = folder.write_folder(out, table, check, job_text(answer, table), overwrite)
 
     settings = ", ".join(f"{region.name} ({region.tectonics})" for region in table.regions)
     progress.note(f"The table has {len(table):,} rows, of {len(table.gmms)} GMMs in the regions {settings}.")

@@ -64,6 +64,7 @@ def table_of(
     gmms, measures = _branches(answer["gmms"]), [from_published(name) for name in answer["measures"]]
     job_measures = [from_published(name) for name in answer["job_measures"]]
     warnings += spectra.leave_out_implausible(rows, measures, job_measures, [gmm.name for gmm in gmms])
+    rows = _without_repeats(rows)
     given = ~np.isnan(rows["ln_median"]).all(axis=0)
     to_cm = np.log([1.0 if name == "PGV_raw" else G for name in measures], dtype=np.float32)
     truncation = answer["truncation"]
@@ -99,6 +100,15 @@ def table_of(
 def one_line(text: str) -> str:
     """The text with nothing in it that could end a comment or a string of TOML."""
     return " ".join("".join(each if each.isprintable() else " " for each in text).split())
+
+
+def _without_repeats(rows: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Sum the rates of equal rows, which come of mirrored ruptures and of a source in several branches of the tree."""
+    values = [pd.DataFrame(rows[name]) for name in ("gmm", "source", "mw", "rrup", "ln_median", "sigma")]
+    hashes = pd.util.hash_pandas_object(pd.concat(values, axis=1, ignore_index=True), index=False)
+    distinct = pd.factorize(hashes)[0]
+    first = np.unique(distinct, return_index=True)[1]
+    return {name: each[first] for name, each in rows.items()} | {"mean_rate": np.bincount(distinct, rows["mean_rate"])}
 
 
 def _branches(gmms: list[dict[str, Any]]) -> tuple[GmmBranch, ...]:

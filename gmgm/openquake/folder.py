@@ -22,8 +22,8 @@ def refuse_folder(out: Path, overwrite: bool) -> None:
         refuse_unwritable(out / name)
 
 
-def write_folder(out: Path, table: RuptureTable, check: pd.DataFrame, job: str, overwrite: bool) -> None:
-    """Write a conversion.
+def write_folder(out: Path, table: RuptureTable, check: pd.DataFrame, job: str, overwrite: bool) -> RuptureTable:
+    """Write a conversion, and return its table as it reads back, with the warnings that any table may get.
 
     Parameters
     ----------
@@ -39,7 +39,7 @@ def write_folder(out: Path, table: RuptureTable, check: pd.DataFrame, job: str, 
     with tempfile.TemporaryDirectory(prefix=f".{out.name}.", suffix=".partial", dir=out.parent) as name:
         draft = Path(name)
         write_table(table, draft / HEADER_NAME)
-        read_table(draft)  # as any user's table is checked
+        table = read_table(draft)  # as any user's table is checked
         write_csv(draft / CHECK_NAME, check)
         write_text(draft / JOB_NAME, job)
         lock = out.with_name(f".{out.name}.lock")
@@ -55,3 +55,4 @@ def write_folder(out: Path, table: RuptureTable, check: pd.DataFrame, job: str, 
             finally:
                 with suppress(OSError):
                     lock.unlink()
+    return table

@@ -109,7 +109,12 @@ STAND_IN = '#!/bin/sh\n{meanwhile}\ncp "{folder}/answer.json" "{folder}/rows.npz
 def stand_in(tmp_path):
     gmm = {"number": 0, "name": "A", "region": "Active Shallow Crust", "made_for": "", "depth": 10.0, "weight": 1.0}
     answer = {
-        **{"version": "3.26.2", "title": "a\x7fb", "site": {"lon": 0.0, "lat": 0.0, "vs30": 400.0}, "job_vs30": 400.0},
+        **{
+            "version": "3.26.2",
+            "title": "invented",
+            "site": {"lon": 0.0, "lat": 0.0, "vs30": 400.0},
+            "job_vs30": 400.0,
+        },
         **{"years": 50.0, "poes": [0.1], "truncation": 3.0, "sources": ["s"], "added_curves": {}},
         **{"measures": ["PGA"], "job_measures": ["PGA"], "curves": {"PGA": [[0.1], [1 - np.exp(-0.25)]]}},
         **dict.fromkeys(["sampled", "was_finished", "not_poisson", "averages_probabilities"], False),
@@ -122,8 +127,9 @@ def stand_in(tmp_path):
     return lambda meanwhile="": program(tmp_path / "stand-in", STAND_IN.format(meanwhile=meanwhile, folder=tmp_path))
 
 
-def test_a_files_name_stays_text_in_the_job(stand_in, tmp_path, gmgm_command):
-    file = tmp_path / 'a\ntruncation = 1 #"\r\x7f.ini'
+@pytest.mark.parametrize("name", ["a\ntruncation = 1 #.ini", 'a"\r\x7f\\.ini'], ids=["new line", "others"])
+def test_a_files_name_stays_text_in_the_job(name, stand_in, tmp_path, gmgm_command):
+    file = tmp_path / name
     file.touch()
     gmgm_command("openquake", file, "--out", tmp_path / "out", "--python", stand_in())
     assert "truncation" not in tomllib.loads((tmp_path / "out/job.toml").read_text())

@@ -1,6 +1,7 @@
 """Small invented jobs, converted and held against OpenQuake's own run of the job as a user would have edited it."""
 
 import json
+import re
 import tomllib
 import zipfile
 
@@ -203,6 +204,14 @@ def test_a_wrapped_gmm_has_openquakes_hazard_at_periods_that_the_job_lacks(
     added = written.check.query("measure == 'SA(0.5)' and checked")
     assert len(added) >= 3
     np.testing.assert_allclose(added.ratio, 1, atol=0.01)
+
+
+def test_mirrored_ruptures_are_not_taken_for_rows_given_twice(openquake, assert_as_openquake, tmp_path):
+    planes = "".join(f'<nodalPlane probability="0.5" strike="{strike}" dip="90" rake="0"/>' for strike in (0, 180))
+    source = re.sub("<nodalPlane .*?/>", planes, SOURCE.format(**CRUST))
+    job = write_job(tmp_path / "job", "BooreEtAl2014", files={"source.xml": NRML.format(source)})
+    assert gmgm.convert_openquake(job, tmp_path / "out", openquake).warnings == []
+    assert_as_openquake(Written(tmp_path / "out"), job)
 
 
 def test_a_job_with_few_levels_is_checked_between_them(convert, tmp_path):
