@@ -1,19 +1,22 @@
-"""Design levels of waveforms that follow a ground-motion model (GMM), over that GMM's own.
+"""Waveforms that follow a ground-motion model (GMM): their design levels over the GMM's, and their likeness to records.
 
     .venv/bin/python benchmarks/amplitudes.py [MODEL] [CASE...]
 
-It prints the table of docs/validation.md. Half of the periods lie between those that the waveforms are held at.
+It prints the tables of docs/amplitudes.md. Half of the periods lie between those at which the waveforms are matched.
 """
 
 import sys
 import tempfile
 import warnings
 
+import numpy as np
 import pandas as pd
 
 import gmgm
+from gmgm.motions.fourier import ln_high_frequency_ratio, roughness
 
 INNER = [0.1, 0.11, 0.15, 0.19, 0.22, 0.3, 0.45, 0.67, 1.0, 1.4, 2.0, 2.7, 3.3, 4.0, 4.7, 5.0]
+FOURIER_SAMPLE = 300  # motions that are made again for their Fourier spectra
 
 
 def source(name, geometry, low, high, rate):
@@ -43,22 +46,23 @@ CASES = {
 }
 
 
-def ratios(model, case):
-    waveforms = 12_000 if case == "intraslab" else 4000  # that case lies nearest to 5%
+def run(model, case, folder):
+    waveforms = 8000 if case == "intraslab" else 4000  # that case has the largest standard errors
     branch, vs30, one_source = CASES[case]
     job = {
         "site": {"lon": 0, "lat": 0, "vs30": vs30},
         "sampling": {"method": "importance", "waveforms": waveforms},
         "sources": [one_source],
         "branches": [{"model": model, **branch}],
-        "measures": {"PGA": [], **({} if "tectonics" in branch else {"PGV_raw": []})},
+        "measures": {"PGA": [], "SA(1.0)": [], "Arias": [], **({} if "tectonics" in branch else {"PGV_raw": []})},
         "spectra": {"periods": [0.05, *INNER, *([] if case == "stable crust" else [10.0])]},
     }
-    with tempfile.TemporaryDirectory() as folder:
-        return gmgm.run_hazard(job, folder, overwrite=True, threads=1).table("amplitudes").query("branch == 'mean'")
+    return gmgm.run_hazard(job, folder, overwrite=True, threads=1)
 
 
-def summary(table):
+def design_levels(result):
+    """The waveforms' levels over the GMM's."""
+    table = result.table("amplitudes").query("branch == 'mean'")
     groups = table["measure"].where(~table["period_s"].isin(INNER), "0.1 to 5 s")
     spans = table.groupby(groups)["ratio"].agg(lambda ratio: f"{ratio.min():.3f} to {ratio.max():.3f}")
     inner = table[groups == "0.1 to 5 s"]
@@ -66,8 +70,30 @@ def summary(table):
     return {**spans, "worst period": worst["period_s"], "its standard error": round(worst["ratio_error"], 3)}
 
 
+def likeness(result):
+    """Of all the catalogue's motions, and of the tenth with the largest product of PGA and SA(1.0).
+
+    Records' Arias intensity scatters by 0.38 about this line in crustal earthquakes, and by 0.44 in interface ones.
+    """
+    events = result.catalogue()
+    ln = np.log(events[["PGA", "SA(1.0)", "Arias"]])
+    residuals, strength = ln["Arias"] - 1.53 * ln["PGA"] - 0.19 * ln["SA(1.0)"], ln["PGA"] + ln["SA(1.0)"]
+    found = {}
+    for name, rows in ("all", strength > -np.inf), ("strongest tenth", strength >= strength.quantile(0.9)):
+        motions = result.waveforms(events["event"][rows].sample(FOURIER_SAMPLE, random_state=0))
+        found[f"roughness, {name}"] = round(np.median(roughness(motions)), 2)
+        found[f"10 Hz over 2 Hz, tenth percentile, {name}"] = round(
+            np.quantile(ln_high_frequency_ratio(motions), 0.1), 2
+        )
+        found[f"scatter of Arias intensity, {name}"] = round(residuals[rows].std(), 2)
+    return found
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     model, *cases = sys.argv[1:] or ["cs-gmgm-3c@recommended"]
     for case in cases or CASES:
-        print(case, pd.Series(summary(ratios(model, case))).to_string(), sep="\n", end="\n\n", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            result = run(model, case, folder)
+            figures = pd.Series(design_levels(result) | likeness(result))
+        print(case, figures.to_string(), sep="\n", end="\n\n", flush=True)

@@ -87,12 +87,21 @@ def subduction_durations(regression, seen):
     return pd.DataFrame(rows).T
 
 
+def long_crustal_durations(model, flatfile):
+    """Median D5-95 in s of the records of Mw 7.7 and up from 60 to 150 km, and of the model's motions for them."""
+    records = flatfile[(flatfile["mw"] >= 7.7) & flatfile["rrup"].between(60, 150) & flatfile["D5-95"].notna()]
+    motions = model.with_amplitudes("CB14").generate(records["mw"], records["rrup"], records["vs30"], n=3, seed=1)
+    made = np.sqrt(np.prod([gmgm.measure(motions, ["D5-95"], component=each) for each in ("H1", "H2")], axis=0))
+    table = pd.DataFrame({"records": records["D5-95"].to_numpy().repeat(3), "motions": made[:, 0]})
+    by_earthquake = table.groupby(records["event"].to_numpy().repeat(3)).median()
+    return pd.concat([by_earthquake, table.median().to_frame("all").T])
+
+
 if __name__ == "__main__":
-    crustal, *subduction = (observations_of(read_flatfile(Path(name)).table) for name in sys.argv[1:])
-    print(strong_counts(crustal, out_of_fold(crustal, seed=0)).round(2).to_string(), flush=True)
-    for seen in subduction:
-        print(
-            subduction_durations(gmgm.load_model("cs-gmgm-3c@recommended")._generator.regression, seen)
-            .round(2)
-            .to_string()
-        )
+    shipped = gmgm.load_model("cs-gmgm-3c@recommended")
+    crustal, *subduction = (read_flatfile(Path(name)).table for name in sys.argv[1:])
+    print(long_crustal_durations(shipped, crustal).round().to_string(), flush=True)
+    for table in subduction:
+        print(subduction_durations(shipped._generator.regression, observations_of(table)).round(2).to_string())
+    seen = observations_of(crustal)
+    print(strong_counts(seen, out_of_fold(seen, seed=0)).round(2).to_string())
