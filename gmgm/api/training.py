@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import sem
 
 from gmgm import progress
 from gmgm.datasets import Prepared
@@ -186,6 +187,7 @@ def select(
     top: int = 1,
     split: str = "train",
     data: Paths | None = None,
+    budget: int | None = None,
 ) -> SelectionResult:
     """Pick the best checkpoint of a run with Optuna, and register it if asked. A second call resumes the first.
 
@@ -203,19 +205,24 @@ def select(
         The earthquakes to score on: "train" or "validation".
     data
         The run's dataset, if it has moved.
+    budget
+        The most waveforms to generate for the ranking. Only the checkpoints that scored best in training are then
+        tried, and a registered model's card is scored on fewer records.
     """
     if split not in ("train", "validation"):
         raise InputError(f"split is '{split}'. {suggest(str(split), ('train', 'validation'))}")
     if not isinstance(top, int) or top < 1:
         raise InputError(f"top is {top!r}. Give a whole number of 1 or more.")
+    if budget is not None and not isinstance(budget, int):
+        raise InputError(f"budget is {budget!r}. Give a whole number of waveforms.")
     if register is not None:
         models.check_names(register, alias)
     elif alias is not None:
         raise InputError(f"An alias needs a model to name. Add {option('register', 'NAME')}.")
     found = runs.find_training_run(str(run))
     prepared = training.data_of(found, None if data is None else listed(data))
-    chosen, registered = selection.select(found, prepared, split, top, register, alias)
-    scores = [(k, np.mean(v := chosen.scores[k]), np.std(v, ddof=1) / len(v) ** 0.5) for k in chosen.ranking]
+    chosen, registered = selection.select(found, prepared, split, top, register, alias, budget)
+    scores = [(k, np.mean(chosen.scores[k]), sem(chosen.scores[k])) for k in chosen.ranking]
     ranking = pd.DataFrame(scores, columns=["iteration", "score", "score_noise"])
     return SelectionResult(chosen.ranking[0], ranking, chosen.verdict, [str(each) for each in registered])
 

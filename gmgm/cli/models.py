@@ -14,12 +14,11 @@ Alias = Annotated[str | None, typer.Option(help="Give the version this alias.")]
 @app.command("list")
 def list_models() -> None:
     """List every version of every registered or shipped model."""
-    from gmgm.registry.models import all_versions
+    from gmgm.api.registry import Registry
 
-    rows = [("model", "aliases", "kind", "dataset")] + [
-        (f"{v.name}/{v.version}", ", ".join(v.aliases), v.tags.get("gmgm.title", ""), v.tags.get("gmgm.dataset", ""))
-        for v in all_versions()
-    ]
+    table = Registry().list()
+    rows = [("model", "aliases", "kind", "dataset")]
+    rows += zip(table["model"], table["aliases"].map(", ".join), table["kind"], table["dataset"], strict=True)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         typer.echo("  ".join(map(str.ljust, row, widths)).rstrip())
@@ -28,16 +27,9 @@ def list_models() -> None:
 @app.command()
 def show(model: ModelReference) -> None:
     """A model's card, and the hazard runs that used it."""
-    from gmgm.models.card_text import card_text
-    from gmgm.registry.models import resolve
-    from gmgm.registry.usage import hazard_runs_using
+    from gmgm.api.registry import Registry
 
-    found = resolve(model)
-    typer.echo(f"{found}\n\n{card_text(found.card)}")
-    if found.name and found.version:
-        used = hazard_runs_using(found.name, found.version)
-        lines = [f"- {time:%Y-%m-%d %H:%M} UTC, run {run}: {folder}" for run, time, folder in used]
-        typer.echo("## Hazard runs that used it\n\n" + ("\n".join(lines) or "None in this store."))
+    typer.echo(Registry().describe(model))
 
 
 @app.command()
@@ -45,10 +37,10 @@ def alias(
     model: ModelReference, name: Annotated[str, typer.Argument(metavar="ALIAS", help="The alias to give that version.")]
 ) -> None:
     """Point an alias at a version."""
-    from gmgm.registry.models import set_alias
+    from gmgm.api.registry import Registry
 
-    found = set_alias(model, name)
-    typer.echo(f"{found.name}@{name} is now {found}")
+    version = Registry().alias(model, name)
+    typer.echo(f"{version.partition('/')[0]}@{name} is now {version}")
 
 
 @app.command()
@@ -59,10 +51,9 @@ def register(
     alias: Alias = None,
 ) -> None:
     """Register a checkpoint of your own choice, unscored. `gmgm select` chooses and scores for you."""
-    from gmgm.experiments.checkpoints import CheckpointStore
-    from gmgm.registry import runs
+    from gmgm.api.registry import Registry
 
-    typer.echo(CheckpointStore(runs.find_training_run(run)).register(iteration, name, alias))
+    typer.echo(Registry().register(run, name, iteration=iteration, alias=alias))
 
 
 @app.command()
@@ -72,9 +63,9 @@ def export(
     overwrite: Overwrite = False,
 ) -> None:
     """Copy a model into a folder that stands alone."""
-    from gmgm.registry.models import export_model
+    from gmgm.api.registry import Registry
 
-    typer.echo(f"Exported {export_model(model, out, overwrite)} to {out}")
+    typer.echo(f"Exported {Registry().export(model, out, overwrite=overwrite)} to {out}")
 
 
 @app.command("import")
@@ -92,26 +83,6 @@ def import_model(
     ] = None,
 ) -> None:
     """Register an exported model, or a generator's checkpoint from the code of the paper's authors."""
-    from tempfile import TemporaryDirectory
+    from gmgm.api.registry import Registry
 
-    from gmgm.errors import InputError
-    from gmgm.registry import models
-
-    if not folder.is_file() and folder.suffix.lower() not in (".pth", ".pt"):
-        if (gan, labels, order) != (None, None, None):
-            raise InputError(f"--gan, --labels and --order are for a checkpoint, and {folder} is no file. Remove them.")
-        typer.echo(models.register(folder, name or folder.resolve().name, alias))
-        return
-    if labels is None:
-        raise InputError(
-            f"{folder} is not the folder of an exported model. If it is a checkpoint, give its training table with "
-            "--labels: it holds no scaling of its own."
-        )
-    models.check_names(name := name or folder.stem, alias)
-
-    from gmgm.models.model import save_model
-    from gmgm.models.paper.importing import import_generator
-
-    with TemporaryDirectory(prefix="gmgm-") as scratch:
-        save_model(import_generator(folder, labels, gan, order), Path(scratch))
-        typer.echo(models.register(Path(scratch), name, alias))
+    typer.echo(Registry().import_model(folder, name, alias=alias, gan=gan, labels=labels, order=order))

@@ -59,11 +59,16 @@ def select(
     top: Annotated[int, typer.Option(min=1, help="Register this many of the best.")] = 1,
     split: Annotated[SelectOn, typer.Option(help="The earthquakes to score on.")] = SelectOn.train,
     data: Annotated[list[Path] | None, typer.Option(help="The run's dataset, if it has moved.")] = None,
+    budget: Annotated[
+        int | None, typer.Option(metavar="WAVEFORMS", help="Generate at most this many for the ranking, such as 10000.")
+    ] = None,
 ) -> None:
     """Pick a run's best checkpoint with Optuna. Run it again to resume."""
     from gmgm.api import training
 
-    chosen = training.select(run, register=register, alias=alias, top=top, split=split.value, data=data or None)
+    chosen = training.select(
+        run, register=register, alias=alias, top=top, split=split.value, data=data or None, budget=budget
+    )
     for row in chosen.ranking.itertuples():
         typer.echo(f"iteration {row.iteration}: score {row.score:.3f} +- {row.score_noise:.3f}")
     typer.echo(f"Records would score 1. {chosen.verdict}")

@@ -110,7 +110,7 @@ def _traces(data: Prepared) -> Records:
 def _own_module(chosen: OwnModule, config: Config, data: Prepared, card: Card, parent: Start | None) -> Trainee:
     plugin, sampler = chosen.plugin, chosen.generator(config.model, card.post_processing)
     assert isinstance(sampler, PluginSampler)
-    splits = as_splits(data, plugin.components, plugin.samples, plugin.conditions)
+    splits = as_splits(data, plugin.components, plugin.samples, sampler.conditions)
     if parent is not None:
         sampler.load_state_dict(parent.weights)
     elif hasattr(sampler.network, "fit"):
@@ -136,7 +136,7 @@ def _own_module(chosen: OwnModule, config: Config, data: Prepared, card: Card, p
             f"'{config.model.gan}' makes {plugin.components} components, and no training record of {data.name} has "
             f"more than {recorded}. Give a dataset with all of them."
         )
-    ranges = {name: [float(records[name].min()), float(records[name].max())] for name in plugin.conditions}
+    ranges = {name: [float(records[name].min()), float(records[name].max())] for name in sampler.conditions}
     card = card.model_copy(update={"components": plugin.components, "training": card.training | {"conditions": ranges}})
     rebuild = partial(chosen.generator, config.model, card.post_processing)
     recorded_pga = probed["acceleration"][:, 0].abs().amax(dim=1).numpy()

@@ -31,6 +31,7 @@ from gmgm.models.architectures import OwnModule, architecture
 from gmgm.models.card import Card
 from gmgm.models.card_warnings import cut_records, few_earthquakes
 from gmgm.models.gan import DivergedError
+from gmgm.models.plugins import inputs_of
 from gmgm.registry import origin, runs, store
 from gmgm.registry.location import cache_folder
 from gmgm.registry.runs import Run
@@ -59,7 +60,7 @@ def load_data(config: Config, folder: Folders, screens: bool = True) -> Prepared
     chosen = architecture(config.model)
     data = prepare_once(cache_folder(), folder, chosen.samples, screens)
     if isinstance(chosen, OwnModule):
-        data = with_conditions(data, chosen.plugin.conditions)
+        data = with_conditions(data, inputs_of(chosen.plugin))
     if len(data.left_out):
         progress.note(
             f"{len(data.left_out)} records were left out; `gmgm data info` and the run's left_out.csv say why."

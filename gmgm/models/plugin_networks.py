@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from gmgm.errors import GmgmError
 from gmgm.models.networks import Discriminator, Fake, Sampler, normal
 from gmgm.models.paper.generator import PaperGenerator
-from gmgm.models.plugins import Architecture, Plugin
+from gmgm.models.plugins import Architecture, Plugin, inputs_of
 from gmgm.models.records import Records
 from gmgm.motions.filters import PostProcessing
 from gmgm.motions.layout import DT
@@ -78,7 +78,7 @@ class PluginSampler(Sampler):
         if not isinstance(self.network, nn.Module):
             raise GmgmError(f"The plug-in's sampler is a {type(self.network).__name__}. Make it a torch.nn.Module.")
         self.samples, self.components, self.epsilons = chosen.samples, chosen.components, chosen.epsilons
-        self.conditions = tuple(chosen.conditions)
+        self.conditions = inputs_of(chosen)
         self.register_buffer("place", torch.zeros(0), persistent=False)  # follows the sampler to its device
 
     def accelerograms(self, inputs: np.ndarray, rng: np.random.Generator, epsilon: np.ndarray) -> np.ndarray:

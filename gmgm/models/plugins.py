@@ -1,14 +1,14 @@
 """A user's own networks, as objects of a script or from a package's entry points in the group `gmgm.architectures`."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import metadata
 from typing import TYPE_CHECKING, Any, Literal
 
 from gmgm.errors import GmgmError, InputError
 from gmgm.models.code_checksum import code_checksum
-from gmgm.models.conditions import check_names
+from gmgm.models.conditions import check_names, with_indicators
 from gmgm.motions.layout import RATE, SAMPLES
 
 if TYPE_CHECKING:
@@ -103,7 +103,11 @@ class Plugin:
     samples
         The length of a motion at 100 Hz, from 1,000 to 65,536.
     conditions
-        Further conditions, from "zhyp", "ztor", "rake", "dip", "width", "rjb", "rx", "z1_m" and "z2p5_km".
+        Further conditions: any of "zhyp", "ztor", "rake", "dip", "width", "rjb", "rx", "z1_m" and "z2p5_km", and any
+        other column of the dataset's metadata.csv.
+    categories
+        The categories of each condition that is no number, as in `{"source_type": ("crustal", "interface")}`. In its
+        place the sampler gets a column for each category, in this order, of which one holds 1 and the others 0.
     epsilons
         How many standard normal numbers steer the sampler's scatter. The first should raise the amplitude, since
         importance sampling shifts it to reach rare motions.
@@ -124,6 +128,7 @@ class Plugin:
     components: int = 1
     samples: int = SAMPLES
     conditions: tuple[str, ...] = ()
+    categories: Mapping[str, Sequence[str]] = field(default_factory=dict)
     epsilons: int = 0
     passband_hz: tuple[float, float] = (0.1, 20.0)
     options: Mapping[str, Option] = field(default_factory=dict)
@@ -140,7 +145,7 @@ class Plugin:
         _check_whole("components", self.components, 1, 3)
         _check_whole("samples", self.samples, _SHORTEST, _LONGEST)
         _check_whole("epsilons", self.epsilons, 0, 100)
-        check_names(self.conditions)
+        check_names(self.conditions, self.categories)
         _check_sentences(self.weaknesses)
         if len(self.passband_hz) != 2 or not 0 < self.passband_hz[0] < self.passband_hz[1] < RATE / 2:
             raise InputError(f"passband_hz is {self.passband_hz!r}. Give two rising frequencies between 0 and 50 Hz.")
@@ -149,6 +154,11 @@ class Plugin:
                 raise InputError(f"options has {name!r}. Give a name in lower case, other than {', '.join(_SCHEDULE)}.")
             if not isinstance(value, Option):
                 raise InputError(f"options['{name}'] is {value!r}. Give a number, a string, True or False.")
+
+
+def inputs_of(plugin: Plugin) -> tuple[str, ...]:
+    """The columns of a sampler's `conditions` after Mw, Rrup and Vs30."""
+    return with_indicators(plugin.conditions, plugin.categories)
 
 
 def _check_whole(name: str, value: object, low: int, high: int) -> None:
@@ -208,7 +218,7 @@ def _as_object(name: str, plugin: Architecture | Plugin) -> Offer:
     """Its version is a checksum of the code and the settings that decide what its weights generate."""
     deciding: list[object]
     if isinstance(plugin, Plugin):
-        deciding = [plugin.sampler, plugin.components, plugin.samples, tuple(plugin.conditions), plugin.epsilons]
+        deciding = [plugin.sampler, plugin.components, plugin.samples, inputs_of(plugin), plugin.epsilons]
     else:
         deciding = [plugin.generator, plugin.joint, plugin.samples]
     entry = metadata.EntryPoint(name, f"__main__:{name.replace('-', '_')}", GROUP)

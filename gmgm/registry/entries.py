@@ -68,7 +68,9 @@ def add_version(folder: Path, name: str, alias: str | None, run: runs.Run | None
         same = [v for v in versions(name) if v.tags.get(CHECKSUM_TAG) == card.checksum]
         if same:
             version = same[0]
-            if card.scores and not read_card(folder_of(name, int(version.version))).scores:
+            known = read_card(folder_of(name, int(version.version)))
+            selected = run is not None and card.training.get("selection") != known.training.get("selection")
+            if card.scores and (selected or not known.scores):
                 _add_scores(folder, name, version)
         else:
             artifact = f"models/{card.checksum[:12]}"
@@ -99,7 +101,7 @@ def add_version(folder: Path, name: str, alias: str | None, run: runs.Run | None
 
 
 def _add_scores(folder: Path, name: str, version: Any) -> None:
-    """Replace the card of a version that has no scores. Its weights and its checksum stay."""
+    """Replace the card of a version that had no scores, or was selected again. Its weights and checksum stay."""
     source = store.client().get_model_version_download_uri(name, version.version)
     with tempfile.TemporaryDirectory(prefix="gmgm-") as scratch:
         package(folder, Path(scratch))

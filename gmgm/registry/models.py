@@ -5,14 +5,16 @@ never needs it, and nor does a shipped model unless the store is a server.
 """
 
 import re
+import tempfile
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gmgm.errors import InputError, suggest
-from gmgm.files.atomic import refuse_replacing, staged_folder
-from gmgm.models.card import CARD, Card, read_card
+from gmgm.files.atomic import read_json, refuse_replacing, staged_folder
+from gmgm.models.card import CARD, FORMAT_VERSION, Card, read_card
 from gmgm.registry import catalogue
 from gmgm.registry.catalogue import SHIPPED as SHIPPED
 from gmgm.registry.catalogue import SHIPPED_FOLDER as SHIPPED_FOLDER
@@ -170,13 +172,30 @@ def set_alias(reference: str, alias: str) -> Resolved:
     return found
 
 
-def export_model(reference: str, out: Path, overwrite: bool = False) -> Resolved:
+def export_model(reference: str | Path, out: Path, overwrite: bool = False) -> Resolved:
+    """Write a model's files into the folder `out`. With `overwrite` they replace another model's, and no other file."""
     from gmgm.registry import entries
 
     found = resolve(reference)
     refuse_replacing(out, overwrite, CARD, "an exported model")
     if found.name is not None:
         entries.with_shipped_added(found.name)
-    with staged_folder(out) as draft:
-        entries.package(found.folder, draft)
+    if not (out / CARD).is_file():
+        with staged_folder(out) as draft:
+            entries.package(found.folder, draft)
+        return found
+    read_json(out / CARD, "saved model", FORMAT_VERSION)  # refuses another program's file of that name
+    with tempfile.TemporaryDirectory(prefix=".gmgm-", dir=out) as scratch:
+        entries.package(found.folder, Path(scratch))
+        for file in list(Path(scratch).iterdir()):
+            if _is_ours(out / file.name):
+                file.replace(out / file.name)
+            else:
+                warnings.warn(f"{out / file.name} is not gmgm's, so it was left as it is.", stacklevel=2)
     return found
+
+
+def _is_ours(file: Path) -> bool:
+    """A user may have put a README or requirements of their own beside a model."""
+    signs = {"README.md": b"## Data and credit", "requirements.txt": b"gmgm-psha=="}
+    return not file.exists() or file.name not in signs or signs[file.name] in file.read_bytes()

@@ -11,6 +11,7 @@ import pandas as pd
 from gmgm import __version__
 from gmgm.errors import InputError
 from gmgm.models.card import Card
+from gmgm.models.conditions import columns_of
 from gmgm.models.plugins import SCRIPT
 from gmgm.motions.lengths import joined
 
@@ -24,7 +25,7 @@ def write_mlmodel(folder: Path, card: Card) -> None:
     from mlflow.types.schema import AnyType, ColSpec, Schema, TensorSpec
 
     # Under the type "double", MLflow would refuse a column of whole numbers, such as a Vs30 of 400.
-    columns = [ColSpec(AnyType(), name) for name in (*_SCENARIO, *card.training.get("conditions", ()))]
+    columns = [ColSpec(AnyType(), name) for name in (*_SCENARIO, *columns_of(card.training.get("conditions", ())))]
     inputs = Schema([*columns, ColSpec(AnyType(), _SEED, required=False)])
     outputs = Schema([TensorSpec(np.dtype("float32"), (-1, card.components, -1))])
     units = {"rrup": "km", "vs30": "m/s", "output": "cm/s^2 at 100 Hz, as (motions, components, samples)"}
@@ -57,7 +58,7 @@ class _Predictor:
         The rows that share a `seed` get what one call of `generate` with that seed gives. Rows with none are random.
         """
         table = pd.DataFrame(table).reset_index(drop=True)
-        for name in (*_SCENARIO, *self._model.conditions):
+        for name in (*_SCENARIO, *columns_of(self._model.conditions)):
             if name not in table:
                 raise InputError(f"The model needs the column {name}. Add it to the table.")
         groups: dict[int | None, list[int]] = {}
@@ -69,7 +70,7 @@ class _Predictor:
         return joined(motions)[np.argsort(np.concatenate(list(groups.values())))]
 
     def _generate(self, rows: pd.DataFrame, seed: int | None) -> np.ndarray:
-        conditions = {name: rows[name].to_numpy() for name in self._model.conditions}
+        conditions = {name: rows[name].to_numpy() for name in columns_of(self._model.conditions)}
         mw, rrup, vs30 = (rows[name].to_numpy() for name in _SCENARIO)
         return self._model.generate(mw, rrup, vs30, seed=seed, conditions=conditions).acceleration
 

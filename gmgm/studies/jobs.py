@@ -27,7 +27,6 @@ _BUILDING = {
 }
 _ANY_MODEL = "simulator"  # stands in for the versions while the job is checked
 _REFERENCE = re.compile(r"runs:/\w+/\d+(?:(?:, | and )runs:/\w+/\d+)*")
-_KEPT_OF_A_BRANCH = ("tolerance", "conditions")
 
 
 @dataclass(frozen=True)
@@ -148,7 +147,7 @@ def _branches_of(given: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     """Branches that all take a GMM's amplitudes keep them, as under `gmgm hazard --model`. Any others become one."""
     if all("amplitudes" in branch for branch in given):
         return [{key: value for key, value in branch.items() if key != "model"} for branch in given]
-    return [{key: branch[key] for branch in reversed(given) for key in _KEPT_OF_A_BRANCH if key in branch}]
+    return [next(({"tolerance": branch["tolerance"]} for branch in given if "tolerance" in branch), {})]
 
 
 def _absolute(file: str, beside: Path) -> str:

@@ -6,7 +6,7 @@ between versions, and what squares would have added is the part of sampling.
 """
 
 from collections.abc import Callable
-from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -51,12 +51,11 @@ def variance_table(levels: pd.DataFrame) -> pd.DataFrame:
 
 def _complete_runs(group: pd.DataFrame) -> dict[tuple[str, str, int], np.ndarray]:
     """The ln levels of each (architecture, earthquakes, seed), as (checkpoints, 2)."""
-    runs = {}
-    for key, run in group.groupby(["architecture", "earthquakes", "seed"], sort=False):
-        values = run.pivot(index="iteration", columns="repeat", values="level").to_numpy(float)
-        if values.shape[1] == 2 and (values > 0).all():
-            runs[key] = np.log(values)
-    return runs  # type: ignore[return-value]
+    run = ["architecture", "earthquakes", "seed"]
+    table = group.pivot(index=[*run, "iteration"], columns="repeat", values="level")
+    levels = table.to_numpy(float)
+    rows_of: Any = table.groupby(run, sort=False).indices
+    return {key: np.log(levels[rows]) for key, rows in rows_of.items() if (levels[rows] > 0).all()}
 
 
 def _variances(runs: dict[tuple[str, str, int], np.ndarray]) -> dict[str, float]:
@@ -104,11 +103,11 @@ def _of_earthquakes(runs: dict[tuple[str, str, int], np.ndarray], of_a_run: floa
     means = {
         (architecture, earthquakes): values.mean(axis=0) for (architecture, earthquakes, _), values in runs.items()
     }
-    squares = [
-        _across_repeats(means[first] - means[second])
-        for first, second in product(means, repeat=2)
-        if first[1].endswith("a") and second == (first[0], first[1][:-1] + "b")
-    ]
+    squares = []
+    for (architecture, earthquakes), first in means.items():
+        second = means.get((architecture, earthquakes.removesuffix("a") + "b"))
+        if second is not None:
+            squares.append(_across_repeats(first - second))
     return float((np.mean(squares) - 2 * of_a_run) / 4) if squares else np.nan
 
 

@@ -7,7 +7,7 @@ import pytest
 from model_cases import tiny_config
 
 from gmgm.errors import InputError
-from gmgm.experiments import selection, training, tuning
+from gmgm.experiments import selection, training, tuning, winner_checks
 from gmgm.experiments.checkpoints import CheckpointStore
 from gmgm.motions import Motions
 from gmgm.registry import runs, store
@@ -67,9 +67,9 @@ def test_tuning_goes_on_after_its_run_is_deleted(prepared, simulated, tmp_path, 
 
 
 def test_a_winner_that_copies_its_records_is_doubted(select, prepared, monkeypatch):
-    assert not select().caution
+    assert not select().warning
     copies = Motions(prepared.waveforms[prepared.table.split == "train"][:5, None], 0.01)
-    monkeypatch.setattr(selection, "like_records", lambda model, scenarios, seed: copies)
+    monkeypatch.setattr(winner_checks, "like_records", lambda model, scenarios, seed: copies)
     assert "replays training records" in select().verdict
 
 

@@ -13,7 +13,7 @@ from gmgm.errors import InputError
 from gmgm.gmm import Gmm
 from gmgm.gmm.fields import OF_SITE
 from gmgm.hazard.job.quantities import split_component
-from gmgm.models.conditions import CONDITIONS
+from gmgm.models.conditions import CONDITIONS, category_key, columns_of, condition_column, meaning_of
 from gmgm.motions.measures import from_published, parse_measure
 from gmgm.motions.tectonics import TECTONICS
 from gmgm.sources import Site, SiteSources
@@ -25,6 +25,10 @@ MEDIAN, SIGMA, SETTING = "ln_median:", "sigma:", "tectonics"
 def condition_values(at: SiteSources, site: Site, name: str) -> np.ndarray:
     """For each rupture, NaN where the job does not say."""
     ruptures = at.ruptures
+    if name not in CONDITIONS:
+        column, is_category, label = name.partition("=")
+        stated = (site.conditions or {})[column]
+        return np.full(len(ruptures), float(category_key(stated) == category_key(label) if is_category else stated))
     if name in OF_SITE:
         value = getattr(site, name)
         return np.full(len(ruptures), np.nan if value is None else value)
@@ -36,9 +40,10 @@ def condition_values(at: SiteSources, site: Site, name: str) -> np.ndarray:
 
 def check_conditions(at: SiteSources, site: Site, served: np.ndarray, names: Sequence[str], model: str) -> None:
     """Refuse a job that cannot give a model its conditions. `served` is true for the sources that it serves."""
-    for name in names:
+    for name, labels in columns_of(names).items():
         if name not in CONDITIONS:
-            raise InputError(f"{model} is conditioned on '{name}', which no job can give. Use {', '.join(CONDITIONS)}.")
+            _check_own_column(site, name, labels, model)
+            continue
         lacking = np.isnan(condition_values(at, site, name)) & served[at.ruptures.source]
         if lacking.any():
             remedy = f"Add {name} to the site '{site.name}'."
@@ -47,6 +52,19 @@ def check_conditions(at: SiteSources, site: Site, served: np.ndarray, names: Seq
                 depth = "a depth, or " * (name == "zhyp")
                 remedy = f"The source '{source}' does not give it. Give it {depth}a geometry on the map with rake_deg."
             raise InputError(f"{model} needs {name}, {CONDITIONS[name].meaning}. {remedy}")
+
+
+def _check_own_column(site: Site, name: str, labels: Sequence[str], model: str) -> None:
+    """A column of the model's own dataset has one value for the whole of a site's hazard."""
+    if name not in (site.conditions or {}):
+        raise InputError(
+            f"{model} needs {name}, {meaning_of(name, labels)}. Add conditions = {{ {name} = ... }} to the site "
+            f"'{site.name}'."
+        )
+    try:
+        condition_column(name, labels, (site.conditions or {})[name])
+    except InputError as error:
+        raise InputError(f"{model}, at the site '{site.name}': {error}") from None
 
 
 def held_name(measure: str, component: str) -> str | None:
