@@ -145,6 +145,7 @@ class FlowMatching(pl.LightningModule):
 
 
 PLUGIN = gmgm.Plugin(
+    name="band-flow",
     sampler=Sampler,
     module=FlowMatching,
     components=3,

@@ -68,6 +68,19 @@ def test_the_search_matches_an_exhaustive_one_with_under_half_of_the_work(seed):
     assert quality[chosen.ranking[0] - 1] < quality[exhaustive] + 2 * 0.03 / np.sqrt(BLOCKS)
 
 
+@pytest.mark.parametrize("blocks", [12, 13, 25, 60, 200])
+def test_a_budget_is_kept_and_finds_a_clear_winner_that_training_saw_roughly(blocks):
+    quality, calls = 2.0 - 0.5 * (np.arange(60) == 29), []
+    budget = selection.Budget.of(100 * blocks + 99, 100, [60, 59, 30, *range(1, 30)], keep=2)
+    with open_study(["budget", blocks], pruner=selection.pruner()) as study:
+        chosen = selection.search(study, ITERATIONS, noisy(quality, calls), 2, budget)
+    assert blocks / 2 < len(calls) == chosen.blocks_scored <= blocks
+    assert chosen.ranking[0] == 30
+    assert "ranks number 2" in chosen.place_of(chosen.ranking[1])
+    with pytest.raises(gmgm.InputError, match="budget=1200 or more"):
+        selection.Budget.of(1199, 100, ITERATIONS, keep=1)
+
+
 def test_it_says_when_the_best_are_within_noise():
     assert "within noise of" in search("flat", noisy(np.full(60, 2.0), [])).verdict
     assert "Iteration 30 scores best, by more" in search("clear", noisy(2.0 - (np.arange(60) == 29), [])).verdict
@@ -120,14 +133,17 @@ def test_select_registers_the_best_with_scored_cards_and_only_once(prepared, sim
     config = tiny_config(iterations=3, every=1)
     run = training.start(config, prepared, simulated, "to select")
     training.fit(run, config, prepared)
-    chosen, registered = selection.select(run, prepared, keep=2, name="picked", alias="best")
+    with pytest.warns(UserWarning, match="share one regression"):
+        chosen, registered = selection.select(run, prepared, keep=2, name="picked", alias="best", waveforms=160)
     assert [str(model) for model in registered] == ["picked/1", "picked/2"]
     card = gmgm.load_model("picked@best-2").card
     assert card.training["iteration"] == chosen.ranking[1]
+    assert "ranks number 2" in gmgm.Registry().describe("picked@best-2")
     assert set(card.scores) == {"all", "test"}
     (log,) = runs.search(runs.SELECTION, f"params.training_run = '{run.id}'")
     assert log.data.metrics["winner"] == chosen.ranking[0]
-    assert str(selection.select(run, prepared, name="picked")[1][0]) == "picked/1"
+    assert log.data.metrics["waveforms"] <= 160
+    assert str(selection.select(run, prepared, name="picked", waveforms=160)[1][0]) == "picked/1"
 
 
 @pytest.mark.slow

@@ -1,14 +1,19 @@
 import json
+import os
 import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import mlflow.pyfunc
 import numpy as np
 import pandas as pd
 import pytest
-from processes import free_port
+import requests
+from processes import free_port, listening, started, wait_until
 
 import gmgm
-from gmgm.registry import models, store
+from gmgm.registry import models, origin, store
 
 SCENARIO = {"mw": 6.5, "rrup": 20.0, "vs30": 400.0, "n": 2, "seed": 1}
 
@@ -82,3 +87,44 @@ def test_generate_writes_what_python_gives(gmgm_command, tmp_path):
     options = [part for key, value in SCENARIO.items() for part in (f"--{key}", value)]
     gmgm_command("generate", "cs-gmgm@pretrained", *options, "--format", "opensees", "--out", tmp_path)
     np.testing.assert_allclose(np.loadtxt(tmp_path / "motion_00001.txt"), waveforms("cs-gmgm/1")[1, 0], rtol=1e-7)
+
+
+def test_the_registry_from_python_and_an_export_that_spares_the_users_files(exported, tmp_path):
+    registry = gmgm.Registry()
+    assert registry.import_model(exported, "from-python", alias="new") == "from-python/1"
+    assert registry.alias("from-python@new", "approved") == "from-python/1"
+    assert registry.list().set_index("model").aliases["from-python/1"] == ["approved", "new"]
+    assert "None in this store" in registry.describe("from-python@approved")
+    assert mlflow.MlflowClient(registry.uri).get_model_version_by_alias("from-python", "new").version in (1, "1")
+
+    for name in "notes.txt", "requirements.txt":
+        (exported / name).write_text("mine")
+    with pytest.warns(UserWarning, match=r"requirements\.txt is not gmgm's"):
+        assert registry.export("cs-gmgm@pretrained", exported, overwrite=True) == "cs-gmgm/1"
+    assert (exported / "notes.txt").read_text() == (exported / "requirements.txt").read_text() == "mine"
+    np.testing.assert_array_equal(waveforms(exported), waveforms("cs-gmgm@pretrained"))
+
+
+def test_a_run_is_tagged_with_the_commit_of_the_working_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "mlflow.source.git.commit" not in origin.commits()
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.org", "-c", "commit.gpgsign=false"]
+    for command in ["init", "-q"], ["commit", "-qm", "empty", "--allow-empty"]:
+        subprocess.run([*git, *command], check=True)
+    (head,) = (tmp_path / ".git/refs/heads").iterdir()
+    assert origin.commits()["mlflow.source.git.commit"] == head.read_text().strip()
+
+
+@pytest.mark.slow
+def test_mlflow_serves_a_registered_model(exported):
+    registry, port = gmgm.Registry(), free_port()
+    registry.import_model(exported, "served", alias="live")
+    command = ["models", "serve", "-m", "models:/served@live", "--env-manager", "local", "-h", "127.0.0.1", "-p", port]
+    # MLflow starts its server by name, so this environment's programs must come first.
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    with started(sys.executable, "-m", "mlflow", *command, env=os.environ | {"PATH": path}) as server:
+        wait_until(lambda: listening(port), server)
+        rows = [{"mw": 6.5, "rrup": 20, "vs30": 400, "seed": 1}] * 2
+        reply = requests.post(f"http://127.0.0.1:{port}/invocations", json={"dataframe_records": rows}, timeout=300)
+    assert reply.status_code == 200, reply.text
+    np.testing.assert_array_equal(np.float32(reply.json()["predictions"]), waveforms(exported))
