@@ -49,12 +49,13 @@ def test_short_periods_of_three_components_are_not_read_low(tmp_path):
 
 def test_members_split_a_branch_and_give_its_spread_and_fractiles(tmp_path):
     branches = [{"model": "test", "members": 7, "weight": 0.7}, {"model": "other", "weight": 0.3}]
-    content = job(branches=branches, sampling=IMPORTANCE, measures={"PGA": [400]}, component="H1", poes=[0.02])
+    sampling = {"method": "importance", "waveforms": 16_000}  # at which 10% is three of the weakest member's COVs
+    content = job(branches=branches, sampling=sampling, measures={"PGA": [400]}, component="H1", poes=[0.02])
     models = {"test": MODEL, "other": MODEL}
     result = gmgm.run_hazard(content, tmp_path, models=models)
     stored = result._stored
     assert stored.weights == pytest.approx({f"test #{k}": 0.1 for k in range(1, 8)} | {"other": 0.3})
-    assert result.run["waveforms"] == 8 * 4000 + 2 * 256  # the members share one pilot
+    assert result.run["waveforms"] == 8 * 16_000 + 2 * 800  # the members share one pilot
     truth = np.array([member.area_poe(400) for member in MODEL.ensemble(7)])
     np.testing.assert_allclose([curve(stored, f"test #{k}").poe.item() for k in range(1, 8)], truth, rtol=0.1)
     assert curve(stored, "test").poe.item() == pytest.approx(truth.mean(), rel=4 * curve(stored, "test")["cov"].item())

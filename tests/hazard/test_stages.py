@@ -61,6 +61,7 @@ def test_a_stage_that_halves_motions_halves_the_hazard_the_exports_and_the_deman
         sampling={"waveforms": 600},
         measures={"PGA": [], "PGA:H1": []},
         spectra={"periods": [0.1, 0.2, 0.4, 0.7, 1.0, 2.0]},
+        building={"mass_t": [50], "stiffness_kn_m": [12000], "height_m": [4]},
         poes=[0.1],
     )
     models = {"test": Shaking()}
@@ -89,7 +90,7 @@ def test_a_stage_that_halves_motions_halves_the_hazard_the_exports_and_the_deman
                 *(peaks(out / name)[0] for name in ("waveforms", "suite", "design")),
                 gmgm.export_catalogue(result, out / "catalogue").PGA,
                 pd.read_csv(uhs, skiprows=1).iloc[0, 2:].astype(float),
-                pelicun.filter(like="PGA").iloc[1:, 0].astype(float),
+                pelicun.filter(like="PFA").iloc[1:, 0].astype(float),
                 demands["levels"].level,
             ]
         )
@@ -169,7 +170,7 @@ def test_soil_added_to_a_run_on_rock_gives_the_run_with_that_soil_and_keeps_the_
     np.testing.assert_allclose(
         result.waveforms(events.event, "test / deep").acceleration, surface.acceleration, atol=1e-3
     )
-    np.testing.assert_allclose(events["rock:CAV"], gmgm.measure(on_rock, "CAV").CAV, rtol=1e-5)
+    np.testing.assert_allclose(events["rock:CAV"], gmgm.measure(on_rock, "CAV", component="RotD50").CAV, rtol=1e-5)
     assert Stored.open(extended.folder).byproduct_curves(0, "rock:PGA")["mean"].poe(100) == pytest.approx(
         curves.query("branch == 'mean' and source == 'all' and level == 100").poe.item()
     )
