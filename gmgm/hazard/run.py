@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 
 from gmgm import __version__, progress
-from gmgm.amplitudes.margins import MATCHING_VERSION
 from gmgm.errors import InputError
 from gmgm.files.atomic import read_json, staged_folder, write_json
 from gmgm.hazard.curves.prediction import as_table
@@ -26,7 +25,7 @@ from gmgm.hazard.job.settings import Job, parse_job
 from gmgm.hazard.job.stages import stages_of
 from gmgm.hazard.job.tree import Tree, own_gmm_checksums
 from gmgm.hazard.results.folder import PLAN, clear, finish, outputs, write_table
-from gmgm.hazard.results.record import FORMAT_VERSION, RUN, UNFINISHED, Plan, Run, source_copy
+from gmgm.hazard.results.record import FORMAT_VERSION, RUN, TABLE_READER, UNFINISHED, Plan, Run, source_copy
 from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.sampling import loop
 from gmgm.hazard.sampling.chunks import CHUNK_FILES, read_chunks
@@ -66,9 +65,9 @@ def plan(job: Job, origin: object, beside: Path | None, own: Mapping[str, Wavefo
         "seed": job.seed,
         "models": identities,
         "source_model": {"file": next(iter(tree.sources.files)), "checksum": checksum} if checksum else None,
+        "table_reader": TABLE_READER,
         "amplitudes": own_gmm_checksums(tree, own),
         "stages": stages_of(tree),
-        "matching": {p.branch.label: MATCHING_VERSION for p in tree.predictors if p.branch.amplitudes},
         "libraries": {"gmgm": __version__, "python": platform.python_version()}
         | {name: metadata.version(name) for name in _LIBRARIES},
     }, Inputs(tree, folders)
@@ -98,6 +97,8 @@ def execute(
     _copy_inputs(planned, inputs, out)
     run: Run = {**planned, "catalogues": {}, "rates": {}, "cycles": 0, "waveforms": 0, "shortfalls": [], "warnings": []}
     sampling, worst = Stored(out, run, own, inputs.tree), 0.0
+    chains = {p.branch.label: sampling.chain(p) for p in inputs.tree.predictors if p.gmm is None and not p.member}
+    run["matching"] = {label: chain.matching_version for label, chain in chains.items() if chain.matching_version}
     _require_same_objects(sampling, f"{out} holds an unfinished run")
     for site in range(len(sampling.job.sites)):
         banks: list[Rates] = []

@@ -7,7 +7,7 @@ the model behind it. This module needs no torch.
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -96,6 +96,11 @@ class Chain:
         """Whether its network is blind to the amplitudes, so that its motions are scaled to them afterwards."""
         return self.amplitudes is not None and not self.network.obeys_amplitudes
 
+    @property
+    def matching_version(self) -> int | None:
+        """That of the stage which matches motions to their amplitudes, if it has one."""
+        return next((stage.version for stage in self.stages if isinstance(stage, _Versioned)), None)
+
     def then(self, *stages: Stage) -> "Chain":
         """The same chain with more stages at its end."""
         return replace(self, stages=(*self.stages, *stages))
@@ -114,6 +119,11 @@ class Chain:
         for stage in self.stages:
             motions = stage(motions, events)
         return motions
+
+
+@runtime_checkable
+class _Versioned(Protocol):
+    version: int
 
 
 class Chained(ABC):

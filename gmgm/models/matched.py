@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gmgm.amplitudes.geometry import with_geometry
-from gmgm.amplitudes.margins import MATCHING_VERSION, margins_of
+from gmgm.amplitudes.margins import margins_of
 from gmgm.amplitudes.request import Request
 from gmgm.errors import RangeWarning
 from gmgm.gmm import Gmm
@@ -36,7 +36,7 @@ class MatchedModel:
         """What decides the amplitudes, for the note that is stored beside the motions."""
         gmm = self.gmm
         of_gmm = {"gmm": gmm.name, "region": gmm.region, "tectonics": gmm.tectonics, "component": gmm.component}
-        return of_gmm | {"truncation": self.truncation, "matching_version": MATCHING_VERSION}
+        return of_gmm | {"truncation": self.truncation, "matching_version": self._chain.matching_version}
 
     @property
     def valid_range(self) -> ValidRange:

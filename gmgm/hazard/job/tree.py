@@ -61,10 +61,20 @@ class Leaf:
 
 
 class Tree:
-    def __init__(self, job: Job, folder: Path, own: Mapping[str, Any] | None = None, copy: str | None = None) -> None:
-        """The job's source model or rupture table is in `folder`, under its own name or that of a result's `copy`."""
+    def __init__(
+        self,
+        job: Job,
+        folder: Path,
+        own: Mapping[str, Any] | None = None,
+        copy: str | None = None,
+        as_release_3: bool = False,
+    ) -> None:
+        """The job's source model or rupture table is in `folder`, under its own name or that of a result's `copy`.
+
+        A result of release 3 needs its rupture table `as_release_3` read it.
+        """
         self.job, self._own = job, own or {}
-        self.sources = _sources(job, folder, copy)
+        self.sources = _sources(job, folder, copy, as_release_3)
         self.paths = self.sources.paths
         self.truncation = job.truncation
         if isinstance(self.sources, TableSources) and job.truncation is None:
@@ -188,9 +198,10 @@ def _joint_weight(predictors: Sequence[Predictor]) -> float:
     return of_profile * math.prod(p.weight / p.profile_weight for p in predictors)
 
 
-def _sources(job: Job, folder: Path, copy: str | None) -> SourceModel | TableSources:
+def _sources(job: Job, folder: Path, copy: str | None, as_release_3: bool) -> SourceModel | TableSources:
     if job.rupture_table:
-        return TableSources(read_table(folder / (copy or job.rupture_table.replace("\\", "/"))), job.years)
+        header = folder / (copy or job.rupture_table.replace("\\", "/"))
+        return TableSources(read_table(header, as_release_3=as_release_3), job.years)
     weights = weights_of(job.source_branches, "source_branches")
     typed = [(b.name, weight, job.sources_of(b)) for b, weight in zip(job.source_branches, weights, strict=True)]
     file = job.source_model.model_copy(update={"file": copy}) if job.source_model and copy else job.source_model

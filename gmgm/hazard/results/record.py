@@ -11,6 +11,7 @@ from gmgm.files.atomic import read_json
 from gmgm.hazard.job.models import Identity
 
 FORMAT_VERSION = 4  # each version from 2 on adds to the one before, and changes nothing of it
+TABLE_READER = 2
 RUN, UNFINISHED = "run.json", "unfinished"
 _MANY_SOURCES = 20  # from here, the curves that version 1 took by importance sampling may read 2% low or more
 
@@ -54,7 +55,7 @@ class Plan(TypedDict):
     source_model: SourceCopy | None  # or the rupture table
     amplitudes: NotRequired[dict[str, str]]  # a checksum of each GMM that was a Python object
     stages: NotRequired[dict[str, list[dict[str, Any]]]]  # by branch: those that the job adds, with all their fields
-    matching: NotRequired[dict[str, int]]  # by branch: the version of the matching that holds it to a GMM
+    table_reader: NotRequired[int]  # of a rupture table; a run without it took its rows as release 3 read them
     libraries: dict[str, str]
 
 
@@ -62,6 +63,7 @@ class Plan(TypedDict):
 class Run(Plan):
     catalogues: dict[str, Catalogue]
     rates: dict[str, RateTable]
+    matching: NotRequired[dict[str, int]]  # by branch: the version of the stage that holds it to its amplitudes
     cycles: int  # the most of any catalogue
     waveforms: int  # pilots included
     shortfalls: list[str]  # the warnings that only the sampling could give
