@@ -25,7 +25,7 @@ DT = 0.01
 MEASURES = ["PGA", "PGV_raw", "SA(1.0)", "SA(3.0)"]
 DISTANCES = {"Within 5 km": (0, 5), "5 to 15 km": (5, 15), "15 to 60 km": (15, 60)}
 FITTED = ("strength", "distance_km", "decay")
-TURNS = {"Within 5 km": 16, "5 to 15 km": 8, "15 to 60 km": 2}  # of each record, to keep down the noise of the draws
+TURNS = {"Within 5 km": 48, "5 to 15 km": 16, "15 to 60 km": 4}  # of each record, to keep down the noise of the draws
 MOTIONS = 1000  # generated for each range of distance
 
 
