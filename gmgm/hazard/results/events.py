@@ -67,11 +67,11 @@ class WeightedEvents:
         cycle = pd.factorize(rows["cycle"].to_numpy() * len(numbers) + simulation)[0]
         return cycle, simulation, np.array([counts[number] for number in numbers], float)
 
-    def replay(self, rows: pd.DataFrame) -> Iterator[tuple[np.ndarray, Motions]]:
+    def replay(self, rows: pd.DataFrame, depth_m: float = 0.0) -> Iterator[tuple[np.ndarray, Motions]]:
         """The waveforms of rows with a `branch` and an `event`, a block at a time, each with its places in `rows`."""
         for branch, places in rows.groupby("branch", sort=False).indices.items():
             key, _ = self.stored.find(str(branch), self.stored.job.sites[self.site].name)
-            for within, motions in replay(self.stored, key, rows["event"].to_numpy()[places]):
+            for within, motions in replay(self.stored, key, rows["event"].to_numpy()[places], depth_m):
                 yield places[within], motions
 
     @cached_property

@@ -16,12 +16,12 @@ import pyarrow.parquet as pq
 from gmgm.errors import InputError
 from gmgm.files.atomic import exclusively, read_json, sha256, staged_file, write_json
 from gmgm.hazard.results.record import FORMAT_VERSION, RUN, UNFINISHED, File, file_name
-from gmgm.hazard.results.stored import TABLES, Stored
+from gmgm.hazard.results.stored import SOIL_TABLES, TABLES, Stored
 from gmgm.hazard.results.summary import summarise
 from gmgm.warnings import CodedWarning, as_fields
 
 REPORT, PLAN = "report.html", f"{UNFINISHED}/plan.json"
-FILES = (RUN, REPORT, *(f"{table}.csv" for table in TABLES))  # all but the catalogues and the models
+FILES = (RUN, REPORT, *(f"{table}.csv" for table in TABLES + SOIL_TABLES))  # but for catalogues and models
 ROCK_RUN = "rock"  # the folder in which a result keeps the run to which a soil column was added
 ROW_GROUP = 65_536  # events of a catalogue that are read together
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib import metadata
 
 import numpy as np
@@ -15,13 +16,19 @@ from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.sampling.waveforms import OtherWaveformsError
 from gmgm.motions import Motions
 from gmgm.motions.tectonics import CRUSTAL, TECTONICS
+from gmgm.soil.response import check_depth
 from gmgm.stages import Events
+from gmgm.stages.soil import AtDepth
 
 _LIBRARIES = ("numpy", "torch", "scipy")  # that draw and shape a waveform
 
 
-def replay(stored: Stored, key: str, events: np.ndarray) -> Iterator[tuple[np.ndarray, Motions]]:
-    """The waveforms of a catalogue's `events`, a block at a time, each with its places in `events`."""
+def replay(stored: Stored, key: str, events: np.ndarray, depth_m: float = 0.0) -> Iterator[tuple[np.ndarray, Motions]]:
+    """The waveforms of a catalogue's `events`, a block at a time, each with its places in `events`.
+
+    With a `depth_m`, they are the motions at that depth in the job's soil column.
+    """
+    check_depth_of(stored, depth_m)
     seeds = stored.read(key, ["seed"])["seed"].to_numpy()
     if not len(events):
         return
@@ -35,9 +42,20 @@ def replay(stored: Stored, key: str, events: np.ndarray) -> Iterator[tuple[np.nd
         for seed, places in wanted.items():
             block = blocks.get_group(seed)
             with threads.limit(limits=1, user_api="blas"):
-                motions = measurer.again(block, events[places] - block["event"].iloc[0])
+                rows = events[places] - block["event"].iloc[0]
+                motions = measurer.again(block, rows)
+                if depth_m:  # the catalogue describes the surface, so that has been checked first
+                    motions = replace(measurer, stages=(AtDepth(measurer.stages, depth_m),)).motions(block, rows)
             yield places, motions
             advance(1)
+
+
+def check_depth_of(stored: Stored, depth_m: float) -> None:
+    """Refuse a depth that is not within the soil of every branch."""
+    if stored.job.soil is not None:
+        check_depth(stored.job.soil, depth_m)
+    elif depth_m:
+        raise InputError(f"{stored.folder} has no soil column, and so no motions at a depth. Add [soil] to its job.")
 
 
 def events_of(stored: Stored, key: str, events: np.ndarray) -> Events:

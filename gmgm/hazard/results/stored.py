@@ -31,6 +31,7 @@ from gmgm.warnings import CodedWarning, from_fields
 
 TABLES: tuple[str, ...] = ("curves", "levels", "uhs", "disaggregation", "fractiles", "spread", "convergence")
 TABLES += ("scenarios", "epsilons", "amplitudes")  # which results of format 2 lack
+SOIL_TABLES = ("amplification", "depth_levels", "depth_curves", "depth_magnitudes")  # of a job with [soil]
 _INNER_COLUMNS = ["cell", "chance", "process", "fingerprint"]  # of a catalogue, which only the estimator and replay use
 
 
@@ -80,8 +81,10 @@ class Stored:
         return models.component_of(self.job, sampled[0]) if paired else self.job.component
 
     def table(self, name: str) -> pd.DataFrame:
-        if name not in TABLES:
-            raise InputError(f"There is no table '{name}'. {suggest(name, TABLES)}")
+        if name not in TABLES + SOIL_TABLES:
+            raise InputError(f"There is no table '{name}'. {suggest(name, TABLES + SOIL_TABLES)}")
+        if name in SOIL_TABLES and self.job.soil is None:
+            raise InputError(f"{self.folder} has no soil column, and so no {name}.csv. Add [soil] to its job.")
         text = dict.fromkeys(["branch", "source", "site", "measure", "unit", "note", "region"], str)
         file = self.folder / f"{name}.csv"
         if self.run["format_version"] < 3 and name in TABLES[-3:]:

@@ -17,6 +17,7 @@ from gmgm.hazard.job.tree import Predictor
 from gmgm.hazard.results import tables
 from gmgm.hazard.results.layout import Layout, fitted
 from gmgm.hazard.results.scenarios import scenario_rows
+from gmgm.hazard.results.soil import soil_tables
 from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.results.tables import Row, figures
 from gmgm.hazard.results.warnings.amplitudes import amplitude_warnings
@@ -24,6 +25,7 @@ from gmgm.hazard.results.warnings.levels import level_warnings
 from gmgm.hazard.results.warnings.models import model_warnings
 from gmgm.hazard.results.warnings.ranges import UnsuitedEvents
 from gmgm.hazard.results.warnings.sites import site_warnings
+from gmgm.hazard.results.warnings.soil import soil_warnings
 
 
 def summarise(stored: Stored) -> list[str]:
@@ -54,6 +56,9 @@ def summarise(stored: Stored) -> list[str]:
     warnings += model_warnings(stored, written["levels"])
     warnings += level_warnings(stored, written)
     warnings += amplitude_warnings(stored, written)
+    if job.soil is not None:
+        written |= soil_tables(stored, written["levels"])
+        warnings += soil_warnings(stored, job.soil)
     for name, whole in written.items():
         rows, cut = fitted(name, whole)
         write_csv(stored.folder / f"{name}.csv", rows.astype({"exceedances": "Int64"} if "exceedances" in rows else {}))
