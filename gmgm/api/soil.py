@@ -151,6 +151,7 @@ def site_response(
     ----------
     motions
         Accelerograms in cm/s^2; or record files, folders or archives, each of which is run at its own time step.
+        If the soil's `input` is "within", a station's borehole sensor is read in place of that at its surface.
     soil
         A job's `[soil]` table as a dictionary, or a TOML file that holds one.
     depth_m
@@ -222,7 +223,7 @@ def _inputs(
 
     paths = [Path(each).expanduser() for each in given]
     check_exist(paths)
-    records, left_out = read_files(paths, unit, dt=dt)
+    records, left_out = read_files(paths, unit, dt=dt, borehole=soil.input == "within")
     faults = [f"{each.name} {each.reason}" for each in left_out if not each.routine or not records]
     if not records:
         raise InputError(f"No record could be read. {' '.join(faults[:5]) or 'Check the path.'}")

@@ -19,6 +19,7 @@ from gmgm.reports.hazard_conditional import given_levels, is_design_measure
 from gmgm.reports.hazard_figures import SiteFigures
 from gmgm.reports.hazard_waveforms import catalogue_figure, convergence_figure
 from gmgm.reports.page import CUMULATIVE, as_asked, embed, in_period_order, style, write_page
+from gmgm.reports.soil import soil_section
 
 _MOST_SITES = 12  # shown in full; the tables hold them all
 _MOST_ROWS = 30  # of a table of inputs
@@ -43,6 +44,7 @@ def write_report(stored: Stored, path: Path) -> None:
             sites=[_site(SiteFigures(stored, k, tables)) for k in range(min(len(job.sites), _MOST_SITES))],
             job_text=json.dumps(stored.run["job"], indent=1, ensure_ascii=False),
             most_rows=_MOST_ROWS,
+            soil=soil_section(stored, min(len(job.sites), _MOST_SITES)),
             number=lambda value, form=".3g": "" if pd.isna(value) else f"{float(format(value, form)):g}",
             as_asked=partial(as_asked, job),
         )

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gmgm.hazard.job.quantities import percent, sa_period, time_span
-from gmgm.hazard.job.settings import MEAN
+from gmgm.hazard.job.quantities import sa_period
+from gmgm.hazard.job.settings import MEAN, Job
 from gmgm.hazard.results.events import weighted_events
 from gmgm.hazard.results.soil import CSR, STRAIN, gmm_for_vs30, has_waveforms
 from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.sampling.waveforms import ROCK
 from gmgm.motions import G
-from gmgm.reports.page import embed, plain_log
+from gmgm.reports.page import as_asked, embed, plain_log
 from gmgm.soil import Soil
 from gmgm.soil.column import Column, sublayers
 from gmgm.soil.curves import STRAINS
@@ -82,7 +82,7 @@ def profile_figure(soil: Soil) -> Figure:
     return figure
 
 
-def spectra_figure(table: pd.DataFrame, years: float, gmm_label: str) -> Figure | None:
+def spectra_figure(table: pd.DataFrame, job: Job, gmm_label: str) -> Figure | None:
     """The uniform hazard spectra of one site's rows of amplification.csv."""
     table = table.dropna(subset=["period_s", "level"]).sort_values("period_s")
     if table["period_s"].nunique() < 2:
@@ -95,7 +95,7 @@ def spectra_figure(table: pd.DataFrame, years: float, gmm_label: str) -> Figure 
         axis.loglog(rows["period_s"], rows["rock_level"] / G, color="0.3", label="rock outcrop")
         if rows["gmm_level"].notna().any():
             axis.loglog(rows["period_s"], rows["gmm_level"] / G, color="C0", ls="--", label=gmm_label)
-        axis.set(title=f"{percent(poe)} in {time_span(years)}", xlabel="Period (s)", ylabel="SA (g)")
+        axis.set(title=as_asked(job, poe), xlabel="Period (s)", ylabel="SA (g)")
         plain_log(axis)
     axes[0].legend(fontsize=8)
     return figure
@@ -138,11 +138,11 @@ def amplification_figure(events: pd.DataFrame, measures: list[str], column_perio
     return figure
 
 
-def depth_figure(levels: pd.DataFrame, years: float, method: str) -> Figure:
+def depth_figure(levels: pd.DataFrame, job: Job, method: str) -> Figure:
     """One site's rows of depth_levels.csv, for one branch."""
     figure, (strain, stress, magnitude) = _panels(3)
     for number, poe in enumerate(sorted(levels["poe"].unique(), reverse=True)):
-        line = {"color": f"C{number}", "marker": ".", "label": f"{percent(poe)} in {time_span(years)}"}
+        line = {"color": f"C{number}", "marker": ".", "label": as_asked(job, poe)}
         rows = levels[levels["poe"] == poe]
         strains, ratios = rows[rows["measure"] == STRAIN], rows[rows["measure"] == CSR]
         strain.plot(strains["level"], strains["depth_m"], **line)
@@ -175,9 +175,9 @@ def _site(stored: Stored, soil: Soil, site: int) -> dict[str, Any]:
     events = weighted_events(stored, site=name).table
     has_levels = levels["level"].notna().any()
     pictures = {
-        "spectra": spectra_figure(amplification, job.years, gmm_label),
+        "spectra": spectra_figure(amplification, job, gmm_label),
         "amplification": amplification_figure(events, list(job.levels), soil.period_s),
-        "depths": depth_figure(levels, job.years, soil.method) if has_levels else None,
+        "depths": depth_figure(levels, job, soil.method) if has_levels else None,
     }
     by_depth: dict[float, dict[tuple[str, float], Any]] = {}
     for row in levels[levels["measure"] != PEAK_STRAIN].to_dict("records") if has_levels else ():

@@ -43,6 +43,8 @@ _AS_THEY_ARE = {
 _TEXTS = {"name": ("layer name", "description", "soil type", "soil", "material"), "curves": ("curve", "soil model")}
 _COUNTER = {f"{ALTERNATIVE}number": ("layer", "no", "layer no", "layer number")}
 _GEOMETRY = ("thickness_m", "top_m", "bottom_m", "depth_m")
+# Wider than a layer's own limits, and narrow enough to tell 1,250 from 1.250
+_RANGES = {"unit_weight_kn_m3": (0.5, 400), "vs_mps": (10, 9000)}
 _ENDLESS = re.compile(r"half.?space|inf(inity|inite)?|\u221e|(bed)?rock", re.IGNORECASE)
 
 _CURVE_COLUMNS = {
@@ -86,7 +88,9 @@ def read_profile(path: Path) -> tuple[list[tuple[str, Fields]], tuple[str, Field
     if not 0 < len(rows) <= 2 * MAX_LAYERS + 2:
         raise InputError(f"{path} has {len(rows)} rows below its header. Give from 1 to {MAX_LAYERS} layers.")
     _name_unused(rows, _SPELLINGS, path)
-    layers = [(row.origin, _fields(row)) for row in rows]
+    # Under a bare depth, a layer may take two rows.
+    by_depth = any(_MEANINGS[name][0] == "depth_m" for row in rows for name in row.cells.keys() & _MEANINGS)
+    layers = [(row.origin, _fields(row, "" if by_depth else f" (layer {n})")) for n, row in enumerate(rows, 1)]
     given = {name for _, fields in layers for name in _GEOMETRY if name in fields}
     if not given:
         raise InputError(f"{path} has no thicknesses or depths. Add a column thickness_m, or top_m and bottom_m.")
@@ -141,7 +145,7 @@ def _name_unused(rows: list[Row], known: dict[str, Any], path: Path) -> None:
         warnings.warn(f"{path}: these columns are not used: {names}. Those that are read are {ours}.", stacklevel=2)
 
 
-def _fields(row: Row) -> Fields:
+def _fields(row: Row, layer: str) -> Fields:
     fields: Fields = {name: row.cells[name] for name in _TEXTS if name in row.cells}
     for column, cell in row.cells.items():
         if column not in _MEANINGS:
@@ -150,17 +154,13 @@ def _fields(row: Row) -> Fields:
         if field in _GEOMETRY and _ENDLESS.fullmatch(cell):
             value = math.inf
         else:
-            named = Row({column.lstrip(ALTERNATIVE): cell}, row.origin, row.marks)
-            value = factor * (named.number(column.lstrip(ALTERNATIVE), 0, _highest(field) / factor) or 0)
+            named = Row({column.lstrip(ALTERNATIVE): cell}, row.origin + layer, row.marks)
+            low, high = _RANGES.get(field, (0, math.inf))
+            value = factor * (named.number(column.lstrip(ALTERNATIVE), low / factor, high / factor) or 0)
         # A value may be given in two units, each rounded.
         if not math.isclose(fields.setdefault(field, value), value, rel_tol=0.03, abs_tol=0.05):
-            raise InputError(f"{row.origin} has two columns for {field}, and they disagree. Remove one.")
+            raise InputError(f"{row.origin}{layer} has two columns for {field}, and they disagree. Remove one.")
     return fields
-
-
-def _highest(field: str) -> float:
-    """Far enough that the layer's own checks speak first, and near enough to tell 1,250 from 1.250."""
-    return {"unit_weight_kn_m3": 1000, "vs_mps": 9000}.get(field, math.inf)
 
 
 def _from_depths(layers: list[tuple[str, Fields]], given: set[str], path: Path) -> list[tuple[str, Fields]]:
