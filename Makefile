@@ -69,12 +69,13 @@ benchmark: $(PEERS)/.installed
 
 # The tests marked `peer`, none of which may skip. SeisBench, OpenSeesPy, pelicun and pyStrata read our exports and check
 # our results. OpenQuake checks `gmgm openquake` and our NRML reader, and runs in a process of its own.
+# ALL=1 adds its runs of whole source zones on very fine grids.
 PEER_TESTS := GMGM_PEERS=1 PYTHONPATH=tests
-PEER_OPTIONS := -m pytest -p no_skips -m peer --durations 5
+PEER_OPTIONS := -m pytest -p no_skips --durations 5
 peers: $(PEERS)/.installed .venv/openquake/.installed
-	$(PEER_TESTS) $(PEERS)/bin/python $(PEER_OPTIONS) \
+	$(PEER_TESTS) $(PEERS)/bin/python $(PEER_OPTIONS) -m peer \
 		$$(grep -rlE --include 'test_*.py' --exclude-dir openquake 'mark\.peer\b' tests)
-	$(PEER_TESTS) $(BIN)/python $(PEER_OPTIONS) -n 2 --dist worksteal tests/openquake
+	$(PEER_TESTS) $(BIN)/python $(PEER_OPTIONS) -m "peer$(if $(ALL),, and not slow)" -n 2 --dist worksteal tests/openquake
 
 # OpenQuake's own test jobs through `gmgm openquake`, with and without --site and --vs30.
 sweep: .venv/openquake/.installed

@@ -57,7 +57,7 @@ def leave_out_implausible(
         weights = rows["mean_rate"][own] * np.exp(2 * (strength - strength.max()))
         spectrum = {
             measures[k]: (np.average(ln_median[:, k], weights=weights), np.average(sigma[:, k], weights=weights))
-            for k in np.flatnonzero(given)
+            for k in np.flatnonzero(given).tolist()
         }
         implausible = _out_of_line(spectrum, job_measures)
         kept = [name for name in implausible if name in job_measures]

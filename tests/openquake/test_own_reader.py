@@ -105,6 +105,7 @@ EDGES = {
 }
 
 
+@pytest.mark.slow  # whole zones on grids of 1 to 3 km: `make peers ALL=1` runs these
 @pytest.mark.parametrize("case", EDGES)
 def test_openquake_comes_to_our_rates_at_a_sources_edge_as_its_steps_shrink(case, openquake, tmp_path):
     name, regions, site, km, coarse, fine = EDGES[case]
