@@ -61,7 +61,7 @@ class Stored:
         if self._tree is None:
             copy = self.run["source_model"]
             folder = source_copy(self.folder, copy) if copy else self.folder
-            tree = Tree(self.job, folder, self.own, copy["file"] if copy else None)
+            tree = Tree(self.job, folder, self.own, copy["file"] if copy else None, "table_reader" not in self.run)
             if copy and tree.sources.checksum != copy["checksum"]:
                 raise InputError(f"{folder} is not the source model {copy['checksum'][:12]} of this run. Restore it.")
             self._check_own_gmms(tree)
