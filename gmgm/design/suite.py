@@ -93,7 +93,7 @@ def make_design(
     if request.vertical:
         require_component("V", components, "A model of this run")
     known = [period for period, name in spectral_columns(table).items() if name != "PGA"]
-    periods, vertical = periods_of(request, known)
+    periods, vertical = periods_of(request, known, events.stored.job.soil is not None)
     names = names_needed(request, periods, vertical, table, events.stored.component or "RotD50")
     survey = MotionSurvey(events, names, measured)
     spectra = HazardSpectra(survey, request.branch or MEAN)

@@ -15,8 +15,8 @@ from gmgm.hazard.curves.curve import FEW
 from gmgm.hazard.job.quantities import percent, time_span
 from gmgm.motions.periods import at_periods
 
-_WIDEST_GAP = 2.05  # the ratio of the run's neighbouring periods between which a target is interpolated
-_FILLED_GAP = 1.6  # the widest that is left where periods are added
+# The ratio of neighbouring periods between which a target is interpolated. A soil column's resonances are narrow.
+_WIDEST_GAP, _WIDEST_GAP_ON_SOIL = 1.7, 1.3
 _FITTED, _FITTED_VERTICAL = 40, 12  # periods
 _HAZARD_SAMPLE = 80
 
@@ -29,32 +29,36 @@ class Periods:
     fitted: np.ndarray
 
     @classmethod
-    def over(cls, span: tuple[float, float], known: list[float], own: list[float], count: int) -> "Periods":
-        """`known` are those of the run, and `own` any others that the fitted ones should include."""
+    def over(cls, span: tuple[float, float], known: list[float], own: list[float], count: int, gap: float) -> "Periods":
+        """`known` are those of the run, and `own` any others that the fitted ones should include.
+
+        There are at least `count` fitted periods, and neighbouring knots are no further apart than the ratio `gap`.
+        """
         low, high = span
-        first = max((p for p in known if low / _WIDEST_GAP <= p <= low), default=low)
-        last = min((p for p in known if high <= p <= high * _WIDEST_GAP), default=high)
+        first = max((p for p in known if low / gap <= p <= low), default=low)
+        last = min((p for p in known if high <= p <= high * gap), default=high)
         knots = sorted({first, last, *(p for p in known if first < p < last)})
         for left, right in pairwise(list(knots)):
-            if right / left > _WIDEST_GAP:
-                pieces = int(np.ceil(np.log(right / left) / np.log(_FILLED_GAP)))
+            if right / left > gap:
+                pieces = int(np.ceil(np.log(right / left) / np.log(gap)))
                 knots += [float(f"{p:.2g}") for p in np.geomspace(left, right, pieces + 1)[1:-1]]
         even = [float(f"{p:.4g}") for p in np.geomspace(low, high, count)[1:-1]]
         fitted = {low, high, *(p for p in (*even, *knots, *own[:200]) if low < p < high)}
-        return cls(np.array(sorted(knots)), np.array(sorted(fitted)))
+        return cls(np.unique(knots), np.array(sorted(fitted)))
 
     def between(self, at_knots: np.ndarray) -> np.ndarray:
         """A spectrum at the fitted periods, straight between the knots on log-log paper."""
         return np.asarray(np.exp(at_periods(self.fitted, self.knots, np.log(at_knots))))
 
 
-def periods_of(request: DesignRequest, known: list[float]) -> tuple[Periods, Periods]:
+def periods_of(request: DesignRequest, known: list[float], on_soil: bool) -> tuple[Periods, Periods]:
     """The horizontal and the vertical periods of a request, for a run whose spectra are at the `known` periods."""
+    gap = _WIDEST_GAP_ON_SOIL if on_soil else _WIDEST_GAP
     files = [each for each in (request.target, request.lower_limit, request.floor) if isinstance(each, GivenSpectrum)]
     corners = [period for each in files for period in each.periods if request.span[0] < period < request.span[1]]
-    horizontal = Periods.over(request.span, sorted({*known, *request.periods}), corners, _FITTED)
+    horizontal = Periods.over(request.span, sorted({*known, *request.periods}), corners, _FITTED, gap)
     corners = list(request.vertical.periods) if isinstance(request.vertical, GivenSpectrum) else []
-    return horizontal, Periods.over(request.vertical_span, known, corners, _FITTED_VERTICAL)
+    return horizontal, Periods.over(request.vertical_span, known, corners, _FITTED_VERTICAL, gap)
 
 
 @dataclass(frozen=True)

@@ -165,5 +165,5 @@ def earthquakes(suite: Suite, reaching: pd.DataFrame) -> Figure:
         plain_log(axes)
     durations.set_ylim(places.get_ylim())
     places.set_title("Disaggregation: an area is a share", loc="left", fontsize="medium")
-    durations.legend(fontsize="small")
+    durations.legend(fontsize="small", frameon=True)
     return figure
