@@ -48,6 +48,7 @@ def export_design(
     pulses: int | None = None,
     keep_outliers: bool = False,
     orientation: str | None = None,
+    depth_m: float = 0.0,
     count: int = 11,
     format: str = "at2",
     branch: str | None = None,
@@ -102,6 +103,8 @@ def export_design(
         Allow motions that lie beyond every record of their kind.
     orientation
         "fault" makes H1 normal to the fault and H2 parallel. By default the motions are as the run made them.
+    depth_m
+        Write the motions at this depth in m in the job's soil column. They are still chosen by those at the surface.
     count
         How many motions a suite has.
     format
@@ -183,7 +186,8 @@ def _replace(stored: Stored, out: Path, given: dict[str, Any], numbers: list[int
 
 
 def _write(design: Design, rejected: list[ChosenMotion], out: Path, overwrite: bool) -> dict[str, pd.DataFrame]:
-    tables, about = tabulate(design), design.events.about
+    events = design.events.at_depth(design.request.depth_m)
+    tables, about = tabulate(design), events.about
     about |= {"target": design.basis.description, "target_component": design.request.component}
     about |= as_fields([*design.warnings, *from_fields(about)])
     with export_folder(out, overwrite, **about) as folder:
@@ -192,6 +196,8 @@ def _write(design: Design, rejected: list[ChosenMotion], out: Path, overwrite: b
         write_report(design, rejected, about, folder)
         if not design.faults:
             motions = [motion for suite in design.suites for motion in suite.motions]
+            if events.depth_m:
+                motions = list(events.waveforms(pd.DataFrame([row for row, _ in motions])))
             tables["manifest"] = write_waveforms(motions, design.request.format, folder)
             write_record(design, rejected, folder)
     return tables

@@ -97,6 +97,7 @@ def export_waveforms(
     return_period: float | None = None,
     level: float | None = None,
     orientation: str | None = None,
+    depth_m: float = 0.0,
     seed: int = 1,
     overwrite: bool = False,
 ) -> pd.DataFrame:
@@ -125,6 +126,8 @@ def export_waveforms(
         or above this level in the measure's unit (cm and s).
     orientation
         "fault" makes H1 normal to the fault and H2 parallel. By default the motions are as the run made them.
+    depth_m
+        Write the motions at this depth in m in the job's soil column. They are still chosen by those at the surface.
     seed
         The seed of the random choice of motions.
     overwrite
@@ -133,7 +136,7 @@ def export_waveforms(
     form = check_format(format)
     if events is not None and count is not None:
         raise InputError(f"{option('events')} and {option('count')} are both given. Keep one.")
-    chosen = _events(result, branch, site, measure, poe, return_period, level, orientation)
+    chosen = _events(result, branch, site, measure, poe, return_period, level, orientation).at_depth(depth_m)
     if events is not None:
         rows = chosen.numbered(np.atleast_1d(events).tolist())
     elif count is not None:
@@ -157,6 +160,7 @@ def export_suite(
     return_period: float | None = None,
     level: float | None = None,
     orientation: str | None = None,
+    depth_m: float = 0.0,
     overwrite: bool = False,
 ) -> pd.DataFrame:
     """Write a few weighted motions that stand for all above a hazard level, and give their manifest.
@@ -182,6 +186,8 @@ def export_suite(
         or above this level in the measure's unit (cm and s).
     orientation
         "fault" makes H1 normal to the fault and H2 parallel. By default the motions are as the run made them.
+    depth_m
+        Write the motions at this depth in m in the job's soil column. They are still chosen by those at the surface.
     overwrite
         Replace an earlier export in that folder.
     """
@@ -194,7 +200,7 @@ def export_suite(
             f"A suite stands for a hazard level. Give {option('poe')} (such as 0.02), {option('return_period')} or "
             f"{option('level')}."
         )
-    events = _events(result, branch, site, measure, poe, return_period, level, orientation)
+    events = _events(result, branch, site, measure, poe, return_period, level, orientation).at_depth(depth_m)
     with export_folder(Path(out), overwrite, **events.about) as folder:
         rows = choose_suite(events.table, [name for name in events.stored.job.levels if name in events.table], count)
         plot_suite(events, rows, folder / "suite.png")

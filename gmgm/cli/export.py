@@ -23,6 +23,13 @@ Orientation = Annotated[
         metavar="fault|random", help="fault makes H1 normal to the fault, and H2 parallel; by default the job's."
     ),
 ]
+Depth = Annotated[
+    float,
+    typer.Option(
+        min=0,
+        help="With [soil], the motions at this depth in m, for a basement or piles. They are chosen at the surface.",
+    ),
+]
 ReturnPeriod = Annotated[
     float | None, typer.Option(min=0, metavar="YEARS", help="A return period in years, in place of --poe.")
 ]
@@ -79,6 +86,7 @@ def waveforms(
     level: Level = None,
     seed: Seed = 1,
     orientation: Orientation = None,
+    depth_m: Depth = 0.0,
     overwrite: Overwrite = False,
 ) -> None:
     """Waveforms, generated again exactly, with a manifest of their weights. By default all of them."""
@@ -99,6 +107,7 @@ def waveforms(
         level=level,
         seed=seed,
         orientation=orientation,
+        depth_m=depth_m,
         overwrite=overwrite,
     )
 
@@ -116,6 +125,7 @@ def suite(
     branch: Branch = None,
     site: Site = None,
     orientation: Orientation = None,
+    depth_m: Depth = 0.0,
     overwrite: Overwrite = False,
 ) -> None:
     """A few weighted motions that stand for all above a hazard level, and a plot of how well they do."""
@@ -133,6 +143,7 @@ def suite(
         return_period=return_period,
         level=level,
         orientation=orientation,
+        depth_m=depth_m,
         overwrite=overwrite,
     )
 
@@ -205,6 +216,7 @@ def design(
         bool, typer.Option("--keep-outliers", help="Allow motions that lie beyond every record of their kind.")
     ] = False,
     orientation: Orientation = None,
+    depth_m: Depth = 0.0,
     count: Annotated[int, typer.Option(min=1, max=200, help="How many motions a suite has.")] = 11,
     form: Format = WaveformFormat.at2,
     branch: Branch = None,
@@ -242,6 +254,7 @@ def design(
         pulses=pulses,
         keep_outliers=keep_outliers,
         orientation=orientation,
+        depth_m=depth_m,
         count=count,
         format=form.value,
         branch=branch,

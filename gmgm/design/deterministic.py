@@ -7,7 +7,7 @@ mean number of exceedances by the source's earthquakes near the scenario, over t
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -19,11 +19,14 @@ LEAST_SHARE = 0.1  # of the largest source's contribution, below which a source 
 _EXCEEDED = ndtr(-1)  # the chance of exceeding the 84th percentile
 _OFFSET_KM = 5.0  # distances are compared as ln(Rrup + this)
 # How near an earthquake must be to count, as a standard deviation in Mw and in ln distance. At the first width, the
-# spread of the medians adds about 2% to the percentile. A wider one is taken where too few waveforms are that near.
+# spread of the medians adds up to 2% to the percentile. A wider one is taken where too few waveforms are that near.
 _WIDTHS = (0.15, 0.22, 0.33, 0.5)
-_ENOUGH = 20  # effective number of waveforms
+_ENOUGH = 100  # effective number of waveforms
 _LN_STEP = 0.2  # between the levels that are tried
 _MOST_STEPS = 30
+_LARGEST_POE = 0.3  # up to which a mean of the branches' probabilities tells the mean of their numbers of events
+
+_Nearness = Callable[[np.ndarray], np.ndarray]  # a weight for each place, which is Mw and ln distance
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,15 @@ def scenarios_at(curve: Curve, level: float, at: SiteSources, expected: np.ndarr
     def exceeding(step: int) -> list[Contributions]:
         return curve.contributions(level * np.exp(step * _LN_STEP))
 
+    def chance(source: int, nearness: _Nearness, earthquakes_near: float, step: int) -> float:
+        """That one of a source's earthquakes near its scenario exceeds the level of this step."""
+        mw, rrup, weights = _of_source(exceeding(step), np.arange(len(at.sources)) == source)
+        # The source's own curve has control variates, and so gives a better total than its part of the disaggregation.
+        poe, processes = curve.poe(level * np.exp(step * _LN_STEP), (int(source),)), at.processes(0)
+        if weights.any() and poe < _LARGEST_POE and processes.poisson[processes.source == source].all():
+            weights = weights * -np.log1p(-poe) / weights.sum()
+        return float(weights @ nearness(_places(mw, rrup)) / earthquakes_near)
+
     by_source = np.sum([part.by_source(len(at.sources)) for part in exceeding(0)], axis=0)
     found = []
     for source in np.argsort(-by_source)[: np.count_nonzero(by_source >= LEAST_SHARE * by_source.max())]:
@@ -71,7 +83,7 @@ def scenarios_at(curve: Curve, level: float, at: SiteSources, expected: np.ndarr
             nearness = _nearness(_places(mean_mw, mean_rrup), earthquakes, numbers, width)
             if _effective(weights * nearness(_places(mw, rrup))) >= _ENOUGH:
                 break
-        steps, is_lower_bound = _percentile(exceeding, chosen, nearness, numbers @ nearness(earthquakes))
+        steps, is_lower_bound = _percentile(partial(chance, source, nearness, numbers @ nearness(earthquakes)))
         share, percentile = by_source[source] / by_source.sum(), level * np.exp(steps * _LN_STEP)
         found.append(Scenario(at.sources[source].name, share, mean_mw, mean_rrup, percentile, is_lower_bound))
     return found
@@ -96,9 +108,7 @@ def _earthquakes(at: SiteSources, expected: np.ndarray, source: int) -> tuple[np
     return places, np.tile(expected[rows], len(fractions)) / len(fractions)
 
 
-def _nearness(
-    scenario: np.ndarray, earthquakes: np.ndarray, numbers: np.ndarray, width: float
-) -> Callable[[np.ndarray], np.ndarray]:
+def _nearness(scenario: np.ndarray, earthquakes: np.ndarray, numbers: np.ndarray, width: float) -> _Nearness:
     """A normal weight, placed so that the weighted earthquakes have the scenario as their mean.
 
     Small earthquakes outnumber large ones, so a weight that was centred on the scenario would give too low a mean.
@@ -118,19 +128,9 @@ def _effective(weights: np.ndarray) -> float:
     return float(weights.sum() ** 2 / max((weights**2).sum(), 1e-300))
 
 
-def _percentile(
-    exceeding: Callable[[int], list[Contributions]],
-    chosen: np.ndarray,
-    nearness: Callable[[np.ndarray], np.ndarray],
-    earthquakes_near: float,
-) -> tuple[float, bool]:
+def _percentile(chance: Callable[[int], float]) -> tuple[float, bool]:
     """The 84th percentile in steps from the probabilistic level, and whether it is only a lower bound."""
-
-    @cache
-    def chance(step: int) -> float:
-        mw, rrup, weights = _of_source(exceeding(step), chosen)
-        return float(weights @ nearness(_places(mw, rrup)) / earthquakes_near)
-
+    chance = cache(chance)
     step = 0
     while chance(step) < _EXCEEDED and step > -_MOST_STEPS:
         step -= 1

@@ -14,6 +14,7 @@ from gmgm.hazard.exports.arguments import probability, whole_number
 from gmgm.hazard.exports.population import orientation_of
 from gmgm.hazard.exports.spectrum_files import read_spectrum
 from gmgm.hazard.exports.waveform_files import check_format
+from gmgm.hazard.results.replay import check_depth_of
 from gmgm.hazard.results.stored import Stored
 from gmgm.motions.components import ROTATED, parse_component
 from gmgm.motions.periods import at_periods
@@ -63,6 +64,7 @@ class DesignRequest(BaseModel):
     pulses: int | None
     keep_outliers: bool
     orientation: str
+    depth_m: float = 0.0
     count: int
     format: str
     branch: str | None
@@ -82,6 +84,7 @@ def parse_request(given: dict[str, Any], stored: Stored) -> DesignRequest:
     """
     if stored.component == "V":
         raise InputError('This run\'s spectra are vertical. Run the job with component = "RotD50" or "RotD100".')
+    check_depth_of(stored, given["depth_m"])
     kind = _keyword(given["target"], ("uniform", "conditional", "risk-targeted"))
     conditional = bool(given["conditional"]) or kind == "conditional"
     periods, span = _periods(given["period"], given["period_range"], conditional)
@@ -114,6 +117,7 @@ def parse_request(given: dict[str, Any], stored: Stored) -> DesignRequest:
         pulses=None if given["pulses"] is None else whole_number("pulses", given["pulses"], 0, count),
         keep_outliers=bool(given["keep_outliers"]),
         orientation=orientation_of(stored, given["orientation"]),
+        depth_m=given["depth_m"],
         count=count,
         format=check_format(given["format"]),
         branch=given["branch"],

@@ -227,3 +227,28 @@ def test_an_export_turns_motions_as_a_job_does_and_never_twice(tmp_path):
 def test_pelicun_is_never_given_a_unit_that_it_would_misread(tmp_path):
     with pytest.raises(gmgm.InputError, match="does not know the unit 'cmps2'"):
         write_sample({"1-PFA-1-1": ("cmps2", np.ones(2))}, tmp_path / "demands.csv")
+
+
+def test_motions_at_a_depth_are_turned_as_those_at_the_surface_and_chosen_by_them(tmp_path, monkeypatch):
+    models, layer = {"test": Shaking()}, {"thickness_m": 20, "vs_mps": 200, "unit_weight_kn_m3": 18}
+    soil = {
+        "method": "linear",
+        "rock": {"vs_mps": 760, "unit_weight_kn_m3": 22},
+        "layers": [layer | {"damping_percent": 3}],
+    }
+    near = FAULT | {"geometry": {"kind": "distance", "rrup_km": 3}}
+    content = job(site={"vs30": 760}, sources=[near], soil=soil, sampling={"waveforms": 100}, measures={"SA(0.5)": []})
+    plain, turned = (
+        gmgm.HazardResult(run(content | {"orientation": each}, tmp_path / each, **models).folder, models)
+        for each in ("random", "fault")
+    )
+    monkeypatch.setattr("gmgm.api.design.write_report", lambda *_: None)
+    options = {"format": "opensees", "depth_m": 15}
+    suite = gmgm.export_design(
+        plain, tmp_path / "a", period_range=(0.4, 0.5), poe=0.01, count=2, orientation="fault", **options
+    )
+    deep = from_files(tmp_path / "a", suite["manifest"])
+    expected = gmgm.export_waveforms(turned, tmp_path / "b", events=suite["manifest"].event, **options)
+    np.testing.assert_allclose(deep.acceleration, from_files(tmp_path / "b", expected).acceleration, atol=0.1)
+    assert list(suite["manifest"].depth_m) == [15, 15]
+    assert gmgm.measure(deep, "SA(0.5):RotD50").mean().item() < 0.8 * suite["spectra"].mean_RotD50.iloc[-1]

@@ -62,8 +62,9 @@ def test_conditional_spectra_have_their_suites_and_their_envelope(design, every)
     for period, other in ((0.2, 2.0), (2.0, 0.2)):
         spectrum, uniform = envelope[f"conditional_{period:g}_s"], envelope.unconditional
         assert spectrum[period] == pytest.approx(uniform[period])
-        near = every[abs(every[f"SA({period}):RotD100"] - np.log(uniform[period])) < 0.1]
-        expected = np.exp(np.average(near[f"SA({other}):RotD100"], weights=near.weight))
+        offset = every[f"SA({period}):RotD100"] - np.log(uniform[period])
+        root_weight = np.sqrt(every.weight * stats.norm.pdf(offset, 0, 0.3))
+        expected = np.exp(np.polyfit(offset, every[f"SA({other}):RotD100"], 1, w=root_weight)[1])
         assert spectrum[other] == pytest.approx(expected, rel=0.1)
         assert spectrum[other] < 0.9 * uniform[other]
     np.testing.assert_allclose(envelope.envelope, envelope.filter(regex="^conditional").max(axis=1))
@@ -87,16 +88,16 @@ def test_the_cap_the_lower_limit_and_the_floor_each_govern_where_they_should(des
 
 
 def test_a_file_is_matched_in_the_component_that_it_is_said_to_be_of(design, every, tmp_path):
-    values = {period: level(every, f"SA({period}):RotD100", 0.05) / G for period in (0.2, 0.5, 1.0, 2.0)}
+    values = {period: level(every, f"SA({period}):RotD100", 0.05) / G for period in (0.2, 0.5)}
     file = spectrum_file(tmp_path / "mcer.csv", values)
-    means = {c: design(period=1.0, target=file, component=c)["spectra"] for c in ("RotD50", "RotD100")}
+    means = {c: design(period_range=(0.2, 0.5), target=file, component=c)["spectra"] for c in ("RotD50", "RotD100")}
     assert (means["RotD100"].mean_RotD100 / means["RotD100"].target).mean() == pytest.approx(1, abs=0.04)
     assert (means["RotD50"].mean_RotD100 / means["RotD50"].target).mean() > 1.12
 
     stated = spectrum_file(tmp_path / "stated.csv", values, "RotD100 SA (g)")
-    pd.testing.assert_frame_equal(design(period=1.0, target=stated)["spectra"], means["RotD100"])
+    pd.testing.assert_frame_equal(design(period_range=(0.2, 0.5), target=stated)["spectra"], means["RotD100"])
     with pytest.raises(gmgm.InputError, match="is a spectrum of RotD100"):
-        design(period=1.0, target=stated, component="RotD50")
+        design(period_range=(0.2, 0.5), target=stated, component="RotD50")
 
 
 def test_one_of_a_files_spectra_is_chosen_by_name_and_one_far_from_the_hazard_is_doubted(design, every, tmp_path):

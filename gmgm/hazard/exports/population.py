@@ -17,7 +17,7 @@ from gmgm.hazard.job.quantities import standard_name, time_span
 from gmgm.hazard.job.settings import MEAN
 from gmgm.hazard.results.components import stated_component
 from gmgm.hazard.results.events import WeightedEvents, weighted_events
-from gmgm.hazard.results.replay import events_of
+from gmgm.hazard.results.replay import check_depth_of, events_of
 from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.results.tables import level_row
 from gmgm.motions import Motions
@@ -34,12 +34,14 @@ class Population:
     """`table` has catalogue rows, and a `branch` column. A weight is a mean number of events in the job's years.
 
     Under the `orientation` "fault", H1 is normal to the fault, whether the run turned the motions or the export does.
+    `waveforms` gives the motions at `depth_m` in the job's soil column. All else is of the surface.
     """
 
     events: WeightedEvents
     table: pd.DataFrame
     description: str
     orientation: str = RANDOM
+    depth_m: float = 0.0
 
     @property
     def stored(self) -> Stored:
@@ -57,6 +59,7 @@ class Population:
             "units": {name: job.unit(name) for name in job.levels},
             "component": stated_component(self.stored, self.events.predictors),
             "orientation": self.orientation,
+            **({"depth_m": self.depth_m} if self.depth_m else {}),
             "job_checksum": run["job_checksum"],
             "models": run["models"],
             **as_fields(export_warnings(self.stored)),
@@ -87,17 +90,24 @@ class Population:
         rows = self.table.iloc[equally_likely(weights, count, seed)]
         return rows.assign(weight=weights.sum() / count).reset_index(drop=True)
 
-    def replay(self, rows: pd.DataFrame) -> Iterator[tuple[np.ndarray, Motions]]:
+    def at_depth(self, depth_m: float) -> "Population":
+        """The same events, whose `waveforms` are those at this depth in m in the job's soil column."""
+        check_depth_of(self.stored, depth_m)
+        return replace(self, depth_m=float(depth_m))
+
+    def replay(self, rows: pd.DataFrame, depth_m: float = 0.0) -> Iterator[tuple[np.ndarray, Motions]]:
         """The waveforms of `rows`, a batch at a time, each batch with its places in `rows`."""
         stored = self.stored
         if self.orientation == orientation_of(stored):
-            yield from self.events.replay(rows)
+            yield from self.events.replay(rows, depth_m)
             return
         for branch, places in rows.groupby("branch", sort=False).indices.items():
             key, _ = stored.find(str(branch), stored.job.sites[self.events.site].name)
             events = events_of(stored, key, rows["event"].to_numpy()[places])
-            for within, motions in self.events.replay(rows.iloc[places]):
-                yield places[within], FaultOrientation()(motions, events.take(within))
+            deep = self.events.replay(rows.iloc[places], depth_m)
+            for within, surface in self.events.replay(rows.iloc[places]):
+                turned = FaultOrientation()(surface, events.take(within))
+                yield places[within], _turned_alike(next(deep)[1], surface, turned) if depth_m else turned
 
     def write_waveforms(self, rows: pd.DataFrame, form: str, folder: Path) -> pd.DataFrame:
         """Write the waveforms of `rows` in a format of `FORMATS`, and give the manifest that is written with them."""
@@ -109,9 +119,20 @@ class Population:
         """Each of `rows` with its waveform, in the order in which they are cheapest to make."""
         rows = rows.assign(vs30_mps=self.stored.job.sites[self.events.site].vs30)
         rows = rows.astype(dict.fromkeys(rows.select_dtypes("category"), object))
-        for places, motions in self.replay(rows):
+        if self.depth_m:
+            rows = rows.assign(depth_m=self.depth_m)
+        for places, motions in self.replay(rows, self.depth_m):
             for place, motion in zip(places, one_by_one(motions), strict=True):
                 yield rows.iloc[place].to_dict(), motion
+
+
+def _turned_alike(motions: Motions, before: Motions, after: Motions) -> Motions:
+    """Each of `motions`, turned by the angle that took its like in `before` to `after`."""
+    pairs, start, end = (each.acceleration[:, 0] + 1j * each.acceleration[:, 1] for each in (motions, before, after))
+    pairs = pairs * np.exp(1j * np.angle((end * start.conj()).sum(axis=1, keepdims=True)))
+    acceleration = motions.acceleration.copy()
+    acceleration[:, 0], acceleration[:, 1] = pairs.real, pairs.imag
+    return replace(motions, acceleration=acceleration)
 
 
 def equally_likely(weights: np.ndarray, count: int, seed: int) -> np.ndarray:
