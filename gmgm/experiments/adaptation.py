@@ -221,7 +221,9 @@ def _plausible(records: OwnRecords) -> OwnRecords:
     amplitudes = GroundMotionTable(
         records.name,
         {NAMES[k]: records.values[:, k] for k in AMPLITUDES},
-        *table[SCENARIO].to_numpy(float).T,
+        mw=table["mw"].to_numpy(float),
+        rrup=table["rrup"].to_numpy(float),
+        vs30=table["vs30"].to_numpy(float),
         tectonics=tectonics_of(table),
         row_name=lambda row: f"record {table['record'].iloc[row]}",
         remedy="Check the unit in which the record files were read.",

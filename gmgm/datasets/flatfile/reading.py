@@ -251,7 +251,9 @@ def _plausible(
     amplitudes = GroundMotionTable(
         str(path),
         {each.name: np.log(table[each.name].to_numpy()) for each in measures},
-        *table[["mw", "rrup", "vs30"]].to_numpy().T,
+        mw=table["mw"].to_numpy(),
+        rrup=table["rrup"].to_numpy(),
+        vs30=table["vs30"].to_numpy(),
         tectonics=tectonics_of(table),
         headings={each.name: each.heading for each in measures},
         row_name=lambda row: cells.rows[table.index[row]].origin.rpartition(", ")[2],

@@ -18,7 +18,20 @@ MAX_VALUES = 2_000_000  # cells in one file of spectra
 _PERIOD = re.compile(r"((spectral|natural|structural|oscillator|vibration)[ _])?(periods?|tn?|p[eé]riod[eo]|周期)")
 _FREQUENCY = re.compile(r"(f|freq\.?|frequency)[ _,]*([(\[]?hz[)\]]?)")
 _SA = re.compile(r"(?<![a-z])(p?saa?|s_a|se|sd|target|level|acc(el(eration)?)?|spectrum|ordinates?|mea)(?![a-z])")
-_GROUPS = ("site", "site_id", "lon", "lat", "branch", "poe", "stat", "kind", "component", "name", "case", "years")
+_GROUPS: tuple[str, ...] = (
+    "site",
+    "site_id",
+    "lon",
+    "lat",
+    "branch",
+    "poe",
+    "stat",
+    "kind",
+    "component",
+    "name",
+    "case",
+    "years",
+)
 _GROUPS += ("return_period", "return period", "return_period_years", "damping")
 _OPENQUAKE_COLUMNS = (r"(?P<poe>[\d.,e-]+)~(?P<measure>.+)", r"(?P<measure>PGA|SA\(.+\))-(?P<poe>[\d.,e-]+)")
 
