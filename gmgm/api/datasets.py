@@ -1,7 +1,7 @@
 """Record files and datasets: to read, measure, build, simulate, describe and prepare them."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -248,6 +248,7 @@ def prepare(
     components: int = 3,
     samples: int = SAMPLES,
     conditions: Sequence[str] = (),
+    categories: Mapping[str, Sequence[str]] | None = None,
 ) -> "PreparedDataset":
     """Prepare a dataset as `train` does, and return its `train`, `validation` and `test` splits.
 
@@ -262,17 +263,20 @@ def prepare(
     samples
         The length to which each record is cut or padded, at 100 Hz.
     conditions
-        Further conditions, such as "zhyp". Records that do not state them are left out.
+        Further conditions, such as "zhyp" or any column of the metadata. Records that lack them are left out.
+    categories
+        The categories of each condition that is no number, as a `Plugin` declares them.
     """
     from gmgm.datasets.preparation.batches import as_splits, with_conditions
     from gmgm.datasets.preparation.cache import prepare_once
     from gmgm.datasets.preparation.prepare import listed
-    from gmgm.models.conditions import check_names
+    from gmgm.models.conditions import check_names, with_indicators
     from gmgm.registry.location import cache_folder
 
     if components not in (1, 2, 3):
         raise InputError(f"components is {components!r}. Give 1, 2 or 3.")
-    check_names(conditions)
+    check_names(conditions, categories)
+    conditions = with_indicators(conditions, categories or {})
     prepared = with_conditions(prepare_once(cache_folder(), listed(data), samples), conditions)
     return as_splits(prepared, components, samples, conditions)
 

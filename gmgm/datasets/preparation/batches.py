@@ -1,7 +1,7 @@
 """A prepared dataset as a user's own training code takes it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,9 +9,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gmgm.datasets.preparation.prepare import SCENARIO, Prepared
+from gmgm.datasets.store.columns import own_conditions
 from gmgm.errors import InputError
 from gmgm.files.rows import Rows, take
-from gmgm.models.conditions import CONDITIONS
+from gmgm.models.conditions import CONDITIONS, columns_of
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -105,8 +106,14 @@ def as_splits(data: Prepared, components: int, samples: int, conditions: Sequenc
 
 
 def with_conditions(data: Prepared, conditions: Sequence[str]) -> Prepared:
-    """Less the records that do not state each of a model's further conditions."""
-    for name in conditions:
+    """With a column of `records` for each of a model's further conditions, less the records that do not state it."""
+    for name, labels in columns_of(conditions).items():
+        if name not in CONDITIONS:
+            values = own_conditions(data.cells.loc[data.records["record"]], name, labels, data.name)
+            values.index = data.records.index
+            data = replace(data, records=data.records.drop(columns=values.columns, errors="ignore").join(values))
+            data = data.without(values.isna().any(axis=1).to_numpy(), f"it states no {name} that the model takes")
+            continue
         meaning, column, _, _ = CONDITIONS[name]
         if (unknown := data.records[name].isna().to_numpy()).all():
             raise InputError(

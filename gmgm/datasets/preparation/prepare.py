@@ -4,7 +4,7 @@ import hashlib
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +17,7 @@ from gmgm.datasets.preparation.correction import ASSUMED_USABLE_HZ, corrected
 from gmgm.datasets.preparation.onsets import pick_end, pick_onset
 from gmgm.datasets.preparation.split import assign_splits
 from gmgm.datasets.readers.channels import Channel, Omission
+from gmgm.datasets.store.columns import cells_of
 from gmgm.datasets.store.conditions import conditions_of
 from gmgm.datasets.store.reading import Dataset, open_dataset
 from gmgm.errors import InputError
@@ -59,6 +60,7 @@ class Prepared:
     motions: Rows
     records: pd.DataFrame
     screened: bool = True
+    cells: pd.DataFrame = field(default_factory=pd.DataFrame)  # the text of the metadata, by the records' names
 
     def without(self, unwanted: np.ndarray, reason: str) -> "Prepared":
         """Less the records that a mask marks, which join `left_out`. The others keep their splits."""
@@ -118,7 +120,7 @@ def prepare(
             f"{data.name}: two of these datasets have a record named {repeated.iloc[0]}, and {repeated.size - 1} more "
             "names are shared. Give each record once, or merge the datasets with `gmgm data build`."
         )
-    return data
+    return replace(data, cells=cells_of(datasets))
 
 
 def listed(folder: str | Path | Sequence[str | Path]) -> list[Path]:
