@@ -6,6 +6,7 @@ import sys
 os.environ["OMP_NUM_THREADS"] = "1"  # before NumPy and torch load
 
 import demands
+import design_suites
 import jobs
 import kernels
 import national
@@ -13,6 +14,7 @@ import proposal
 import records
 import sampling
 import selector
+import soil
 
 BENCHMARKS = {
     function.__name__: function
@@ -37,6 +39,9 @@ BENCHMARKS = {
         sampling.seeds,
         sampling.members,
         national.national,
+        design_suites.design_suites,
+        soil.soil_speed,
+        soil.soil_errors,
     )
 }
 

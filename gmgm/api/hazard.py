@@ -61,7 +61,8 @@ class HazardResult:
         ----------
         name
             "curves", "levels", "uhs", "disaggregation", "scenarios", "epsilons", "amplitudes", "fractiles", "spread" or
-            "convergence".
+            "convergence". A run with a soil column also has "amplification", "depth_levels", "depth_curves" and
+            "depth_magnitudes".
         """
         return self._stored.table(name)
 
@@ -77,7 +78,9 @@ class HazardResult:
         """
         return self._stored.catalogue(*self._stored.find(branch, site))
 
-    def waveforms(self, events: ArrayLike, branch: str | None = None, site: str | None = None) -> Motions:
+    def waveforms(
+        self, events: ArrayLike, branch: str | None = None, site: str | None = None, *, depth_m: float = 0.0
+    ) -> Motions:
         """The waveforms of these events of the catalogue, exactly as the run measured them, in cm/s^2.
 
         If they differ in length, the shorter ones are padded with zeros.
@@ -88,9 +91,11 @@ class HazardResult:
             Numbers from the catalogue's column `event`.
         branch, site
             Their names, as in the tables.
+        depth_m
+            In a run with a soil column, the depth below its surface at which the motions are wanted.
         """
         stored, wanted = self._stored, np.atleast_1d(events)
-        blocks = list(replay(stored, stored.find(branch, site)[0], wanted))
+        blocks = list(replay(stored, stored.find(branch, site)[0], wanted, depth_m))
         if not blocks:
             raise InputError("No events are given. Take their numbers from the catalogue.")
         order = np.argsort(np.concatenate([places for places, _ in blocks]))

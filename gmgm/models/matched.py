@@ -1,6 +1,7 @@
 """A model whose motions have a GMM's amplitudes: the GMM says how strong each is, and the network makes it."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,6 +71,7 @@ class MatchedModel:
         z1_m: ArrayLike | None = None,
         z2p5_km: ArrayLike | None = None,
         orientation: str | None = None,
+        conditions: Mapping[str, ArrayLike] | None = None,
     ) -> Motions:
         """Motions whose RotD50 PGA, PGV and spectrum are drawn from the GMM, `n` for each scenario in turn.
 
@@ -98,6 +100,8 @@ class MatchedModel:
             The depths at which the shear-wave velocity reaches 1.0 km/s, in m, and 2.5 km/s, in km.
         orientation
             "fault" makes H1 normal to the fault and H2 parallel to it. By default their azimuth is random.
+        conditions
+            The values of any further columns on which a plug-in is conditioned.
 
         Returns
         -------
@@ -111,8 +115,8 @@ class MatchedModel:
         self.gmm.valid_range.warn_outside(scenarios, self.gmm.name)
 
         wanted = chain.abilities.conditions
-        conditions = {name: value for name, value in given.items() if name in wanted and value is not None}
-        inputs = with_conditions(mw, rrup, vs30, n, conditions, wanted, chain.abilities.name)
+        stated = {name: value for name, value in given.items() if name in wanted and value is not None}
+        inputs = with_conditions(mw, rrup, vs30, n, stated | dict(conditions or {}), wanted, chain.abilities.name)
         checked = None if epsilon is None else checked_epsilon(epsilon, (len(scenarios), self.epsilons))
         request = Request(inputs, seed_or_any(seed), checked, margins_of(self.gmm, ruptures, self.truncation))
         warn_beyond_records(chain.abilities, request)

@@ -34,6 +34,11 @@ class Site(Placed):
     # The depths to shear-wave velocities of 1.0 and 2.5 km/s. Without one, a GMM takes that which is usual for Vs30.
     z1_m: float | None = Field(default=None, ge=0, le=10_000)
     z2p5_km: float | None = Field(default=None, ge=0)
+    # For a model that is conditioned on further columns of its own dataset: a number or a category for each.
+    conditions: dict[str, float | str] | None = None
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())
 
     @model_validator(mode="after")
     def _depths_in_their_units(self) -> Self:

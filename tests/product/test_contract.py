@@ -1,9 +1,13 @@
-"""What users' programs and stored files rely on. Add to these freely; changing or removing a line breaks them."""
+"""What users' programs and stored files rely on. Add to these freely; changing or removing a line breaks them.
+
+names.txt, signatures.txt and commands.txt hold what the releases have had.
+"""
 
 import inspect
 import shutil
 import subprocess
 import sys
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -16,44 +20,8 @@ import gmgm
 from gmgm.cli import app
 from gmgm.experiments.config import read_config
 from gmgm.files.settings import read_toml
-from gmgm.models.model import Model
 
 STORED = Path(__file__).parent / "version_1"
-
-SIGNATURES = {
-    gmgm.evaluate: "(models, data, *, split='all', out=None, seed=0, overwrite=False)",
-    gmgm.load_model: "(reference, *, device=None)",
-    gmgm.measure: "(motions, measures, *, component=None, upsample='auto')",
-    gmgm.run_hazard: "(job, out, *, model=None, seed=None, models=None, scheduler=None, threads=None, overwrite=False)",
-    gmgm.Architecture: (
-        "(*, generator, discriminator, loss='logistic', joint=False, samples=8192, latent=32, channels=48, "
-        "training=<factory>, weaknesses=())"
-    ),
-    gmgm.export_analyses: "(result, out, *, period=None, count=200, seed=1, format=None, branch=None, site=None, "
-    "add=False, overwrite=False)",
-    gmgm.run_demands: "(analyses, responses, out, *, failed=None, overwrite=False)",
-    gmgm.Motions: "(acceleration, dt, lengths=None, byproducts=<factory>)",
-    gmgm.ValidRange: "(mw, rrup, vs30)",
-    gmgm.WaveformModel.generate: "(self, mw, rrup, vs30, n=1, seed=None)",
-    gmgm.HazardResult: "(folder, models=None)",
-    gmgm.HazardResult.table: "(self, name='curves')",
-    gmgm.HazardResult.catalogue: "(self, branch=None, site=None)",
-    gmgm.HazardResult.waveforms: "(self, events, branch=None, site=None)",
-    gmgm.HazardResult.add_measures: "(self, measures=(), *, building=None, scheduler=None, threads=None)",
-    Model.generate: "(self, mw, rrup, vs30, n=1, seed=None, *, epsilon=None, conditions=None)",
-    Model.with_amplitudes: "(self, gmm, *, tectonics=None, region=None, truncation=None)",
-    gmgm.AmplitudeModel.predict: "(self, measure, scenarios)",
-    gmgm.train: "(config, data, *, flatfile=None, name=None, resume=None, start_from=None)",
-    gmgm.select: "(run, *, register=None, alias=None, top=1, split='train', data=None)",
-    gmgm.tune: "(config, data, *, trials=20, flatfile=None)",
-    gmgm.prepare: "(data, *, components=3, samples=8192, conditions=())",
-    gmgm.adapt: "(model, *, data=None, flatfile=None, station=None, register, alias=None, out=None, overwrite=False)",
-    gmgm.Plugin: (
-        "(*, sampler, module, components=1, samples=8192, conditions=(), epsilons=0, passband_hz=(0.1, 20.0), "
-        "options=<factory>, training=<factory>, weaknesses=())"
-    ),
-    Model.with_tolerance: "(self, mw=0.05, rrup=5.0, vs30=5.0)",
-}
 
 
 def commands(group, prefix=""):
@@ -66,22 +34,35 @@ def commands(group, prefix=""):
 
 
 def test_the_public_names():
-    first = "AmplitudeModel Architecture GmgmError HazardResult InputError Motions Plugin RangeWarning ValidRange"
-    second = "WaveformModel adapt evaluate export_analyses load_model measure prepare run_demands run_hazard"
-    assert gmgm.__all__ == [*first.split(), *second.split(), "select", "train", "tune"]
+    assert gmgm.__all__ == (STORED.parent / "names.txt").read_text().split()
     assert all(getattr(gmgm, name).__name__ == name for name in gmgm.__all__)
 
 
-@pytest.mark.parametrize("function", SIGNATURES, ids=lambda function: function.__qualname__)
-def test_a_public_signature(function):
-    bare = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()]
-    assert str(inspect.Signature(bare)) == SIGNATURES[function]
+@pytest.mark.parametrize(
+    "line", (STORED.parent / "signatures.txt").read_text().splitlines(), ids=lambda x: x.split("(")[0]
+)
+def test_a_call_that_a_release_took_is_still_taken(line):
+    """Its arguments keep their names, places and defaults, and any that were added have defaults."""
+    name, _, arguments = line.partition("(")
+    released = inspect.signature(eval(f"lambda {arguments[:-1].replace('<factory>', '...')}: None")).parameters
+    today = inspect.signature(attrgetter(name)(gmgm)).parameters
+    for place, (key, then) in enumerate(released.items()):
+        now = today[key]
+        assert then.default in (..., then.empty) or now.default == then.default, key
+        assert then.default is then.empty or now.default is not now.empty, key
+        assert then.kind is then.KEYWORD_ONLY or (list(today).index(key), now.kind) == (place, then.kind), key
+    assert all(added.default is not added.empty for key, added in today.items() if key not in released)
 
 
-def test_the_commands_and_their_options():
-    today = [set(line.split()) for line in commands(typer.main.get_command(app))]
-    for released in (STORED.parent / "commands.txt").read_text().splitlines():
-        assert any(set(released.split()) <= words for words in today), released
+def test_the_commands_keep_their_options_and_the_order_of_their_arguments():
+    def parts(line):
+        words = line.split()
+        return [word for word in words if word[0] != "-"], {word for word in words if word[0] == "-"}
+
+    today = [parts(line) for line in commands(typer.main.get_command(app))]
+    for line in (STORED.parent / "commands.txt").read_text().splitlines():
+        arguments, options = parts(line)
+        assert any(now[: len(arguments)] == arguments and options <= flags for now, flags in today), line
 
 
 def test_help_loads_no_heavy_library():
