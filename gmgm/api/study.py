@@ -63,7 +63,7 @@ def study(
 ) -> StudyResult:
     """Train several architectures with several seeds, and split the variance of their hazard among its causes.
 
-    A second call resumes the first. It may ask for more seeds or halves.
+    A second call resumes the first. It may ask for more seeds, halves or configurations.
 
     Parameters
     ----------
@@ -99,7 +99,7 @@ def study(
     hazard = StudyJob.read(job, any(map(_has_one_component, settings.values())))
     store.client()
     question = {
-        "configurations": {name: _deciding(config) for name, config in settings.items()},
+        **{f"configuration {name}": _deciding(config) for name, config in settings.items()},
         "data": _checked_data(planned, datasets),
         "checkpoints": checkpoints,
         **hazard.identity,
@@ -107,8 +107,8 @@ def study(
     with exclusively(out / ".lock", f"Another command is writing to {out}. Wait for it, or choose another folder."):
         running = Study(folder.StudyFolder.open(out, question, overwrite), planned, datasets, hazard)
         with running.parent_run().active() as parent, open_workers(None, threads) as workers:
-            parent.set_tag("gmgm.study", {"folder": str(out.resolve()), "seeds": seeds, "halves": halves})
-            parent.log_params({"configurations": ", ".join(settings), "checkpoints": checkpoints})
+            sizes = {"configurations": list(settings), "seeds": seeds, "checkpoints": checkpoints, "halves": halves}
+            parent.set_tag("gmgm.study", {"folder": str(out.resolve())} | sizes)
             running.carry_out(workers, plot_samples)
             result = _published(running, parent.id)
             for name in folder.RESULTS:

@@ -20,7 +20,8 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The working
     examples = package / "examples" if (package / "examples").is_dir() else package.parent  # installed, or a checkout
     for kind in ("datasets", "experiments", "hazard"):
         for file in sorted((examples / kind).glob("*.*")):
-            if (target := folder / kind / file.name).exists():
+            target = folder / kind / file.name
+            if target.exists():
                 typer.echo(f"Kept your {target}")
             else:
                 with staged_file(target) as draft:

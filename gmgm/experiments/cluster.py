@@ -64,7 +64,8 @@ class Team:
         """Whether the flag is set in any process."""
         if self.size == 1:
             return flag
-        dist.all_reduce(total := torch.tensor([int(flag)]))
+        total = torch.tensor([int(flag)])
+        dist.all_reduce(total)
         return bool(total)
 
 
@@ -130,7 +131,8 @@ def started_here(size: int) -> Iterator[Team]:
             with joined(on_one_machine(0, size), meeting) as team:
                 yield team
         except RuntimeError as error:  # of torch, when another process has gone
-            if not any(_ended(follower) for follower in followers) or not (said := log.read_text().strip()):
+            said = log.read_text().strip() if any(_ended(follower) for follower in followers) else ""
+            if not said:
                 raise
             raise GmgmError(f"A training process failed: {said.splitlines()[-1]}") from error
         finally:

@@ -67,7 +67,8 @@ def tune(config: Config, origin: Path, folder: training.Folders, trials: int) ->
                 if trial is None:
                     break
                 try:
-                    parent.log_metrics({"score/train": (value := objective(trial))}, trial.number)
+                    value = objective(trial)
+                    parent.log_metrics({"score/train": value}, trial.number)
                     study.tell(trial, value)
                 except optuna.TrialPruned:
                     study.tell(trial, state=TrialState.PRUNED)
@@ -87,9 +88,10 @@ def _next_trial(
     while True:
         with shared.lock:
             for killed in shared.killed():
-                if "run" in killed.user_attrs and (run := Run(killed.user_attrs["run"])).exists:
-                    run.end("KILLED")
-            if (done := len(study.get_trials(states=_COUNTED))) < trials:
+                if "run" in killed.user_attrs and Run(killed.user_attrs["run"]).exists:
+                    Run(killed.user_attrs["run"]).end("KILLED")
+            done = len(study.get_trials(states=_COUNTED))
+            if done < trials:
                 study.sampler = TPESampler(n_startup_trials=5, seed=(seed + done) % 2**32, constant_liar=True)
                 trial = study.ask(space)
                 held = shared.lock_of(trial.number).acquire()
@@ -116,7 +118,8 @@ def _space(config: Config, origin: Path) -> dict[str, BaseDistribution]:
     content = config.model_dump()
     tables = _tables(content)
     for typed, values in (config.tune or {k: v for k, v in _DEFAULT_SPACE.items() if k in tables}).items():
-        if (name := typed.lower()) not in tables:
+        name = typed.lower()
+        if name not in tables:
             raise InputError(f"{origin}: tune: unknown key '{typed}'. {suggest(name, tables)}")
         field = Recipe.model_fields.get(name) if tables[name] is content["training"] else None
         whole = field.annotation is int if field else type(tables[name][name]) is int

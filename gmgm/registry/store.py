@@ -46,7 +46,8 @@ def experiment(name: str) -> str:
     """The id of an experiment, created if need be."""
     store = client()
     with lock():
-        if (found := store.get_experiment_by_name(name)) is not None:
+        found = store.get_experiment_by_name(name)
+        if found is not None:
             if found.lifecycle_stage == "deleted":
                 store.restore_experiment(found.experiment_id)
             return str(found.experiment_id)
@@ -56,7 +57,8 @@ def experiment(name: str) -> str:
         try:
             return store.create_experiment(name, tags=_KIND)
         except MlflowException:  # a colleague on another machine may just have made it
-            if (found := store.get_experiment_by_name(name)) is None:
+            found = store.get_experiment_by_name(name)
+            if found is None:
                 raise
             return str(found.experiment_id)
 
@@ -66,7 +68,8 @@ def _open(uri: str) -> MlflowClient:
     if uri.startswith(("http://", "https://")):
         _require_server(uri)
     logging.getLogger("alembic").setLevel(logging.WARNING)
-    if (file := database()) is None:
+    file = database()
+    if file is None:
         return MlflowClient(uri, uri)
     with lock():
         if not file.exists():

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from gmgm.files.atomic import staged_file
 from gmgm.hazard.job.quantities import percent
@@ -113,11 +114,15 @@ def _draw_runs(axis: Axes, levels: pd.DataFrame, measure: str, unit: str) -> Non
         axis.semilogy(
             100 * iterations / iterations.max(), run / scale, line, ms=4, color=colours[architecture], label=label
         )
-    low, high = axis.get_ylim()
+    if means.isna().all():
+        return
+    low, high = means.min() / scale / 1.1, means.max() / scale * 1.1
     middle = np.sqrt(low * high)
     axis.set_ylim(min(low, middle / 1.6), max(high, middle * 1.6))  # so that a change of 1% does not look large
     axis.set(xlabel="Share of the training done (%)", ylabel=measure if unit == "-" else f"{measure} ({unit})")
     plain_log(axis)
+    if high < 15 * low:
+        axis.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
 
 
 def _degrees_of_freedom(versions: pd.DataFrame) -> dict[str, int]:

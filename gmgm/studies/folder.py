@@ -32,7 +32,7 @@ class StudyFolder:
         path
             The folder, which the caller has locked.
         question
-            All that decides a version's levels. A study goes on only if this is the same.
+            All that decides a version's levels. A study goes on only if this is the same, but for new keys.
         overwrite
             Begin anew, even if a study is there.
         """
@@ -43,7 +43,7 @@ class StudyFolder:
                 raise InputError(f"{path / RECORD} is not from a gmgm study. Move it, or choose another folder.")
             if not overwrite:
                 _require_same(record["question"], question, path)
-                return cls(path, record)
+                return cls(path, record | {"question": record["question"] | question})
             shutil.rmtree(path / SCRATCH, ignore_errors=True)
             for name in RESULTS:
                 (path / name).unlink(missing_ok=True)
@@ -60,7 +60,7 @@ class StudyFolder:
 
 
 def _require_same(before: dict[str, Any], now: dict[str, Any], path: Path) -> None:
-    changed = [key for key in now if before.get(key) != now[key]]
+    changed = [key for key in now if key in before and before[key] != now[key]]
     if changed:
         raise InputError(
             f"{path} holds another study (changed: {', '.join(changed)}). Choose another folder, or replace it with "

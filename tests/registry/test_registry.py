@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -128,3 +129,14 @@ def test_mlflow_serves_a_registered_model(exported):
         reply = requests.post(f"http://127.0.0.1:{port}/invocations", json={"dataframe_records": rows}, timeout=300)
     assert reply.status_code == 200, reply.text
     np.testing.assert_array_equal(np.float32(reply.json()["predictions"]), waveforms(exported))
+
+
+def test_the_manuals_examples_of_the_registry_run(new_store, capsys):
+    page = (Path(__file__).parents[2] / "docs/training.md").read_text()
+    names = {}
+    try:
+        exec("\n".join(re.findall(r"^```python\n(.*?)^```", page, re.MULTILINE | re.DOTALL)), names)
+    finally:
+        mlflow.set_tracking_uri(None)
+    assert (names["version"], names["motions"].shape) == ("regional/1", (2, 1, 8192))
+    assert "Hazard runs that used it" in capsys.readouterr().out

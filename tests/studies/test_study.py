@@ -88,6 +88,8 @@ def test_an_interrupted_study_resumes_to_the_same_table_and_spares_other_files(w
 
     with pytest.raises(gmgm.InputError, match=r"another study \(changed: job\)"):
         study(simulated, tmp_path, job=JOB | {"seed": 2})
+    with pytest.raises(gmgm.InputError, match="changed: configuration studied"):
+        study(simulated, tmp_path, iterations=6)
     StudyFolder.open(tmp_path, {}, overwrite=True)
     assert {file.name for file in tmp_path.iterdir()} - {".lock"} == {"notes.txt", "study.json"}
 
