@@ -14,7 +14,7 @@ from gmgm.errors import InputError, RangeWarning, suggest
 from gmgm.files.tables import Row, find_table
 from gmgm.files.text import read_bytes, some
 from gmgm.motions import Motions
-from gmgm.motions.headings import parse_heading
+from gmgm.motions.headings import MeasureHeading, parse_heading
 from gmgm.motions.lengths import by_length
 from gmgm.motions.measures import measure, parse_measure
 from gmgm.motions.plausibility import GroundMotionTable, check_table
@@ -59,7 +59,7 @@ class GivenSpectra:
     def repeated(self, times: int) -> "GivenSpectra":
         """Each row so many times in turn."""
         rows = np.arange(len(self.scenarios)).repeat(times)
-        origins = [self.origins[row] for row in rows]
+        origins = [self.origins[row] for row in rows.tolist()]
         return GivenSpectra(self.scenarios[rows], self.margins.take(rows), self.origin, origins)
 
     def impossible(self) -> dict[int, str]:
@@ -160,7 +160,8 @@ def _as_file(table: Any) -> tuple[bytes, str]:
 
 def _measure_columns(headings: Sequence[str], origin: str) -> tuple[dict[str, str], np.ndarray, bool]:
     """Each measure's heading, by rising period; the factors to cm/s^2; and whether every heading states its unit."""
-    found, unused = {}, []
+    found: dict[str, tuple[str, MeasureHeading]] = {}
+    unused: list[str] = []
     for heading in filter(None, headings):
         read = None if heading in _SCENARIO else parse_heading(heading)
         if read is None or read.name == "PGV":

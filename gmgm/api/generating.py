@@ -12,6 +12,7 @@ from gmgm.errors import InputError, option
 from gmgm.gmm.fields import FIELDS, manifest_column
 from gmgm.hazard.exports.folder import export_folder
 from gmgm.hazard.exports.waveform_files import check_format, pulse_columns, write_waveforms
+from gmgm.models.matched import MatchedModel
 from gmgm.models.model import Model
 from gmgm.motions import Motions
 from gmgm.motions.lengths import one_by_one
@@ -90,6 +91,8 @@ def export_generated(
     unknown = [name for name in geometry if name not in (*FIELDS, *loaded.conditions)]
     if unknown:
         raise InputError(f"geometry has '{unknown[0]}', which is not known. Use {', '.join(FIELDS)}.")
+    source: Model | MatchedModel
+    arguments: dict[str, Any]
     if amplitudes is None:
         unused = {name: value for name, value in (of_gmm | geometry).items() if name not in loaded.conditions}
         _refuse(unused, f"is for a GMM, and {loaded.name} does not use it. Name the GMM with {option('amplitudes')}")

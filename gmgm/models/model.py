@@ -30,7 +30,7 @@ from gmgm.models.tensors import save_tensors
 from gmgm.models.trait_chain import trait_chain
 from gmgm.models.triaxial.generator import TriaxialGenerator
 from gmgm.motions import Motions, ValidRange
-from gmgm.motions.protocol import checked_epsilon, checked_rows, expand_scenarios, seed_or_any
+from gmgm.motions.protocol import check_count, checked_epsilon, checked_rows, seed_or_any
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -201,7 +201,7 @@ class Model(Chained):
             raise InputError(f"{self.name} also needs {', '.join(self.conditions)}, which a table of spectra lacks.")
         chain = self._chain(given=True).oriented(orientation)
         given = table if isinstance(table, GivenSpectra) else read_spectra(table)
-        expand_scenarios(*given.scenarios[0], n)  # which checks n
+        check_count(n)
         if n * len(given.scenarios) > MOST_MOTIONS:
             raise InputError(f"That is {n * len(given.scenarios):,} motions, and the limit is {MOST_MOTIONS:,}.")
         given = given.repeated(n)

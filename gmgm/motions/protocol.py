@@ -61,8 +61,7 @@ class WaveformModel(Protocol):
 
 def expand_scenarios(mw: ArrayLike, rrup: ArrayLike, vs30: ArrayLike, n: int) -> np.ndarray:
     """Check the arguments of `generate`, and give a row of (Mw, Rrup, Vs30) for each motion."""
-    if isinstance(n, bool) or not isinstance(n, int | np.integer) or n < 1:
-        raise InputError(f"n is {n!r}. Give the number of motions for each scenario, 1 or more.")
+    check_count(n)
     try:
         columns = np.broadcast_arrays(*(np.atleast_1d(np.asarray(x, dtype=np.float64)) for x in (mw, rrup, vs30)))
     except (TypeError, ValueError):
@@ -78,6 +77,11 @@ def expand_scenarios(mw: ArrayLike, rrup: ArrayLike, vs30: ArrayLike, n: int) ->
         if not good.all():
             raise InputError(f"{name} is {column[~good][0]:g}. Give {remedy}.")
     return np.repeat(np.column_stack(columns), n, axis=0)
+
+
+def check_count(n: int) -> None:
+    if isinstance(n, bool) or not isinstance(n, int | np.integer) or n < 1:
+        raise InputError(f"n is {n!r}. Give the number of motions for each scenario, 1 or more.")
 
 
 def checked_seed(seed: int | None) -> int | None:

@@ -34,7 +34,7 @@ class StageKind:
         Whether it leaves the RotD50 peaks and spectrum as they were, as a rotation does.
     """
 
-    dataclass: type
+    dataclass: type[Stage]
     of_predictor: Callable[[Job, Predictor], Stage | None]
     keeps_amplitudes: bool = False
 

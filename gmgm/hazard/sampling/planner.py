@@ -20,7 +20,7 @@ from gmgm.hazard.sampling.draws import Draws, key_of
 from gmgm.hazard.sampling.importance import ImportanceSampler, epsilon_columns, epsilons_in
 from gmgm.hazard.sampling.proposal import Part, mixture
 from gmgm.hazard.sampling.streams import PILOT
-from gmgm.hazard.sampling.waveforms import with_seeds
+from gmgm.hazard.sampling.waveforms import Measurer, with_seeds
 from gmgm.hazard.sampling.workers import Map
 
 _PROBES = 512  # events that show along which epsilons the amplitudes rise; they need no waveforms
@@ -50,7 +50,7 @@ class Planner:
             by_branch.setdefault(branch.predictor.branch.label, []).append(pilot)
         fits = {label: _regressed(own, measures, cells, terms) for label, own in by_branch.items()}
         alone = [fits[branch.predictor.branch.label] for branch in branches]
-        draws = {}
+        draws: dict[int, Draws] = {}
         for group in _alike(alone, pilots[0]["cell"].to_numpy()):
             sampler = self._sampler(branches[0], cells, _mean([alone[k] for k in group]), {})
             draws |= {k: self._draws(branches[k], sampler, {}) for k in group}
@@ -163,7 +163,8 @@ class Planner:
         controls: Sequence[Predictions] | None = None,
     ) -> list[pd.DataFrame]:
         """For each branch, the events of a pilot with their measures. The members of an ensemble divide them."""
-        seed, tasks, files = self.tree.job.seed, {}, []
+        seed, files = self.tree.job.seed, []
+        tasks: dict[Path, tuple[Measurer, pd.DataFrame]] = {}
         for number, branch in enumerate(branches):
             member, key = branch.predictor.member or 0, key_of(branch)
             own = branch.described(events.iloc[member :: branch.predictor.branch.members or 1])
