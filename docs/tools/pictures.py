@@ -29,7 +29,8 @@ def overview(result: gmgm.HazardResult) -> Figure:
     axes["curve"].legend(loc="lower left")
     kinds = {"Crustal": "CY14", "Intraslab": "Parker20 intraslab", "Interface": "Parker20 interface"}
     for number, (row, (kind, gmm)) in enumerate(zip("abc", kinds.items(), strict=True)):
-        events = result.catalogue(branch := f"{MODEL} with {gmm}")
+        branch = f"{MODEL} with {gmm}"
+        events = result.catalogue(branch)
         near = events[np.log(events["SA(1.0)"] / exact["exact_level"].max()).abs() < 0.15].sort_values("PGA")
         event = near[near["weight"].cumsum() >= near["weight"].sum() / 2].iloc[0]  # of the median PGA
         trace = result.waveforms([event["event"]], branch).acceleration[0, 0] / G
@@ -57,13 +58,15 @@ def components() -> Figure:
 
 def coefficients() -> pd.DataFrame:
     """A column for each trait, and a row for each coefficient of docs/regression.md."""
-    regression = gmgm.load_model("cs-gmgm-3c@release-3")._generator.regression
+    regression = gmgm.load_model("cs-gmgm-3c@release-4")._generator.regression
     rock = torch.zeros(len(terms.PRIOR_SD))
     rock[: terms.ROCK_TERMS] = regression.rock_slopes
     rows = dict(zip(terms.PRIOR_SD, regression.slopes, strict=True))
     rows |= {f"s{k}": slopes for k, slopes in enumerate(regression.scatter_slopes)}
     rows |= {"between share": regression.between_share, "compression": regression.compression}
-    rows |= {"ln knee": terms.LN_KNEES}
+    largest = torch.full((traits.TRAITS,), torch.nan)
+    largest[traits.VERTICAL] = regression.largest_verticals
+    rows |= {"ln knee": terms.LN_KNEES, "ln largest vertical": largest}
     table = pd.DataFrame({name: values.numpy() for name, values in rows.items()}, traits.NAMES).T
     return table.assign(rock=pd.Series(rock.numpy(), list(terms.PRIOR_SD))).rename_axis("coefficient")
 

@@ -11,10 +11,8 @@ from gmgm.gmm.base import Gmm, Scenarios
 from gmgm.motions.measures import parse_measure
 from gmgm.motions.tectonics import TECTONICS
 
-# A stored result makes its waveforms again from its seeds, so it records this number. Raise it with any change to
-# the held periods, `targets`, `scores` or `matching` that alters a waveform, and keep the earlier code for replay.
-MATCHING_VERSION = 1
-
+# A stored result makes its waveforms again from its seeds. So a change to the held periods, `targets` or `scores` that
+# alters a waveform needs a new version of the synthesis, and the earlier code goes to `gmgm.legacy`.
 # In s. They include the periods at which GMMs are usually tabulated, since that is where a GMM's spectrum bends.
 HELD_PERIODS = (
     *(0.04, 0.05, 0.06, 0.075, 0.085, 0.1, 0.125, 0.15, 0.175, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6),

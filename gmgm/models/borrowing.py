@@ -18,6 +18,7 @@ from gmgm.models.card import Tolerance
 from gmgm.models.chain import Chain, MotionNetwork
 from gmgm.models.loading import load_generator
 from gmgm.models.trait_chain import trait_chain
+from gmgm.models.triaxial.calibrated_generator import MatchingStage
 from gmgm.models.triaxial.generator import TriaxialGenerator
 from gmgm.motions import Motions
 from gmgm.motions.layout import DT
@@ -25,7 +26,8 @@ from gmgm.motions.measures import measure
 from gmgm.stages import Events
 
 # Stored results replay through this very model, so it can never be changed for another.
-_LENDER = Path(__file__).parents[1] / "registry/shipped/release-3/cs-gmgm-3c"
+_LENDER = Path(__file__).parents[1] / "registry/shipped/release-4/cs-gmgm-3c"
+_STEPS = 3  # of the matching
 _SCALED_BY = ("PGA", "SA(0.2)", "SA(0.5)", "SA(1.0)", "SA(2.0)")
 
 
@@ -37,7 +39,12 @@ def with_borrowed_matching(network: MotionNetwork) -> Chain:
             "predicts a pair's. Use a model of two or three components, such as cs-gmgm-3c@recommended."
         )
     lender = _lender()
-    return Chain(lender.amplitudes, _Unasked(network, lender.abilities.epsilons), (Scaling(), *lender.stages))
+    (stage,) = lender.stages
+    assert isinstance(stage, MatchingStage)
+    # Such a motion starts farther from its spectrum, and its vertical is the network's own.
+    settings = stage.matching.settings.model_copy(update={"steps": _STEPS})
+    stage = replace(stage, matching=replace(stage.matching, settings=settings), with_vertical=False)
+    return Chain(lender.amplitudes, _Unasked(network, lender.abilities.epsilons), (Scaling(), stage))
 
 
 class _Unasked(MotionNetwork):

@@ -31,10 +31,9 @@ from gmgm.stages.matching import ln_peaks
 
 ROUNDS = 4
 _OWN_SHARE = 0.5  # of the motions under the GMMs, that are made under the regression beside them
-_STRONGEST = 2.0  # standard deviations; the draws are moved up by as much as this, toward design levels
 _PENALTY = 3.0  # in motions, on each slope
 _PGA_FOLLOWS = 0.5  # about this share of a change in what is asked; it only makes the rounds converge sooner
-_SMOOTH_PERIODS = (0.04, 0.075, 0.125, 0.2, 0.35, 0.75, 1.5, 3.0, 6.0, 10.0)  # s; the offsets of SA bend only here
+_SMOOTH_PERIODS = (0.04, 0.06, 0.1, 0.15, 0.25, 0.5, 1.0, 2.0, 4.0, 10.0)  # s; the offsets of SA bend only here
 _PULSE = len(HELD_MEASURES) + PULSE - OTHERS.start
 _PART = 128  # motions in memory at once
 
@@ -46,7 +45,8 @@ _GMMS = (
     ("BSSA14", "global", None, _CRUSTAL),
     ("BSSA14", "japan", None, _CRUSTAL),
     ("CY14", None, None, _CRUSTAL),
-    ("AB06", None, None, ValidRange((5.5, 7.5), (8.0, 120.0), (300.0, 3000.0))),
+    ("AB06", None, None, ValidRange((5.5, 7.5), (8.0, 120.0), (300.0, 1300.0))),
+    ("AB06", None, None, ValidRange((5.5, 7.5), (8.0, 120.0), (2000.0, 3000.0))),  # hard rock has a model of its own
     ("Parker20", None, "interface", ValidRange((7.5, 9.2), (30.0, 200.0), (200.0, 1300.0))),
     ("Parker20", None, "intraslab", ValidRange((6.0, 7.6), (45.0, 150.0), (200.0, 1300.0))),
 )
@@ -99,13 +99,11 @@ def _under_gmm(
 
 
 def _request(generator: CalibratedGenerator, limits: ValidRange, count: int, rng: np.random.Generator) -> Request:
-    """Scenarios uniform in Mw, ln distance and ln Vs30, each drawn strong in one peak that is picked at random."""
+    """Scenarios uniform in Mw, ln distance and ln Vs30."""
     mw = rng.uniform(*limits.mw, count)
     rrup = np.exp(rng.uniform(*np.log(np.add(limits.rrup, 2)), count)) - 2
     vs30 = np.exp(rng.uniform(*np.log(limits.vs30), count))
-    directions = generator.regression.cholesky.cpu().numpy()[traits.AMPLITUDES, : generator.epsilons]
-    shifts = rng.uniform(0, _STRONGEST, (count, 1)) * directions[rng.integers(len(directions), size=count)]
-    epsilon = rng.standard_normal((count, generator.epsilons)) + shifts
+    epsilon = rng.standard_normal((count, generator.epsilons))
     return Request(np.column_stack([mw, rrup, vs30]), int(rng.integers(2**31)), epsilon)
 
 
@@ -137,7 +135,11 @@ def _slopes(terms: np.ndarray, ln_medians: np.ndarray, departures: np.ndarray, m
     count = terms.shape[1]
     slopes, measured = np.zeros((2 * count, misses.shape[1])), ~np.isnan(misses).any(axis=0)
     for column in np.setdiff1d(np.flatnonzero(measured), [*_LEFT_ALONE, _PULSE]):
-        slopes[:, column] = _fitted(terms, departures[:, column], misses[:, column], np.ones(len(terms)))
+        departure, weights = departures[:, column], np.ones(len(terms))
+        # Strong draws decide design levels. A weak SA cannot fall below PGA, and asking for less would only dig a hole.
+        if column < len(HELD_MEASURES):
+            weights = expit(2 * departure / departure.std())
+        slopes[:, column] = _fitted(terms, departure, misses[:, column], weights)
 
     # The pulse matters only where it is high, so it gets one shift and one stretch, fitted there as its loss is.
     asked = ln_medians[:, PULSE] + departures[:, _PULSE]

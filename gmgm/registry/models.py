@@ -57,7 +57,8 @@ def load_model(reference: str | Path, *, device: str | None = None) -> "Model":
     reference
         `name@alias` or `name/3` (either may follow `models:/`), the folder of an exported model, or a checkpoint as
         `runs:/RUN/400`, where RUN is a training run's id or name and 400 an iteration. Start with
-        `cs-gmgm-3c@recommended`. A later release may move `recommended`, but never `release-3` or `pretrained`.
+        `cs-gmgm-3c@recommended`. A later release may move `recommended`, but never `release-4`, `release-3` or
+        `pretrained`.
     device
         A torch device, such as "cpu". By default a GPU is used if there is one.
     """

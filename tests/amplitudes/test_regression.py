@@ -6,8 +6,10 @@ import pytest
 import torch
 
 from gmgm.amplitudes import fitting, medians, traits
+from gmgm.amplitudes.durations import with_published_durations
 from gmgm.amplitudes.observations import Observations, observations, without_earthquakes_of
 from gmgm.amplitudes.regression import Regression
+from gmgm.amplitudes.ridge import ridge
 
 LONG = traits.NAMES.index("SA(6.0)")
 
@@ -94,3 +96,26 @@ def test_six_earthquakes_do_not_make_a_model_too_sure():
         fitting.fit(regression, Observations(scenarios, values, events, np.full(6, ""), np.arange(0)), rng)
         sigmas.append(regression.latent_sigma(torch.tensor([[6.0, 50.0, 400.0]]))[0, 0].item())
     assert 0.62 < np.median(sigmas) < 0.85
+
+
+def test_a_flatfiles_durations_are_used_on_the_scale_of_the_waveforms():
+    truth = np.exp(np.linspace(1, 4.5, 60))
+    flatfile = pd.DataFrame({"record": np.arange(60).astype(str), "event": "x", "region": "", "mw": 6.0, "vs30": 400.0})
+    flatfile = flatfile.assign(rrup=np.arange(1.0, 61), **{"D5-95": 1.1 * truth})  # the provider's are 10% longer
+
+    def durations(count):
+        measured = np.zeros((count, traits.TRAITS))
+        measured[:, traits.DURATION] = np.log(truth[:count])
+        seen = with_published_durations(observations(flatfile[:count], measured, flatfile), measured, flatfile)
+        return np.exp(seen.values[:, traits.DURATION])
+
+    np.testing.assert_allclose(durations(30), truth)
+    assert np.isnan(durations(5)[5:]).all()  # too few to say how the two differ
+
+
+def test_ridge_is_least_squares_with_a_row_for_each_penalty():
+    rng = np.random.default_rng(0)
+    x, y, weights, penalty = rng.normal(size=(9, 3)), rng.normal(size=(9, 2)), rng.random(9), np.array([0, 2, 5])
+    rows = np.vstack([x * np.sqrt(weights)[:, None], np.diag(np.sqrt(penalty))])
+    values = np.vstack([y * np.sqrt(weights)[:, None], np.zeros((3, 2))])
+    np.testing.assert_allclose(ridge(x, y, penalty, weights), np.linalg.lstsq(rows, values, rcond=None)[0])

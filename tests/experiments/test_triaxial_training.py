@@ -97,3 +97,22 @@ def test_a_flatfile_is_found_beside_its_configuration_and_refused_by_other_prese
     assert read_config(tmp_path / "a.toml", tmp_path / "b.csv").flatfile == str(tmp_path / "b.csv")
     with pytest.raises(gmgm.InputError, match='preset = "triaxial"'):
         config(flatfile="flat.csv", model={"gan": "cs-gmgm"})
+
+
+@pytest.mark.slow
+def test_the_losses_teach_the_network_to_obey_and_the_discriminator_to_tell(mixed):
+    content = config().model_dump() | {"checkpoints": {"every": 100, "score_size": 8}}
+    content["training"] |= {"iterations": 2, "batch": 8, "learning_rate": 0.01}
+    run = train(parse_config(content, "test.toml"), *mixed)
+    content["training"]["iterations"] = 60
+    training.fit(run, parse_config(content, "test.toml"), mixed[0])
+
+    def disobedience(iteration):
+        generator, rng = CheckpointStore(run).load(iteration)._generator, np.random.default_rng(0)
+        scenarios = torch.tensor(rng.uniform([5.5, 10, 300], [7, 80, 600], (96, 3))).float()
+        values = generator.regression(scenarios, generator.normal(rng, 96, generator.epsilons))
+        return generator.disobedience(generator(generator.standardise(generator.labels(scenarios, values)), rng)).item()
+
+    assert disobedience(60) < 0.8 * disobedience(2)
+    losses = gmgm.TrainingRun(run.id).metrics()["loss/discriminator"].dropna()
+    assert losses.iloc[-1] < 0.8 * 2 * np.log(2)  # which is the loss of a discriminator that guesses

@@ -17,7 +17,7 @@ from gmgm.registry.location import cache_folder
 from gmgm.registry.models import SHIPPED, SHIPPED_FOLDER
 
 ONE_COMPONENT = ["s-gmgm", "cs-gmgm", "cw-gmgm"]
-NEWEST = [f"release-3/{name}-3c" for name in ONE_COMPONENT]
+NEWEST = [f"release-4/{name}-3c" for name in ONE_COMPONENT]
 
 
 @pytest.fixture(scope="module", params=SHIPPED)

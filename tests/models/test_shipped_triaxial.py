@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
-from accuracy import COMPLETE, against_records, in_range
+from accuracy import COMPLETE, against_nga, against_records, in_range
 
 import gmgm
 from gmgm.amplitudes import traits
 from gmgm.datasets import read_flatfile
+from gmgm.models.card_text import card_text
 from gmgm.models.model import open_model
 from gmgm.motions.filters import integrate
 from gmgm.registry.models import SHIPPED_FOLDER
@@ -18,7 +19,7 @@ from gmgm.registry.models import SHIPPED_FOLDER
 
 @pytest.fixture(scope="module", params=["s-gmgm-3c", "cs-gmgm-3c", "cw-gmgm-3c"])
 def model(request):
-    return open_model(SHIPPED_FOLDER / "release-3" / request.param, request.param)
+    return open_model(SHIPPED_FOLDER / "release-4" / request.param, request.param)
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +35,7 @@ def test_pulses_are_common_near_a_fault_and_rare_far_from_it(model, near):
 
 
 def test_no_component_ends_in_a_pulse(near):
-    velocity = abs(integrate(near.acceleration.reshape(-1, 8192), 0.01))
+    velocity = abs(integrate(near.acceleration[near.lengths == 8192, :, :8192].reshape(-1, 8192), 0.01))
     assert np.quantile(velocity[:, -1000:].max(axis=1) / velocity.max(axis=1), 0.95) < 0.05
 
 
@@ -48,7 +49,7 @@ def test_the_pair_is_polarised_as_records_are_and_at_no_fixed_azimuth(near):
 
 
 def test_it_is_small_and_was_selected(model):
-    assert sum(file.stat().st_size for file in (SHIPPED_FOLDER / "release-3" / model.name).iterdir()) < 3e6
+    assert sum(file.stat().st_size for file in (SHIPPED_FOLDER / "release-4" / model.name).iterdir()) < 3e6
     assert model.card.training["selection"]["rank"] == 1
 
 
@@ -75,6 +76,21 @@ def test_some_rows_alone_are_those_of_the_whole(model):
     scenarios = np.linspace(5.5, 7.5, 40), 20, 400
     some = model.generate_some([37, 2], *scenarios, seed=3)
     np.testing.assert_array_equal(some.acceleration, model.generate(*scenarios, seed=3).acceleration[[37, 2]])
+
+
+def test_a_motion_alone_costs_one_synthesis_and_keeps_its_noise_among_other_neighbours(model, monkeypatch):
+    amplitudes, made = model.with_amplitudes("CY14"), []
+    first, second = (amplitudes.generate([other, 6.0], 20, 400, seed=3).acceleration[1, :, :8192] for other in (5, 7.9))
+    np.testing.assert_array_equal(first, second)
+    excited = model._generator.excited
+    monkeypatch.setattr(model._generator, "excited", lambda *given: made.extend(given[1]) or excited(*given))
+    model.generate_some([37, 2], np.full(40, 6.5), 20, 400, seed=3)
+    assert len(made) == 2
+
+
+def test_the_card_shows_the_counts_of_strong_waveforms(model):
+    strongest = model.card.scores["all"]["strong"]["PGA, strongest 1%"]
+    assert f"| {strongest['records']:.0f} | {strongest['model']:.0f} |" in card_text(model.card)
 
 
 def test_members_differ_and_are_centred_on_the_model(model):
@@ -122,6 +138,14 @@ def test_near_a_fault_it_has_the_records_share_of_pulses(model, shared):
     share = np.mean([features(motion[:1], rng)["one cycle"] > 0.5 for motion in motions])
     print(model.name, "pulses near", share)
     assert 0.28 <= share <= 0.48
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("vs30", [400.0, 760.0])
+def test_the_median_spectra_are_within_a_factor_of_one_and_a_half_of_nga_west2(vs30):
+    """The three models share their regression, so one stands for all."""
+    ratios = against_nga(open_model(SHIPPED_FOLDER / "release-4/cs-gmgm-3c"), vs30)
+    assert ratios.abs().max(axis=None) <= np.log(1.5)
 
 
 @pytest.mark.slow

@@ -27,10 +27,11 @@ def test_it_gives_the_waveform_that_it_gave(name):
 
 
 @pytest.mark.filterwarnings("ignore::gmgm.RangeWarning")
+@pytest.mark.parametrize("release", [3, 4])
 @pytest.mark.parametrize("name", ["s-gmgm-3c", "cs-gmgm-3c", "cw-gmgm-3c"])
-def test_release_3_gives_the_waveforms_that_it_gave(name):
-    pinned = json.loads((STORED.parent / "version_3/release-3.json").read_text())[name]
-    model = gmgm.load_model(f"{name}@release-3")
+def test_a_release_gives_the_waveforms_that_it_gave(name, release):
+    pinned = json.loads((STORED.parent / f"version_{release}/release-{release}.json").read_text())[name]
+    model = gmgm.load_model(f"{name}@release-{release}")
     assert model.card.checksum == pinned["checksum"]
     own = model.generate(6.8, 8, 400, seed=1).acceleration[0, :, 128:2048:64]
     great = model.with_amplitudes("Parker20", tectonics="interface", truncation=3).generate(8.8, 100, 400, seed=1)
@@ -38,9 +39,15 @@ def test_release_3_gives_the_waveforms_that_it_gave(name):
         np.testing.assert_allclose(motion, expected, atol=5e-3 * np.abs(expected).max())
 
 
+def test_a_version_4_configuration_opens_with_every_setting_of_the_synthesis():
+    synthesis = read_config(STORED.parent / "version_4/configuration.toml").model.synthesis
+    assert (synthesis.version, synthesis.batch, synthesis.matching.steps) == (2, 16, 3)
+
+
 def test_a_version_3_configuration_opens():
     config = read_config(STORED.parent / "version_3/configuration.toml")
     assert (config.model.time_axis, config.own_region, config.card.tectonics) == ("scaled", False, "stable")
+    assert config.model.synthesis is None
 
 
 def test_a_version_2_configuration_opens():

@@ -103,8 +103,9 @@ class CalibratedGenerator(ScaledGenerator):
     def completed(self, asked: Asked) -> Asked:
         """What the motions are meant to have: saturated verticals, and the regression's peaks if none were given."""
         asked = replace(asked, traits=self.regression.with_saturated_verticals(asked.traits))
-        if asked.ln_held is not None:
-            return asked
+        if asked.covered is not None:
+            # A GMM's PGV can be far from what its spectrum implies, and must not bend the spectrum.
+            return replace(asked, covered=asked.covered & (np.array(HELD_MEASURES) != "PGV_raw"))
         ln_held = _as_held(_ln_traits(asked.traits))
         return replace(asked, ln_held=ln_held, covered=np.isfinite(ln_held))
 
