@@ -11,7 +11,7 @@ import pandas as pd
 from gmgm.datasets import Recipe, build, simulate
 from gmgm.datasets.building.build import summarise
 from gmgm.datasets.building.inputs import check_exist
-from gmgm.datasets.measured import Records, as_one_batch, measure_files, read_files
+from gmgm.datasets.measured import NamedMotions, as_one_batch, measure_files, read_files
 from gmgm.datasets.preparation.survey import survey
 from gmgm.datasets.readers.channels import Omission
 from gmgm.errors import InputError, option
@@ -71,7 +71,7 @@ def read_records(
     dt: float | None = None,
     keep_flagged: bool = False,
     borehole: bool = False,
-) -> Records:
+) -> NamedMotions:
     """Read accelerograms in any format that gmgm knows, as `Motions` in cm/s^2, with no filtering.
 
     The components of each record at the surface are joined. A warning names any file that cannot be used.

@@ -29,7 +29,7 @@ _SEVERAL_STEPS = "has components at different time steps. Resample them to one."
 
 
 @dataclass(frozen=True, eq=False)
-class Records(Motions):
+class NamedMotions(Motions):
     """`Motions` that were read from files. `names` has each record's name."""
 
     names: tuple[str, ...] = ()
@@ -104,7 +104,7 @@ def read_files(
     return motions, files.left_out
 
 
-def as_one_batch(records: dict[str, Motions]) -> Records:
+def as_one_batch(records: dict[str, Motions]) -> NamedMotions:
     """Single motions as one batch: at the finest of their time steps, and with the components that they all have."""
     from scipy.signal import resample_poly
 
@@ -128,7 +128,7 @@ def as_one_batch(records: dict[str, Motions]) -> Records:
     acceleration = np.zeros((len(traces), count, lengths.max()))
     for motion, each in zip(acceleration, traces, strict=True):
         motion[:, : each.shape[1]] = each
-    return Records(acceleration, step, lengths, names=tuple(records))
+    return NamedMotions(acceleration, step, lengths, names=tuple(records))
 
 
 @dataclass(frozen=True)
