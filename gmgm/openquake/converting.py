@@ -64,10 +64,12 @@ def table_of(
     gmms, measures = _branches(answer["gmms"]), [from_published(name) for name in answer["measures"]]
     job_measures = [from_published(name) for name in answer["job_measures"]]
     warnings += spectra.leave_out_implausible(rows, measures, job_measures, [gmm.name for gmm in gmms])
-    rows = _without_repeats(rows)
     given = ~np.isnan(rows["ln_median"]).all(axis=0)
     to_cm = np.log([1.0 if name == "PGV_raw" else G for name in measures], dtype=np.float32)
     truncation = answer["truncation"]
+    ln_median = (rows["ln_median"] + to_cm).clip(-59)[:, given]
+    sigma = rows["sigma"][:, given] * (truncation > 1e-6)  # a truncation of 0 asks for the median alone
+    rows = _without_repeats(rows | {"ln_median": ln_median, "sigma": sigma})  # as they will be stored
     table = RuptureTable(
         site=TableSite(**{name: round(value, 5) for name, value in site.items()}),
         regions=tuple(_regions(answer["gmms"])),
@@ -79,8 +81,8 @@ def table_of(
         rrup=rows["rrup"],
         source=rows["source"],
         gmm=rows["gmm"],
-        ln_median=(rows["ln_median"] + to_cm).clip(-59)[:, given],
-        sigma=rows["sigma"][:, given] * (truncation > 1e-6),  # a truncation of 0 asks for the median alone
+        ln_median=rows["ln_median"],
+        sigma=rows["sigma"],
         truncation=truncation if 1e-6 < truncation < _NO_TRUNCATION else None,
         origin=one_line(f"OpenQuake {answer['version']}, {origin.name}"),
         rates_depend_on_gmm=answer["sampled"] or _uneven(rows, gmms),

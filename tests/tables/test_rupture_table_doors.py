@@ -85,6 +85,33 @@ def test_rows_that_are_given_twice_get_a_warning_with_their_effect(read, rows):
     assert codes(read(renamed)) == ["source-twice"]
 
 
+def test_ruptures_that_agree_in_only_one_measure_are_no_copies(read, rows):
+    mirrored = rows[:2].assign(**{"ln_median:SA(1.0)": rows["ln_median:SA(1.0)"][:2] + 0.001})
+    assert not read(pd.concat([rows, mirrored])).warnings
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda sigma: sigma / np.log(10), "sigmas of 'Crust A' are about 0.28"),
+        (lambda sigma: sigma * 0, "are about 0."),
+        (np.exp, "line 2: 'sigma:PGA' is 1.73"),
+        (lambda sigma: sigma + np.c_[[0, 0, 1, 0]], "line 4: 'sigma:PGA' is 1.6"),
+    ],
+    ids=["base 10", "none", "factors", "one row"],
+)
+def test_sigmas_that_are_not_of_the_natural_logarithm_get_a_warning(read, rows, change, words):
+    (warning,) = read(rows.assign(**change(rows[["sigma:PGA", "sigma:SA(1.0)"]]))).warnings
+    assert words in warning
+
+
+def test_a_return_period_in_place_of_a_rate_gets_a_warning(read, rows):
+    assert not read(rows.assign(annual_rate=100 * rows["annual_rate"])).warnings  # as active as Japan
+    rows.loc[0, "annual_rate"] = 500
+    (warning,) = read(rows).warnings
+    assert "500 earthquakes of Mw 7.1 or more a year" in warning
+
+
 def test_the_rows_are_held_against_the_curves(read, rows, cases):
     tenfold = pd.read_csv(cases / "curves.csv")
     assert codes(read(rows, curves=tenfold)) == ["curves-differ"]

@@ -1,4 +1,4 @@
-"""What no single row of a rupture table shows: its unit, rows that are given twice, and its writer's own curves."""
+"""What no single row of a rupture table shows: its units, rows that are given twice, and its writer's own curves."""
 
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
@@ -22,6 +22,9 @@ _DESIGN_RATE = 1 / 475  # a year
 _COMPARED_RATES = (1e-5, 1e-2)  # a year; above, a writer that averages probabilities gets other rates
 _OPENQUAKE_RATES = (1e-4, 2e-3)  # a year; it averages probabilities over its whole investigation time
 _LEVEL_TOLERANCE, _RATE_TOLERANCE = 1.03, 1.05  # as factors
+# Total sigmas are about 0.45 to 1. In base 10 they are 0.2 to 0.4, and as factors, exp(sigma), over 1.5.
+_USUAL_SIGMAS = (0.35, 1.4)
+_MOST_RATE_OF_MW_5 = 300.0  # a year, of Mw 5 and above: a fifth of the whole Earth's. It falls tenfold with each unit.
 
 
 def exceedance_probability(
@@ -107,13 +110,57 @@ def check_medians(table: "RuptureTable", unit: str, row_name: Callable[[int], st
     return sorted(found, key=lambda warning: -warning.factor)[:3]
 
 
+def unusual_sigmas(table: "RuptureTable", row_name: Callable[[int], str]) -> Iterator[CodedWarning]:
+    """Sigmas that are not those of a natural logarithm. `row_name` gives the words for a row from its position."""
+    if _is_from_openquake(table.origin):  # they are the GMMs' own, or 0 where the job asks for the median alone
+        return
+    file = table.files[1].name
+    remedy = "Give the total standard deviation of the natural logarithm, which is usually 0.5 to 0.9."
+    too_large = table.sigma > _USUAL_SIGMAS[1]
+    if too_large.any():
+        row, column = np.unravel_index(too_large.argmax(), too_large.shape)
+        text = (
+            f"{file}, {row_name(int(row))}: 'sigma:{to_published(table.measures[column])}' is "
+            f"{table.sigma[row, column]:.3g}, and may be a factor or a slip. Sigmas above {_USUAL_SIGMAS[1]:g} in "
+            f"the table: {too_large.sum():,}. {remedy}"
+        )
+        yield CodedWarning("implausible-amplitudes", text, 2.0)
+    typical = pd.DataFrame(table.sigma).groupby(table.gmm).median().median(axis=1)
+    too_small = typical[typical < _USUAL_SIGMAS[0]]
+    if len(too_small):
+        text = (
+            f"{file}: the sigmas of {some([table.gmms[gmm].name for gmm in too_small.index], quoted=True)} are about "
+            f"{too_small.median():.2g}. If they are of base-10 logarithms, or only a part of the scatter, the hazard "
+            f"is too low. {remedy}"
+        )
+        yield CodedWarning("implausible-amplitudes", text, 1.5)
+
+
+def unusual_rates(table: "RuptureTable") -> Iterator[CodedWarning]:
+    """More earthquakes than any region has, as when the rates are return periods."""
+    largest_first = np.argsort(-table.mw)
+    mw, rate_above = table.mw[largest_first], table.mean_rate[largest_first].cumsum()
+    excess = rate_above / (_MOST_RATE_OF_MW_5 * 10 ** (5.0 - mw))
+    worst = excess.argmax()
+    if excess[worst] > 1:
+        text = (
+            f"{table.files[1].name} has {rate_above[worst]:,.4g} earthquakes of Mw {mw[worst]:.3g} or more a year, "
+            "which no region has. Give annual_rate in events a year, and not as a return period or a percentage."
+        )
+        yield CodedWarning("table-reading", text, 5.0)
+
+
 def rows_twice(table: "RuptureTable") -> Iterator[CodedWarning]:
     """Rows that repeat others of their source, and sources that repeat another under a new name."""
     measure = table.complete_measures[0]
     values = {"gmm": table.gmm, "rate": table.rate, "mw": table.mw, "rrup": table.rrup}
     values["median"] = table.ln_median[:, table.measures.index(measure)]
     keys = pd.util.hash_pandas_object(pd.DataFrame(values), index=False).to_numpy()
-    repeats = pd.DataFrame({"source": table.source, "key": keys}).duplicated().to_numpy()
+    # Ruptures that mirror each other may agree in one measure, so a copy must agree in all of them.
+    alike = pd.DataFrame({"source": table.source, "key": keys}).duplicated(keep=False).to_numpy()
+    whole_rows = pd.DataFrame(np.hstack([table.ln_median[alike], table.sigma[alike]]))
+    repeats = np.zeros(len(table), bool)
+    repeats[alike] = whole_rows.assign(source=table.source[alike], key=keys[alike]).duplicated()
     of_source = np.zeros(len(table.sources), np.uint64)
     np.add.at(of_source, table.source, keys)  # sources with the same rows, in any order, have the same sum
     renamed = pd.Series(of_source).duplicated().to_numpy()[table.source]
@@ -165,9 +212,13 @@ def against_curves(table: "RuptureTable") -> Iterator[CodedWarning]:
         )
 
 
+def _is_from_openquake(origin: str) -> bool:
+    return origin.startswith("OpenQuake ")
+
+
 def _compared(points: list[tuple[float, float, float]], origin: str) -> list[tuple[float, float, float]]:
     """Of some levels, each with the writer's rate and ours, those at which the two should agree."""
-    if origin.startswith("OpenQuake "):
+    if _is_from_openquake(origin):
         return [point for point in points if _OPENQUAKE_RATES[0] <= point[1] <= _OPENQUAKE_RATES[1]]
     reached = [point for point in points if max(point[1:]) >= _COMPARED_RATES[0]]
     return [point for point in reached if min(point[1:]) <= _COMPARED_RATES[1]] or reached

@@ -161,7 +161,10 @@ class Columns:
 
     def _refuse_blanks(self, column: str, blank: np.ndarray) -> None:
         if blank.any():
-            raise InputError(f"{self.where(int(blank.argmax()))}: {column} is empty. Fill it in.")
+            raise InputError(
+                f"{self.where(int(blank.argmax()))}: {column} is empty, or holds a mark for no value, such as NA. "
+                "Fill it in, or remove the row if it is one of units or totals."
+            )
 
     def positions(self, column: str, choices: Sequence[str], listed_in: str) -> np.ndarray:
         """Each row's position among `choices`, the only names that the column may hold."""

@@ -212,16 +212,14 @@ def read_table(path: str | Path, *, as_release_3: bool = False) -> RuptureTable:
     found = [
         *rows.warnings,
         *checks.check_medians(table, header.unit, rows.row_name, refuse=not as_release_3),
+        *checks.unusual_sigmas(table, rows.row_name),
+        *checks.unusual_rates(table),
         *checks.rows_twice(table),
         *checks.against_curves(table),
     ]
     told = {warning.code for warning in table.warnings}  # a table that was written again has them in its header
-    if told & {
-        "differs-from-openquake",
-        "weights-by-period",
-        "table-unchecked",
-    }:  # `gmgm openquake` has said so already
-        told.add("curves-differ")
+    if told & {"differs-from-openquake", "weights-by-period", "table-unchecked"}:
+        told.add("curves-differ")  # `gmgm openquake` has said so already
     return replace(table, warnings=(*table.warnings, *(warning for warning in found if warning.code not in told)))
 
 
