@@ -120,3 +120,35 @@ def test_two_flatfiles_do_not_lose_records_on_lines_of_the_same_number(right, tm
     right.to_csv(tmp_path / "a.csv", index=False)
     right.assign(station="OTHER", vs30=400).to_csv(tmp_path / "b.csv", index=False)
     assert len(read_flatfiles([tmp_path / name for name in ("a.csv", "b.csv", "a.csv")]).table) == 24
+
+
+@pytest.mark.parametrize("component", ["NS", "E-W", "UD", "Z", "H1", "HNE", "Vertical", "RotD100"])
+def test_rows_of_single_components_are_refused(read, right, component):
+    with pytest.raises(InputError, match="another component"):
+        read(right.assign(Component=component))
+
+
+def test_several_rows_of_one_record_get_a_warning(read, right):
+    assert not read(right.assign(Component="RotD50"))[1]
+    both = pd.concat([right.assign(azimuth=0), right.assign(azimuth=90, PGA=1.1 * right["PGA"])])
+    assert "12 rows have the earthquake and station of an earlier row" in read(both)[1]
+
+
+def test_a_row_of_averages_is_no_record(read, right):
+    table, said = read(right.to_csv(index=False) + "Average,,6.0,50,300,40,90,30\n")
+    assert len(table) == 12 and "1 with a name such as Average" in said
+
+
+def test_an_earthquake_with_two_magnitudes_gets_a_warning(read, right):
+    assert "differ in Mw ('q0'; the first has 6 to 6.9)" in read(right.replace({"event": {"q1": "q0"}}))[1]
+
+
+def test_a_column_that_is_read_is_not_called_unused(right, tmp_path):
+    own = right.rename(columns={"vs30": "Vs30 (m/s)", "station": "Station Name"}).assign(note="dry")
+    own.to_csv(tmp_path / "own.csv", index=False)
+    assert read_flatfile(tmp_path / "own.csv").unused == ("note",)
+
+
+def test_a_label_in_another_unit_is_named(read, right):
+    with pytest.raises(InputError, match=r"vs30 in m/s.*not understood: 'Vs30 \(ft/s\)'"):
+        read(right.rename(columns={"vs30": "Vs30 (ft/s)"}))

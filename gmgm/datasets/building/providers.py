@@ -1,6 +1,7 @@
 """The column names and habits of the NGA-West2 and ESM flatfiles, so that they serve as tables as downloaded."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 from gmgm.datasets.readers.fields import usable_above
@@ -63,6 +64,12 @@ def other_names(row: Row, key: str) -> list[str]:
     """NGA-West2 has a number for each earthquake and station, beside its name."""
     headings = [ALTERNATIVE + heading for heading in _HEADINGS.get(key, [])]
     return [row.cells[heading] for heading in headings if heading in row.cells]
+
+
+def translated_headings(headings: Sequence[str]) -> set[str]:
+    """Those of a table's headings that `find_rows` reads as one of our columns, which the table itself lacks."""
+    lacking = [theirs for name, theirs in _HEADINGS.items() if name not in headings]
+    return {ALTERNATIVE + heading for theirs in lacking for heading in theirs} & set(headings)
 
 
 def _translated(row: Row, columns: Columns, provided: bool) -> Row:

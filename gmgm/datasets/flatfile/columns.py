@@ -46,7 +46,7 @@ STAND_INS = {
     "sensor_depth_m": ["sensor_depth"],
     "damping_percent": ["damping ratio"],
     "magnitude_type": ["EarthquakeMagnitudeType", "mag_type"],
-    "component": ["IMC"],
+    "component": ["IMC", "comp"],
     "unit": ["units"],
     "rjb": ["rjb_km", "Joyner-Boore Dist. (km)", "JoynerBooreDistance", "JB_dist"],
     "rx": ["rx_km", "Rx_dist", "GC2_rx"],

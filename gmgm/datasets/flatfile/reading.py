@@ -12,7 +12,7 @@ import pandas as pd
 
 from gmgm.amplitudes.observations import tectonics_of
 from gmgm.datasets.building.labels import RANGES
-from gmgm.datasets.building.providers import find_rows
+from gmgm.datasets.building.providers import find_rows, translated_headings
 from gmgm.datasets.flatfile.columns import COLUMNS, MeasureColumn, measure_columns, stand_ins, usable_columns
 from gmgm.datasets.readers.channels import DEEPEST_SURFACE_M
 from gmgm.errors import InputError
@@ -31,6 +31,11 @@ _TEXTS = ["record", "event", "region", "source_type", "station"]
 _LARGEST_POINT_MW = 5.5  # a rupture 6 km long. ESM gives the larger ones a fault.
 _USABLE_OVER_CORNER = 1.25  # as in NGA-West2
 _PLACEHOLDERS = (-888, -999, -9999, -99999, -999.9, -12345)
+_OTHER_COMPONENT = re.compile(
+    r"rot ?d ?(?!50)\d.*|larger.*|vert\w*|up|north.*|east.*|n-?s|e-?w|u-?d|[nezuvxylt]|h[12]|[hbe][nlhg][nez12]", re.I
+)
+_SUMMARY = r"(average|avg|mean|geo ?mean|median|total|sum|min(imum)?|max(imum)?|std?\.? ?dev|std)[.:]?"
+_SAME_MW = 0.25  # catalogues differ by about this much on one earthquake
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,13 +81,12 @@ def read_flatfile(path: Path | str) -> Flatfile:
     warned = [*found.warnings, *passed_over, *_other_magnitudes(cells, path)]
     if cells.odd:
         warned.append(f"Cells taken as blank: {len(cells.odd):,}. The first is {cells.odd[0]}")
-    table, left_out = _usable(table, labels["sensor_depth_m"], measures, path)
+    unused = [] if provided else cells.unused()
+    table, left_out = _usable(table, labels["sensor_depth_m"], measures, unused, path)
     table, implausible = _plausible(table, measures, cells, path)
-    warned += [*left_out, *implausible]
+    warned += [*left_out, *implausible, *([] if provided else _inconsistent(table, path))]
     for warning in warned:
         warnings.warn(str(warning), stacklevel=2)
-    unused = [each for each in filled if each not in cells.used and each not in COLUMNS]
-    unused = [] if provided else [heading.removeprefix(ALTERNATIVE) for heading in unused]
     checksum = hashlib.sha256(content).hexdigest()
     return Flatfile(table.reset_index(drop=True), path.name, checksum, tuple(warned), tuple(unused))
 
@@ -93,7 +97,7 @@ def read_flatfiles(paths: Sequence[Path | str]) -> Flatfile:
     if len(files) == 1:
         return files[0]
     table = pd.concat([file.table for file in files], ignore_index=True)
-    unnamed = table["record"].str.fullmatch(r"line \d+")  # a line's number tells nothing from one file to the next
+    unnamed = _unnamed(table)  # a line's number tells nothing from one file to the next
     repeats = table.duplicated(["record", "event"]).where(~unnamed, table.drop(columns="record").duplicated())
     checksum = hashlib.sha256(" ".join(file.checksum for file in files).encode()).hexdigest()
     warned = tuple(warning for file in files for warning in file.warnings)
@@ -112,13 +116,17 @@ class _Cells:
         self.frame = pd.DataFrame([row.cells for row in rows], dtype=object)
         self.headings = [heading for heading in headings if heading in self.frame]
         self.odd: list[InputError] = []
-        self.used: set[str] = set()
+        self.used = translated_headings(self.headings)
         self._stand_ins = stand_ins(self.headings)
 
     def heading(self, name: str) -> str | None:
         heading = name if name in self.frame else self._stand_ins.get(name)
         self.used.add(heading or "")
         return heading
+
+    def unused(self) -> list[str]:
+        others = [heading for heading in self.headings if heading not in self.used and heading not in COLUMNS]
+        return [heading.removeprefix(ALTERNATIVE) for heading in others]
 
     def texts(self, name: str) -> pd.Series:
         heading = self.heading(name)
@@ -212,7 +220,7 @@ def _check_kind(labels: pd.DataFrame, cells: _Cells, path: Path) -> None:
         labels["vertical_usable_hz"].notna().any() and labels["lowest_usable_hz"].isna().all() and cells.provided,
         not labels["damping_percent"].dropna().isin([5, 0.05]).all(),
         (labels["rotd_percentile"].dropna() != 50).any(),
-        any(re.match(r"rot ?d ?(?!50)\d|v(ert\w*)?$|larger", text, re.I) for text in cells.texts("component").dropna()),
+        any(map(_OTHER_COMPONENT.fullmatch, cells.texts("component").dropna().unique())),
     ]
     if any(other_kinds):
         raise InputError(f"{path} is a flatfile of another component or damping. Give that of RotD50 at 5% damping.")
@@ -228,20 +236,48 @@ def _other_magnitudes(cells: _Cells, path: Path) -> list[str]:
 
 
 def _usable(
-    table: pd.DataFrame, sensor_depth_m: pd.Series, measures: list[MeasureColumn], path: Path
+    table: pd.DataFrame, sensor_depth_m: pd.Series, measures: list[MeasureColumn], unused: list[str], path: Path
 ) -> tuple[pd.DataFrame, list[str]]:
     faults = {f"with no {name}": table[name].isna() for name in ("event", "mw", "rrup", "vs30")}
     faults["from a borehole"] = sensor_depth_m > DEEPEST_SURFACE_M
+    faults["with a name such as Average or Total"] = table["event"].fillna("").str.fullmatch(_SUMMARY, case=False)
     same = ["event", "station", "mw", "rrup", "vs30", *(each.name for each in measures)]
-    unnamed = table["record"].astype(str).str.fullmatch(r"line \d+")
-    faults["that repeat a record"] = table.duplicated(["record", "event"]) | (unnamed & table.duplicated(same))
+    faults["that repeat a record"] = table.duplicated(["record", "event"]) | (_unnamed(table) & table.duplicated(same))
     counts = ", ".join(f"{rows.sum():,} {reason}" for reason, rows in faults.items() if rows.any())
     kept = table[~pd.DataFrame(faults).any(axis=1)].astype(dict.fromkeys(_TEXTS, str))
     if kept.empty:
-        raise InputError(f"{path} has no usable row ({counts}). Give it the columns event, mw, rrup and vs30.")
-    return kept, [
-        f"{path}: {len(table) - len(kept):,} of {len(table):,} rows are left out: {counts}."
-    ] if counts else []
+        others = f" These columns are not understood: {some(unused, 8, quoted=True)}." if unused else ""
+        raise InputError(
+            f"{path} has no usable row ({counts}). Give it the columns event, mw, rrup and vs30, with rrup in km and "
+            f"vs30 in m/s.{others}"
+        )
+    if not counts:
+        return kept, []
+    return kept, [f"{path}: {len(table) - len(kept):,} of {len(table):,} rows are left out: {counts}."]
+
+
+def _unnamed(table: pd.DataFrame) -> pd.Series:
+    return table["record"].astype(str).str.fullmatch(r"line \d+")
+
+
+def _inconsistent(table: pd.DataFrame, path: Path) -> list[str]:
+    """Warnings of rows that cannot all be records of the earthquake that they name."""
+    warned = []
+    mw = table.groupby("event", sort=False)["mw"].agg(["min", "max"])
+    uneven = mw[mw["max"] - mw["min"] > _SAME_MW]
+    if len(uneven):
+        warned.append(
+            f"{path}: the rows of one earthquake differ in Mw ({some(list(uneven.index), quoted=True)}; the first has "
+            f"{uneven['min'].iloc[0]:g} to {uneven['max'].iloc[0]:g}). Give each earthquake one name and one Mw."
+        )
+    at_stations = table[_unnamed(table) & (table["station"] != "")]
+    again = at_stations["record"][at_stations.duplicated(["event", "station", "rrup"])]
+    if len(again):
+        warned.append(
+            f"{path}: {len(again):,} rows have the earthquake and station of an earlier row, and count as further "
+            f"records (the first is {again.iloc[0]}). If they are components, give one row of RotD50 for each record."
+        )
+    return warned
 
 
 def _plausible(
