@@ -26,6 +26,7 @@ UNLIKELY_FACTOR = 4.5  # about half of the smallest slip of a unit, which is a f
 _STRONGEST = {"PGA": 6 * G, "PGV": 1500.0, "SA": 30 * G}  # in cm and s, above any record and any GMM's median
 _SPECTRUM_PEAKS = (5.0, 12 * G)  # cm/s^2, between which a design spectrum must peak
 _USUAL_SPECTRUM_PEAKS = (0.02 * G, 5 * G)
+_DEEPEST_TROUGH = 2.0  # of a spectrum, as a factor below the peaks on both sides of it
 _FALSE_ALARMS = 0.01  # the chance of naming any row of a sound table, if its scatter were normal
 _FEW_ROWS = 100
 _LEAST_SLOPE = 0.55  # of ln medians against the rough ones; base-10 logarithms give 0.43
@@ -182,9 +183,21 @@ def check_spectrum(periods: np.ndarray, sa: np.ndarray, origin: str) -> list[Cod
             f"{origin} goes from {sa[k] / G:.3g} g at {periods[k]:g} s to {sa[k + 1] / G:.3g} g at {periods[k + 1]:g} "
             "s, as no response spectrum does. Check both values, and give all of them in one unit."
         )
-    if _USUAL_SPECTRUM_PEAKS[0] <= peak <= _USUAL_SPECTRUM_PEAKS[1]:
-        return []
-    return [CodedWarning(CODE, f"{origin} peaks at {peak / G:.3g} g, as few design spectra do. Check its unit.", 10)]
+    warned = []
+    if not _USUAL_SPECTRUM_PEAKS[0] <= peak <= _USUAL_SPECTRUM_PEAKS[1]:
+        text = f"{origin} peaks at {peak / G:.3g} g, as few design spectra do. Check its unit."
+        warned.append(CodedWarning(CODE, text, 10))
+    highest_before, highest_after = np.maximum.accumulate(sa), np.maximum.accumulate(sa[::-1])[::-1]
+    depths = np.minimum(highest_before, highest_after) / sa
+    k = int(depths.argmax())
+    if depths[k] > _DEEPEST_TROUGH:
+        later = k + int(sa[k:].argmax())
+        text = (
+            f"{origin} falls to {sa[k] / G:.3g} g at {periods[k]:g} s and rises again to {sa[later] / G:.3g} g at "
+            f"{periods[later]:g} s, as few design spectra do. Check both periods and both values."
+        )
+        warned.append(CodedWarning(CODE, text, depths[k]))
+    return warned
 
 
 def rough_ln_median(

@@ -98,3 +98,8 @@ def test_each_sheet_of_a_workbook_is_a_spectrum(tmp_path):
 def test_what_would_give_a_wrong_target_is_refused(read, text, reason):
     with pytest.raises(InputError, match=reason):
         read(text)
+
+
+def test_a_mistyped_period_gets_a_warning(read):
+    with pytest.warns(UserWarning, match="falls to 0.06 g at 4 s and rises again to 0.25 g at 10 s"):
+        read("T,SA (g)\n0.2,0.55\n0.5,0.5\n10,0.25\n2,0.125\n4,0.06\n")
