@@ -69,7 +69,8 @@ def convert_openquake(
     z1_m, z2p5_km : float, optional
         The depths to shear-wave velocities of 1 km/s, in m, and of 2.5 km/s, in km. -999 leaves one to the GMMs.
     overwrite : bool, default False
-        Whether to replace the files of an earlier conversion in `out`. Other files there are never touched.
+        Whether to replace the files of an earlier conversion in `out`. Other files there are never touched, and an
+        edited job.toml or table.toml is kept under another name.
 
     Returns
     -------

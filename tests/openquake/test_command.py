@@ -154,13 +154,28 @@ def test_overwrite_replaces_only_the_conversions_own_files(convert, stand_in, tm
     convert("--python", stand_in())
     own = {file.name: file.read_bytes() for file in out.iterdir()}
     (out / "results").mkdir()
-    for name in ("notes.txt", "results/curves.csv", "table.toml"):
+    for name in ("notes.txt", "results/curves.csv", "table-curves.csv"):
         (out / name).write_text("mine")
     convert("--python", stand_in(), "--overwrite")
     assert {file.name for file in out.iterdir()} == {*own, "notes.txt", "results"}
     assert (out / "results/curves.csv").read_text() == (out / "notes.txt").read_text() == "mine"
     assert {name: (out / name).read_bytes() for name in own} == own
     assert not list(tmp_path.glob(".*"))
+
+
+def test_overwrite_keeps_a_job_or_a_header_that_was_edited(convert, stand_in, tmp_path):
+    out, python = tmp_path / "out", stand_in()
+    convert("--python", python)
+    job, header = (out / "job.toml").read_text(), (out / "table.toml").read_text()
+    edited = {"job-edited-1.toml": job + "[soil]\n", "table-edited-1.toml": header.replace('"crustal"', '"stable"')}
+    (out / "job.toml").write_text(edited["job-edited-1.toml"])
+    (out / "table.toml").write_text(edited["table-edited-1.toml"])
+    convert("--python", python, "--overwrite")
+    (out / "job.toml").write_text("# edited again")
+    convert("--python", python, "--overwrite")
+    kept = {file.name: file.read_text() for file in out.glob("*-edited-*")}
+    assert kept == edited | {"job-edited-2.toml": "# edited again"}
+    assert ((out / "job.toml").read_text(), (out / "table.toml").read_text()) == (job, header)
 
 
 def zipped(members):
