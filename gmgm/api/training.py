@@ -271,7 +271,7 @@ def _with_plugin_named(source: Settings) -> _Tables:
         raise InputError(f"config is a {type(source).__name__}. Give a TOML file, a dictionary or a gmgm.Plugin.")
     content = lower_keys(source)
     model = content.get("model")
-    table = lower_keys(model) if isinstance(model, Mapping) else {"gan": model}
+    table: dict[str, Any] = lower_keys(model) if isinstance(model, Mapping) else {"gan": model}
     if not isinstance(table.get("gan"), Plugin | Architecture):
         return source
     return content | {"model": table | {"gan": table["gan"].activate()}}

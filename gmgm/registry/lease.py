@@ -26,7 +26,7 @@ class Lease:
     def __init__(self, run: Run) -> None:
         self.run, user = run, origin().get("mlflow.user", "another user")
         self.holder = {"id": uuid.uuid4().hex, "user": user, "host": socket.gethostname(), "process": os.getpid()}
-        self.job, self.restarts = launch() or (None, 0)
+        self.job, self.restarts = launch() or ("", 0)
 
     def take(self) -> None:
         self.renew()
@@ -48,5 +48,5 @@ class Lease:
 
     def _stands(self, held: dict[str, Any]) -> bool:
         gone = held["host"] == self.holder["host"] and not psutil.pid_exists(held["process"])
-        requeued = self.job is not None and held.get("job") == self.job and held["restarts"] < self.restarts
+        requeued = held.get("job") == self.job and held["restarts"] < self.restarts
         return not gone and not requeued and time.time() - held["time"] < _LAPSE_S

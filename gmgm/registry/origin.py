@@ -38,7 +38,7 @@ def commits() -> dict[str, str]:
 @cache
 def libraries() -> str:
     """Every installed package with its version, as a requirements file. A plug-in may use any of them."""
-    found = {f"{each.name}=={each.version}" for each in metadata.distributions() if each.metadata.get("Name")}
+    found = {f"{each.name}=={each.version}" for each in metadata.distributions() if "Name" in each.metadata}
     lines = [f"# Python {platform.python_version()} on {platform.platform()}", *sorted(found, key=str.lower)]
     return "\n".join(lines) + "\n"
 

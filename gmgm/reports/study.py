@@ -74,7 +74,7 @@ def _picture(drawn: pd.DataFrame, levels: pd.DataFrame) -> Figure:
     rows = -(-len(panels) // columns)
     heights = 2.3 * rows + 0.4, 1.0 + 0.27 * len(drawn)
     figure = Figure(figsize=(10, sum(heights)))
-    top, bottom = figure.subfigures(2, 1, height_ratios=heights)
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=heights)[:, 0]
 
     axes = top.subplots(rows, columns, squeeze=False).ravel()
     for axis, level in zip(axes, panels.itertuples(), strict=False):
