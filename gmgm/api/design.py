@@ -1,5 +1,6 @@
 """A design suite, from Python: `gmgm export design`."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -161,7 +162,7 @@ def _replace(stored: Stored, out: Path, given: dict[str, Any], numbers: list[int
     record = DesignRecord.open(out)
     request = record.request
     changed = [name for name, value in given.items() if not np.array_equal(np.array(value, object), _DEFAULTS[name])]
-    if changed:
+    if any(name not in ("site", "branch", "format") or given[name] != getattr(request, name) for name in changed):
         try:
             is_same = parse_request(given, stored) == request
         except InputError:
@@ -200,6 +201,9 @@ def _write(design: Design, rejected: list[ChosenMotion], out: Path, overwrite: b
                 motions = list(events.waveforms(pd.DataFrame([row for row, _ in motions])))
             tables["manifest"] = write_waveforms(motions, design.request.format, folder)
             write_record(design, rejected, folder)
+    if not progress.shown():  # the command has printed them
+        for warning in design.warnings:
+            warnings.warn(str(warning), stacklevel=3)
     return tables
 
 

@@ -74,9 +74,9 @@ def test_rejecting_a_motion_replaces_it_alone_and_for_good(exported, design, tmp
     out = shutil.copytree(exported[0], tmp_path / "out")
     (out / "notes.txt").write_text("mine")
     before = exported[1]["manifest"]
-    first = design(reject=3, format="at2")  # the default, which counts as not given
+    first = design(reject=3)
     (out / "candidates.parquet").unlink()
-    second = design(reject=[11], format="at2")["manifest"]
+    second = design(reject=[11])["manifest"]
     assert list(second.motion) == [0, 1, 2, 4, 5, 6, 7, 8, 9, 10, 12]
     assert second.event.iloc[-1] not in {*before.event, *first["manifest"].event}
     for name in before.drop(3).file_H1:
@@ -87,7 +87,7 @@ def test_rejecting_a_motion_replaces_it_alone_and_for_good(exported, design, tmp
     assert first["spectra"].ratio.min() >= 0.9
 
     with pytest.raises(gmgm.InputError, match="has no motion 3"):
-        design(reject=3, format="at2")
+        design(reject=3)
     with pytest.raises(gmgm.InputError, match="keeps the settings"):
         design(reject=4, **USUAL)
 
