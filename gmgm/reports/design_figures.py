@@ -158,10 +158,9 @@ def earthquakes(suite: Suite, reaching: pd.DataFrame) -> Figure:
             chosen = rows["pulse"] == is_pulse
             if chosen.any():
                 axes.plot(values[chosen], rows["mw"][chosen], marker, color="k", mfc="none", markersize=5, label=name)
-        axes.set(xscale="log", xlabel=label, ylabel="Mw")
-        axes.margins(0.12)
-        low, high = axes.get_xlim()
-        axes.set_xlim(min(low, high / 6), max(high, 1.5 * low))
+        low, high = max(axes.dataLim.x0, 0.1), axes.dataLim.x1
+        axes.set_xlim(min(low / 1.4, high / 4), 1.4 * high)
+        axes.set(xscale="log", xlabel=label, ylabel="Mw", ymargin=0.12)
         plain_log(axes)
     durations.set_ylim(places.get_ylim())
     places.set_title("Disaggregation: an area is a share", loc="left", fontsize="medium")
