@@ -30,6 +30,7 @@ _SCENARIO = {
     "rrup": ("rrup_km", "rupture distance", "rupture distance km"),
     "vs30": ("vs30_mps", "vs30 m/s"),
     "tectonics": ("tectonic setting",),
+    "name": ("id",),
 }
 _LIMITS = {"mw": (3, 10), "rrup": (0, 2000), "vs30": (50, 5000)}
 _DAMPING = 0.05
@@ -49,18 +50,22 @@ class GivenSpectra:
         The spectra, with a sigma of zero. A cell that was left blank is NaN.
     origin, origins
         What a message calls the table, and each of its rows.
+    names
+        Each row's `name`, or else its line.
     """
 
     scenarios: np.ndarray
     margins: Margins
     origin: str
     origins: Sequence[str]
+    names: Sequence[str]
 
     def repeated(self, times: int) -> "GivenSpectra":
         """Each row so many times in turn."""
         rows = np.arange(len(self.scenarios)).repeat(times)
         origins = [self.origins[row] for row in rows.tolist()]
-        return GivenSpectra(self.scenarios[rows], self.margins.take(rows), self.origin, origins)
+        names = [self.names[row] for row in rows.tolist()]
+        return GivenSpectra(self.scenarios[rows], self.margins.take(rows), self.origin, origins, names)
 
     def impossible(self) -> dict[int, str]:
         """Why no accelerogram can have the spectrum of some rows."""
@@ -125,6 +130,12 @@ def read_spectra(table: pd.DataFrame | Mapping[str, Any] | Sequence[Mapping[str,
         raise InputError(
             f"{origin} has {len(found.rows):,} rows. Give from 1 to {MOST_MOTIONS:,}, one for each motion."
         )
+    for name in _LIMITS:
+        if name not in found.headings:
+            raise InputError(
+                f"{origin} has no column {name}; its columns are {some(found.headings, quoted=True)}. Give mw, rrup in "
+                "km and vs30 in m/s."
+            )
     headings, factors, stated = _measure_columns(found.headings, origin)
     scenarios = np.array([_scenario(row) for row in found.rows])
     tectonics = np.array([_setting(row) for row in found.rows])
@@ -143,7 +154,10 @@ def read_spectra(table: pd.DataFrame | Mapping[str, Any] | Sequence[Mapping[str,
     # A code's spectrum may lie far above its scenario's median, so a unit that is stated is believed.
     for warning in check_table(checked, refuse=not stated):
         warnings.warn(str(warning), RangeWarning, stacklevel=3)
-    return GivenSpectra(scenarios, Margins(tuple(headings), ln_values, 0 * ln_values, tectonics), origin, origins)
+    names = [row.cells.get("name", row.origin.rpartition(", ")[2]) for row in found.rows]
+    return GivenSpectra(
+        scenarios, Margins(tuple(headings), ln_values, 0 * ln_values, tectonics), origin, origins, names
+    )
 
 
 def _as_file(table: Any) -> tuple[bytes, str]:
@@ -191,7 +205,10 @@ def _scenario(row: Row) -> list[float]:
     for name, (low, high) in _LIMITS.items():
         value = row.number(name, low, high)
         if value is None:
-            raise InputError(f"{row.origin} has no {name}. Give each row mw, rrup in km and vs30 in m/s.")
+            raise InputError(
+                f"{row.origin} has no {name}. Give each row mw, rrup in km and vs30 in m/s. Units belong in the "
+                "headings, as in 'SA(1.0) (g)', and not in a row of their own."
+            )
         values.append(value)
     return values
 

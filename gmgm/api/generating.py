@@ -117,7 +117,7 @@ def _of_spectra(given: GivenSpectra, motions: Motions) -> list[dict[str, Any]]:
     """The manifest's rows, which say how closely each spectrum was met."""
     table = pd.DataFrame(given.scenarios, columns=["mw", "rrup_km", "vs30_mps"])
     table["tectonics"] = [TECTONICS[setting] for setting in given.margins.tectonics]
-    table["spectrum"] = [origin.rpartition(", ")[2] for origin in given.origins]
+    table["spectrum"] = given.names
     table = table.join(pd.DataFrame(motions.byproducts).round(4))
     progress.note(
         f"The motions miss their spectra by {table['misfit'].median():.2f} in ln at the median, and by "

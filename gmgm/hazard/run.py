@@ -4,6 +4,7 @@ import hashlib
 import json
 import platform
 import shutil
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import metadata
@@ -14,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from gmgm import __version__, progress
+from gmgm.amplitudes.request import Request
 from gmgm.errors import InputError
 from gmgm.files.atomic import read_json, staged_folder, write_json
 from gmgm.hazard.curves.prediction import as_table
@@ -36,6 +38,7 @@ from gmgm.hazard.sampling.simulations import Simulation
 from gmgm.hazard.sampling.waveforms import BLOCK, OtherWaveformsError
 from gmgm.hazard.sampling.workers import Map
 from gmgm.models.card import CARD, WEIGHTS
+from gmgm.models.wrapping import chain_of
 from gmgm.motions import WaveformModel
 
 _LIBRARIES = ("torch", "numpy", "scipy", "numba", "pandas", "pygmm", "mlflow")
@@ -85,6 +88,8 @@ def execute(
 ) -> Stored:
     """Carry out a plan, or go on with it. If `out` already holds its finished result, that is returned untouched."""
     if overwrite:
+        if (out / RUN).exists():
+            _try_own_models(planned, own)
         clear(out)
     if (out / RUN).exists():
         stored = Stored.open(out, own)
@@ -112,6 +117,16 @@ def execute(
     finish(sampling)
     shutil.rmtree(out / UNFINISHED)
     return sampling
+
+
+def _try_own_models(planned: Plan, own: Mapping[str, WaveformModel]) -> None:
+    """Ask each of the user's waveform models for a motion, so that one which fails cannot cost a finished result."""
+    for reference, identity in planned["models"].items():
+        if identity["kind"] == "python" and not identity.get("conditions"):
+            chain = chain_of(own[reference], reference)
+            scenario = chain.abilities.valid_range.nearest(np.array([[6.0, 40.0, 400.0]]))
+            with warnings.catch_warnings(action="ignore"):
+                chain.make(Request(scenario, seed=0))
 
 
 def _check_conditions(tree: Tree, identities: Mapping[str, models.Identity], origin: object) -> None:
@@ -209,7 +224,7 @@ def _require_same(earlier: Plan, now: Plan, situation: str) -> None:
         raise InputError(f"{situation} of another job (changed: {', '.join(changed)}). {_REMEDY}")
     if earlier["source_model"] != now["source_model"]:
         raise InputError(f"{situation} whose source model has changed since. {_REMEDY}")
-    if earlier.get("amplitudes", {}) != now.get("amplitudes", {}):
+    if any(now["amplitudes"].get(label) != checksum for label, checksum in earlier.get("amplitudes", {}).items()):
         raise InputError(f"{situation} in which your own GMM gave other amplitudes. {_REMEDY}")
     for reference, model in now["models"].items():
         if any(earlier["models"][reference].get(key) != model.get(key) for key in ("kind", "class", "checksum")):

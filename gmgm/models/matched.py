@@ -27,6 +27,7 @@ class MatchedModel:
     model: Chained
     gmm: Gmm
     truncation: float | None = None
+    region_stated: bool = True  # if not, a hazard run takes the GMM's region from its site
 
     @property
     def name(self) -> str:

@@ -115,6 +115,7 @@ class Model(Chained):
             "interface" or "intraslab", which a subduction GMM needs. The others are "crustal" or "stable".
         region
             One of a built-in GMM's regions. By default it is the GMM's first, which for ASK14 and BSSA14 is Japan.
+            In a hazard run it is then the one that suits the site, as for any branch.
         truncation
             The number of standard deviations at which each measure's distribution is cut off, on both sides. By
             default there is no truncation.
@@ -125,7 +126,8 @@ class Model(Chained):
             Its `generate` also takes the rupture's geometry and the site's basin depths.
         """
         self._chain(given=True)  # refuses a model of one component
-        return MatchedModel(self, as_gmm(gmm, region, tectonics), checked_truncation(truncation))
+        region_stated = region is not None or not isinstance(gmm, str)
+        return MatchedModel(self, as_gmm(gmm, region, tectonics), checked_truncation(truncation), region_stated)
 
     def generate(
         self,

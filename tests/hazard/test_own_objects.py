@@ -8,8 +8,10 @@ import pytest
 from hazard_cases import Lognormal, job, run, sampled
 
 import gmgm
+from gmgm.hazard.job.settings import parse_job
 from gmgm.hazard.results.extend import add_measures
 from gmgm.hazard.results.stored import Stored
+from gmgm.hazard.run import plan_tree
 
 pytestmark = pytest.mark.filterwarnings("ignore::gmgm.RangeWarning")
 MODEL = "cs-gmgm-3c@recommended"
@@ -115,3 +117,31 @@ def test_a_weak_model_does_not_take_the_samples_of_a_strong_one(tmp_path):
     level = alone.level_at(0.02)
     assert both.curves(0, "PGA")["test"].estimate(level).cov < 1.1 * alone.estimate(level).cov
     assert both.curves(0, "PGA")["weak"].estimate(0.005 * level).cov < 1.3 * alone.estimate(level).cov
+
+
+def test_a_gmm_that_differs_only_at_the_second_site_is_another(tmp_path):
+    class WithSiteTerm(Shifted):
+        def predict(self, measure, scenarios):
+            return Shifted(0).predict(measure, scenarios)[0] + self.shift * np.log(scenarios.vs30 / 760), 0.6
+
+    content = SMALL | {"branches": [{"model": MODEL, "amplitudes": "u"}], "sampling": {"waveforms": 2}}
+    content["sites"] = [{"name": "rock", "vs30": 760}, {"name": "soft", "vs30": 200}]
+    del content["site"]
+    sampled(content, tmp_path, u=WithSiteTerm(-0.2))
+    with pytest.raises(gmgm.InputError, match="your own GMM gave other amplitudes"):
+        sampled(content, tmp_path, u=WithSiteTerm(-0.9))
+
+
+@pytest.mark.parametrize(("region", "taken"), [(None, "global"), ("japan", "japan")])
+def test_an_object_with_a_gmms_amplitudes_takes_its_sites_region_unless_it_names_one(model, region, taken):
+    content = SMALL | {"site": {"vs30": 400, "lon": -118, "lat": 34}, "branches": [{"model": "m", "amplitudes": "m"}]}
+    tree = plan_tree(parse_job(content, "job"), "job", None, {"m": model.with_amplitudes("BSSA14", region=region)})
+    assert tree.amplitudes(tree.predictors[0], 0).region == taken
+
+
+def test_a_model_that_fails_does_not_cost_the_result_that_it_was_to_replace(tmp_path):
+    run(SMALL, tmp_path)
+    wrong = type("Wrong", (Lognormal,), {"components": 3})()
+    with pytest.raises(gmgm.GmgmError, match="as many components"):
+        run(SMALL, tmp_path, overwrite=True, test=wrong)
+    assert len(gmgm.HazardResult(tmp_path).catalogue()) >= 16

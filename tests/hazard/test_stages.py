@@ -140,8 +140,11 @@ def test_a_site_has_one_profile_whichever_region_an_earthquake_is_in(two_profile
         ],
         sampling={"waveforms": 40},
         soil=two_profiles,
+        compare=["CY14"],
     )
     stored = run(content, tmp_path, test=Shaking(), other=Shaking(scale=2))
+    assert not stored.table("curves").branch.str.contains("CY14").any()
+    assert "compared-on-rock" in [warning.code for warning in stored.warnings]
     expected = {"test / thin + s / thin": 0.15, "other / thin + s / thin": 0.1}
     assert stored.weights == pytest.approx(expected | {"test / deep + s / deep": 0.45, "other / deep + s / deep": 0.3})
     assert {leaf.label: w for leaf, w in stored.tree.by_branch["s / thin"].items()} == pytest.approx(
@@ -150,7 +153,9 @@ def test_a_site_has_one_profile_whichever_region_an_earthquake_is_in(two_profile
 
 
 def test_soil_added_to_a_run_on_rock_gives_the_run_with_that_soil_and_keeps_the_rocks(two_profiles, tmp_path):
-    content, models = job(site={"vs30": 760}, sources=[FAULT], sampling={"waveforms": 60}), {"test": Shaking()}
+    content = job(site={"vs30": 760}, sources=[FAULT], sampling={"waveforms": 60}, orientation="fault")
+    content["measures"] |= {"PGV:H1": []}
+    models = {"test": Shaking()}
     direct = run(content | {"soil": two_profiles}, tmp_path / "direct", **models)
     rock = run(content, tmp_path / "extended", **models)
     curves = rock.table("curves")
@@ -165,15 +170,16 @@ def test_soil_added_to_a_run_on_rock_gives_the_run_with_that_soil_and_keeps_the_
     result = gmgm.HazardResult(extended.folder, models)
     events = result.catalogue("test / deep").head(4)
     on_rock = gmgm.HazardResult(extended.folder / "rock", models).waveforms(events.event)
-    column = {"method": "linear", "rock": ROCK, "layers": layers(25)}
-    surface = gmgm.site_response(on_rock, column).surface
-    np.testing.assert_allclose(
-        result.waveforms(events.event, "test / deep").acceleration, surface.acceleration, atol=1e-3
-    )
+    surface = gmgm.site_response(on_rock, {"method": "linear", "rock": ROCK, "layers": layers(25)}).surface
+    replayed = result.waveforms(events.event, "test / deep")
+    np.testing.assert_allclose(*(gmgm.measure(x, "PGA", component="RotD100") for x in (replayed, surface)), rtol=1e-3)
+    np.testing.assert_allclose(events["rock:PGV:H1"], gmgm.measure(on_rock, "PGV", component="H1").PGV, rtol=1e-5)
     np.testing.assert_allclose(events["rock:CAV"], gmgm.measure(on_rock, "CAV", component="RotD50").CAV, rtol=1e-5)
     assert Stored.open(extended.folder).byproduct_curves(0, "rock:PGA")["mean"].poe(100) == pytest.approx(
-        curves.query("branch == 'mean' and source == 'all' and level == 100").poe.item()
+        curves.query("branch == 'mean' and source == 'all' and measure == 'PGA' and level == 100").poe.item()
     )
+    run(content, extended.folder, overwrite=True, **models)
+    assert not (extended.folder / "rock").exists()
 
 
 @pytest.mark.parametrize(

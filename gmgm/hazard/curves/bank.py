@@ -2,7 +2,7 @@
 
 Draw i lies in a cell of magnitude and distance, and has a `chance`: the share of that cell's events that it stands for.
 The sum of the chances of a cell's draws above a level is an unbiased estimate of q, the chance that one event exceeds.
-This is equation 3 of docs/method.md, and `BankCurve._q` is equation 4.
+A chance is w of equation 3 in docs/method.md, and `BankCurve._q` is equation 4.
 """
 
 from functools import cached_property

@@ -26,8 +26,11 @@ def named_gmm(name: str, branch: Branch, site: Site, own: Mapping[str, Any]) -> 
             f"'{name}' is not a GMM. {suggest(name, [*gmm_names(), *own])} If it is a Python object of your own, "
             "pass it in `models`."
         )
-    given = own[name].gmm if isinstance(own[name], MatchedModel) else own[name]
-    return as_gmm(given, branch.region, branch.tectonics)
+    given = own[name]
+    if not isinstance(given, MatchedModel):
+        return as_gmm(given, branch.region, branch.tectonics)
+    region = branch.region or (None if given.region_stated else default_region(given.gmm.name, site.lon, site.lat))
+    return as_gmm(given.gmm, region, branch.tectonics)
 
 
 def refusal(gmm: Gmm, measure: str, component: str | None) -> str | None:

@@ -30,6 +30,7 @@ Identity = TypedDict(
         "name": NotRequired[str | None],  # and version: in the registry
         "version": NotRequired[int | None],
         "class": NotRequired[str],  # of a Python object
+        "gmm": NotRequired[str],  # of an object from `with_amplitudes`
         "checksum": NotRequired[str | None],
         "components": NotRequired[int],  # if more than one
         "conditions": NotRequired[list[str]],  # beside Mw, Rrup and Vs30
@@ -159,6 +160,8 @@ def _identify(
         abilities = chain_of(model, reference, given=isinstance(model, MatchedModel)).abilities
         checksum = abilities.card.checksum if abilities.card else None
         identity = {"kind": "python", "class": type(model).__qualname__, "checksum": checksum}
+        if isinstance(model, MatchedModel):
+            identity["gmm"] = model.gmm.name
         components, conditions = abilities.components, abilities.conditions
     elif reference.lower() == SIMULATOR:
         return {"kind": "simulator"}, None

@@ -86,6 +86,11 @@ def changes_amplitudes(records: Sequence[Mapping[str, Any]]) -> bool:
     return not all(_kind(record).keeps_amplitudes for record in records)
 
 
+def turning(records: Sequence[Mapping[str, Any]]) -> tuple[Stage, ...]:
+    """Those of a branch's stages that keep the amplitudes."""
+    return stages_from([record for record in records if _kind(record).keeps_amplitudes])
+
+
 def _kind(record: Mapping[str, Any]) -> StageKind:
     if record["kind"] not in STAGES:
         raise InputError(f"This result has a stage '{record['kind']}', which this gmgm does not know. Upgrade gmgm.")

@@ -179,16 +179,20 @@ class Tree:
 
 
 def own_gmm_checksums(tree: Tree, own: Mapping[str, Any]) -> dict[str, str]:
-    """By branch, a checksum of what each of the user's own GMMs predicts for some of the ruptures."""
+    """By branch and site, a checksum of what each of the user's own GMMs predicts for some of the ruptures."""
     found = {}
     for predictor in tree.predictors:
-        gmm = tree.amplitudes(predictor, 0) if predictor.branch.amplitudes in own else None
-        if gmm:
-            ruptures = tree.at(0).ruptures
-            rows = np.flatnonzero(tree.serving(0, predictor.branch_set)[ruptures.source])
-            margins = margins_of(gmm, ruptures.scenarios(tree.job.sites[0], rows[:: len(rows) // 50 + 1]))
+        if predictor.branch.amplitudes not in own:
+            continue
+        ruptures = tree.at(0).ruptures
+        rows = np.flatnonzero(tree.serving(0, predictor.branch_set)[ruptures.source])
+        for number, site in enumerate(tree.job.sites):
+            gmm = tree.amplitudes(predictor, number)
+            assert gmm is not None
+            margins = margins_of(gmm, ruptures.scenarios(site, rows[:: len(rows) // 50 + 1]))
             rounded = np.round([margins.ln_median, margins.sigma], 3)
-            found[predictor.label] = hashlib.sha256(rounded.tobytes()).hexdigest()
+            label = f"{predictor.label} at {site.name}" if number else predictor.label
+            found[label] = hashlib.sha256(rounded.tobytes()).hexdigest()
     return found
 
 
@@ -226,6 +230,8 @@ def _predictors(job: Job, regions: list[tuple[str, ...]]) -> Iterator[Predictor]
                 continue
             for k in range(branch.members):
                 yield replace(whole, label=f"{branch.label} #{k + 1}", weight=whole.weight / branch.members, member=k)
+    if job.soil and len(regions) > 1:
+        return  # a comparison's rock hazard would be joined to the other regions' hazard at the surface
     taken = {branch.label.upper() for branch in job.branches}
     settings = [{guess_tectonics(region, "", 0) or CRUSTAL for region in of_set} for of_set in regions]
     for branch in job.compared:

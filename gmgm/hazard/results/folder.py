@@ -71,7 +71,12 @@ def outputs(out: Path) -> list[Path]:
 def clear(out: Path) -> None:
     """Remove an earlier run's files, and nothing else."""
     if (out / RUN).exists():
-        read_json(out / RUN, "hazard result", FORMAT_VERSION)  # refuses another program's run.json
+        run = read_json(out / RUN, "hazard result", FORMAT_VERSION)  # refuses another program's run.json
+        if run.get("keeps_rock_run") and (out / ROCK_RUN).is_dir():
+            clear(out / ROCK_RUN)
+            (out / ROCK_RUN / ".lock").unlink(missing_ok=True)
+            if not any((out / ROCK_RUN).iterdir()):
+                (out / ROCK_RUN).rmdir()
     elif not (out / PLAN).exists():
         return
     write_json(out / PLAN, {})  # marks the folder as a run's until all is gone, should this be killed

@@ -69,6 +69,7 @@ class Run(Plan):
     shortfalls: list[str]  # the warnings that only the sampling could give
     warnings: list[str]
     warning_codes: NotRequired[list[dict[str, Any]]]
+    keeps_rock_run: NotRequired[bool]  # whether its soil was added later, and the run on rock is in a folder within
     finished: NotRequired[str]
     mlflow_run: NotRequired[str]
 

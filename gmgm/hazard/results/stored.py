@@ -232,7 +232,7 @@ class Stored:
             models.component_of(job, identity),
             models.model_files(predictor, identity, self.folder),
             self.tree.truncation_of(predictor),
-            stages.changes_amplitudes(records),
+            stages.turning(records),
         )
 
     @property

@@ -32,7 +32,7 @@ def add_soil(rock: Stored, soil: Soil, workers: Map) -> Stored:
     run = copy.deepcopy(rock.run)
     job = parse_job({**run["job"], "soil": soil.model_dump(mode="json")}, f"adding soil to {rock.folder}")
     run["job"] = job.model_dump(mode="json", exclude_none=True)
-    run["catalogues"] = {}
+    run["catalogues"], run["keeps_rock_run"] = {}, True
     run.pop("mlflow_run", None)  # the result at the surface is logged as a run of its own
     surface = Stored(rock.folder, run, rock.own)
     tree = surface.tree

@@ -66,8 +66,8 @@ class Measurer:
         Those of the model, if it is a saved one.
     truncation
         Of a GMM's amplitudes, in standard deviations.
-    changes_amplitudes
-        Whether the stages do. The motions are then also measured before them.
+    turning
+        Those of the stages that keep the amplitudes, as a rotation does.
     """
 
     chain: Chain
@@ -78,7 +78,12 @@ class Measurer:
     component: str = "H1"
     files: ModelFiles | None = None
     truncation: float | None = None
-    changes_amplitudes: bool = False
+    turning: tuple[Stage, ...] = ()
+
+    @property
+    def changes_amplitudes(self) -> bool:
+        """Whether any stage does. The motions are then also measured as they would be without such stages."""
+        return len(self.turning) < len(self.stages)
 
     def __call__(self, events: pd.DataFrame) -> pd.DataFrame:
         """`events` with a column for each measure and by-product that it lacks. Those that it has are checked."""
@@ -163,6 +168,9 @@ class _MeasuredFirst:
     names: Sequence[str]
 
     def __call__(self, motions: Motions, events: Events) -> Motions:
-        values = self.measurer._measured(motions, self.names)
+        turned = motions
+        for stage in self.measurer.turning:  # so that H1 means the same on rock as at the surface
+            turned = stage(turned, events)
+        values = self.measurer._measured(turned, self.names)
         noted = {ROCK + name: column for name, column in zip(self.names, values.T, strict=True)}
         return replace(motions, byproducts={**motions.byproducts, **noted})

@@ -29,6 +29,9 @@ def model_warnings(stored: Stored, levels: pd.DataFrame) -> Iterator[CodedWarnin
     if stored.job.soil and compared:
         text = f"The curves of {', '.join(compared)} are those of the rock below the soil, and not of its surface."
         yield CodedWarning("compared-on-rock", text)
+    elif stored.job.soil and stored.job.compare and len(stored.tree.regions) > 1:
+        text = "`compare` is left out, since a GMM's hazard on rock cannot be added to other regions' at the surface."
+        yield CodedWarning("compared-on-rock", text)
 
 
 def _of_model(stored: Stored, predictor: Predictor) -> Iterator[CodedWarning]:
