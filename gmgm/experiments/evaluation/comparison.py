@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -216,5 +217,5 @@ class Comparison:
         return found
 
 
-def _rows_of(table: pd.DataFrame, model: str) -> list[dict]:  # type: ignore[type-arg]
+def _rows_of(table: pd.DataFrame, model: str) -> list[dict[Any, Any]]:
     return table[table["model"] == model].drop(columns="model").to_dict("records") if len(table) else []

@@ -200,7 +200,7 @@ class Evaluator:
         indices, ln_draws, whole = self._measure(entrant, draws or draws_for(len(self.rows)))
         ln_records = self._ln_records(entrant)
         score, noise = self._divergences(indices)
-        band = band_misfits(whole.band[0], np.vstack(whole.band[1:]))
+        band = band_misfits(whole.band[0], np.vstack([*whole.band[1:]]))
         evaluation = Evaluation(entrant, self.records, ln_records, ln_draws, score, noise, band)
         if not entrant.paired:
             return evaluation
