@@ -32,7 +32,7 @@ from gmgm.stages.matching import ln_peaks
 ROUNDS = 4
 _OWN_SHARE = 0.5  # of the motions under the GMMs, that are made under the regression beside them
 _PENALTY = 3.0  # in motions, on each slope
-_PGA_FOLLOWS = 0.5  # about this share of a change in what is asked; it only makes the rounds converge sooner
+_PGA_FOLLOWS = 0.4  # about this share of a change in what is asked; it only makes the rounds converge sooner
 _SMOOTH_PERIODS = (0.04, 0.06, 0.1, 0.15, 0.25, 0.5, 1.0, 2.0, 4.0, 10.0)  # s; the offsets of SA bend only here
 _PULSE = len(HELD_MEASURES) + PULSE - OTHERS.start
 _PART = 128  # motions in memory at once

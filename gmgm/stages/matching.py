@@ -41,7 +41,7 @@ class MatchingSettings(Settings):
     stiff_weight: NonNegativeFloat = 0.4  # of SA below 0.1 s
     uncovered_weight: NonNegativeFloat = 0.3  # a factor on that of a measure which was filled in, not given
     most_gain: PositiveFloat = 2.0  # in ln, in one step
-    crest_gain: NonNegativeFloat = 2.0  # the exponent of the highest peaks, over the ln PGA that the filter misses
+    crest_gain: NonNegativeFloat = 1.3  # the exponent of the highest peaks, over the ln PGA that the filter misses
     most_crest: float = Field(default=0.6, gt=0, lt=1)  # the limit of that exponent
     crest_knee: PositiveFloat = 0.5  # the share of the highest peak above which it acts
 
@@ -144,7 +144,7 @@ class Matching:
             gains = np.linalg.solve(weighted @ slopes + penalty, right)
             if step == steps - 2:  # the last step then mends what this does to the spectrum
                 pga_missed = (misfits[:, 0] - (slopes[:, :1] @ gains)[:, 0, 0]) * spectra.covered[:, 0]
-                transforms = grid.transform(self._with_crest(traces, pga_missed))
+                transforms += grid.transform(self._with_crest(traces, pga_missed) - traces) * grid.high_pass
             transforms *= grid.gains(_limited((freedoms @ gains)[..., 0], self.settings.most_gain))
         return grid.at_rest(transforms)
 

@@ -17,6 +17,8 @@ _PADDING = 1024  # samples, in which what the filter spreads beyond either end d
 _BANDS = 240  # at most; the spectrum's power is summed in bands before anything is weighed by it
 _RISE, _FALL = 50, 800  # samples of the taper
 _SETTLE_S = 30.0
+# Changing a few peaks leaves a net velocity, which would swing the displacement for the rest of the motion.
+_HIGH_PASS_HZ = 0.4
 
 
 class Grid:
@@ -43,6 +45,7 @@ class Grid:
         self._taper = (np.sin(np.pi / 2 * ramp) ** 2).astype(np.float32)
         arch = np.sin(np.pi * np.minimum(steps / min(length - 1, _SETTLE_S / DT), 1)) ** 2
         self._arch = (arch / arch.sum()).astype(np.float32)
+        self.high_pass = (1 / (1 + (_HIGH_PASS_HZ / self._hz) ** 6)).astype(np.float32)
         self._transfers: dict[tuple[float, ...], np.ndarray] = {}
 
     def transform(self, motions: np.ndarray) -> np.ndarray:
