@@ -95,7 +95,9 @@ def test_from_a_flatfile_to_a_registered_model_of_a_station(parent, new_store, t
     )  # a period that the table lacks follows
     assert 0.75 < after["SA(1.0)"].std() / before["SA(1.0)"].std() < 0.95
     card = models[1].card
-    assert [(each.relation, each.checksum) for each in card.lineage] == [("adapted", models[0].card.checksum)]
+    *ancestors, last = card.lineage
+    assert tuple(ancestors) == models[0].card.lineage
+    assert (last.relation, last.checksum) == ("adapted", models[0].card.checksum)
     assert [warning.code for warning in card.run_warnings(vs30=760)] == ["station-other-vs30", "station-weak-records"]
     assert "## Adaptation" in gmgm_command("models", "show", "site@best")
     with pytest.raises(gmgm.InputError, match="already adapted to station ST0"):
