@@ -91,6 +91,7 @@ def test_each_sheet_of_a_workbook_is_a_spectrum(tmp_path):
         ("T,SA (g)\n0.2,0.55\n0.5,4.5\n1,0.25\n", "as no response spectrum does"),
         ("T,SA (g),SA (g)\n0.2,0.55,0.8\n1,0.25,0.4\n", "holds 2 spectra"),
         ("2% damping\nT,SA (g)\n0.2,0.55\n1,0.25\n", "5% damping"),
+        ("T,SA (g),Damping (%)\n0.2,0.55,10\n1,0.25,10\n", "5% damping"),
         ("T,SA (g)\n1,0.55\n1,0.25\n", "came before"),
         ("T,ln SA (g)\n0.2,0.55\n1,0.25\n", "holds no spectrum"),
     ],
@@ -103,3 +104,8 @@ def test_what_would_give_a_wrong_target_is_refused(read, text, reason):
 def test_a_mistyped_period_gets_a_warning(read):
     with pytest.warns(UserWarning, match="falls to 0.06 g at 4 s and rises again to 0.25 g at 10 s"):
         read("T,SA (g)\n0.2,0.55\n0.5,0.5\n10,0.25\n2,0.125\n4,0.06\n")
+
+
+def test_a_stated_scale_factor_gets_a_warning(read):
+    with pytest.warns(UserWarning, match="scale factor of 1.5, which is not applied"):
+        assert at_1_s(read("Scale factor: 1.5\nT,SA (g),Damping (%)\n0.2,0.55,5\n1,0.25,5\n")) == pytest.approx(0.25)

@@ -32,7 +32,8 @@ _GROUPS: tuple[str, ...] = (
     "case",
     "years",
 )
-_GROUPS += ("return_period", "return period", "return_period_years", "damping")
+_GROUPS += ("return_period", "return period", "return_period_years")
+_GROUPS += ("damping", "damping (%)", "damping ratio")
 _OPENQUAKE_COLUMNS = (r"(?P<poe>[\d.,e-]+)~(?P<measure>.+)", r"(?P<measure>PGA|SA\(.+\))-(?P<poe>[\d.,e-]+)")
 
 Line = tuple[int, list[str]]
@@ -68,6 +69,10 @@ def candidates(content: bytes, origin: str) -> tuple[list[Candidate], list[str]]
     for name, lines in by_sheet.items():
         starts = [k for k, (_, cells) in enumerate(lines) if _is_header(cells)]
         stated = " ".join(" ".join(cells) for _, cells in lines[: starts[0]] if _is_setting(cells))
+        for number, cells in lines[: starts[0]]:
+            factor = re.match(r"scal(?:e|ing) factor\W*?(\d*[.,]?\d+)", " ".join(cells), re.I)
+            if factor and float(factor[1].replace(",", ".")) != 1:
+                warned.append(f"{origin}, line {number} states a scale factor of {factor[1]}, which is not applied.")
         for start, end in zip(starts, [*starts[1:], len(lines)], strict=True):
             table = _table(lines[start:end], origin)
             title = name if len(by_sheet) > 1 else ""
@@ -178,7 +183,7 @@ def _of_table(table: Table, title: str, stated: str) -> Iterator[Candidate]:
     groups: dict[str, list[Row]] = defaultdict(list)
     for row in table.rows:
         groups[", ".join(f"{heading} {_short(row.cells.get(heading, ''))}" for heading in varying)].append(row)
-    alike = [heading for heading in named if heading.lower() in ("component", "damping") and heading not in varying]
+    alike = [heading for heading in named if re.match("component|damping", heading, re.I) and heading not in varying]
     stated += "".join(f" {heading} {row.cells.get(heading, '')}" for heading in alike for row in table.rows[:1])
     columns = _columns(table.headings)
     for group, rows in groups.items():
