@@ -35,19 +35,23 @@ def soil_speed() -> Iterator[str]:
     if not SHARED.is_dir():
         yield "soil: skipped, for lack of the records in ../shared"
         return
-    records = reference_records(SHARED, 200, 40.96)
-    profiles = bay_area_profiles(SHARED, strength=False)[::30]
-    _surface(records.take(np.array([0])), profiles[0], method="linear")  # compiles
-    ours, theirs, worst = 0.0, 0.0, 0.0
+    records = reference_records(SHARED, 200, 81.92)
+    profiles = [table | {"method": "equivalent-linear"} for table in bay_area_profiles(SHARED, strength=False)[::30]]
+    pystrata_surface(profiles[4], records.acceleration[0, 0, :256], 0.01)  # imports
+    _surface(records.take(np.array([0])), profiles[4])  # compiles
+    ours, theirs, misfits = 0.0, 0.0, []
     for row, table in enumerate(profiles):
         motion = records.take(np.array([row]))
-        surface, seconds = _timed(_surface, motion, table | {"method": "equivalent-linear"})
+        surface, seconds = _timed(_surface, motion, table)
+        if surface.byproducts["Unconverged"][0]:  # there is then no answer to compare
+            continue
         peer, peer_seconds = _timed(pystrata_surface, table, motion.acceleration[0, 0], motion.dt)
         ours, theirs = ours + seconds, theirs + peer_seconds
-        worst = max(worst, _misfit(surface, Motions(peer[None, None], motion.dt)).max())
+        misfits.append(_misfit(surface, Motions(peer[None, None], motion.dt)).max())
     yield (
-        f"equivalent-linear, {len(profiles)} real profiles: {1e3 * ours / len(profiles):.0f} ms a trace, "
-        f"{theirs / ours:.0f} times as fast as pystrata; SA from 0.1 s differs by {worst:.1%} at most"
+        f"equivalent-linear, the {len(misfits)} of {len(profiles)} real profiles that converge: "
+        f"{1e3 * ours / len(misfits):.0f} ms for 82 s, {theirs / ours:.0f} times as fast as pystrata; "
+        f"SA from 0.1 s differs by {', '.join(f'{each:.1%}' for each in sorted(misfits))} at most"
     )
 
     records, soil = reference_records(SHARED, 300, 20).take(np.arange(5)), read_soil(hyperbolic_column())

@@ -85,9 +85,8 @@ class FrequencySolver:
         impedance = np.append(density * vs, self._rock_impedance)
         contrast = (impedance[:-1] / impedance[1:]).astype(np.complex64)
         # The factor exp(-i k h / 2) at frequency number 64 m + n is a product of two, which saves the exponentials.
-        exponent = (-0.5j * step * thickness / vs)[:, None]
-        coarse = np.exp(exponent * np.arange(0, count, _BLOCK)).astype(np.complex64)
-        fine = np.exp(exponent * np.arange(_BLOCK)).astype(np.complex64)
+        exponent = -0.5j * step * thickness / vs
+        coarse, fine = _powers(np.exp(_BLOCK * exponent), count // _BLOCK + 1), _powers(np.exp(exponent), _BLOCK)
 
         padded = coarse.shape[1] * _BLOCK
         given, over_omega = np.zeros(padded, np.complex64), np.zeros(padded, np.float32)
@@ -116,6 +115,12 @@ class FrequencySolver:
 def _complex_vs(vs: np.ndarray | float, damping: np.ndarray | float) -> np.ndarray:
     """For the modulus G (sqrt(1 - 4 D^2) + 2 i D), which has both the secant stiffness and the energy of a loop."""
     return vs * np.sqrt(np.sqrt(1 - 4 * damping**2) + 2j * damping)
+
+
+def _powers(bases: np.ndarray, count: int) -> np.ndarray:
+    factors = np.repeat(bases[:, None], count, axis=1)
+    factors[:, 0] = 1
+    return np.cumprod(factors, axis=1).astype(np.complex64)
 
 
 def _change(old: np.ndarray, new: np.ndarray) -> float:

@@ -40,7 +40,7 @@ _SIZE = _RELAXING + _RELAXATIONS * _ROW
 
 
 class TimeSolver:
-    """A column of hysteretic soil, in total stress.
+    """A column of hysteretic soil, in total stress. One solver serves one thread.
 
     Parameters
     ----------
@@ -63,14 +63,18 @@ class TimeSolver:
         self.mesh, self.sublayers = mesh, mesh.sublayers
         self._substeps = math.ceil(dt / mesh.longest_step - 1e-9)
         self._step = dt / self._substeps
-        self._law = fitted_law(mesh.modulus, mesh.damping, reference_hz, soil.masing)
-        self._mass = (np.append(mesh.mass, 0) + np.append(0, mesh.mass)) / 2
+        count, mass = len(mesh.mass), (np.append(mesh.mass, 0) + np.append(0, mesh.mass)) / 2
+        law = fitted_law(mesh.modulus, mesh.damping, reference_hz, soil.masing)
+        self._values = _initial_values(law, mesh.gmax, self._step)
+        self._values[_MOBILITY : _MOBILITY + count + 1] = self._step / mass
+        self._values[_STEP_OVER_THICKNESS : _STEP_OVER_THICKNESS + count] = self._step / np.diff(mesh.edges)
+        self._at_rest = _in_use(self._values, count).copy()
 
         # Velocities are relative to the input motion. Below an outcrop's, the rock pulls the base back like a dashpot.
         self._base = (0.0, 0.0)
         if soil.input == "outcrop":
             impedance = soil.half_space.unit_weight_kn_m3 / GRAVITY * soil.half_space.vs_mps
-            drag = impedance * self._step / (2 * self._mass[-1])
+            drag = impedance * self._step / (2 * mass[-1])
             self._base = ((1 - drag) / (1 + drag), 1 / (1 + drag))
 
     def __call__(self, trace: np.ndarray, depth: float) -> TraceResponse:
@@ -79,9 +83,8 @@ class TimeSolver:
         size = fft.next_fast_len(len(trace) + _PAD, real=True)
         kicks = self._step * _resampled(np.pad(trace.astype(np.float32), (0, size - len(trace))), size * self._substeps)
 
-        values = _initial_values(self._law, mesh.gmax, self._step)
-        values[_MOBILITY : _MOBILITY + count + 1] = self._step / self._mass
-        values[_STEP_OVER_THICKNESS : _STEP_OVER_THICKNESS + count] = self._step / np.diff(mesh.edges)
+        values = self._values
+        _in_use(values, count)[:] = self._at_rest
         place = float(np.interp(depth, mesh.edges, np.arange(count + 1)))
         node = min(int(place), count - 1)
         changes = np.empty_like(kicks)
@@ -122,8 +125,8 @@ def _initial_values(law: Law, gmax: np.ndarray, step: float) -> np.ndarray:
     spare = np.empty(_SIZE + _LANES, np.float32)
     start = -spare.ctypes.data % (4 * _LANES) // 4  # whole vectors then lie within cache lines
     values = spare[start : start + _SIZE]
-    rows = values.reshape(-1, _ROW)
-    rows[:, : len(gmax) + 3 * _LANES] = 0
+    rows = _in_use(values, len(gmax))
+    rows[:] = 0
     values[_STRESS - 1] = 0  # the stress above the surface
     given = {
         _MOST_VISCOUS: (gmax * law.most_viscous)[:, None],
@@ -137,6 +140,11 @@ def _initial_values(law: Law, gmax: np.ndarray, step: float) -> np.ndarray:
     for offset, table in given.items():
         rows[offset // _ROW : offset // _ROW + table.shape[1], : len(gmax)] = table.T
     return values
+
+
+def _in_use(values: np.ndarray, count: int) -> np.ndarray:
+    """The start of each row, as far as the kernel reaches for so many elements."""
+    return values.reshape(-1, _ROW)[:, : count + 2 * _LANES]
 
 
 def _decay(step: float) -> tuple[np.float32, ...]:

@@ -32,9 +32,12 @@ def read_soil(soil: Soil | Mapping[str, Any] | str | Path, folder: Path | None =
     if isinstance(soil, Soil):
         return soil
     if isinstance(soil, str | Path):
-        path = Path(soil)
+        path = Path(soil).expanduser()
         if path.suffix.lower() in _TABLE_SUFFIXES:
             raise InputError(f'{path} is a profile. Give a TOML file whose [soil] table has layers = "{path.name}".')
+        named = lower_keys(read_toml(path)).get("soil")
+        if isinstance(named, str):  # a job may keep its table in another file
+            path = path.parent / named
         soil, folder, origin = read_toml(path), path.parent, path
         if not {"soil", "layers", "profiles"} & lower_keys(soil).keys():
             raise InputError(f"{path} has no [soil] table. Add one, with layers and rock.")
@@ -46,9 +49,9 @@ def read_soil(soil: Soil | Mapping[str, Any] | str | Path, folder: Path | None =
     reader = _Reader(folder or Path(), where, table.pop("defaults", {}), table.pop("curves", {}))
     profiles = table.get("profiles")
     if isinstance(profiles, list | tuple):
-        named = [(f"profiles[{number}]", each) for number, each in enumerate(profiles, 1)]
+        numbered = [(f"profiles[{number}]", each) for number, each in enumerate(profiles, 1)]
         table["profiles"] = [
-            reader.inlined(_table(each, f"{where}: {name}"), f"{name}.", table.get("rock")) for name, each in named
+            reader.inlined(_table(each, f"{where}: {name}"), f"{name}.", table.get("rock")) for name, each in numbered
         ]
     return parse_settings(Soil, reader.inlined(table, "", None), where)
 

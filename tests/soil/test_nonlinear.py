@@ -157,11 +157,12 @@ def test_every_real_profile_takes_a_weak_and_a_very_strong_motion(shared, method
     profiles = bay_area_profiles(shared)
     assert len(profiles) == 210
     for table in profiles:
-        surface = respond(rock, read_soil(table | {"method": method}))
+        surface = respond(rock, read_soil(table | {"method": method, "max_iterations": 8}))
         weak, strong = abs(surface.acceleration).max(axis=(1, 2)) / [1, 1500]
         assert 0.5 < weak < 8 and 0.01 < strong < 5
         assert np.isfinite(list(surface.byproducts.values())).all()
-        assert abs(surface.acceleration[1, 0, -50:]).max() < 0.5 * 1500 * strong
+        # A deep column is still swaying at the end. An unstable one would be ringing at the highest frequencies.
+        assert abs(np.diff(surface.acceleration[1, 0, -60:-10], 2)).max() < 0.2 * 1500 * strong
 
 
 @pytest.mark.slow

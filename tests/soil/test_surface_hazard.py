@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from hazard_cases import AREA, Lognormal, job, run, sampled
+from hazard_cases import AREA, ROOT, Lognormal, job, run, sampled
 from scipy import integrate, optimize, signal, stats
 
 import gmgm
@@ -12,6 +12,7 @@ from gmgm import InputError, Motions
 from gmgm.hazard.job.stages import STAGES, StageKind
 from gmgm.hazard.results.replay import replay
 from gmgm.reports.hazard import write_report
+from gmgm.sources.rupture_table.table import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::gmgm.RangeWarning", "ignore:.*soil:UserWarning")
 CLAY = {"thickness_m": 12, "vs_mps": 180, "unit_weight_kn_m3": 18, "plasticity_index": 15, "strength_kpa": 50}
@@ -163,14 +164,39 @@ def test_several_varying_profiles_are_reported_with_their_warnings(tmp_path):
 @pytest.mark.slow
 def test_the_stated_cov_is_honest_over_30_seeds_of_a_nonlinear_column(tmp_path):
     """With 30 seeds, a ratio of standard deviations is itself uncertain by 13%."""
-    asked = [("PGA", 350), ("SA(0.3)", 1100), ("CSR(3m)", 0.3), ("PeakStrain", 0.4)]
-    estimates = []
-    for seed in range(30):
-        content = soil_job(SOIL, 300, seed=seed, measures={"PGA": [], "SA(0.3)": []})
+    names, levels, estimates = ["PGA", "SA(0.3)", "CSR(3m)", "PeakStrain"], [], []
+    for seed in range(31):
+        content = soil_job(SOIL, 200, seed=seed, measures={"PGA": [], "SA(0.3)": []})
         stored = sampled(content, tmp_path / str(seed), test=Noise(epsilons=2))
-        estimates.append([stored.byproduct_curves(0, name)["mean"].estimate(level) for name, level in asked])
+        curves = [stored.byproduct_curves(0, name)["mean"] for name in names]
+        if levels:
+            estimates.append([curve.estimate(level) for curve, level in zip(curves, levels, strict=True)])
+        else:  # the first run only finds the levels at 2% in 50 years
+            levels = [curve.level_at(0.02) for curve in curves]
     poes = np.array([[each.poe for each in row] for row in estimates])
     stated = np.sqrt(np.mean([[each.variance for each in row] for row in estimates], axis=0))
     ratios = poes.std(axis=0, ddof=1) / stated
     print(poes.mean(0), stated / poes.mean(0), ratios)
     assert ((ratios > 0.65) & (ratios < 1.4)).all()
+
+
+@pytest.mark.slow
+def test_a_rupture_table_goes_through_the_soil_on_dask_and_is_exported_at_a_depth(new_store, tmp_path):
+    from distributed import LocalCluster
+
+    table = ROOT / "tests/amplitudes/table_version_1/table.toml"
+    vs30 = read_table(table.parent).site.vs30
+    soil = SOIL | {"rock": {"vs_mps": vs30}}
+    content = job(sources=[], rupture_table=str(table), site={"vs30": vs30}, soil=soil, sampling={"waveforms": 24})
+    content["branches"] = [{"model": "cs-gmgm-3c@recommended", "amplitudes": "table"}]
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None, "worker_dashboard_address": None}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) as cluster:
+        result = gmgm.run_hazard(content, tmp_path / "out", scheduler=cluster.scheduler_address)
+    assert "Soil column" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert result.table("amplification").gmm_level.isna().all()
+
+    gmgm.export_waveforms(result, tmp_path / "base", events=[2], depth_m=12, format="opensees")
+    base = np.loadtxt(next((tmp_path / "base").glob("*_H1.txt")))
+    surface = result.waveforms([2]).acceleration[0, 0, : len(base)]
+    again = gmgm.site_response(Motions(base[None, None], 0.01), soil | {"input": "within"}).surface.acceleration[0, 0]
+    assert np.std(again - surface) < 0.1 * np.std(surface) < 0.2 * np.std(base - surface)
