@@ -45,6 +45,7 @@ _COUNTER = {f"{ALTERNATIVE}number": ("layer", "no", "layer no", "layer number")}
 _GEOMETRY = ("thickness_m", "top_m", "bottom_m", "depth_m")
 # Wider than a layer's own limits, and narrow enough to tell 1,250 from 1.250
 _RANGES = {"unit_weight_kn_m3": (0.5, 400), "vs_mps": (10, 9000)}
+_SUMMARY = re.compile(r"(totals?|sum|average|mean|vs ?30):?", re.IGNORECASE)
 _ENDLESS = re.compile(r"half.?space|inf(inity|inite)?|\u221e|(bed)?rock", re.IGNORECASE)
 
 _CURVE_COLUMNS = {
@@ -146,6 +147,9 @@ def _name_unused(rows: list[Row], known: dict[str, Any], path: Path) -> None:
 
 
 def _fields(row: Row, layer: str) -> Fields:
+    labels = [row.cells[name] for name in ("name", *_COUNTER) if name in row.cells]
+    if any(_SUMMARY.fullmatch(label) for label in labels):
+        raise InputError(f"{row.origin} sums up the layers, and would be read as one more. Remove it.")
     fields: Fields = {name: row.cells[name] for name in _TEXTS if name in row.cells}
     for column, cell in row.cells.items():
         if column not in _MEANINGS:

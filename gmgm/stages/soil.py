@@ -6,6 +6,7 @@ import numpy as np
 
 from gmgm.motions import Motions
 from gmgm.soil import Soil, respond
+from gmgm.stages.orientation import FaultOrientation
 from gmgm.stages.stage import Events, Stage
 
 
@@ -26,25 +27,32 @@ class SoilStage:
 
 @dataclass(frozen=True)
 class AtDepth:
-    """Stands for a soil column and any rotation after it, and gives the motions at a depth in the surface's axes."""
+    """Stands for some stages with a soil column among them, and gives the motions at a depth, in the surface's axes."""
 
     stages: tuple[Stage, ...]
     depth_m: float
 
     def __call__(self, motions: Motions, events: Events) -> Motions:
-        column, *later = self.stages
-        assert isinstance(column, SoilStage)
-        deep = replace(column, depth_m=self.depth_m)(motions, events)
-        if not later:
-            return deep
-        # A rotation's angle depends on the motion that it is given, so it is found from the surface.
-        surface = turned = column(motions, events)
-        for stage in later:
-            turned = stage(turned, events)
-        angle = np.angle(np.sum(_horizontal(turned) * _horizontal(surface).conj(), axis=1, keepdims=True))
-        horizontal, acceleration = _horizontal(deep) * np.exp(1j * angle), deep.acceleration.copy()
-        acceleration[:, 0], acceleration[:, 1] = horizontal.real, horizontal.imag
-        return replace(deep, acceleration=acceleration)
+        surface = deep = motions
+        for place, stage in enumerate(self.stages):
+            if isinstance(stage, FaultOrientation):
+                # The angle depends on the motion that is turned, so it is found at the surface.
+                turned = stage(surface, events)
+                surface, deep = turned, _turned_alike(deep, surface, turned)
+                continue
+            at_depth = replace(stage, depth_m=self.depth_m) if isinstance(stage, SoilStage) else stage
+            deep = at_depth(deep, events)
+            if any(isinstance(later, FaultOrientation) for later in self.stages[place:]):
+                surface = stage(surface, events)
+        return deep
+
+
+def _turned_alike(motions: Motions, before: Motions, after: Motions) -> Motions:
+    """Each motion, turned by the angle that took its row of `before` to that of `after`."""
+    angle = np.angle(np.sum(_horizontal(after) * _horizontal(before).conj(), axis=1, keepdims=True))
+    horizontal, acceleration = _horizontal(motions) * np.exp(1j * angle), motions.acceleration.copy()
+    acceleration[:, 0], acceleration[:, 1] = horizontal.real, horizontal.imag
+    return replace(motions, acceleration=acceleration)
 
 
 def _horizontal(motions: Motions) -> np.ndarray:

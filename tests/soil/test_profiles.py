@@ -98,6 +98,7 @@ def test_a_workbook_with_its_own_curves_and_rock_needs_no_file_once_read(tmp_pat
         ("thickness_m,vs_mps\n3,150\n0,1200", "so it is the rock. Its vs_mps is 1200, but that of soil.rock is 760"),
         ("thickness_m,vs_mps\n300,300\n900,400", "over 2 s to reach the base of layer 2"),
         ("thickness_m,vs_mps\n" + "0.1,300\n" * 501, "at most 500"),
+        ("Layer,thickness_m,vs_mps\n1,3,150\n2,5,250\nTotal,8,200", "line 4 sums up the layers"),
         ("thickness_m,vs_mps\n", "has 0 rows"),
     ],
 )

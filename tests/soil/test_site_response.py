@@ -62,6 +62,15 @@ def test_motions_at_a_depth_are_turned_as_the_surface_is(shaking):
     assert np.std(again.acceleration - surface.acceleration) < 0.02 * np.std(surface.acceleration)
 
 
+def test_other_stages_reach_the_motions_at_a_depth(shaking):
+    def halve(motions, events):
+        return Motions(motions.acceleration / 2, motions.dt)
+
+    column, rock = SoilStage(read_soil(SOFT_CLAY | {"method": "linear"})), shaking(100, 1, 2)
+    deep = AtDepth((halve, column, halve), 5)(rock, events(1)).acceleration
+    np.testing.assert_allclose(4 * deep, SoilStage(column.soil, 5)(rock, events(1)).acceleration, atol=1e-3)
+
+
 def test_random_velocities_have_toros_scatter_and_correlation():
     column = Column.of(read_soil(SOFT_CLAY))
     model, rng = model_of(Variation(ln_std=0.2), 200), np.random.default_rng(0)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hazard_cases import AREA, ROOT, Lognormal, job, run, sampled
 from scipy import integrate, optimize, signal, stats
+from structure_cases import Shaking
 
 import gmgm
 from gmgm import InputError, Motions
@@ -18,6 +19,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::gmgm.RangeWarning", "ignore:.*s
 CLAY = {"thickness_m": 12, "vs_mps": 180, "unit_weight_kn_m3": 18, "plasticity_index": 15, "strength_kpa": 50}
 SOIL = {"layers": [CLAY], "rock": {"vs_mps": 760}, "water_table_m": 1, "depths_m": [3, 9]}
 LINEAR = SOIL | {"method": "linear", "layers": [CLAY | {"vs_mps": 220}]}
+FAULT = {
+    "name": "fault",
+    "geometry": {"kind": "distance", "rrup_km": 15},
+    "magnitudes": {"kind": "fixed", "mw": 6.5},
+    "occurrence": {"kind": "poisson", "annual_rate": 0.02},
+}
 RARE = AREA | {"occurrence": {"kind": "poisson", "annual_rate": 0.1}}
 
 
@@ -109,6 +116,17 @@ def test_the_surface_stands_beside_the_rock_and_the_gmm_for_its_vs30(linear, tmp
     assert rows.gmm_level["SA(1.0)"] == pytest.approx(levels.query("poe == 0.02").level.iloc[0], rel=1e-4)
 
 
+@pytest.mark.slow
+def test_the_rocks_level_is_the_rocks_where_only_some_branches_follow_a_gmm(tmp_path):
+    model = "cs-gmgm-3c@recommended"
+    branches = [{"model": model, "amplitudes": "BSSA14", "weight": 0.2}, {"model": "test", "weight": 0.8}]
+    content = soil_job(LINEAR, 30, branches=branches, sources=[FAULT], poes=[0.3], sampling={"cycles": 40})
+    stored = run(content, tmp_path, test=Shaking())
+    (row,) = stored.table("amplification").itertuples()
+    assert row.rock_level == pytest.approx(stored.byproduct_curves(0, "rock:PGA")["mean"].level_at(0.3))
+    assert row.ratio > 1.3
+
+
 def test_a_warning_gives_the_share_of_the_hazard_that_strains_the_soil_too_far(linear):
     """The motions beyond a linear analysis's 0.1% are those above one PGA, so their share is a ratio of two rates."""
     stored, per_pga = linear
@@ -176,7 +194,6 @@ def test_the_stated_cov_is_honest_over_30_seeds_of_a_nonlinear_column(tmp_path):
     poes = np.array([[each.poe for each in row] for row in estimates])
     stated = np.sqrt(np.mean([[each.variance for each in row] for row in estimates], axis=0))
     ratios = poes.std(axis=0, ddof=1) / stated
-    print(poes.mean(0), stated / poes.mean(0), ratios)
     assert ((ratios > 0.65) & (ratios < 1.4)).all()
 
 

@@ -111,12 +111,14 @@ def _amplification(stored: Stored, soil: Soil, site: int, levels: pd.DataFrame) 
     """The mean's design levels at the surface and on the rock, and by the GMMs for the column's Vs30."""
     curves, mean = stored.site_curves(site), {MEAN: stored.tree.mixtures[MEAN]}
     summed = _summed_for_column(stored, soil, site)
+    # In a sum, a branch with its own amplitudes would keep the curve of its surface.
+    all_follow = all(predictor.branch.amplitudes for leaf in mean[MEAN] for predictor in curves.active(leaf))
     for name, rows in levels[levels["branch"] == MEAN].groupby("measure", sort=False):
         measure = str(name)
         if is_response(measure):
             continue
         # The GMMs' own sum has no sampling error. It is not the filtered PGV that the waveforms have.
-        exact = {} if split_component(measure)[0] == "PGV" else curves.exact(measure, mean)
+        exact = curves.exact(measure, mean) if all_follow and split_component(measure)[0] != "PGV" else {}
         rock = (exact or curves.of_byproduct(ROCK + measure, mean))[MEAN]
         is_horizontal = ":" not in measure and stored.component in (None, "RotD50", "H1", "H2")
         by_gmm = _gmm_curve(stored, site, summed, measure) if is_horizontal else None
