@@ -117,7 +117,7 @@ def amplification_figure(events: pd.DataFrame, measures: list[str], column_perio
             low, high = _PGA_EDGES_G[index : index + 2]
             label = f"{low:g} to {high:g} g" if high < _PGA_EDGES_G[-1] else f"over {low:g} g"
             medians = [ratio(name)[classes == index].median() for name in spectrum]
-            colour = _shade(index, len(_PGA_EDGES_G) - 1)
+            colour = _shade(int(index), len(_PGA_EDGES_G) - 1)
             axes[0].loglog([periods[name] for name in spectrum], medians, color=colour, marker=".", label=label)
         axes[0].set(xlabel="Period (s)", ylabel="Median SA of the surface over the rock's")
         if axes[0].lines:

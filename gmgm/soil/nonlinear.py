@@ -178,7 +178,7 @@ def _stretch_group(x: np.ndarray, e: int, change: float, group: int) -> Any:
 
 
 @compiled(fastmath=_FAST, error_model="numpy")
-def _deform(x: np.ndarray, count: int, decay: tuple[float, ...]) -> None:
+def _deform(x: np.ndarray, count: int, decay: tuple[np.float32, ...]) -> None:
     """Strain each element by the velocities of its ends, and find its stress."""
     for e in range(count):
         change = (x[_VELOCITY + e + 1] - x[_VELOCITY + e]) * x[_STEP_OVER_THICKNESS + e]
@@ -225,7 +225,7 @@ def _set_loop_widths(x: np.ndarray, count: int) -> None:
 def _shake(
     x: np.ndarray,
     count: int,
-    decay: tuple[float, ...],
+    decay: tuple[np.float32, ...],
     constants: np.ndarray,
     node: int,
     kicks: np.ndarray,
