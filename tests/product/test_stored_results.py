@@ -112,3 +112,15 @@ def test_a_version_3_result_opens_replays_and_extends(tmp_path):
 def test_a_version_3_job_opens():
     job = parse_job(read_toml(HERE / "version_3/job.toml"), "job.toml")
     assert (job.truncation, job.return_periods, job.sites[0].z1_m) == (3, (475,), 200)
+
+
+@pytest.mark.filterwarnings("ignore::gmgm.RangeWarning")
+def test_a_version_4_result_replays_through_its_soil_and_its_rotation():
+    result = gmgm.HazardResult(HERE / "version_4/result")
+    assert parse_job(read_toml(HERE / "version_4/job.toml"), "job.toml") == Stored.open(result.folder).job
+    assert all(len(result.table(name)) for name in ("curves", "depth_curves"))
+    events = result.catalogue().iloc[[1, 9]]
+    motions = result.waveforms(events.event)
+    again = gmgm.measure(motions, ["PGA", "SA(1.0):H1"], component="RotD50")
+    np.testing.assert_allclose(again, events[["PGA", "SA(1.0):H1"]], rtol=5e-3)
+    np.testing.assert_allclose(motions.byproducts["PeakStrain"], events.PeakStrain, rtol=0.01)
