@@ -189,7 +189,8 @@ def _peak(row: Row, name: str, unit: str) -> float:
     if value is None or value < 0:
         raise InputError(
             f"{row.origin}: {name} is '{row.cells[name]}'. Give peaks without their sign, and leave the cell blank "
-            "if the analysis failed."
+            "if the analysis failed. Give a safety margin as a ratio, such as capacity over demand, since a margin "
+            "without its sign would make a failure look safe."
         )
     return value if bare == row.cells[name] or re.search("%|percent", f"{name} {unit}", re.I) else value / 100
 
