@@ -101,8 +101,10 @@ def _under_gmm(
 def _request(generator: CalibratedGenerator, limits: ValidRange, count: int, rng: np.random.Generator) -> Request:
     """Scenarios uniform in Mw, ln distance and ln Vs30."""
     mw = rng.uniform(*limits.mw, count)
-    rrup = np.exp(rng.uniform(*np.log(np.add(limits.rrup, 2)), count)) - 2
-    vs30 = np.exp(rng.uniform(*np.log(limits.vs30), count))
+    nearest, farthest = np.log(np.add(limits.rrup, 2))
+    softest, stiffest = np.log(limits.vs30)
+    rrup = np.exp(rng.uniform(nearest, farthest, count)) - 2
+    vs30 = np.exp(rng.uniform(softest, stiffest, count))
     epsilon = rng.standard_normal((count, generator.epsilons))
     return Request(np.column_stack([mw, rrup, vs30]), int(rng.integers(2**31)), epsilon)
 
@@ -116,6 +118,7 @@ def _misses(generator: CalibratedGenerator, chain: Chain, request: Request) -> t
         rows = np.arange(start, min(start + _PART, len(request)))
         for alike, motions in by_length(chain.make(request, rows)):
             made[rows[alike]] = _measured(motions.acceleration)
+    assert meant.ln_held is not None
     wanted = np.column_stack([meant.ln_held, meant.traits[:, OTHERS].cpu().numpy()])
     return (*generator.about_medians(meant, request), made - wanted)
 

@@ -5,7 +5,8 @@ import torch
 
 import gmgm
 from gmgm.datasets import Simulator, prepare, write_dataset
-from gmgm.experiments import training
+from gmgm.experiments import modules, training
+from gmgm.experiments.cards import card_of
 from gmgm.experiments.checkpoints import CheckpointStore
 from gmgm.experiments.config import as_toml, parse_config, read_config
 from gmgm.models.card_text import card_text
@@ -100,19 +101,25 @@ def test_a_flatfile_is_found_beside_its_configuration_and_refused_by_other_prese
 
 
 @pytest.mark.slow
-def test_the_losses_teach_the_network_to_obey_and_the_discriminator_to_tell(mixed):
-    content = config().model_dump() | {"checkpoints": {"every": 100, "score_size": 8}}
-    content["training"] |= {"iterations": 2, "batch": 8, "learning_rate": 0.01}
-    run = train(parse_config(content, "test.toml"), *mixed)
-    content["training"]["iterations"] = 60
-    training.fit(run, parse_config(content, "test.toml"), mixed[0])
+def test_the_losses_teach_the_discriminator_to_see_a_wrong_spectrum_and_the_network_to_mend_it(mixed):
+    settings, data = config(), mixed[0]
+    settings = settings.model_copy(update={"training": settings.training.model_copy(update={"batch": 8})})
+    gan = modules.build(settings, data, card_of("test", settings, data, None, None), None, None).module
+    gan.generator.level_slopes[0] += torch.linspace(-1, 1, 16).repeat(2) * 2.5  # far too rich in high frequencies
+    rng = np.random.default_rng(0)
 
-    def disobedience(iteration):
-        generator, rng = CheckpointStore(run).load(iteration)._generator, np.random.default_rng(0)
-        scenarios = torch.tensor(rng.uniform([5.5, 10, 300], [7, 80, 600], (96, 3))).float()
-        values = generator.regression(scenarios, generator.normal(rng, 96, generator.epsilons))
-        return generator.disobedience(generator(generator.standardise(generator.labels(scenarios, values)), rng)).item()
+    def learn(network, loss_of, watched):
+        optimizer, seen = torch.optim.Adam(network.parameters(), 0.02), []
+        for _ in range(30):
+            optimizer.zero_grad()
+            loss = loss_of(*gan._batch(rng))
+            loss.backward()
+            optimizer.step()
+            seen.append(gan.losses.get(watched, loss.item()))
+        return np.mean(seen[-5:]) / np.mean(seen[:5])
 
-    assert disobedience(60) < 0.8 * disobedience(2)
-    losses = gmgm.TrainingRun(run.id).metrics()["loss/discriminator"].dropna()
-    assert losses.iloc[-1] < 0.8 * 2 * np.log(2)  # which is the loss of a discriminator that guesses
+    def discriminator_loss(real, judged, _):
+        return gan.discriminator_loss(real, tuple(each.detach() for each in judged), rng)
+
+    assert learn(gan.discriminator, discriminator_loss, None) < 0.6
+    assert learn(gan.generator, gan._generator_objective, "disobedience") < 0.6
