@@ -15,6 +15,7 @@ import records
 import sampling
 import selector
 import soil
+import soil_hazard
 
 BENCHMARKS = {
     function.__name__: function
@@ -42,6 +43,7 @@ BENCHMARKS = {
         design_suites.design_suites,
         soil.soil_speed,
         soil.soil_errors,
+        soil_hazard.soil_example,
     )
 }
 
