@@ -22,6 +22,7 @@ from gmgm.warnings import CodedWarning, as_fields, worst_first
 
 _PERIODS = (0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 7.5, 10.0)
 _STRONGEST_G = 10
+_WEAKEST_CMPS2 = 1  # nearly every record in g has a lower peak
 _LONGEST_STEP_S = 0.1
 
 
@@ -62,10 +63,11 @@ class SiteResponse:
 
     @property
     def summary(self) -> pd.DataFrame:
-        """A row for each motion: the larger horizontal PGA before and after, and the largest strain in the column."""
+        """A row for each motion: the larger horizontal PGA before, after and at any `depth_m`, and the peak strain."""
         table = pd.DataFrame({"record": self.names})
-        for column, batches in (("input_pga_cmps2", self._rock), ("surface_pga_cmps2", self._surface)):
-            table[column] = np.concatenate([abs(each.acceleration[:, :2]).max(axis=(1, 2)) for each in batches])
+        for place, batches in self._places().items():
+            peaks = [abs(each.acceleration[:, :2]).max(axis=(1, 2)) for each in batches]
+            table[f"{place}_pga_cmps2"] = np.concatenate(peaks)
         table["peak_strain_percent"] = self._found(PEAK_STRAIN)
         table["converged"] = self._found(UNCONVERGED) == 0
         table["overstrained"] = self._found(OVERSTRAINED) == 1
@@ -84,13 +86,14 @@ class SiteResponse:
 
     @property
     def spectra(self) -> pd.DataFrame:
-        """A row for each horizontal trace and period, with the 5%-damped SA of the input and of the surface."""
+        """A row for each horizontal and period, with the 5%-damped SA of the input, the surface and any `depth_m`."""
         names, parts = [f"SA({period})" for period in _PERIODS], []
-        for record, rock, surface in zip(self.names, _singly(self._rock), _singly(self._surface), strict=True):
-            before, after = measure(rock, names).to_numpy(), measure(surface, names).to_numpy()
-            for place, component in enumerate(TRACES[: min(len(before), 2)]):
+        motions = {f"{place}_cmps2": _singly(batches) for place, batches in self._places().items()}
+        for number, record in enumerate(self.names):
+            spectra = {column: measure(each[number], names).to_numpy() for column, each in motions.items()}
+            for row, component in enumerate(TRACES[: min(len(spectra["input_cmps2"]), 2)]):
                 where = {"record": record, "component": component, "period_s": _PERIODS}
-                parts.append(pd.DataFrame(where | {"input_cmps2": before[place], "surface_cmps2": after[place]}))
+                parts.append(pd.DataFrame(where | {column: values[row] for column, values in spectra.items()}))
         return pd.concat(parts, ignore_index=True)
 
     def write(self, out: str | Path, *, format: str = "at2", overwrite: bool = False) -> None:
@@ -119,6 +122,9 @@ class SiteResponse:
         with export_folder(Path(out).expanduser(), overwrite, **note) as folder:
             write_waveforms(zip(rows, _singly(self._at_depth), strict=True), form, folder)
             write_csv(folder / "spectra.csv", self.spectra)
+
+    def _places(self) -> dict[str, list[Motions]]:
+        return {"input": self._rock, "surface": self._surface} | ({"at_depth": self._at_depth} if self.depth_m else {})
 
     def _found(self, name: str) -> np.ndarray:
         return np.concatenate([each.byproducts[name] for each in self._surface])
@@ -174,6 +180,13 @@ def site_response(
         raise InputError(f"{option('seed')} is {seed!r}. Give a whole number of 0 or more.")
     names, rock, found = _inputs(motions, column, unit, dt)
     _check_motions(names, rock)
+    strongest = max(abs(batch.acceleration).max(initial=0) for batch in rock)
+    if 0 < strongest < _WEAKEST_CMPS2 and (unit or isinstance(motions, Motions)):
+        text = (
+            f"The strongest motion reaches only {strongest:.2g} cm/s^2. Check its unit, because a motion in g that is "
+            "taken for cm/s^2 does not soften the soil."
+        )
+        found.append(CodedWarning("implausible-amplitudes", text, 1.0 if column.method == "linear" else 2.0))
 
     def at(depth: float) -> list[Motions]:
         batches, first = [], 0

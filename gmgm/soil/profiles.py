@@ -16,7 +16,8 @@ _LENGTHS = {("m", "metres", "meters"): 1.0, ("ft", "feet"): _FOOT}
 _SPEEDS = {("mps", "m/s", "m/sec", "meters/second"): 1.0, ("fps", "ft/s", "ft/sec"): _FOOT, ("kmps", "km/s"): 1000.0}
 _WEIGHTS = {("kn_m3",): 1.0, ("pcf", "lb/ft3"): _POUND_KN / _FOOT**3, ("kcf",): 1000 * _POUND_KN / _FOOT**3}
 _DENSITIES = {("kg_m3",): GRAVITY / 1000, ("t_m3", "g/cm3", "g/cc", "Mg/m3"): GRAVITY}
-_STRESSES = {("kpa", "kN/m2"): 1.0, ("psf",): _POUND_KN / _FOOT**2, ("ksf",): 1000 * _POUND_KN / _FOOT**2}
+_PSF = _POUND_KN / _FOOT**2
+_STRESSES = {("kpa", "kN/m2"): 1.0, ("mpa",): 1000.0, ("psf",): _PSF, ("ksf",): 1000 * _PSF, ("tsf",): 2000 * _PSF}
 _PERCENT = {("percent", "pct"): 1.0}
 
 # A field, the words that head its column, and the factor that takes each unit to the field's.
@@ -26,17 +27,23 @@ _WITH_UNITS: list[tuple[str, tuple[str, ...], dict[Any, float]]] = [
     ("bottom_m", ("bottom", "bottom depth", "depth to bottom", "depth bottom", "base", "to", "depth to"), _LENGTHS),
     ("depth_m", ("depth", "z"), _LENGTHS),
     ("vs_mps", ("vs", "shear wave velocity", "shear velocity", "s wave velocity", "velocity"), _SPEEDS),
-    ("unit_weight_kn_m3", ("unit_weight", "unit wt", "total unit weight", "gamma", "\u03b3"), _WEIGHTS),
-    ("unit_weight_kn_m3", ("density", "mass density", "rho", "\u03c1"), _DENSITIES),
-    ("strength_kpa", ("strength", "shear strength", "undrained strength", "undrained shear strength", "su"), _STRESSES),
+    (
+        "unit_weight_kn_m3",
+        ("unit_weight", "unit wt", "total unit weight", "bulk unit weight", "gamma", "\u03b3"),
+        _WEIGHTS,
+    ),
+    ("unit_weight_kn_m3", ("density", "mass density", "bulk density", "rho", "\u03c1"), _DENSITIES),
+    ("strength_kpa", ("strength", "shear strength"), _STRESSES),
+    ("strength_kpa", ("su", "cu", "undrained strength", "undrained shear strength"), _STRESSES),
+    ("strength_kpa", ("cohesion", "effective cohesion", "c"), _STRESSES),
     ("mean_stress_kpa", ("mean_stress", "mean effective stress"), _STRESSES),
     ("damping_percent", ("damping", "damping ratio", "dmin", "minimum damping"), _PERCENT),
 ]
 _AS_THEY_ARE = {
-    "plasticity_index": ("pi", "ip"),
+    "plasticity_index": ("pi", "ip", "plasticity"),
     "ocr": ("overconsolidation ratio",),
     "k0": ("ko",),
-    "uniformity_coefficient": ("coefficient of uniformity",),
+    "uniformity_coefficient": ("coefficient of uniformity", "cu"),
     "d50_mm": (),
     "friction_angle_deg": ("friction angle", "friction angle degrees", "phi", "phi deg", "\u03c6", "\u03c6 deg"),
 }
@@ -45,7 +52,9 @@ _COUNTER = {f"{ALTERNATIVE}number": ("layer", "no", "layer no", "layer number")}
 _GEOMETRY = ("thickness_m", "top_m", "bottom_m", "depth_m")
 # Wider than a layer's own limits, and narrow enough to tell 1,250 from 1.250
 _RANGES = {"unit_weight_kn_m3": (0.5, 400), "vs_mps": (10, 9000)}
-_SUMMARY = re.compile(r"(totals?|sum|average|mean|vs ?30):?", re.IGNORECASE)
+_SUMMARY = re.compile(r"(totals?|vs ?30)\b.*|(sum|average|mean):?", re.IGNORECASE)
+_NON_PLASTIC = re.compile(r"n\.?p\.?|non.?plastic", re.IGNORECASE)
+_UNDRAINED = f"{ALTERNATIVE}su_"
 _ENDLESS = re.compile(r"half.?space|inf(inity|inite)?|\u221e|(bed)?rock", re.IGNORECASE)
 
 _CURVE_COLUMNS = {
@@ -85,7 +94,8 @@ def read_profile(path: Path) -> tuple[list[tuple[str, Fields]], tuple[str, Field
         A table with a row for each layer. Its headings state their units, as "Vs (ft/s)" and "thickness_m" do.
     """
     speeds = tuple(name for name, (field, _) in _MEANINGS.items() if field == "vs_mps")
-    rows = read_table(path, _SPELLINGS, speeds)
+    # A header with a bare Vs is found too, so that it is refused for its lack of a unit.
+    rows = read_table(path, _SPELLINGS, (*speeds, "Vs", "VS", "vs"))
     if not 0 < len(rows) <= 2 * MAX_LAYERS + 2:
         raise InputError(f"{path} has {len(rows)} rows below its header. Give from 1 to {MAX_LAYERS} layers.")
     _name_unused(rows, _SPELLINGS, path)
@@ -138,7 +148,7 @@ def _name_unused(rows: list[Row], known: dict[str, Any], path: Path) -> None:
         if words in _BARE_WORDS:
             raise InputError(
                 f"{path}: the column '{heading}' states no unit that is known. Head it as in thickness_m, Top (ft), "
-                "Vs (m/s), Unit weight (kN/m3), Density (kg/m3) or Strength (kPa)."
+                "Vs (m/s), Unit weight (kN/m3), Density (kg/m3) or Strength (kPa), with the unit in the same cell."
             )
     if unused:
         names = ", ".join(f"'{heading}'" for heading in unused)
@@ -157,6 +167,8 @@ def _fields(row: Row, layer: str) -> Fields:
         field, factor = _MEANINGS[column]
         if field in _GEOMETRY and _ENDLESS.fullmatch(cell):
             value = math.inf
+        elif field == "plasticity_index" and _NON_PLASTIC.fullmatch(cell):
+            value = 0
         else:
             named = Row({column.lstrip(ALTERNATIVE): cell}, row.origin + layer, row.marks)
             low, high = _RANGES.get(field, (0, math.inf))
@@ -164,6 +176,12 @@ def _fields(row: Row, layer: str) -> Fields:
         # A value may be given in two units, each rounded.
         if not math.isclose(fields.setdefault(field, value), value, rel_tol=0.03, abs_tol=0.05):
             raise InputError(f"{row.origin}{layer} has two columns for {field}, and they disagree. Remove one.")
+    is_undrained = any(column.startswith(_UNDRAINED) for column in row.cells)
+    if is_undrained and fields["strength_kpa"] and fields.get("friction_angle_deg"):
+        raise InputError(
+            f"{row.origin}{layer} has both an undrained strength and a friction angle, which would be added together. "
+            "Keep the first for a clay, or the second for a sand. To add them, head the first as in Cohesion (kPa)."
+        )
     return fields
 
 

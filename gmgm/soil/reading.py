@@ -1,5 +1,6 @@
 """Read a `[soil]` table, and put the content of the files that it names in their place."""
 
+import difflib
 import math
 import warnings
 from collections.abc import Mapping
@@ -8,6 +9,7 @@ from typing import Any
 
 from gmgm.errors import InputError, suggest
 from gmgm.files.settings import lower_keys, parse_settings, read_toml
+from gmgm.files.text import some
 from gmgm.soil.profiles import Fields, read_curves, read_profile
 from gmgm.soil.settings import NAMED_CURVES, CurveTable, Layer, Rock, Soil
 
@@ -102,9 +104,12 @@ class _Reader:
         curves = given.get("curves", self._defaults.get("curves", "darendeli"))
         curves = self._curves_of(curves, folder if "curves" in given else self._folder, where)
         unused = {key for key, needed in _ONLY_FOR.items() if curves != needed}
-        passed_over = unused | (_STRENGTHS if curves == "linear" or _STRENGTHS & given.keys() else set())
+        has_own_strength = any(given.get(key) for key in _STRENGTHS)
+        passed_over = unused | (_STRENGTHS if curves == "linear" or has_own_strength else set())
         defaults = {key: value for key, value in self._defaults.items() if key not in passed_over}
-        layer = parse_settings(Layer, defaults | given | {"curves": curves}, where)
+        # A sand's cohesion and a clay's friction angle are commonly written as 0.
+        fields = {key: value for key, value in (defaults | given).items() if key not in _STRENGTHS or value != 0}
+        layer = parse_settings(Layer, fields | {"curves": curves}, where)
         for key in sorted(unused):
             if getattr(layer, key) != Layer.model_fields[key].default:
                 warnings.warn(f"{where}: {key} is not used, except by curves = '{_ONLY_FOR[key]}'.", stacklevel=2)
@@ -117,8 +122,13 @@ class _Reader:
         if name in NAMED_CURVES or name in self._curves:
             return self._curves.get(name, name)
         if not name.endswith(_TABLE_SUFFIXES):
-            advice = suggest(name, [*NAMED_CURVES, *self._curves])
-            raise InputError(f"{where}: curves = '{given}' is not known. {advice} Or name a CSV or xlsx file.")
+            # Other published curves are no misspelling of ours, so the nearest name would be bad advice.
+            known = [*NAMED_CURVES, *self._curves]
+            advice = suggest(name, known) if difflib.get_close_matches(name, known) else f"Choose {some(known)}."
+            raise InputError(
+                f"{where}: curves = '{given}' is not known. {advice} Give any other curves as a table under "
+                "[soil.curves], or name a CSV or xlsx file that holds them."
+            )
         path = folder / str(given).strip()
         return parse_settings(CurveTable, read_curves(path), path)
 

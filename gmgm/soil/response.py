@@ -17,6 +17,7 @@ PEAK_STRAIN, UNCONVERGED, OVERSTRAINED = "PeakStrain", "Unconverged", "Overstrai
 # The strains in percent beyond which a method is not to be trusted.
 STRAIN_LIMITS = {"linear": 0.1, "equivalent-linear": 0.5, "nonlinear": 5.0}
 LIMIT_WITHOUT_STRENGTH = 1.0
+CSR_UNIT = "ratio"
 _UNIFORM_CYCLES = 0.65  # of the peak stress, in the cyclic stress ratio (Seed and Idriss, 1971)
 
 
@@ -37,7 +38,7 @@ def byproduct_units(soil: Soil) -> dict[str, str]:
         The column.
     """
     depths = soil.depths
-    strains, ratios = {strain_name(depth): "%" for depth in depths}, {csr_name(depth): "-" for depth in depths}
+    strains, ratios = {strain_name(depth): "%" for depth in depths}, {csr_name(depth): CSR_UNIT for depth in depths}
     return {PEAK_STRAIN: "%", **strains, **ratios, UNCONVERGED: "flag", OVERSTRAINED: "flag"}
 
 

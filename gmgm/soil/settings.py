@@ -18,7 +18,17 @@ MAX_TRAVEL_TIME_S = 2.0  # from the rock to the surface
 _DEFAULT_DEPTHS = 16
 _ROCK_TOLERANCE = 0.1
 
-UnitWeight = Annotated[float, Field(ge=10, le=32)]
+
+def _check_unit_weight(weight: float) -> float:
+    if not 10 <= weight <= 32:
+        raise ValueError(
+            f"{weight:g} is outside 10 to 32 kN/m^3. Give the total unit weight, not the buoyant one. "
+            "Multiply pcf by 0.157, or a density in t/m^3 by 9.81."
+        )
+    return weight
+
+
+UnitWeight = Annotated[float, AfterValidator(_check_unit_weight)]
 Points = Annotated[tuple[float, ...], Field(min_length=2, max_length=1000)]
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from gmgm import InputError
 from gmgm.soil import Soil, read_soil
-from gmgm.soil.warnings import column_warnings
+from gmgm.soil.warnings import column_warnings, overstrained_remedy
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 ROCK = {"vs_mps": 760}
@@ -81,7 +81,7 @@ def test_a_workbook_with_its_own_curves_and_rock_needs_no_file_once_read(tmp_pat
         ("thickness_m,vs_mps\n3,0.15", r"\(layer 1\): vs_mps is '0.15', outside"),
         ("thickness_m,vs_mps\n3,150\n4,-999", r"\(layer 2\): vs_mps is '-999', a placeholder"),
         ("thickness_m,vs_mps,unit_weight_kn_m3\n3,150,18\n4,200,1.9", r"\(layer 2\): unit_weight_kn_m3"),
-        ("thickness_m,vs_mps,unit_weight_kn_m3\n3,150,115", r"\(layer 1\): unit_weight_kn_m3"),
+        ("thickness_m,vs_mps,unit_weight_kn_m3\n3,150,115", r"\(layer 1\): unit_weight_kn_m3.*Multiply pcf"),
         ("thickness_m,vs_mps,strength_kpa\n3,150,40000", r"\(layer 1\): strength_kpa is 40000, over a twentieth"),
         ("thickness_m,vs_mps,curves\n3,150,darendelli", r"\(layer 1\): curves = 'darendelli'.*'darendeli'"),
         ("thickness_m,vs_mps,curves\n3,150,menq", r"\(layer 1\): Menq's curves need"),
@@ -92,8 +92,13 @@ def test_a_workbook_with_its_own_curves_and_rock_needs_no_file_once_read(tmp_pat
         ("depth_m,vs_mps\n0,150\n3,150\n9,300", "may be the layers' tops or bottoms"),
         ("depth_m,vs_mps\n0,150\n3,160\n3,200\n9,200", "line 3 ends a step of a staircase"),
         ("thickness,vs_mps\n3,150", "'thickness' states no unit"),
-        ("thickness_m,vs_mps,Su (tsf)\n3,150,0.5", r"'Su \(tsf\)' states no unit that is known"),
-        ("thickness_m,Vs\n3,150", "no column 'vs_mps'"),
+        ("thickness_m,vs_mps,Su (bar)\n3,150,0.5", r"'Su \(bar\)' states no unit that is known"),
+        ("thickness_m,Vp\n3,150", "no column 'vs_mps'"),
+        ("thickness_m,Vs\n3,150", "'Vs' states no unit"),
+        ("Thickness,Vs\nft,ft/s\n10,500", "with the unit in the same cell"),
+        ("thickness_m,vs_mps,Su (kPa),Phi\n3,150,20,25", r"\(layer 1\) has both an undrained strength and a friction"),
+        ("thickness_m,vs_mps,curves\n3,150,Vucetic-Dobry", r"not known\. Choose darendeli.*as a table"),
+        ("Soil,thickness_m,vs_mps\nclay,3,150\nTotal / average,3,150", "line 3 sums up the layers"),
         ("thickness_m,vs_mps,Vs (ft/s)\n3,150,150", "two columns for vs_mps, and they disagree"),
         ("thickness_m,vs_mps\n3,150\n0,1200", "so it is the rock. Its vs_mps is 1200, but that of soil.rock is 760"),
         ("thickness_m,vs_mps\n300,300\n900,400", "over 2 s to reach the base of layer 2"),
@@ -170,6 +175,32 @@ def test_unusual_layers_are_named():
     assert "layer 1 is" in found["soil-strength"] and "layer 3 is" in found["soil-stiffer-than-rock"]
     assert "soil-dry" in found
     assert column_warnings(read_soil({"layers": layers[1:2], "rock": ROCK, "water_table_m": 9})) == []
+
+
+def test_a_log_may_write_np_and_zeros_for_what_a_soil_lacks(read):
+    rows = ["H (m),Vs (m/s),PI,cu (tsf),c' (kPa),Phi", "3,150,30,0.5,,0", "3,150,NP,0,,33", "3,150,5,,8,30"]
+    soil = read("\n".join([*rows, "3,150,NP,,0,"]), defaults={"unit_weight_kn_m3": 18, "friction_angle_deg": 35})
+    found = [(layer.plasticity_index, layer.strength_kpa, layer.friction_angle_deg) for layer in soil.layers]
+    assert found == [(30, pytest.approx(47.88, rel=1e-4), None), (0, None, 33), (5, 8, 30), (0, None, 35)]
+
+
+@pytest.mark.parametrize(
+    ("field", "slip", "meant"),
+    [("damping_percent", 0.05, 5), ("plasticity_index", 0.3, 30), ("mean_stress_kpa", 1, 101)],
+)
+def test_a_value_in_another_unit_is_named(field, slip, meant):
+    layers = [LAYER | {field: meant}, LAYER | {field: slip}]
+    (warning,) = column_warnings(read_soil({"layers": layers, "rock": ROCK, "water_table_m": 9}))
+    assert f"layer 2 is given a {field} under" in warning
+
+
+def test_a_layer_that_ends_before_the_method_does_is_blamed():
+    def remedy(**fields):
+        return overstrained_remedy(read_soil({"layers": [LAYER | fields], "rock": ROCK, "method": "equivalent-linear"}))
+
+    assert "ends sooner, at 0.1%" in remedy(curves={key: values[:3] for key, values in CURVES.items()})
+    assert "holds to only 0.1%" in remedy(curves="linear", damping_percent=2)
+    assert remedy(curves=CURVES) == remedy()
 
 
 def test_a_real_staircase_needs_only_its_heading(shared, read):

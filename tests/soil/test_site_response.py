@@ -108,6 +108,13 @@ def test_motions_beyond_the_method_are_named(shaking):
     assert len(response.by_depth) == 2 * len(response.soil.depths)
 
 
+def test_a_motion_in_g_and_a_forgotten_water_table_are_named(shaking):
+    with pytest.warns(UserWarning) as caught:
+        response = gmgm.site_response(shaking(0.3, seconds=2), SOFT_CLAY | {"water_table_m": None})
+    assert [each.code for each in response.warnings] == ["implausible-amplitudes", "soil-dry"]
+    assert len(caught) == 2
+
+
 @pytest.mark.parametrize(
     ("scale", "options", "said"),
     [
@@ -142,6 +149,9 @@ def test_the_command_writes_what_the_function_gives(shaking, tmp_path, gmgm_comm
     assert spectra.surface_cmps2.iloc[0] == pytest.approx(
         gmgm.measure(expected.surface, "SA(0.3)").iloc[0, 0], rel=1e-3
     )
+    written = Motions(np.loadtxt(out / manifest.file[0])[None, None], 0.02)
+    assert spectra.at_depth_cmps2.iloc[0] == pytest.approx(gmgm.measure(written, "SA(0.3)").iloc[0, 0], rel=1e-3)
+    assert manifest.at_depth_pga_cmps2[0] == pytest.approx(abs(written.acceleration).max(), rel=1e-3)
     assert read_soil(json.loads((out / "export.json").read_text())["soil"]) == expected.soil
     assert gmgm.site_response(files, job, unit="g").surface.dt == 0.005
 

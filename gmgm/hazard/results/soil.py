@@ -18,7 +18,7 @@ from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.results.tables import Row
 from gmgm.hazard.sampling.waveforms import ROCK
 from gmgm.soil import Soil
-from gmgm.soil.response import PEAK_STRAIN, csr_name, strain_name
+from gmgm.soil.response import CSR_UNIT, PEAK_STRAIN, csr_name, strain_name
 from gmgm.sources.design_level import MODEL
 from gmgm.sources.tabulated import TableSources
 
@@ -78,7 +78,7 @@ def _within_the_soil(stored: Stored, soil: Soil, site: int, mixtures: Mixtures) 
     columns += [(strain_name(depth), STRAIN, depth) for depth in soil.depths]
     columns += [(csr_name(depth), CSR, depth) for depth in soil.depths]
     for column, measure, depth in columns:
-        unit, levels = ("-", _CSR_LEVELS) if measure == CSR else ("%", _STRAIN_LEVELS)
+        unit, levels = (CSR_UNIT, _CSR_LEVELS) if measure == CSR else ("%", _STRAIN_LEVELS)
         for label, curve in stored.site_curves(site).of_byproduct(column, mixtures).items():
             about = {"branch": label, "measure": measure, "depth_m": depth, "unit": unit}
             points = [{"level": level} | tables.figures(curve.estimate(level)) for level in levels]
