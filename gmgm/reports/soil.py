@@ -127,8 +127,9 @@ def amplification_figure(events: pd.DataFrame, measures: list[str], column_perio
     for wanted in (0.2, 1.5 * column_period) if spectrum else ():
         shown.append(min(spectrum, key=lambda name: abs(np.log(periods[name] / wanted))))
     some = slice(None, None, 1 + len(events) // _MOST_POINTS)
+    dots: dict[str, Any] = {"ms": 2.5, "alpha": 0.4} if len(events) > 1000 else {"ms": 4, "alpha": 0.7}
     for name in dict.fromkeys(shown or [name for name in measures if ROCK + name in events][:1]):
-        axes[-1].loglog(rock_pga[some], ratio(name)[some], ".", ms=2.5, alpha=0.4, mew=0, label=name)
+        axes[-1].loglog(rock_pga[some], ratio(name)[some], ".", mew=0, label=name, **dots)
     axes[-1].set(xlabel="The rock's PGA (g)", ylabel="Surface over rock")
     if axes[-1].lines:
         axes[-1].legend(fontsize=8, markerscale=5)
