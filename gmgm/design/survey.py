@@ -1,13 +1,15 @@
 """The motions that have been made again and measured, for what the run's catalogue does not hold."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from gmgm import progress
 from gmgm.design.extremes import beyond_records
 from gmgm.hazard.exports.population import Population
+from gmgm.models.batches import for_each
 from gmgm.motions import Motions
 from gmgm.motions.fourier import BAND, ROUGHNESS_HZ, ln_high_frequency_ratio, roughness
 from gmgm.motions.lengths import by_length
@@ -19,6 +21,7 @@ from gmgm.motions.wavelets import strongest_pulse
 _HORIZONTAL = ("PGA", "PGV_raw", "D5-75", "D5-95", "Arias", "CAV", "Pulse")
 _VERTICAL = ("PGA:V", "SA(0.1):V")
 _KEYS = ["branch", "event"]
+_BATCH = 8  # motions that one thread measures at a time
 
 
 def sa_names(periods: Iterable[float], component: str) -> list[str]:
@@ -55,16 +58,19 @@ class MotionSurvey:
         if not len(new):
             return
         values = np.empty((len(new), len(self._columns)))
-        with progress.track("Measuring motions", len(new)) as advance:
+
+        def fill(batch: tuple[np.ndarray, Motions]) -> None:
+            values[batch[0]] = self._measured(batch[1])
+
+        with progress.track("Measuring motions", len(new)) as advance, threadpool_limits(1, "blas"):
             for places, motions in self.events.replay(self.events.table.iloc[new]):
-                for within, alike in by_length(motions):
-                    values[places[within]] = self._measured(alike)
+                for_each(fill, list(_batches(places, motions)))
                 advance(len(places))
         self.values = pd.concat([self.values, pd.DataFrame(values, new, self._columns)]).sort_index()
 
     def described(self, rows: np.ndarray) -> pd.DataFrame:
         """The measured `rows`, with their earthquakes, whether they are pulses, and how they lie beyond records."""
-        scenario = self.events.table.iloc[rows][["cycle", "mw", "rrup_km"]].set_axis(rows)
+        scenario = self.events.table.iloc[rows][["cycle", "source", "mw", "rrup_km"]].set_axis(rows)
         table = pd.concat([scenario.assign(tectonics=self.tectonics[rows]), self.values.loc[rows]], axis=1).copy()
         return table.assign(pulse=table["Pulse:RotD50"] > PULSE_LIKE, beyond_records=beyond_records(table))
 
@@ -82,6 +88,13 @@ class MotionSurvey:
         if max(ROUGHNESS_HZ) * BAND < 0.5 / motions.dt:
             shapes = np.column_stack([roughness(motions), -ln_high_frequency_ratio(motions)])
         return np.column_stack([table.to_numpy(), pulse_period, shapes])
+
+
+def _batches(places: np.ndarray, motions: Motions) -> Iterator[tuple[np.ndarray, Motions]]:
+    """A few motions of one length at a time, with their places."""
+    for within, alike in by_length(motions):
+        for rows in np.array_split(np.arange(len(alike)), -(-len(alike) // _BATCH)):
+            yield places[within][rows], alike.take(rows)
 
 
 def _tectonics(events: Population) -> np.ndarray:

@@ -7,6 +7,7 @@ from importlib import metadata
 
 import numpy as np
 import pandas as pd
+import torch
 from threadpoolctl import ThreadpoolController
 
 from gmgm import progress
@@ -14,6 +15,7 @@ from gmgm.errors import GmgmError, InputError
 from gmgm.hazard.job.conditions import SETTING, settings_in
 from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.sampling.waveforms import OtherWaveformsError
+from gmgm.models.batches import for_each
 from gmgm.motions import Motions
 from gmgm.motions.tectonics import CRUSTAL, TECTONICS
 from gmgm.soil.response import check_depth
@@ -26,6 +28,7 @@ _LIBRARIES = ("numpy", "torch", "scipy")  # that draw and shape a waveform
 def replay(stored: Stored, key: str, events: np.ndarray, depth_m: float = 0.0) -> Iterator[tuple[np.ndarray, Motions]]:
     """The waveforms of a catalogue's `events`, a block at a time, each with its places in `events`.
 
+    Their order and their samples do not depend on the number of cores.
     With a `depth_m`, they are the motions at that depth in the job's soil column.
     """
     check_depth_of(stored, depth_m)
@@ -37,17 +40,41 @@ def replay(stored: Stored, key: str, events: np.ndarray, depth_m: float = 0.0) -
     measurer = stored.measurer(stored.site_number(stored.run["catalogues"][key]["site"]), stored.predictor(key))
     wanted = pd.Series(events).groupby(seeds[events], sort=False).indices
     blocks = stored.rows(key, np.isin(seeds, list(wanted))).groupby("seed")
+    tasks = [(places, blocks.get_group(seed)) for seed, places in wanted.items()]
+    made: dict[int, Motions] = {}
+
+    def make(number: int) -> None:
+        places, block = tasks[number]
+        rows = events[places] - block["event"].iloc[0]
+        made[number] = measurer.again(block, rows)
+        if depth_m:  # the catalogue describes the surface, so that has been checked first
+            made[number] = replace(measurer, stages=(AtDepth(measurer.stages, depth_m),)).motions(block, rows)
+
+    # A model that was passed as a Python object may not be safe on several threads.
+    is_object = stored.run["models"][stored.predictor(key).branch.model]["kind"] == "python"
     threads = ThreadpoolController()
-    with explaining_refusal(stored, key), progress.track("Generating waveforms again", len(wanted)) as advance:
-        for seed, places in wanted.items():
-            block = blocks.get_group(seed)
+    with explaining_refusal(stored, key), progress.track("Generating waveforms again", len(tasks)) as advance:
+        for numbers in _rounds(len(tasks), 1 if is_object else torch.get_num_threads()):
             with threads.limit(limits=1, user_api="blas"):
-                rows = events[places] - block["event"].iloc[0]
-                motions = measurer.again(block, rows)
-                if depth_m:  # the catalogue describes the surface, so that has been checked first
-                    motions = replace(measurer, stages=(AtDepth(measurer.stages, depth_m),)).motions(block, rows)
-            yield places, motions
-            advance(1)
+                if len(numbers) > 1:
+                    for_each(make, numbers)
+                else:
+                    make(numbers[0])
+            for number in numbers:
+                yield tasks[number][0], made.pop(number)
+                advance(1)
+
+
+def _rounds(blocks: int, cores: int) -> Iterator[range]:
+    """The blocks that are made at once: no more than one for each core, so that memory does not grow with their number.
+
+    Blocks that would leave most cores idle come singly, since a model then spreads its own batches over the cores.
+    """
+    first = 0
+    while first < blocks:
+        count = min(cores, blocks - first) if 2 * (blocks - first) >= cores else 1
+        yield range(first, first + count)
+        first += count
 
 
 def check_depth_of(stored: Stored, depth_m: float) -> None:
