@@ -101,7 +101,7 @@ def export_design(
     pulses
         How many motions are pulses; by default their share in the hazard.
     keep_outliers
-        Allow motions that lie beyond every record of their kind.
+        Allow motions that lie beyond every record of their kind and are unusual at the target.
     orientation
         "fault" makes H1 normal to the fault and H2 parallel. By default the motions are as the run made them.
     depth_m

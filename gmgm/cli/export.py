@@ -213,7 +213,10 @@ def design(
         int | None, typer.Option(min=0, help="How many motions are pulses; by default their share in the hazard.")
     ] = None,
     keep_outliers: Annotated[
-        bool, typer.Option("--keep-outliers", help="Allow motions that lie beyond every record of their kind.")
+        bool,
+        typer.Option(
+            "--keep-outliers", help="Allow motions that lie beyond the records and are unusual at the target."
+        ),
     ] = False,
     orientation: Orientation = None,
     depth_m: Depth = 0.0,

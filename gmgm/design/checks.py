@@ -21,6 +21,7 @@ _FAR_FROM_HAZARD = 4.5  # a ratio of levels that suggests a wrong unit or anothe
 _LONGEST_PERIOD = 10.0  # s, of the GMMs and of the records' spectra
 _NOTABLE_ERROR = 0.035
 _NOTABLE_SHARE = 0.2
+_SOURCE_LEEWAY = 0.2  # of a suite's motions
 
 
 @dataclass(frozen=True)
@@ -73,17 +74,29 @@ def checks_of(
         found = rows["tectonics"].value_counts().reindex(selector.by_kind.index, fill_value=0)
         texts = [", ".join(f"{n} {kind}" for kind, n in each.items()) for each in (selector.by_kind, found)]
         checks.append(RuleCheck("Kinds of earthquake", *texts, met=bool((found == selector.by_kind).all())))
+    if len(selector.sources) and selector.sources.iloc[0] < 0.995:
+        checks.append(_main_source(selector.sources.index[0], selector.sources.iloc[0], rows))
     for limit, values in zip(request.limits, limited, strict=True):
         held = values[rows["pulse"].to_numpy()] if limit.of_pulses_only else values
         span = limit.shown(held.min(), held.max()) if len(held) else "no pulse"
         met = bool(limit.allows(held).all())
         checks.append(RuleCheck(f"Your limit on {limit.label}", limit.shown(limit.low, limit.high), span, met))
 
-    beyond = int((rows["beyond_records"] != "").sum())
-    passed = f"{beyond}; {len(choice.passed_over)} of {choice.candidates} candidates were passed over"
+    beyond, outliers = (int((rows[column] != "").sum()) for column in ("beyond_records", "outlier"))
+    checks.append(RuleCheck("Motions beyond every record of their kind", "", str(beyond), None))
+    rule = "Outliers, which are also unusual at the target"
     if request.keep_outliers:
-        return [*checks, RuleCheck("Motions beyond every record of their kind", "any, as asked", str(beyond), None)]
-    return [*checks, RuleCheck("Motions beyond every record of their kind", "none", passed, beyond == 0)]
+        return [*checks, RuleCheck(rule, "any, as asked", str(outliers), None)]
+    passed = f"{outliers}; {len(choice.passed_over)} of {choice.candidates} candidates were passed over"
+    return [*checks, RuleCheck(rule, "none", passed, outliers == 0)]
+
+
+def _main_source(name: str, share: float, rows: pd.DataFrame) -> RuleCheck:
+    found, called_for = int((rows["source"] == name).sum()), share * len(rows)
+    leeway = max(_SOURCE_LEEWAY * len(rows), 1)
+    low, high = max(int(np.ceil(called_for - leeway)), 0), min(int(called_for + leeway), len(rows))
+    required = f"{low} to {high} (the hazard's {share:.0%})"
+    return RuleCheck(f"Motions of the main source, {name}", required, str(found), low <= found <= high)
 
 
 def envelope_check(envelope: pd.DataFrame) -> RuleCheck:
@@ -143,11 +156,11 @@ def warnings_of(
     spectra: HazardSpectra,
     targets: list[Target],
     rows: pd.DataFrame,
-    hazard: pd.DataFrame,
+    outlier_share: float,
 ) -> list[CodedWarning]:
     """What the engineer should know of a design, beyond the warnings of its run.
 
-    `rows` are the motions of all its suites, and `hazard` those of all their samples of the hazard.
+    `rows` are the motions of all its suites, and `outlier_share` the largest that any has in its hazard.
     """
     files = (request.target, request.lower_limit, request.floor, request.vertical)
     texts = [text for each in files if isinstance(each, GivenSpectrum) for text in each.warnings]
@@ -163,18 +176,17 @@ def warnings_of(
     if request.span[1] > _LONGEST_PERIOD:
         text = f"The suite is fitted up to {request.span[1]:g} s, and no model is held to records or a GMM beyond 10 s."
         warnings.append(CodedWarning("outside-passband", text))
-    beyond = (hazard["beyond_records"] != "").mean()
-    if beyond > _NOTABLE_SHARE and not request.keep_outliers:
+    if outlier_share > _NOTABLE_SHARE and not request.keep_outliers:
         text = (
-            f"Of the motions that exceed the target, {beyond:.0%} lie beyond every record of their kind. Passing them "
-            f"over may leave the suite milder than the hazard. Compare it with one made with {option('keep_outliers')}."
+            f"Of the hazard's motions at the target, {outlier_share:.0%} are outliers. Passing them over "
+            f"may leave the suite unlike the hazard. Compare it with one made with {option('keep_outliers')}."
         )
         warnings.append(CodedWarning("beyond-records", text, 1.0))
-    outliers = rows[rows["beyond_records"] != ""]
+    outliers = rows[rows["outlier"] != ""]
     if len(outliers):
-        listed = "; ".join(f"motion {row.motion} ({row.beyond_records})" for row in outliers.itertuples())
+        listed = "; ".join(f"motion {row.motion} ({row.outlier})" for row in outliers.itertuples())
         why = "They were allowed" if request.keep_outliers else "No suite fits without them"
-        text = f"These lie beyond every record of their kind: {listed}. {why}, so look at them closely."
+        text = f"These are outliers, beyond every record of their kind: {listed}. {why}, so look at them closely."
         warnings.append(CodedWarning("beyond-records", text, 1.0))
     return warnings
 

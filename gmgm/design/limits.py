@@ -102,7 +102,7 @@ def _limit(typed: str, bounds: Sequence[float | str | None], job: Job) -> Limit:
         except InputError as error:
             raise InputError(f"A limit is on mw, rrup or a measure, and {error}") from None
     unit = _SCENARIO_UNITS.get(name) or job.unit(name)
-    if isinstance(bounds, str) or np.shape(bounds) != (2,) or all(end is None for end in bounds):
+    if isinstance(bounds, str) or np.array(bounds, object).shape != (2,) or all(end is None for end in bounds):
         raise InputError(f"The limit on {typed} needs its lowest and its highest value. One of them may be None.")
     low, high = (None if end is None else _bound(end, name, unit) for end in bounds)
     if low is not None and high is not None and low > high:

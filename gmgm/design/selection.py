@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from gmgm.design.extremes import at_the_target, beyond_records, usual_peaks
 from gmgm.design.limits import Limit
 from gmgm.design.request import DesignRequest
 from gmgm.design.survey import MotionSurvey, sa_names
@@ -19,12 +20,14 @@ _CANDIDATES = (100, 300, 900)  # are measured, until a suite fits
 _MISFIT = 0.12  # rms in ln; candidates are drawn by their weights, thinned by their misfit on this scale
 _DIRECTION_STEP = 3  # the two directions are balanced at every third fitted period
 _RARITY_COST = 0.0005
+_NOTABLE_SOURCE = 0.1  # of the hazard at the target
+_SOURCE_COST = 0.03  # two sources' shares that are each 20% off cost as much as a mean that is 5% off
 _OUTLIER_COST = 0.003  # as much as a mean that is 5.5% off at every period
 
 
 @dataclass(frozen=True)
 class Choice:
-    """`rows` of the run's events. Of `candidates` measured motions, those of `passed_over` lay beyond the records."""
+    """`rows` of the run's events. Of `candidates` measured motions, those of `passed_over` were outliers."""
 
     rows: np.ndarray
     candidates: int
@@ -63,6 +66,7 @@ class Selector:
     """Chooses motions whose mean meets `target`, with each kind of earthquake and pulses in the hazard's shares.
 
     `hazard` holds equally likely motions among those that reach the target, as `MotionSurvey.described` gives them.
+    A motion is an outlier if it lies beyond the records, and beyond the `usual` peaks of those motions at the target.
     """
 
     def __init__(
@@ -75,6 +79,9 @@ class Selector:
     ) -> None:
         self.request, self.survey, self.target, self.hazard = request, survey, target, hazard
         self.periods, self.vertical = periods
+        at_target = at_the_target(hazard, self._ratios(hazard))
+        self.usual = usual_peaks(at_target)
+        self.outlier_share = float((self.outliers(at_target) != "").mean())
         table = survey.events.table
         self._eligible = np.full(len(table), True)
         if request.tectonics:
@@ -84,7 +91,14 @@ class Selector:
                 self._eligible &= limit.allows(table[limit.name].to_numpy())
         shares = pd.Series(target.reaching + 1e-200)[self._eligible].groupby(survey.tectonics[self._eligible]).sum()
         self.by_kind = apportioned(shares, request.count)
+        by_source = pd.Series(target.reaching + 1e-200).groupby(table["source"].to_numpy()).sum()
+        by_source = (by_source / by_source.sum()).sort_values(ascending=False)
+        self.sources = by_source[by_source >= _NOTABLE_SOURCE]
         self.pulses = round(hazard["pulse"].mean() * request.count) if request.pulses is None else request.pulses
+
+    def outliers(self, motions: pd.DataFrame) -> pd.Series:
+        """For each described motion, the ways in which it is an outlier; an empty text if in none."""
+        return beyond_records(motions, self.usual)
 
     def choose(self, kept: Sequence[int], barred: Collection[int]) -> Choice:
         """A suite that has the rows `kept` first, and none of those `barred`."""
@@ -95,7 +109,7 @@ class Selector:
             choice = self._best(kept, barred, self.request.keep_outliers)
             if choice and choice.fits:
                 return choice
-            # A target can itself lie beyond the records. More candidates are tried once before such motions are used.
+            # More candidates are tried once before outliers are used.
             if size != _CANDIDATES[0] and not self.request.keep_outliers:
                 with_outliers = self._best(kept, barred, True)
                 if with_outliers and with_outliers.fits:
@@ -144,7 +158,8 @@ class Selector:
     def _best(self, kept: Sequence[int], barred: Collection[int], with_outliers: bool) -> Choice | None:
         """None if too few motions qualify."""
         measured = self._pool(kept, barred)
-        is_outlier = measured["beyond_records"] != ""
+        reasons = self.outliers(measured)
+        is_outlier = reasons != ""
         pool = measured if with_outliers else measured[~is_outlier | measured.index.isin(kept)]
         if len(pool) < self.request.count:
             return None
@@ -153,6 +168,8 @@ class Selector:
             parts[1] = pool[sa_names(self.vertical.fitted, "V")].to_numpy() / self.target.vertical
         if self.request.orientation != "fault":
             parts[2:] = [pool[sa_names(self.periods.fitted[::_DIRECTION_STEP], h)].to_numpy() for h in ("H1", "H2")]
+        of_source = pool["source"].to_numpy()[:, None] == self.sources.index.to_numpy()
+        parts.append(of_source - self.sources.to_numpy())
         # A small cost of each motion's own misfit keeps the mean from being made of motions that are far from it.
         own_cost = 0.02 * (np.log(parts[0]) ** 2).mean(axis=1) / self.request.count
         own_cost += _RARITY_COST * _rarity(pool, self.hazard)
@@ -164,7 +181,7 @@ class Selector:
         lowest = min(part[picks].mean(axis=0).min(initial=1) for part in parts[:2])
         fits = lowest >= ENOUGH and pool["pulse"].iloc[picks].sum() == self.pulses
         rows = pool.index.to_numpy()[picks]
-        passed_over = measured["beyond_records"][is_outlier & ~measured.index.isin(rows)]
+        passed_over = reasons[is_outlier & ~measured.index.isin(rows)]
         if self.request.keep_outliers:
             passed_over = passed_over.iloc[:0]
         return Choice(np.r_[rows[: len(kept)], np.sort(rows[len(kept) :])], len(measured), passed_over, bool(fits))
@@ -210,7 +227,8 @@ def _improved(
 ) -> np.ndarray:
     """Swap each pick after the first `kept` for the best other of its kind, until none lowers the cost.
 
-    `parts` are each motion's horizontal and vertical spectra over their targets, and its spectra along H1 and H2.
+    `parts` are each motion's horizontal and vertical spectra over their targets, its spectra along H1 and H2, and for
+    each notable source 1 or 0 less that source's share of the hazard.
     """
     for _ in range(50):
         before = picks.copy()
@@ -224,12 +242,15 @@ def _improved(
     return picks
 
 
-def _cost(horizontal: np.ndarray, vertical: np.ndarray, along_h1: np.ndarray, along_h2: np.ndarray) -> np.ndarray:
+def _cost(
+    horizontal: np.ndarray, vertical: np.ndarray, along_h1: np.ndarray, along_h2: np.ndarray, surplus: np.ndarray
+) -> np.ndarray:
     """Of each trial's mean spectra. It rises steeply a little before a rule would be broken."""
     cost = (np.log(horizontal) ** 2).mean(axis=1) + 10 * _shortage(horizontal) ** 2
     cost += (
         10 * np.maximum(1.015 - horizontal.mean(axis=1), 0) ** 2
     )  # the mean over the periods should reach the target
+    cost += _SOURCE_COST * (surplus**2).sum(axis=1)
     if vertical.size:
         cost += 0.5 * (np.log(vertical) ** 2).mean(axis=1) + 10 * _shortage(vertical) ** 2
     if along_h1.size:

@@ -30,7 +30,8 @@ class Suite:
 
     `motions` have their rows of the manifest, and `rows` what the survey found of them. `each` holds their spectra in
     cm/s^2 by component, with the periods as columns. `spectra` and `vertical` set their means beside the targets.
-    `hazard` are equally likely motions among those that reach the target at the structure's period.
+    `hazard` are equally likely motions among those that reach the target at the structure's period. `usual` and
+    `outlier_share` are those of the `Selector`.
     """
 
     target: Target
@@ -43,6 +44,8 @@ class Suite:
     hazard: pd.DataFrame
     comparison: pd.DataFrame
     checks: list[RuleCheck]
+    usual: dict[str, float]
+    outlier_share: float
 
 
 @dataclass(frozen=True)
@@ -110,8 +113,8 @@ def make_design(
         suites.append(_suite(selector, choice, [*staying, *range(first_number, first_number + added)]))
         taken, first_number = [*taken, *choice.rows], first_number + added
     envelope = _envelope(basis, targets) if request.conditional else None
-    rows, hazard = pd.concat([suite.rows for suite in suites]), pd.concat([suite.hazard for suite in suites])
-    warnings = warnings_of(request, basis, spectra, targets, rows, hazard)
+    rows, outlier_share = pd.concat([suite.rows for suite in suites]), max(suite.outlier_share for suite in suites)
+    warnings = warnings_of(request, basis, spectra, targets, rows, outlier_share)
     return Design(request, events, survey, basis, periods.knots, suites, envelope, warnings)
 
 
@@ -129,6 +132,7 @@ def _hazard(target: Target, spectra: HazardSpectra) -> pd.DataFrame:
 def _suite(selector: Selector, choice: Choice, numbers: list[int]) -> Suite:
     request, survey, target = selector.request, selector.survey, selector.target
     rows = survey.described(choice.rows).assign(motion=numbers)
+    rows["outlier"] = selector.outliers(rows)
     about = survey.events.table.iloc[choice.rows].drop(columns="weight").set_axis(rows.index)
     about = about.assign(tectonics=rows["tectonics"], motion=numbers, beyond_records=rows["beyond_records"])
     about = about.assign(**{f"{name}_s": rows[f"{name}:RotD50"] for name in ("D5-75", "D5-95")})
@@ -150,7 +154,8 @@ def _suite(selector: Selector, choice: Choice, numbers: list[int]) -> Suite:
     limited = [limited_values(limit, survey, choice.rows) for limit in request.limits]
     checks = checks_of(selector, choice, rows, spectra, vertical, limited)
     comparison = comparison_of(rows, selector.hazard)
-    return Suite(target, choice, motions, rows, each, spectra, vertical, selector.hazard, comparison, checks)
+    hazard, usual, share = selector.hazard, selector.usual, selector.outlier_share
+    return Suite(target, choice, motions, rows, each, spectra, vertical, hazard, comparison, checks, usual, share)
 
 
 def _each(motions: list[Described], component: str, periods: Periods, vertical: Periods) -> dict[str, pd.DataFrame]:

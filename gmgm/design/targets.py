@@ -146,6 +146,8 @@ def basis_of(request: DesignRequest, spectra: HazardSpectra, periods: Periods) -
             governs = np.where(cap < target, capped_by, governs)
             target = np.minimum(target, cap)
             description += " with its deterministic cap"
+            if request.lower_limit:
+                description += f", which is no lower than {request.lower_limit.label}"
     if request.floor:
         table["floor"] = floor = request.floor.at(periods.fitted)
         governs[floor > target] = "floor"

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gmgm.design import levels
 from gmgm.design.checks import envelope_check
-from gmgm.design.extremes import MAGNITUDE_MARGIN
+from gmgm.design.extremes import MAGNITUDE_MARGIN, USUAL_FRACTILE
 from gmgm.design.record import ChosenMotion
 from gmgm.design.request import GivenSpectrum
 from gmgm.design.suite import Design, Suite
@@ -57,6 +57,7 @@ def write_report(design: Design, rejected: Sequence[ChosenMotion], about: Mappin
             has_subduction=any(suite.rows["tectonics"].isin(SUBDUCTION).any() for suite in design.suites),
             rule=levels,
             magnitude_margin=MAGNITUDE_MARGIN,
+            usual_fractile=USUAL_FRACTILE,
             rejected=rejected,
             labels=labels,
             fit=figures.source(fit),

@@ -11,7 +11,8 @@ from hazard_cases import FAULT, job, run
 from structure_cases import Shaking
 
 import gmgm
-from gmgm.design.extremes import beyond_records
+from gmgm.design.checks import _main_source
+from gmgm.design.extremes import at_the_target, beyond_records, usual_peaks
 from gmgm.design.limits import parse_limits
 from gmgm.design.record import DesignRecord
 from gmgm.hazard.exports.pelicun import write_sample
@@ -188,9 +189,41 @@ def test_the_records_bound_a_motion_by_its_magnitude_and_its_kind():
     assert list(beyond_records(motions)) == expected
 
 
+def test_what_is_usual_at_the_target_is_no_outlier_but_a_flawed_spectrum_is():
+    over = np.tile([1.0, 2.0], 50)  # half of the motions are twice the target
+    hazard = pd.DataFrame({"PGV_raw:RotD50": np.linspace(100, 200, 100) * over, "roughness": 4.6})
+    usual = usual_peaks(at_the_target(hazard, np.outer(over, [0.5, 2.0])))
+    assert usual == pytest.approx({"PGV_raw:RotD50": 195})
+    motions = pd.DataFrame(
+        {"mw": [6.3, 6.3, 7.4, 7.4], "PGV_raw:RotD50": [180, 254, 254, 100], "roughness": [1, 1, 1, 4.6]}
+    ).assign(tectonics="crustal")
+    assert beyond_records(motions)[0] == "PGV"
+    assert list(beyond_records(motions, usual)) == ["", "PGV", "", "a notch in the Fourier spectrum"]
+
+
+def test_a_hazard_beyond_the_records_keeps_its_motions_and_they_are_marked(design, monkeypatch):
+    records = pd.read_csv(Path(gmgm.__file__).with_name("design") / "record_extremes.csv")
+    lenient = records.assign(**dict.fromkeys(records.columns[2:], np.inf))
+    monkeypatch.setattr("gmgm.design.extremes._table", lambda: lenient.assign(PGV_raw=1.0))
+    tables = design(**USUAL, count=5)
+    assert list(tables["manifest"].beyond_records) == ["PGV"] * 5
+    assert list(tables["checks"].iloc[-2:].found.str[0]) == ["5", "0"]
+
+
+def test_a_suite_that_leaves_out_the_main_source_fails_that_check(design):
+    checks = design(**USUAL, count=5)["checks"]
+    assert list(checks.met[checks.rule.str.contains("main source")]) == ["yes"]
+    rows = pd.DataFrame({"source": ["near"] * 6 + ["far"] * 5})
+    check = _main_source("near", 0.85, rows)
+    assert (check.required, check.found, check.met) == ("8 to 11 (the hazard's 85%)", "6", False)
+
+
 def test_motions_beyond_the_records_are_passed_over_unless_nothing_else_fits(design, monkeypatch, tmp_path):
     def marking(is_beyond):
-        monkeypatch.setattr("gmgm.design.survey.beyond_records", lambda table: np.where(is_beyond(table), "PGV", ""))
+        def beyond(table, usual):
+            return is_beyond(table).map({True: "PGV", False: ""})
+
+        monkeypatch.setattr("gmgm.design.selection.beyond_records", beyond)
 
     marking(lambda table: table.mw.between(6.6, 7.0))
     tables = design(**USUAL, count=5)
