@@ -72,8 +72,8 @@ def checks_of(
     checks.append(RuleCheck("Pulses", f"{selector.pulses} ({reason})", str(pulses), pulses == selector.pulses, fault))
     if len(selector.by_kind) > 1 or request.tectonics:
         found = rows["tectonics"].value_counts().reindex(selector.by_kind.index, fill_value=0)
-        texts = [", ".join(f"{n} {kind}" for kind, n in each.items()) for each in (selector.by_kind, found)]
-        checks.append(RuleCheck("Kinds of earthquake", *texts, met=bool((found == selector.by_kind).all())))
+        wanted, chosen = (", ".join(f"{n} {kind}" for kind, n in each.items()) for each in (selector.by_kind, found))
+        checks.append(RuleCheck("Kinds of earthquake", wanted, chosen, bool((found == selector.by_kind).all())))
     if len(selector.sources) and selector.sources.iloc[0] < 0.995:
         checks.append(_main_source(selector.sources.index[0], selector.sources.iloc[0], rows))
     for limit, values in zip(request.limits, limited, strict=True):

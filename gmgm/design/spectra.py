@@ -151,7 +151,8 @@ class HazardSpectra:
             if not rough:
                 break
             focus = {place: lacking[place].near(ln_levels[place]) for place in rough}
-            self.sample(sum(self.weights * each / (self.weights @ each) for each in focus.values()), size)
+            shares = [self.weights * each / (self.weights @ each) for each in focus.values()]
+            self.sample(np.asarray(sum(shares)), size)
             for place in rough:
                 lacking[place] = self.ordinate(periods[place], component, focus[place])
                 ln_levels[place] = solved(place)

@@ -138,7 +138,8 @@ def _suite(selector: Selector, choice: Choice, numbers: list[int]) -> Suite:
     about = about.assign(**{f"{name}_s": rows[f"{name}:RotD50"] for name in ("D5-75", "D5-95")})
     if request.conditional:
         about["conditioning_period_s"] = target.period
-    motions = [({**row, **pulse_columns(motion)}, motion) for row, motion in survey.events.waveforms(about)]
+    waveforms = survey.events.waveforms(about)
+    motions: list[Described] = [({**row, **pulse_columns(motion)}, motion) for row, motion in waveforms]
     motions.sort(key=lambda described: numbers.index(described[0]["motion"]))
 
     each = _each(motions, request.component, selector.periods, selector.vertical)
