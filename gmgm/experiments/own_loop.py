@@ -58,7 +58,7 @@ class OwnLoop(pl.Callback):
         self._hooks = {name: getattr(module, name) for name in _TAKEN_OVER}
         for name in _TAKEN_OVER:
             setattr(module, name, lambda *_, **__: None)
-        module.log = self._log
+        module.log = self._log  # type: ignore[method-assign]
         for name, reason in _NEVER_CALLED.items():
             if is_overridden(name, module):
                 warnings.warn(f"{type(module).__name__}.{name} is never called, since {reason}.", stacklevel=1)
