@@ -25,7 +25,8 @@ def verify(path: Path, checksum: str, remedy: str) -> None:
     """Refuse a file that is missing or not the one that was stored."""
     if not path.is_file():
         raise InputError(f"{path} is missing. {remedy}")
-    if (found := sha256(path)) != checksum:
+    found = sha256(path)
+    if found != checksum:
         raise InputError(f"{path} is damaged: its SHA-256 checksum is {found[:12]}, not {checksum[:12]}. {remedy}")
 
 

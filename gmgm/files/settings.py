@@ -121,7 +121,8 @@ def _describe(problem: Mapping[str, Any]) -> str:
     else:
         message = f"{problem['msg'].replace('Input should', 'must')}, but is {reprlib.repr(problem['input'])}."
         bounds = problem.get("ctx", {})
-        if bound := next((key for key in ("ge", "le", "gt", "lt") if key in bounds), None):
+        bound = next((key for key in ("ge", "le", "gt", "lt") if key in bounds), None)
+        if bound:
             near = {"gt": "just above ", "lt": "just below "}.get(bound, "")
             message += f" The nearest valid choice is {near}{bounds[bound]:g}."
     return f"{field}: {message}" if field else message

@@ -100,7 +100,8 @@ class Card(BaseModel):
     @property
     def title(self) -> str:
         simulated = ", trained on SIMULATED records" if self.data.simulated else ""
-        kind = f"from {package}" if (package := self.network.get("package")) else f"{self.network['preset']} preset"
+        package = self.network.get("package")
+        kind = f"from {package}" if package else f"{self.network['preset']} preset"
         return f"{self.network['gan'].upper()}, {kind}{simulated}"
 
     def network_range(self, tectonics: str) -> ValidRange | None:

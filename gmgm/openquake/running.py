@@ -29,7 +29,8 @@ def find_python(given: Path | None) -> Path:
             if candidate.is_file() and os.access(candidate, os.X_OK):
                 return _python_of(candidate) if candidate.stem == "oq" else candidate
         raise InputError(f"--python: {given} is not a program. Give the python of the environment that has OpenQuake.")
-    if (command := shutil.which("oq")) is None:
+    command = shutil.which("oq")
+    if command is None:
         raise GmgmError(
             "OpenQuake was not found: there is no `oq` on the PATH. Install the OpenQuake engine in an environment of "
             "its own, and give that environment's python with --python."

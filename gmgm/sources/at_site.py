@@ -117,7 +117,8 @@ class SiteSources:
         for k, part in enumerate(self.parts):
             if part.variant[path] < 0:
                 continue
-            if part.counts and (table := part.counts[part.variant[path]]) is not None:
+            table = part.counts[part.variant[path]] if part.counts else None
+            if table is not None:
                 given[self._first_process[k]] = table
             if part.exclusive:
                 alternative[k] = len(group)

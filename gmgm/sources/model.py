@@ -82,7 +82,8 @@ class SourceModel:
             return cls(_spelt_alike(paths, []), years, min_mw, default)._with_reaches(reaches)
         views = [View(site, default or MAX_DISTANCE_KM, sphere=True) for site in sites]
         requests = [Request(view, years, MIN_MW, file.mw_step, tuple(reaches.items())) for view in views]
-        tree = read_tree(entry := folder / file.file, folder, partial(in_range, requests=requests) if sites else None)
+        entry = folder / file.file
+        tree = read_tree(entry, folder, partial(in_range, requests=requests) if sites else None)
         paths = list(_spelt_alike(paths, tree.regions))
         if len(paths) * len(tree.paths) > MOST_PATHS:
             raise InputError(

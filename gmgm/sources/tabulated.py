@@ -66,7 +66,9 @@ class TableSources:
         starts = np.flatnonzero(np.r_[True, (np.diff(source) != 0) | (np.diff(region) != 0)])
         for start, rows in zip(starts, np.split(self.order, starts[1:]), strict=True):
             name, of = table.sources[source[start]], table.regions[region[start]]
-            used.add(name := f"{name} ({of.name})" if name in used else name)
+            if name in used:
+                name = f"{name} ({of.name})"
+            used.add(name)
             mw, unknown = table.mw[rows].astype(float), [np.nan] * (len(Measured._fields) - 1)
             ruptures = Ruptures.of(mw, mw, mw, Measured._make([table.rrup[rows], *unknown]))
             block = Block(ruptures, np.array([[self.years]]), np.zeros(len(rows), int), rate[rows])

@@ -71,7 +71,8 @@ def build(recipe: Recipe, folder: Path, overwrite: bool = False) -> Built:
         where = f"'{unused[0].cells['record']}' in {unused[0].origin}"
         warnings.warn(f"Rows of the records table that match no record: {len(unused)}, first {where}.", stacklevel=2)
     profiles = labeller.profiles
-    if strays := [rows[0] for key, rows in profiles.rows.items() if len(rows) == 1 and key not in profiles.used]:
+    strays = [rows[0] for key, rows in profiles.rows.items() if len(rows) == 1 and key not in profiles.used]
+    if strays:
         where = f"'{strays[0].cells['station']}' in {strays[0].origin}"
         warnings.warn(f"A lone layer matches no station: {where}. If mistyped, a Vs30 is wrong.", stacklevel=2)
     for warning in dataset_warnings(metadata):
@@ -202,7 +203,8 @@ def _labelled(
         # One-component records of one station may be its rotations, and a dataset's station may be a placeholder.
         if labels.station and len(record.channels) == 2 and record.channels[0].file != record.channels[0].record:
             marks[labels.event, fold(labels.station)] = "event and station"
-        if shared := [mark for mark in marks if mark in seen]:
+        shared = [mark for mark in marks if mark in seen]
+        if shared:
             reason = f"is a duplicate of {seen[shared[0]]}: it has the same {marks[shared[0]]}. Remove one."
             left_out.append(Omission(record.name, reason))
             continue

@@ -143,7 +143,8 @@ class Sidecars:
             return f" {self._by_key[key][0].header.origin} has that channel, for other dates."
         code = key.split(".")
         for other, sidecars in self._by_key.items():
-            if len(code) == len(parts := other.split(".")) == 4 and [*parts[:2], code[2], parts[3]] == code:
+            parts = other.split(".")
+            if len(code) == len(parts) == 4 and [*parts[:2], code[2], parts[3]] == code:
                 return f" {sidecars[0].header.origin} has {other}, whose location code differs."
         return ""
 
@@ -152,7 +153,8 @@ def _paths(source: Path, seen: set[Path]) -> Iterator[Path]:
     """Files and datasets, each once however many sources or links lead to it."""
     if source.is_file() and source.suffix in (".hdf5", ".csv") and is_dataset(source.parent):
         source = source.parent if source.name.startswith(("waveforms", "metadata")) else source
-    if (real := source.resolve()) in seen:
+    real = source.resolve()
+    if real in seen:
         return
     seen.add(real)
     if source.is_dir() and not is_dataset(source):

@@ -94,7 +94,8 @@ class Table:
         key = next(iter(columns))
         rows, self.provided = read_rows(read_bytes(path), str(path), columns, key)
         unknown = dict.fromkeys(name for row in rows for name in row.cells if name not in columns)
-        if (unused := [name for name in unknown if not name.startswith(ALTERNATIVE)]) and not self.provided:
+        unused = [name for name in unknown if not name.startswith(ALTERNATIVE)]
+        if unused and not self.provided:
             warnings.warn(
                 f"{path}: not used: {', '.join(unused)}. Its columns may be: {', '.join(columns)}.", stacklevel=2
             )
@@ -105,7 +106,8 @@ class Table:
             if key in known.cells:
                 for name in self._add(known, key, other_names(row, key))[:1]:
                     try:
-                        if name not in times and name not in untimed and (time := origin_time(known)):
+                        time = None if name in times or name in untimed else origin_time(known)
+                        if time:
                             times[name] = time.timestamp()
                     except InputError as error:
                         if not self.provided:
@@ -153,7 +155,8 @@ class Table:
         rows = self.find([_fold_station(station), station.partition(".")[2]])
         if not rows and "." not in station:
             rows = self._by_code.get(fold(station), [])
-            if len(networks := dict.fromkeys(row.cells["station"] for row in rows)) > 1:
+            networks = dict.fromkeys(row.cells["station"] for row in rows)
+            if len(networks) > 1:
                 raise InputError(f"may be from {' or '.join(networks)}. Give its station so in the records table.")
             self.used.update(map(_fold_station, networks))
         return rows
@@ -202,7 +205,8 @@ def origin_time(row: Row) -> datetime | None:
     """A row's `time`, which is UTC unless it states its zone. A date that can be read in two ways is refused."""
     from dateutil import parser
 
-    if (cell := row.cells.get("time")) is None:
+    cell = row.cells.get("time")
+    if cell is None:
         return None
     problem = f"{row.origin}: time is '{cell}'"
     remedy = "Write it as 2018-01-24 10:51:19, in UTC, or with its zone after it (+09:00)."

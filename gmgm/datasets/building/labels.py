@@ -148,10 +148,8 @@ class Labeller:
         if not code or None in own or (site and fold(site[0].cells["station"]) != code):
             return
         place, remedy = [degrees or 0.0 for degrees in own], "Add a network column to the table."
-        if (
-            None not in listed
-            and (km := Plane(place[0], place[1], 0).distance(*(each or 0.0 for each in listed))) > _SAME_PLACE_KM
-        ):
+        km = 0.0 if None in listed else Plane(place[0], place[1], 0).distance(*(each or 0.0 for each in listed))
+        if km > _SAME_PLACE_KM:
             problem = f"is from {station}, {km:,.0f} km by its header from the station in {site[0].origin}"
             raise InputError(f"{problem}. If the table is right, write {station} there. Else: {remedy}")
         first, position = self._by_code.setdefault(code, (station, place))
@@ -162,11 +160,14 @@ class Labeller:
 
     def _event_rows(self, record: Record, own: list[Row], header: list[Row]) -> tuple[list[Row], str]:
         """The rows of a record's event, or else a hint at why there are none."""
-        if named := _text("event", own):
+        named = _text("event", own)
+        if named:
             return self.events.find([named]), ""
-        if (rows := self.events.find([_text("event", header)])) or not self.events.rows:
+        rows = self.events.find([_text("event", header)])
+        if rows or not self.events.rows:
             return rows, ""
-        if origin := origin_time(header[0]):
+        origin = origin_time(header[0])
+        if origin:
             slack = 15 if origin.second else 65  # s; K-NET gives only the minute
             span = origin.timestamp() - slack, origin.timestamp() + slack
         elif record.start is not None:
@@ -181,9 +182,11 @@ class Labeller:
 def _mw(event: str | None, *tables: list[Row]) -> float:
     other = ""
     for rows in tables:
-        if (mw := _number("mw", rows)) is not None:
+        mw = _number("mw", rows)
+        if mw is not None:
             return mw
-        if magnitude := _text("magnitude", rows):
+        magnitude = _text("magnitude", rows)
+        if magnitude:
             kind = _text("magnitude_type", rows)
             if re.fullmatch(r"mw[wcbrp]?|moment.*", kind or "", re.IGNORECASE):
                 return _number("magnitude", rows) or 0.0
@@ -193,30 +196,36 @@ def _mw(event: str | None, *tables: list[Row]) -> float:
 
 
 def _rrup(own: list[Row], event: list[Row], site: list[Row], header: list[Row]) -> tuple[float, str, dict[str, Any]]:
-    if (rrup := _number("rrup", own)) is not None:
+    rrup = _number("rrup", own)
+    if rrup is not None:
         return rrup, "given", {}
     # Catalogues list a mechanism's strike and dip without meaning a plane.
     segments = [row for row in event if any(name in row.cells for name in _PLANE if name not in ("strike", "dip"))]
-    if not segments and (rrup := _number("rrup", header)) is not None:
+    rrup = None if segments else _number("rrup", header)
+    if rrup is not None:
         return rrup, _text("rrup_from", header) or "given", {}
     places = _numbers(POSITION, "the stations table", site, header)
     position = list(places.values())
     if segments:
         planes = [Plane(*_numbers(_PLANE, row.origin, [row]).values()) for row in segments]
     else:
-        places |= (hypocentre := _numbers(HYPOCENTRE, "the events table", event, header))
+        hypocentre = _numbers(HYPOCENTRE, "the events table", event, header)
+        places |= hypocentre
         planes = [Plane(*hypocentre.values())]
-    if (rrup := min(plane.distance(*position) for plane in planes)) > RANGES["rrup"][1]:
+    rrup = min(plane.distance(*position) for plane in planes)
+    if rrup > RANGES["rrup"][1]:
         raise InputError(f"lies {rrup:,.0f} km from its earthquake. Check the signs and the order of the coordinates.")
     return round(rrup, 3), "fault plane" if segments else "hypocentre", places
 
 
 def _vs30(station: str | None, own: list[Row], site: list[Row], layers: list[Row], header: list[Row]) -> float:
-    if (vs30 := _number("vs30", own, site)) is not None:
+    vs30 = _number("vs30", own, site)
+    if vs30 is not None:
         return vs30
     if layers:
         return _profile_vs30(layers)
-    if (vs30 := _number("vs30", header)) is not None:
+    vs30 = _number("vs30", header)
+    if vs30 is not None:
         return vs30
     where = f"for the station {station} in the stations table" if station else "in the records table"
     raise InputError(f"has no Vs30. Give vs30 {where}.")
@@ -234,14 +243,16 @@ def _profile_vs30(layers: list[Row]) -> float:
         raise InputError(f"{problem} whose bottom_m does not increase. List the layers from the top.")
     if sizes[-1] is None:  # an open last layer, as in K-NET's logs, which end at 20 m or above
         bottoms.append(20 if max(bottoms, default=0) < 20 else max(bottoms[-1], 30) + 1)
-    if (vs30 := vs30_of(bottoms, [velocity or 0 for velocity in velocities])) is None:
+    vs30 = vs30_of(bottoms, [velocity or 0 for velocity in velocities])
+    if vs30 is None:
         raise InputError(f"{problem} that ends at {bottoms[-1]:g} m. Leave the last layer open to carry it to 20 m.")
     return round(vs30, 2)
 
 
 def _lowest_usable_hz(own: list[Row], headers: list[Row]) -> float | None:
     """The higher of the two horizontals'. A header's is only a help, so one that cannot be used loses no record."""
-    if stated := [hz for row in own if (hz := _number("lowest_usable_hz", [row]))]:
+    stated = list(filter(None, (_number("lowest_usable_hz", [row]) for row in own)))
+    if stated:
         return max(stated)
     for row in headers:
         with suppress(InputError):
@@ -256,7 +267,8 @@ def _conditions(*tables: list[Row]) -> dict[str, float]:
         headings = {name, _CONDITION_HEADINGS.get(name, name), condition.column}
         for rows in tables:
             stated = [stated_condition(row, name, heading) for row in rows for heading in headings & row.cells.keys()]
-            if values := {value for value in stated if not np.isnan(value)}:
+            values = {value for value in stated if not np.isnan(value)}
+            if values:
                 if len(values) == 1:
                     found[condition.column] = values.pop()
                 break
@@ -265,16 +277,19 @@ def _conditions(*tables: list[Row]) -> dict[str, float]:
 
 def _picks(record: Record, *tables: list[Row]) -> tuple[int | None, int | None]:
     samples = record.horizontals.shape[1]
-    onset, end = (None if (s := _number(name, *tables)) is None else round(s * RATE) for name in ("onset_s", "end_s"))
-    end = None if end is None else min(end, samples)
+    onset_s, end_s = _number("onset_s", *tables), _number("end_s", *tables)
+    onset = None if onset_s is None else round(onset_s * RATE)
+    end = None if end_s is None else min(round(end_s * RATE), samples)
     if (samples if end is None else end) - (onset or 0) < 2 * RATE:
         raise InputError(f"has under 2 s between onset_s and its end, of {samples / RATE:g} s. Give picks in seconds.")
     return onset, end
 
 
 def _numbers(names: tuple[str, ...], where: str, *tables: list[Row]) -> dict[str, float]:
-    found = {name: value for name in names if (value := _number(name, *tables)) is not None}
-    if missing := [name for name in names if name not in found]:
+    values = {name: _number(name, *tables) for name in names}
+    found = {name: value for name, value in values.items() if value is not None}
+    missing = [name for name in names if name not in found]
+    if missing:
         raise InputError(f"has no Rrup. Give {', '.join(missing)} in {where}, or rrup in the records table.")
     return found
 
@@ -283,9 +298,10 @@ def _number(name: str, *tables: list[Row]) -> float | None:
     """The value in the first table that has one. Two rows for one thing must agree."""
     for rows in tables:
         try:
-            found = {value: row for row in rows if (value := row.number(name, *RANGES[name])) is not None}
+            by_value = {row.number(name, *RANGES[name]): row for row in rows}
         except InputError as error:
             raise InputError(f"has a bad label: {error}") from None
+        found = {value: row for value, row in by_value.items() if value is not None}
         if found:
             return _only(name, found)
     return None
@@ -293,13 +309,15 @@ def _number(name: str, *tables: list[Row]) -> float | None:
 
 def _text(name: str, *tables: list[Row]) -> str | None:
     for rows in tables:
-        if found := {fold(row.cells[name]): row for row in rows if name in row.cells}:
+        found = {fold(row.cells[name]): row for row in rows if name in row.cells}
+        if found:
             return found[_only(name, found)].cells[name]
     return None
 
 
 def _yes_or_no(name: str, *tables: list[Row]) -> bool | None:
-    if (text := _text(name, *tables)) is None:
+    text = _text(name, *tables)
+    if text is None:
         return None
     if fold(text) not in ("yes", "y", "true", "1", "no", "n", "false", "0"):
         raise InputError(f"has a bad label: {name} is '{text}'. Write yes or no.")

@@ -86,10 +86,13 @@ def _pair_horizontals(name: str, channels: list[Channel], whole: bool) -> tuple[
     kept: dict[str, Channel] = {}
     left_out = []
     for channel in channels:
-        if (first := kept.get(channel.component)) is not None:
+        first = kept.get(channel.component)
+        if first is not None:
             same = "" if np.array_equal(first.samples, channel.samples) else ", though its samples differ"
             left_out.append(omit(channel, f"is a duplicate of {first.file}{same}. Remove one."))
-        elif whole and (problem := _incomplete(channel)):
+            continue
+        problem = _incomplete(channel) if whole else ""
+        if problem:
             left_out.append(omit(channel, problem))
         else:
             kept[channel.component] = channel
@@ -158,7 +161,8 @@ def _with_vertical(record: Record, channel: Channel) -> Record:
         raise InputError("covers less of the shaking than the horizontals do, so it is cut. Fetch it again.")
     kept = channel.samples[first - late : last - late]
     vertical = channel.vertical * np.pad(kept, (first, samples - last), "mean")
-    if not 1 / 30 < (ratio := vertical.std() / record.horizontals.std(axis=1).max()) < 30:
+    ratio = vertical.std() / record.horizontals.std(axis=1).max()
+    if not 1 / 30 < ratio < 30:
         raise InputError(f"is {ratio:.2g} times as strong as the horizontals, so it is dead or in another unit.")
     if any(np.array_equal(channel.samples, other.samples) for other in record.channels):
         raise InputError("has the same samples as a horizontal, so it is a duplicate. Remove it.")

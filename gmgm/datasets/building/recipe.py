@@ -54,7 +54,7 @@ class Recipe(Settings):
 
     @property
     def tables(self) -> dict[str, Path]:
-        return {kind: path for kind in COLUMNS if (path := getattr(self, kind)) is not None}
+        return {kind: getattr(self, kind) for kind in COLUMNS if getattr(self, kind) is not None}
 
     @classmethod
     def read(cls, path: Path) -> Self:

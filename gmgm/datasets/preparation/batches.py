@@ -115,7 +115,8 @@ def with_conditions(data: Prepared, conditions: Sequence[str]) -> Prepared:
             data = data.without(values.isna().any(axis=1).to_numpy(), f"it states no {name} that the model takes")
             continue
         meaning, column, _, _ = CONDITIONS[name]
-        if (unknown := data.records[name].isna().to_numpy()).all():
+        unknown = data.records[name].isna().to_numpy()
+        if unknown.all():
             raise InputError(
                 f"The model is conditioned on {name}, {meaning}, and no record of {data.name} states it. "
                 f"Add the column {column} to the dataset's metadata.csv."

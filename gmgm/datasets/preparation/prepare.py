@@ -115,7 +115,8 @@ def prepare(
         records["split"] = records.groupby("event")["split"].transform("first")
     table = traces.join(records, on="motion")[_TRACE_COLUMNS]
     data = Prepared(DiskRows(files[0]), table, omitted, *_about(datasets), DiskRows(files[1]), records, screens)
-    if (repeated := records["record"][records["record"].duplicated()]).size:
+    repeated = records["record"][records["record"].duplicated()]
+    if repeated.size:
         raise InputError(
             f"{data.name}: two of these datasets have a record named {repeated.iloc[0]}, and {repeated.size - 1} more "
             "names are shared. Give each record once, or merge the datasets with `gmgm data build`."
@@ -165,7 +166,8 @@ def _cut(
             late.append(record.name)
         for angle, trace in _rotations(horizontals):
             trace[-PAD:] *= _TAPER
-            if (pga := np.abs(trace).max()) <= 1e-6 * np.abs(record.horizontals).max():
+            pga = np.abs(trace).max()
+            if pga <= 1e-6 * np.abs(record.horizontals).max():
                 left_out.append(Omission(record.name, f"has no motion at {angle} degrees between its onset and end."))
                 continue
             waveforms.append(np.pad(trace / pga, padding))

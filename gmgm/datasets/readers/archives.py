@@ -95,7 +95,8 @@ def _open(
         head = stream.read(512)
         stream.seek(0)
         source: Any = stream
-        if opener := next((opener for mark, opener in _COMPRESSORS.items() if head.startswith(mark)), None):
+        opener = next((opener for mark, opener in _COMPRESSORS.items() if head.startswith(mark)), None)
+        if opener:
             expanded = opener(stream)
             head = expanded.read(512)
             expanded.seek(0)
@@ -125,7 +126,8 @@ def _tar(source: Any, budget: _Budget, wanted: Callable[[str], bool]) -> Iterato
             budget.spend(member.size, 1)
             if member.isdir() or not wanted(member.name):
                 continue
-            if member.isfile() and (content := archive.extractfile(member)):
+            content = archive.extractfile(member) if member.isfile() else None
+            if content:
                 yield member.name, content.read()
             else:
                 yield member.name, InputError("is a link or a device, which is not followed. Add the file itself.")

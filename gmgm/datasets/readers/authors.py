@@ -32,10 +32,12 @@ def read_array(file: File) -> list[Found]:
     if kind.kind != "f" or math.prod(shape) != max(shape, default=0):
         raise InputError(f"holds {kind} in the shape {shape}. Save one trace of floating-point numbers, never objects.")
     check_size(max(shape), DT)
-    if len(body := stream.read()) != max(shape) * kind.itemsize:
+    body = stream.read()
+    if len(body) != max(shape) * kind.itemsize:
         raise InputError(f"does not hold the {max(shape):,} samples that its header says, {CUT}")
     samples = np.frombuffer(body, kind).astype(np.float64)
-    if (peak := np.abs(samples).max()) > 1.001:
+    peak = np.abs(samples).max()
+    if peak > 1.001:
         raise InputError(f"peaks at {peak:.4g}. Divide it by its PGA, as this layout asks.")
     # Leading zeros show a trace that is already aligned and cut.
     aligned = samples.any() and not samples[:PAD].any()
@@ -61,7 +63,8 @@ def detect_labels(file: File) -> bool:
 def read_labels(file: File) -> list[Found]:
     found: list[Found] = []
     for row in parse_table(file.content, file.path, _COLUMNS, "file_name"):
-        if not (path := row.cells.get("file_name", "").replace("\\", "/")):
+        path = row.cells.get("file_name", "").replace("\\", "/")
+        if not path:
             found.append(Omission(row.origin, "has no file_name. Fill it in."))
             continue
         key = path.rpartition("/")[2].lower()
@@ -78,6 +81,7 @@ def read_labels(file: File) -> list[Found]:
 
 
 def _number(row: Row, name: str) -> float:
-    if (value := row.number(name, *_RANGES[name])) is None:
+    value = row.number(name, *_RANGES[name])
+    if value is None:
         raise InputError(f"{row.origin}: {name} is missing. Fill it in.")
     return value

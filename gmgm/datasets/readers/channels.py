@@ -124,7 +124,8 @@ def check_samples(channel: Channel) -> None:
     """Refuse NaN, a dead channel, and a gap that was filled with a constant."""
     samples, dt = channel.samples, channel.dt
     check_size(len(samples), dt)
-    if not (finite := np.abs(samples) < 1e30).all():
+    finite = np.abs(samples) < 1e30
+    if not finite.all():
         raise InputError(f"has NaN or infinity at {finite.argmin() * dt:g} s. Fetch a complete copy.")
     if not np.diff(samples).any():
         raise InputError("is a dead channel: all its samples are equal.")

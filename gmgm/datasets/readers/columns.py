@@ -34,7 +34,8 @@ def read(file: File) -> list[Found]:
     count = count or sampling.stated_count(lines)
     if width > 3 and (np.diff(columns[::2].T.ravel()) > 0).all():
         raise InputError("has several times and values on each line. Give one time and its acceleration to a line.")
-    if (at := _time_column(columns, heads)) is not None:
+    at = _time_column(columns, heads)
+    if at is not None:
         if heads[at].other:
             raise InputError(f"has the heading '{heads[at].text[:40]}', {_NOT_ACCELERATION}")
         lines = lines if heads[at].seconds else [*lines, heads[at].text]  # it may be the start of a title
@@ -54,7 +55,8 @@ def read(file: File) -> list[Found]:
         check_count(len(traces[0][1]), count)
     timed = at is not None and not re.match(r"\W*(T\b|$)", heads[at].text)  # a capital T is as often a period
     wanted, found = _accelerations(file, traces, lines, timed or at is None)
-    if (dt := dt or sampling.stated_step(lines) or file.dt) is None:
+    dt = dt or sampling.stated_step(lines) or file.dt
+    if dt is None:
         raise InputError("has no time column, and does not state its time step. Find it out, and pass --dt in seconds.")
     unit = headings.stated_unit(lines)
     factor = _FACTOR.search("\n".join(lines))
@@ -110,7 +112,8 @@ def _is_numbering(column: np.ndarray) -> bool:
 
 def _time_step(time: np.ndarray, head: Heading, rows: Rows) -> float:
     # A first sample whose time is broken looks like a title.
-    if rows.above and time[0] > 0 and re.fullmatch(r"[^=:]*[,;\t] *[+-]?\d+[.,]\d+", last := rows.above[-1]):
+    if rows.above and time[0] > 0 and re.fullmatch(r"[^=:]*[,;\t] *[+-]?\d+[.,]\d+", rows.above[-1]):
+        last = rows.above[-1]
         raise InputError(f"has '{last[:40]}' before its samples. Give a time and an acceleration on each line.")
     time = time * (head.seconds or 1)
     steps, dt = np.diff(time), (time[-1] - time[0]) / (len(time) - 1)
@@ -143,7 +146,8 @@ def _accelerations(
 ) -> tuple[list[tuple[int, np.ndarray, Heading]], list[Found]]:
     """The columns of acceleration, and a word on each of the others. Unless `timed`, they may be against period."""
     said = any(head.acceleration for _, _, head in traces)
-    if not said and (line := headings.other_quantity(lines)):
+    line = None if said else headings.other_quantity(lines)
+    if line:
         raise InputError(f"has the heading '{line[:40]}', {_NOT_ACCELERATION}")
     told = said or any(map(ACCELERATION.search, lines)) or any(head.other or head.unit for _, _, head in traces)
     if not told and _OTHER_NAME.search(file.name.name):

@@ -62,7 +62,8 @@ def _channel(file: File, block: str) -> Found:
     station = f"{code[1]}.{code[2]}" if code else find(r"^Statn No: *\d*- *(\w+)", head, "the station")[1]
     seed = re.search(r"<SCNL>\w+\.(\w{3})\.\w+\.(\w*)", head)
     pointing: dict[str, object] = {}
-    if (azimuth := integers.get(_AZIMUTH, 0)) in _VERTICALS:
+    azimuth = integers.get(_AZIMUTH, 0)
+    if azimuth in _VERTICALS:
         pointing = {"vertical": _VERTICALS[int(azimuth)], "azimuth": None}
     elif 0 < azimuth <= 360 and not (seed and vertical_of(seed[1])):
         pointing = {"azimuth": azimuth % 360}

@@ -48,7 +48,8 @@ def detect(file: File) -> bool:
 
 
 def read(file: File) -> list[Found]:
-    if (start := _volume(file)) == _V3:
+    start = _volume(file)
+    if start == _V3:
         return [Omission(file.path, NO_ACCELEROGRAM, routine=True)]
     found = read_blocks(file, start, _corrected if start == _V2 else _uncorrected)
     if "/&" not in file.text.rstrip()[-200:]:
@@ -68,16 +69,17 @@ def _corrected(file: File, block: str) -> Channel:
 
 def _uncorrected(file: File, block: str) -> Channel:
     head = block[:16384]
-    if data := re.search(_V1_DATA, head, re.I | re.M):
+    data = re.search(_V1_DATA, head, re.I | re.M)
+    if data:
         values, dt, unit = _values(block, data, 9), time_step(number(data[2], "the sampling rate")), data[3]
     else:
         count = int(find(r"^No\. of points *= *(\d{1,9})", head, "the number of points")[1])
         values, dt = evenly_spaced(fixed_numbers(block.split("\n")[_HEADER_LINES:], 2 * count, 7))
         unit = find(r"^Units of uncor \w+ are sec and +([\w/]+)", head, "the unit")[1]
     samples, peak = scaled(values, scale_of(unit, None)), find(r"\bMax *= *(\S+) +([\w/]+)", head, "the peak")
-    stated = scale_of(peak[2], None)
+    stated, top = scale_of(peak[2], None), number(peak[1], "the peak")
     # Film has its peak between the times to which it is interpolated.
-    check_peak(samples / stated, top := number(peak[1], "the peak"), 0.001 + (0 if data else 0.05 * abs(top)))
+    check_peak(samples / stated, top, 0.001 + (0 if data else 0.05 * abs(top)))
     named = re.search(r"^(\S+) +(?:Start|Trigger) time", head, re.I | re.M)
     own = {} if named else {"place": str(file.name.parent)}
     return _channel(file, head, named[1] if named else file.name.stem, samples, dt, uncorrected=True, **own)

@@ -52,7 +52,8 @@ def read(file: File) -> list[Found]:
             raise InputError(f"does not give {name} in its header, {CUT}")
     values = free_numbers(file.text[fields[-1].end() :], number(header["NDATA"], "NDATA"))
     acceleration = scaled(values, scale_of(header.get("UNITS"), file.unit))
-    if peak := header.get("PGA_CM/S^2"):
+    peak = header.get("PGA_CM/S^2")
+    if peak:
         check_peak(acceleration, number(peak, "PGA_CM/S^2"), 0.001)
     # ESM and AFAD punctuate times differently.
     date, clock, first = (

@@ -19,7 +19,8 @@ _COMPASS = {"N": 0.0, "NS": 0.0, "E": 90.0, "EW": 90.0, "WE": 90.0, "S": 180.0, 
 
 
 def find(pattern: str, text: str, what: str) -> re.Match[str]:
-    if (match := re.search(pattern, text, re.IGNORECASE | re.MULTILINE)) is None:
+    match = re.search(pattern, text, re.IGNORECASE | re.MULTILINE)
+    if match is None:
         raise InputError(f"does not give {what} in its header, {CUT}")
     return match
 
@@ -82,10 +83,12 @@ def free_numbers(body: str, count: float) -> np.ndarray:
     body = "\n".join(lines[:end]) + "\n" * (end < len(lines))
     if "." not in body:
         body = body.replace(",", ".")
+    words = body.split()
     try:
-        values = np.array(words := body.split(), dtype=np.float64)
+        values = np.array(words, dtype=np.float64)
     except ValueError:
-        values = _floats(words := re.sub(r"(?<=\d)-", " -", body.upper().replace("D", "E")).split())
+        words = re.sub(r"(?<=\d)-", " -", body.upper().replace("D", "E")).split()
+        values = _floats(words)
     check_count(len(values), count)
     if not body[-1:].isspace():
         check_last_number(words[-20:])
@@ -168,7 +171,8 @@ def azimuth_of(component: str) -> float | None:
     name = component.upper().replace("-", "").removesuffix("DEG").strip()
     if re.fullmatch(r"[0-9]{2,3}|0", name):
         return float(name) % 360
-    if bearing := re.fullmatch(r"([NS])(\d\d)([EW])", name):
+    bearing = re.fullmatch(r"([NS])(\d\d)([EW])", name)
+    if bearing:
         turn = 1 if bearing[1] + bearing[3] in ("NE", "SW") else -1
         return (_COMPASS[bearing[1]] + turn * int(bearing[2])) % 360
     seed = re.fullmatch(rf"[BEH][GHLN]([EN]){_LOCATION}", name)

@@ -52,12 +52,12 @@ def _component(file: File, block: str) -> Channel:
     labels: dict[str, object] = {}
     if site[2]:
         labels["station_latitude"], labels["station_longitude"] = _degrees(site.groups()[1:])
-    if source := re.search(
-        rf"^Epicentre +{_POSITION}.*Depth *([\d.]+) ?[A-Z]? *km *(M\w*)? *([\d.]*)", head, re.I | re.M
-    ):
+    source = re.search(rf"^Epicentre +{_POSITION}.*Depth *([\d.]+) ?[A-Z]? *km *(M\w*)? *([\d.]*)", head, re.I | re.M)
+    if source:
         labels["latitude"], labels["longitude"] = _degrees(source.groups()[:8])
         labels |= {"depth_km": source[9], "magnitude_type": source[10], "magnitude": source[11]}
-    if band := re.search(r"transition bands are +[\d.]+ *- *(\d*\.\d+)", head, re.I):
+    band = re.search(r"transition bands are +[\d.]+ *- *(\d*\.\d+)", head, re.I)
+    if band:
         labels["lowest_usable_hz"] = band[1]
     header = file.header(**labels, event=event, time=origin, station=site[1], provider="GeoNet (CC BY 3.0 NZ)")
     record = f"{event or file.name.stem}_{site[1]}"

@@ -105,7 +105,8 @@ def stated_unit(lines: list[str]) -> str | None:
     """The unit that a header gives its samples."""
     found: list[str] = []
     for line in lines:
-        if about := _ABOUT_ELSE.search(line):  # as in `0.3 g PGA`, its value may come first
+        about = _ABOUT_ELSE.search(line)
+        if about:  # as in `0.3 g PGA`, its value may come first
             lead = line[: about.start()]
             line = lead * bool(re.search(r"\b(in|units?)\b", lead, re.I)) + _CLAUSE.sub("", line[about.start() :])
         # A lone g is a unit only where one is expected.
@@ -172,7 +173,8 @@ def _cells(line: str, width: int) -> list[str]:
 
 
 def _heading(text: str) -> Heading:
-    if (time := _TIME.match(text)) and (time[2].lower() in _TIME_UNITS or not time[2]):
+    time = _TIME.match(text)
+    if time and (time[2].lower() in _TIME_UNITS or not time[2]):
         return Heading(text, _TIME_UNITS.get(time[2].lower(), 1.0), component="T" * (text.strip().upper() == "T"))
     bracketed = [each.strip() for each in re.findall(r"[(\[]([^()\[\]]*[^()\[\]\d][^()\[\]]*)[)\]]", text)]
     if time and time[1].lower() != "t" and (time[2] in bracketed or re.fullmatch(r"min\w*|h|us|ns", time[2])):

@@ -22,13 +22,15 @@ def read(file: File) -> list[Found]:
     site = after("SITE CODE", head)
     station = find(r"^[0-9A-Z]+", site, "the site's code")[0]
     dt = time_step(number(find(r"[\d.]+", after("SAMPLING RATE", head), "the rate")[0], "the sampling rate"))
-    if (start := utc(after("INITIAL TIME", head), "%Y %m %d %H %M %S", 9)) is None:
+    start = utc(after("INITIAL TIME", head), "%Y %m %d %H %M %S", 9)
+    if start is None:
         raise InputError(f"gives no time as its INITIAL TIME, {CUT}")
     place = {
         name: number(after(label, head), label) for name, label in (("latitude", r"LAT\."), ("longitude", r"LON\."))
     }
     labels: dict[str, object] = {f"station_{name}": value for name, value in place.items() if any(place.values())}
-    if source := re.search(_CELL * 4 + r"[,;\t] *(\d{5}[.,]\d+)", site):
+    source = re.search(_CELL * 4 + r"[,;\t] *(\d{5}[.,]\d+)", site)
+    if source:
         *hypocentre, days = (number(cell, "the hypocentre") for cell in source.groups())
         origin = (_DAY_ZERO + timedelta(days, 0.5)).replace(microsecond=0)
         labels |= dict(zip(("latitude", "longitude", "depth_km", "magnitude"), hypocentre, strict=True))

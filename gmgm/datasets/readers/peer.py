@@ -49,7 +49,8 @@ def read(file: File) -> list[Found]:
         lowest_usable_hz=usable_above(corner and corner[1]),
     )
     stem = file.name.stem
-    if sequence := re.match(r"RSN\d+(?=_)", stem, re.I):
+    sequence = re.match(r"RSN\d+(?=_)", stem, re.I)
+    if sequence:
         record, place = sequence[0].upper(), ""
     else:
         tail = rf"[-_.]*(0{{0,2}}{re.escape(component.lstrip('0'))}|UP|DWN)$" if component else "$"

@@ -48,7 +48,8 @@ def stated_step(lines: list[str]) -> float | None:
 
 
 def stated_count(lines: list[str]) -> int | None:
-    return int(count[1]) if (count := _COUNT.search("\n".join(lines))) else None
+    count = _COUNT.search("\n".join(lines))
+    return int(count[1]) if count else None
 
 
 def _seconds(parts: dict[str, str | None], is_rate: bool) -> float:

@@ -36,7 +36,8 @@ def _flat_tops(motion: np.ndarray, dt: float, step: float) -> str:
     """Clipping as the digitiser leaves it: peaks that end at one value."""
     peak = np.abs(motion).max()
     for side in (motion, -motion):
-        if (limit := side.max()) < max(0.5 * peak, 50 * step):  # a weak record's peaks share the few levels there are
+        limit = side.max()
+        if limit < max(0.5 * peak, 50 * step):  # a weak record's peaks share the few levels there are
             continue
         starts, stops = _runs(side >= limit - max(step / 2, 2e-4 * limit))
         # A round peak bends at its top as much as beside it. A flat one does not, and then falls away at once.
@@ -54,7 +55,8 @@ def _rough_tops(motion: np.ndarray, dt: float, step: float) -> str:
     """Clipping in the sensor, under the noise of what follows it: two or more tops that are nearly flat, and steep."""
     firsts = []
     for side in (motion, -motion):
-        if (limit := side.max()) < max(0.5 * np.abs(motion).max(), 200 * step):
+        limit = side.max()
+        if limit < max(0.5 * np.abs(motion).max(), 200 * step):
             continue
         starts, stops = _runs(side >= (1 - _ROUGHNESS) * limit)
         edges = np.pad(side, 1, "edge")
@@ -151,7 +153,8 @@ def _isolated(motion: np.ndarray, dt: float, step: float, within_s: float, limit
 def _highest(values: np.ndarray, apart: int, count: int = 3) -> list[int]:
     values, found = values.copy(), []
     for _ in range(count):
-        found.append(at := int(values.argmax()))
+        at = int(values.argmax())
+        found.append(at)
         values[max(at - apart, 0) : at + apart] = 0
     return found
 

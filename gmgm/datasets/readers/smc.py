@@ -30,7 +30,8 @@ def read(file: File) -> list[Found]:
     values = fixed_numbers(lines[27 + max(integers.get(_COMMENTS, 0), 0) :], integers.get(_COUNT, 0), 10)
     if _RATE in reals:
         samples, dt = scaled(values, 1.0), time_step(reals[_RATE])
-        if peaks := [abs(reals[at]) for at in (_MAXIMUM, _MINIMUM) if at in reals]:
+        peaks = [abs(reals[at]) for at in (_MAXIMUM, _MINIMUM) if at in reals]
+        if peaks:
             check_peak(samples, max(peaks), 0.01)
     else:
         samples, dt = evenly_spaced(values)

@@ -50,7 +50,8 @@ def read(file: File) -> list[Found]:
     )
     channels: list[Found] = []
     for name, dt, count, peak, values in zip(names, steps, counts, peaks, table.T, strict=True):
-        if not 0 <= len(values) - (stated := number(count, "the number of samples")) <= _SPARE_LINES:
+        stated = number(count, "the number of samples")
+        if not 0 <= len(values) - stated <= _SPARE_LINES:
             check_count(len(values), stated)
         samples = scaled(values[: int(stated)], scale)
         check_peak(samples, number(peak, "the peak"), 0.01)

@@ -108,7 +108,8 @@ class Dataset:
         rate = row.number("trace_sampling_rate_hz") or (
             0 if "trace_dt_s" in row.cells else rates.number("sampling_rate")
         )
-        if not (dt := 1 / rate if rate else row.number("trace_dt_s")):
+        dt = 1 / rate if rate else row.number("trace_dt_s")
+        if not dt:
             raise InputError("has no sampling rate. Fill in trace_sampling_rate_hz.")
         traces = np.atleast_2d(_array(file, row.cells["trace_name"]))
         traces = traces.T if form.get("dimension_order") == "WC" and traces.shape[0] > 1 else traces
@@ -120,7 +121,8 @@ class Dataset:
         cells = {label: row.cells[column] for label, column in COLUMNS.items() if column in row.cells}
         cells |= {column: row.cells[column] for column in (*PROVENANCE, *_CONDITIONS) if column in row.cells}
         for label, column in (("onset_s", "trace_p_arrival_sample"), ("end_s", "trace_end_sample")):
-            if (sample := row.number(column, 0, traces.shape[1])) is not None:
+            sample = row.number(column, 0, traces.shape[1])
+            if sample is not None:
                 cells[label] = f"{sample * dt:.6f}".replace(".", row.marks[:1] or ".")
         if self.manifest.simulated or row.cells.get("trace_simulated", "").lower() == "true":
             cells["simulated"] = "true"

@@ -130,7 +130,8 @@ def check_replaceable(folder: Path, overwrite: bool) -> None:
     if folder.is_file():
         raise InputError(f"{folder} is a file, and a dataset is a folder. Choose another place.")
     own = (MANIFEST, METADATA, WAVEFORMS, LEFT_OUT)
-    if others := sorted(file.name for file in folder.glob("*") if file.name not in own and file.name != ".DS_Store"):
+    others = sorted(file.name for file in folder.glob("*") if file.name not in own and file.name != ".DS_Store")
+    if others:
         raise InputError(
             f"{folder} holds {others[0]}, which is no part of a dataset. Move it, or choose another place."
         )

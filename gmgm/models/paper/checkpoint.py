@@ -76,7 +76,8 @@ def weights_for(generator: Generator, tensors: dict[str, Tensor], path: Path) ->
         # Their transposed convolutions put the inputs first, and their CW network has time on the other axis.
         axes = (0, 1) if "up_sample_conv" in name else (2, 3) if isinstance(generator, WassersteinGenerator) else (0, 0)
         axes = axes if name.endswith("weight") and blank[ours].ndim == tensors[name].ndim == 4 else (0, 0)
-        if (shape := tuple(tensors[name].shape)) != (wanted := tuple(blank[ours].transpose(*axes).shape)):
+        shape, wanted = tuple(tensors[name].shape), tuple(blank[ours].transpose(*axes).shape)
+        if shape != wanted:
             raise InputError(f"{path}: {name} has the shape {shape}, not {wanted}. {changed}")
         if not tensors[name].isfinite().all():
             raise InputError(f"{path}: {name} holds NaN or infinity, so training had diverged. Take an earlier epoch.")

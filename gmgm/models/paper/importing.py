@@ -41,14 +41,17 @@ _BENT_PGA = "Its PGA passes through an activation, as in the authors' code, whic
 
 def import_generator(file: Path, table: Path, gan: str | None = None, order: str | None = None) -> Model:
     """`gan` is checked against the file. `order` names the network's four labels in turn, with commas between."""
-    if gan is not None and (gan := gan.strip().lower()) not in GANS:
+    gan = None if gan is None else gan.strip().lower()
+    if gan is not None and gan not in GANS:
         raise InputError(f"--gan {gan} is not known. {suggest(gan, GANS)}")
     labels, earthquakes = _read_labels(table)
     tensors = checkpoint.read_tensors(file)
-    if gan not in (None, found := checkpoint.gan_of(tensors, file)):
+    found = checkpoint.gan_of(tensors, file)
+    if gan not in (None, found):
         raise InputError(f"{file} holds a generator of {found}, not of {gan}. Give --gan {found}, or another file.")
     names = _read_order(order, joint=found == "s-gmgm")
-    sizes = {"latent": latent} if (latent := checkpoint.latent_of(tensors)) else {}
+    latent = checkpoint.latent_of(tensors)
+    sizes = {"latent": latent} if latent else {}
     network = parse_settings(Network, {"gan": found, "preset": "paper"} | sizes, file)
     chosen = architecture(network)
     assert isinstance(chosen, Architecture)
@@ -60,7 +63,8 @@ def import_generator(file: Path, table: Path, gan: str | None = None, order: str
     _reorder(generator.eval().requires_grad_(False), [names.index(name) for name in _LABELS])
 
     weaknesses = [*chosen.weaknesses, *[_FIXED_NOISE] * (found != "cw-gmgm"), *[_BENT_PGA] * (found != "s-gmgm")]
-    if doubt := _doubt(generator, labels):
+    doubt = _doubt(generator, labels)
+    if doubt:
         warnings.warn(f"{file}: {doubt} Check --order, --labels and the epoch before you use it.", stacklevel=2)
         weaknesses.append(doubt)
     scenarios = labels[:, 0], np.exp(labels[:, 1]), 10 ** labels[:, 2]
@@ -86,7 +90,8 @@ def _read_labels(table: Path) -> tuple[np.ndarray, int]:
     labels = np.empty((len(rows), len(_LABELS)))
     for k, (column, low, high) in enumerate(_LABELS.values()):
         for n, row in enumerate(rows):
-            if (value := row.number(column, low, high)) is None:
+            value = row.number(column, low, high)
+            if value is None:
                 raise InputError(
                     f"{row.origin}: {column} is missing. Give the table that the generator was trained on."
                 )
@@ -95,7 +100,8 @@ def _read_labels(table: Path) -> tuple[np.ndarray, int]:
             raise InputError(
                 f"{table}: {column} does not vary. Give the whole table that the generator was trained on."
             )
-    if (top := 10 ** labels[:, 3].max()) < _LEAST_TOP_PGA:
+    top = 10 ** labels[:, 3].max()
+    if top < _LEAST_TOP_PGA:
         raise InputError(
             f"{table}: the largest PGA is {top:.3g}, too small for cm/s^2. Add 2 to every log10_pga if it is in m/s^2, "
             "or 2.99152 if it is in g: the generator stays valid."
@@ -140,7 +146,8 @@ def _doubt(generator: Generator, labels: np.ndarray) -> str:
     made = torch.cat([generator(part, rng).labels for part in asked.split(generator.batch)]).cpu().double().numpy()
     with np.errstate(divide="ignore", invalid="ignore"):
         found, wanted = (np.nan_to_num(np.corrcoef(values.T)[3, :3]) for values in (made, labels))
-    if (gaps := np.abs(found - wanted)).max() <= _LARGEST_GAP:
+    gaps = np.abs(found - wanted)
+    if gaps.max() <= _LARGEST_GAP:
         return ""
     worst = gaps.argmax()
     return (
@@ -151,5 +158,6 @@ def _doubt(generator: Generator, labels: np.ndarray) -> str:
 
 def _iteration(file: Path, gan: str, rows: int) -> int:
     """From the epoch in the file's name, or else 0. Only the CW-GMGM's epochs are passes through the table."""
-    epoch = int(match[1]) if (match := re.search(r"epoch_(\d{1,9})", file.stem)) else 0
+    match = re.search(r"epoch_(\d{1,9})", file.stem)
+    epoch = int(match[1]) if match else 0
     return epoch * (math.ceil(rows / 64) // 12) if gan == "cw-gmgm" else epoch

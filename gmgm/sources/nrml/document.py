@@ -157,7 +157,8 @@ def _check_root(root: Element, path: Path) -> None:
         raise InputError(
             f"{path} is not NRML: it begins with <{local_member(root.tag)[:60]}>. Give OpenQuake's XML file."
         )
-    if root.tag.startswith(_NAMESPACE) and (version := root.tag[len(_NAMESPACE) : -len("}nrml")]) not in _VERSIONS:
+    version = root.tag[len(_NAMESPACE) : -len("}nrml")]
+    if root.tag.startswith(_NAMESPACE) and version not in _VERSIONS:
         raise InputError(f"{path} is NRML {version[:20]}. Give version {' or '.join(_VERSIONS)}.")
 
 

@@ -71,7 +71,8 @@ def surface(elements: list[Element], rake: float, scaling: Scaling | None) -> Sh
             raise unsupported(element)
     if len(elements) != 1:
         raise ContentError(f"it has {len(elements)} surfaces. Give one fault geometry, or only <planarSurface>.")
-    only_attributes(element := elements[0], ["spacing"])  # the mesh is chosen by its distance from the site
+    element = elements[0]
+    only_attributes(element, ["spacing"])  # the mesh is chosen by its distance from the site
     if element.tag == "simpleFaultGeometry":
         parts = children(element, "LineString", "dip", *_LAYER)
         trace = _line(_positions(_descend(parts["LineString"], "posList"), 2), "its trace", 2)

@@ -147,10 +147,11 @@ def _part(
                 return None
             outlines = (view.project(source.shape.places[near]),)
             block = block_of_points(source.shape, view, _pieces(rates, near, request), len(rates))
-        elif _on_this_side(outlines := source.shape.outlines(view)):
-            block = block_of_shape(source.shape, view, [_bins(each, np.zeros(1, int), request) for each in rates])
         else:
-            return None
+            outlines = source.shape.outlines(view)
+            if not _on_this_side(outlines):
+                return None
+            block = block_of_shape(source.shape, view, [_bins(each, np.zeros(1, int), request) for each in rates])
     if not len(block.ruptures):
         return None
     depth = np.average(block.ruptures.zhyp, weights=block.events.sum(axis=0)[block.group] * block.share + 1e-300)
@@ -179,11 +180,11 @@ def _given_block(source: NrmlSource, request: Request) -> tuple[Block, tuple[np.
     rows, kept = [], []
     outlines: dict[bytes, np.ndarray] = {}
     for given in source.given:
-        if (
-            given.mw > request.min_mw - 1e-6
-            and any(given.counts[1:])
-            and _on_this_side(rings := given.shape.outlines(request.view))
-        ):
+        matters = given.mw > request.min_mw - 1e-6 and any(given.counts[1:])
+        if not matters:
+            continue
+        rings = given.shape.outlines(request.view)
+        if _on_this_side(rings):
             for batch in given.shape.ruptures(request.view, np.array([given.mw])):
                 row = [np.asarray(value).item() for value in batch.measured._replace(zhyp=given.zhyp)]
                 if row[0] <= request.view.reach_km:
@@ -209,7 +210,8 @@ def _may_reach(source: NrmlSource, view: View) -> bool:
         outlines: Sequence[np.ndarray] = [view.project(source.whereabouts)]
     elif isinstance(source.shape, Points):
         return bool(np.hypot(*view.project(source.shape.places).T).min() <= view.reach_km + _DOUBT_KM)
-    elif shapes := [source.shape] if isinstance(source.shape, Shape) else [given.shape for given in source.given]:
+    elif isinstance(source.shape, Shape) or source.given:
+        shapes = [source.shape] if isinstance(source.shape, Shape) else [given.shape for given in source.given]
         rings = [ring for shape in shapes for ring in shape.outlines(view)]
         return _on_this_side(rings) and min(map(distance_to_ring, rings)) <= view.reach_km + _DOUBT_KM
     else:
@@ -237,9 +239,8 @@ def _named(parts: list[Part], taken: Collection[str]) -> list[Part]:
         same[part.source.name, part.source.region].append(part.source)
     sources, used = {}, set(taken)
     for key, alike in same.items():
-        name = next(
-            text for k in range(1, len(used) + 2) if (text := key[0] + (f" ({k})" if k > 1 else "")) not in used
-        )
+        names = (f"{key[0]} ({k})" if k > 1 else key[0] for k in range(1, len(used) + 2))
+        name = next(each for each in names if each not in used)
         used.add(name)
         outlines = {ring.tobytes(): ring for one in alike if one.kind == alike[0].kind for ring in one.outlines}
         tectonics = next((one for one in alike if one.subduction), alike[0]).tectonics

@@ -101,7 +101,8 @@ def read_sources(data: bytes, path: Path, named: Collection[str]) -> SourceList:
                     raise ContentError(
                         "<geometryModel> holds the sections of multiFaultSource, which is not supported."
                     )
-                if element.tag != "sourceModel" or (models := models + 1) > 1:
+                models += 1
+                if element.tag != "sourceModel" or models > 1:
                     raise ContentError(f"<{element.tag[:60]}> is not supported here. Give one <sourceModel>.")
                 only_attributes(element, ("name", "investigation_time", "start_time"))
                 if element.get("investigation_time", "None") != "None":

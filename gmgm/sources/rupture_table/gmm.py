@@ -24,7 +24,8 @@ class TableGmm(Gmm):
         self.table, self.order, self.name = table, order, "the rupture table"
         self.component = " and ".join(dict.fromkeys(gmm.component for gmm in table.gmms))
         self._complete = table.complete_measures
-        self._spectral = {period: name for name in self._complete if (period := parse_measure(name).sa_period)}
+        by_period = {parse_measure(name).sa_period: name for name in self._complete}
+        self._spectral = {period: name for period, name in by_period.items() if period}
 
     @property
     def label(self) -> str:

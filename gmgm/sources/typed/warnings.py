@@ -38,9 +38,9 @@ def _lack_of_rakes(
 ) -> CodedWarning | None:
     """Sources on the map that stay points, or reduced, and the design level with a likely rake over that without."""
     lacking = {
-        k: geometry
+        k: source.geometry
         for k, source in enumerate(sources)
-        if isinstance(geometry := source.geometry, Faulting) and geometry.reduced and geometry.on_the_map
+        if isinstance(source.geometry, Faulting) and source.geometry.reduced and source.geometry.on_the_map
         if at.processes(path).expected[k] > 1e-100
     }
     if not lacking:
