@@ -127,7 +127,7 @@ def test_a_spectrum_or_a_velocity_with_no_heading_is_refused():
 
 
 @pytest.mark.parametrize(
-    ("header", "caution"),
+    ("header", "warning"),
     [
         ("time,acc SI", "heading 'acc SI'"),
         ("time,mV", "heading 'mV'"),
@@ -138,9 +138,9 @@ def test_a_spectrum_or_a_velocity_with_no_heading_is_refused():
         ("time,Kobe (gal)", ""),
     ],
 )
-def test_words_that_may_change_the_unit_give_a_warning(header, caution):
+def test_words_that_may_change_the_unit_give_a_warning(header, warning):
     (channel,) = channels(text(header, TIME, NORTH), "gal")
-    assert caution in channel.caution and bool(caution) == bool(channel.caution)
+    assert warning in channel.warning and bool(warning) == bool(channel.warning)
 
 
 @pytest.mark.parametrize(

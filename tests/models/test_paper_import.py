@@ -85,9 +85,9 @@ def test_a_generator_that_makes_vs30_for_pga_is_doubted(table, monkeypatch):
     monkeypatch.setattr(importing, "_DRAWS", 128)
     labels, generator = pd.read_csv(table)[COLUMNS].to_numpy(), paper_networks("cw-gmgm", channels=2)[0]
     generator.forward = lambda asked, _: Fake(asked, asked)
-    assert not importing._doubt(generator, labels)
+    assert not importing._label_warning(generator, labels)
     generator.forward = lambda asked, _: Fake(asked, asked[:, [0, 1, 3, 2]])
-    assert "with rrup, and the training table's has -0.8" in importing._doubt(generator, labels)
+    assert "with rrup, and the training table's has -0.8" in importing._label_warning(generator, labels)
 
 
 def test_a_doubt_is_a_warning_and_stays_on_the_card(table, cw_tensors, monkeypatch):

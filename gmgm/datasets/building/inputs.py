@@ -123,8 +123,8 @@ class Sidecars:
             if sidecar.refusal:
                 raise InputError(sidecar.refusal)
             header = Row(channel.header.cells | sidecar.header.cells, sidecar.header.origin, sidecar.header.marks)
-            # A sensitivity that is not used is in no doubt.
-            changes: dict[str, Any] = sidecar.changes | ({} if channel.unscaled else {"caution": channel.caution})
+            # A sensitivity that is not used needs no warning.
+            changes: dict[str, Any] = sidecar.changes | ({} if channel.unscaled else {"warning": channel.warning})
             channel = replace(channel, header=header, **changes)
             if channel.unscaled:
                 if sidecar.scale is None:
@@ -133,8 +133,8 @@ class Sidecars:
         if channel.unscaled:
             raise InputError(channel.unscaled + self._near_miss(channel.sidecar))
         check_amplitude(channel)
-        if channel.caution:
-            warnings.warn(f"{omit(channel, '').name} {channel.caution}", stacklevel=2)
+        if channel.warning:
+            warnings.warn(f"{omit(channel, '').name} {channel.warning}", stacklevel=2)
         return channel
 
     def _near_miss(self, key: str) -> str:

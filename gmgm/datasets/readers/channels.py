@@ -67,7 +67,7 @@ class Channel:
     unscaled: str = ""  # what to tell the user if no sidecar brings its scale
     vertical: int = 0  # of a vertical, the way in which it is positive: UP or DOWN
     uncorrected: bool = False  # whether no one has filtered it or corrected its baseline
-    caution: str = ""  # a doubt about its values, to warn of
+    warning: str = ""  # about its values
     flaw: str | None = None  # what the screens found: "" if nothing, and None until they have run
 
 

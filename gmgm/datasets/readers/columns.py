@@ -66,16 +66,16 @@ def read(file: File) -> list[Found]:
         shared = [] if head.unit or unit else [each.unit for _, _, each in wanted if each.unit]
         stated = headings.one_unit([*filter(None, (head.unit, unit)), *shared])
         stated = stated or headings.unit_of_peak(lines, np.abs(values).max())
-        scale, caution = scale_of(stated, file.unit), ""
+        scale, warning = scale_of(stated, file.unit), ""
         if factor and float(factor[1]) != 1:
-            caution = f"has '{factor[0][:40]}' above its samples, which are taken as they stand. Check their size."
+            warning = f"has '{factor[0][:40]}' above its samples, which are taken as they stand. Check their size."
         elif not stated and (head.unclear or (head.text.lower() == "v" and len(traces) == 1)):
-            caution = f"has the heading '{head.text[:40]}', and is taken for acceleration in {file.unit}. Check that."
+            warning = f"has the heading '{head.text[:40]}', and is taken for acceleration in {file.unit}. Check that."
         component = (
             named[2].upper() if named else head.component or ("H" if len(wanted) == 1 else f"column {index + 1}")
         )
         record, place = named[1] if named else file.name.stem, str(file.name.parent)
-        known = {"place": place, "counted": count is not None, "caution": caution}
+        known = {"place": place, "counted": count is not None, "warning": warning}
         found.append(channel(file, record, component, scaled(values, scale), dt, file.header(), **known))
     return found
 

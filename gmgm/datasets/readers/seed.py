@@ -95,7 +95,7 @@ def _calibration(file: File, name: str, channel: Any) -> Sidecar:
         problem = f"has no sensitivity in {file.path}. Fetch the StationXML at the level 'response'."
     elif unit := unit_name((sensitivity.input_units or "").partition(" - ")[0]):
         scale = ACCELERATIONS[unit] / sensitivity.value
-        changes["caution"] = _disagreement(file, channel.response, unit)
+        changes["warning"] = _disagreement(file, channel.response, unit)
     elif sensitivity.input_units:
         refusal = f"records {sensitivity.input_units} by {file.path}, not acceleration. Give accelerometer channels."
     else:
@@ -192,6 +192,6 @@ def _channel(file: File, trace: Any, sac: Any) -> Found:
         counted=False,
         sidecar=name,
         uncorrected=in_counts,
-        caution="has the code of a velocity sensor. Check that it was turned to acceleration." if seismometer else "",
+        warning="has the code of a velocity sensor. Check that it was turned to acceleration." if seismometer else "",
         unscaled=f"is in counts. Add the StationXML of {name} for its date to the sources." if in_counts else "",
     )

@@ -66,7 +66,7 @@ class Run(Plan):
     matching: NotRequired[dict[str, int]]  # by branch: the version of the stage that holds it to its amplitudes
     cycles: int  # the most of any catalogue
     waveforms: int  # pilots included
-    shortfalls: list[str]  # the warnings that only the sampling could give
+    shortfalls: list[str]  # the stored key of the warnings that only the sampling could give
     warnings: list[str]
     warning_codes: NotRequired[list[dict[str, Any]]]
     keeps_rock_run: NotRequired[bool]  # whether its soil was added later, and the run on rock is in a folder within
@@ -109,17 +109,17 @@ def _from_version_1(run: dict[str, Any]) -> dict[str, Any]:
             "simulation": 0,
             "cycles": run["cycles"],
         }
-    shortfalls, warnings = list(run["shortfalls"]), list(run["warnings"])
+    of_sampling, warnings = list(run["shortfalls"]), list(run["warnings"])
     if catalogues and plain and paths > 1:
-        shortfalls.append(
+        of_sampling.append(
             "The source branches of this result share random numbers, so the COV of their mean may be up to half of "
             "what it should be. Run the job again, with --overwrite."
         )
-        warnings.append(shortfalls[-1])
+        warnings.append(of_sampling[-1])
     if catalogues and not plain and len(job["sources"]) >= _MANY_SOURCES:
         warnings.append(
             "These tables come from an estimator that reads low with many sources. `gmgm extend` with any measure "
             "writes them anew, from the same waveforms."
         )
     added: dict[str, Any] = {"format_version": 2, "source_model": None, "rates": {}}
-    return run | added | {"catalogues": catalogues, "shortfalls": shortfalls, "warnings": warnings}
+    return run | added | {"catalogues": catalogues, "shortfalls": of_sampling, "warnings": warnings}

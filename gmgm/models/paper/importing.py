@@ -63,10 +63,10 @@ def import_generator(file: Path, table: Path, gan: str | None = None, order: str
     _reorder(generator.eval().requires_grad_(False), [names.index(name) for name in _LABELS])
 
     weaknesses = [*chosen.weaknesses, *[_FIXED_NOISE] * (found != "cw-gmgm"), *[_BENT_PGA] * (found != "s-gmgm")]
-    doubt = _doubt(generator, labels)
-    if doubt:
-        warnings.warn(f"{file}: {doubt} Check --order, --labels and the epoch before you use it.", stacklevel=2)
-        weaknesses.append(doubt)
+    warning = _label_warning(generator, labels)
+    if warning:
+        warnings.warn(f"{file}: {warning} Check --order, --labels and the epoch before you use it.", stacklevel=2)
+        weaknesses.append(warning)
     scenarios = labels[:, 0], np.exp(labels[:, 1]), 10 ** labels[:, 2]
     credit = (
         "Trained outside gmgm with the code of Matsumoto et al. (2025), on data whose credit and terms are not known "
@@ -139,7 +139,7 @@ def _reorder(generator: Generator, places: list[int]) -> None:
 
 
 @torch.inference_mode()
-def _doubt(generator: Generator, labels: np.ndarray) -> str:
+def _label_warning(generator: Generator, labels: np.ndarray) -> str:
     """A checkpoint does not say what its labels are. Wrong ones show in how its PGA goes with the other three."""
     rng = np.random.default_rng(0)
     asked = generator.standardise(torch.tensor(rng.choice(labels, _DRAWS), dtype=torch.float32))

@@ -25,7 +25,7 @@ from gmgm.sources.shapes.view import View, distance_to_ring
 MOST_VARIANTS_OF_POINTS = 200  # each has a weight for every row
 _POINTS_AT_ONCE = 4000
 _MOST_PROBLEMS = 20  # in one message
-_DOUBT_KM = 50.0  # how far the ruptures of a source that cannot be used are taken to reach beyond its points
+_MARGIN_KM = 50.0  # how far the ruptures of a source that cannot be used are taken to reach beyond its points
 _OTHER_SIDE_KM = 10_000.0  # past this the map tears outlines apart
 
 Variant = tuple[Change, ...]
@@ -209,16 +209,16 @@ def _may_reach(source: NrmlSource, view: View) -> bool:
     if source.whereabouts is not None:
         outlines: Sequence[np.ndarray] = [view.project(source.whereabouts)]
     elif isinstance(source.shape, Points):
-        return bool(np.hypot(*view.project(source.shape.places).T).min() <= view.reach_km + _DOUBT_KM)
+        return bool(np.hypot(*view.project(source.shape.places).T).min() <= view.reach_km + _MARGIN_KM)
     elif isinstance(source.shape, Shape) or source.given:
         shapes = [source.shape] if isinstance(source.shape, Shape) else [given.shape for given in source.given]
         rings = [ring for shape in shapes for ring in shape.outlines(view)]
-        return _on_this_side(rings) and min(map(distance_to_ring, rings)) <= view.reach_km + _DOUBT_KM
+        return _on_this_side(rings) and min(map(distance_to_ring, rings)) <= view.reach_km + _MARGIN_KM
     else:
         return True
     angles = np.radians(np.arange(0, 360, 2))
     clear = max(float((outlines[0] @ [np.sin(angle), np.cos(angle)]).min()) for angle in angles)
-    return _on_this_side(outlines) and clear <= view.reach_km + _DOUBT_KM
+    return _on_this_side(outlines) and clear <= view.reach_km + _MARGIN_KM
 
 
 def _period_problem(source: NrmlSource, investigation_time: float | None, years: float) -> str | None:

@@ -35,15 +35,15 @@ class ComplexFault(Shape):
         rough = _nodes(edges, 20, 100)
         length, width = (np.linalg.norm(np.diff(rough, axis=k), axis=2).sum(axis=k).mean() for k in (1, 0))
         nearest = view.distance(rough[..., 0] ** 2 + rough[..., 1] ** 2, rough[..., 2]).min()
-        doubt = np.hypot(*(np.linalg.norm(np.diff(rough, axis=k), axis=2).max() for k in (1, 0))) / 2
-        if nearest - doubt > view.reach_km:
+        mesh_error = np.hypot(*(np.linalg.norm(np.diff(rough, axis=k), axis=2).max() for k in (1, 0))) / 2
+        if nearest - mesh_error > view.reach_km:
             return
         if min(length, width) < 1e-3:
             raise ValueError("its edges enclose no area. Check their points.")
         chords = np.array([(edge[-1] - edge[0])[:2] for edge in edges])
         if (chords @ chords[0] < 0).any():
             raise ValueError("its edges run in opposite directions. List the points of each from the same end.")
-        step = _STEP * (max(nearest - doubt / 2, 0) + _STEP_OFFSET_KM)
+        step = _STEP * (max(nearest - mesh_error / 2, 0) + _STEP_OFFSET_KM)
         step = max(step, np.sqrt(length * width / _MOST_CELLS))
         rows, columns = (int(np.clip(size / step, _FEWEST_CELLS, 3000)) for size in (width, length))
         mesh = _Mesh(_nodes(edges, rows, columns), view)
