@@ -14,7 +14,7 @@ from peers import opensees_drifts, textbook_generator
 
 import gmgm
 from gmgm.models.model import open_model
-from gmgm.models.paper.design import STYLE_SIZES, Design
+from gmgm.models.paper.design import STYLE_SIZES, PaperDesign
 from gmgm.models.paper.style import StyleGenerator
 from gmgm.models.parts.bands import Bands
 from gmgm.motions.filters import PostProcessing
@@ -125,7 +125,7 @@ def building() -> Iterator[str]:
 @torch.inference_mode()
 def generator() -> Iterator[str]:
     torch.manual_seed(0)
-    network = StyleGenerator(False, PostProcessing(), Design(**STYLE_SIZES)).eval()
+    network = StyleGenerator(False, PostProcessing(), PaperDesign(**STYLE_SIZES)).eval()
     for layer in network.layers:  # zero until trained
         layer.bias.normal_(0, 0.3)
         layer.strength.normal_(0, 0.3)

@@ -15,7 +15,7 @@ FORMAT_VERSION = 2  # which added `orientation`
 PLAN, TABLES = "analyses.json", "plan"
 
 
-class Conversion(BaseModel):
+class CurvePoints(BaseModel):
     """Points of the result's own hazard curve, by rising mean number of exceedances in the job's years."""
 
     numbers: list[float]
@@ -54,7 +54,7 @@ class About(BaseModel):
     orientation: str = "random"  # or "fault", where H1 is normal to it
     seeds: list[int]  # of each batch
     features: list[str]  # columns of the catalogue that responses are regressed on
-    conversion: Conversion
+    conversion: CurvePoints
     warnings: list[str]
     job_checksum: str
     models: dict[str, Any]

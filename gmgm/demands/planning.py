@@ -5,7 +5,7 @@ import pandas as pd
 
 from gmgm import __version__, progress
 from gmgm.demands import choice
-from gmgm.demands.plan import About, AnalysisPlan, Conversion
+from gmgm.demands.plan import About, AnalysisPlan, CurvePoints
 from gmgm.errors import InputError
 from gmgm.hazard.exports.intensity import ln, ln_mean_sa, number_reaching, spectral_columns
 from gmgm.hazard.exports.population import Population
@@ -88,7 +88,7 @@ def spread(periods: list[float]) -> np.ndarray:
     return np.geomspace(periods[0], periods[-1], 10) if len(periods) > 1 else np.array(periods)
 
 
-def _conversion(events: Population, index: np.ndarray) -> Conversion:
+def _conversion(events: Population, index: np.ndarray) -> CurvePoints:
     """Sources and branches turn a mean number of exceedances into a probability much as they do for the index."""
     weights = events.table["weight"].to_numpy(np.float64)
     cycle, simulation, cycles = events.events.cycles(events.table)
@@ -103,7 +103,7 @@ def _conversion(events: Population, index: np.ndarray) -> Conversion:
         poe = min(events.events.poe(above.astype(np.float64)), 1 - 1e-15)
         points.append((float(number), poe, max(variance, 0) / (weights[above] ** 2).sum()))
     numbers, poes, inflation = zip(*points, strict=True)
-    return Conversion(numbers=list(numbers), poes=list(poes), inflation=list(inflation))
+    return CurvePoints(numbers=list(numbers), poes=list(poes), inflation=list(inflation))
 
 
 def _logarithm(table: pd.DataFrame, name: str) -> np.ndarray:

@@ -19,7 +19,7 @@ from gmgm.experiments.own_loop import Epochs
 from gmgm.experiments.parents import Start
 from gmgm.experiments.plugin_checks import PluginChecks
 from gmgm.files.rows import take
-from gmgm.models.architectures import Architecture, OwnModule, architecture
+from gmgm.models.architectures import Blueprint, OwnModule, architecture
 from gmgm.models.card import Card
 from gmgm.models.gan import Gan, StyleGan, WassersteinGan
 from gmgm.models.networks import Sampler
@@ -84,7 +84,7 @@ def build(config: Config, data: Prepared, card: Card, flatfile: Flatfile | None,
     return Trainee(gan, gan.result, card, lambda iteration, _: iteration, checks)
 
 
-def _loop(chosen: Architecture, config: Config) -> type[Gan]:
+def _loop(chosen: Blueprint, config: Config) -> type[Gan]:
     loops: dict[str, type[Gan]] = {"logistic": StyleGan, "wasserstein": WassersteinGan}
     if config.model.revision == 1:
         progress.note("These are release 1's paper networks, at full width. `revision = 2` gives the authors'.")

@@ -27,7 +27,7 @@ from gmgm.hazard.job.settings import Job, parse_job
 from gmgm.hazard.job.stages import stages_of
 from gmgm.hazard.job.tree import Tree, own_gmm_checksums
 from gmgm.hazard.results.folder import PLAN, clear, finish, outputs, write_table
-from gmgm.hazard.results.record import FORMAT_VERSION, RUN, TABLE_READER, UNFINISHED, Plan, Run, source_copy
+from gmgm.hazard.results.record import FORMAT_VERSION, RUN, TABLE_READER, UNFINISHED, Plan, RunRecord, source_copy
 from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.sampling import loop
 from gmgm.hazard.sampling.chunks import CHUNK_FILES, read_chunks
@@ -100,7 +100,15 @@ def execute(
         return stored
     _begin(planned, out)
     _copy_inputs(planned, inputs, out)
-    run: Run = {**planned, "catalogues": {}, "rates": {}, "cycles": 0, "waveforms": 0, "shortfalls": [], "warnings": []}
+    run: RunRecord = {
+        **planned,
+        "catalogues": {},
+        "rates": {},
+        "cycles": 0,
+        "waveforms": 0,
+        "shortfalls": [],
+        "warnings": [],
+    }
     sampling, worst = Stored(out, run, own, inputs.tree), 0.0
     chains = {p.branch.label: sampling.chain(p) for p in inputs.tree.predictors if p.gmm is None and not p.member}
     run["matching"] = {label: chain.matching_version for label, chain in chains.items() if chain.matching_version}
@@ -171,7 +179,7 @@ def _copy_inputs(planned: Plan, inputs: Inputs, out: Path) -> None:
                     shutil.copyfile(file, draft / name)
 
 
-def _store(simulation: Simulation, site: int, tree: Tree, banks: list[Rates], run: Run, out: Path) -> None:
+def _store(simulation: Simulation, site: int, tree: Tree, banks: list[Rates], run: RunRecord, out: Path) -> None:
     """Join a simulation's chunks into catalogues, and enter them in the run. `banks` has the site's rates so far."""
     cycles = simulation.cycles
     sources = [source.name for source in tree.at(site).sources]

@@ -9,13 +9,13 @@ from dataclasses import replace
 from gmgm.legacy.release_1 import architecture as release_1
 from gmgm.legacy.release_2 import architecture as release_2
 from gmgm.legacy.release_3.generator import BatchedGenerator
-from gmgm.models.blueprint import Architecture
+from gmgm.models.blueprint import Blueprint
 from gmgm.models.choice import Network
 
 __all__ = ["as_released"]
 
 
-def as_released(network: Network, current: Architecture) -> Architecture:
+def as_released(network: Network, current: Blueprint) -> Blueprint:
     """The architecture that a `[model]` table means: the `current` one, unless the table is of an earlier release."""
     if network.revision == 1:
         return release_1.paper(network, current)

@@ -8,13 +8,13 @@ from typing import Literal
 from gmgm.files.settings import parse_settings
 from gmgm.legacy import as_released
 from gmgm.models import plugins
-from gmgm.models.blueprint import Architecture
+from gmgm.models.blueprint import Blueprint
 from gmgm.models.choice import Network
 from gmgm.models.compact.discriminator import CompactDiscriminator
 from gmgm.models.compact.generator import CompactGenerator
 from gmgm.models.networks import Discriminator, Generator, Sampler
 from gmgm.models.paper import preset as paper
-from gmgm.models.paper.design import Design
+from gmgm.models.paper.design import PaperDesign
 from gmgm.models.paper.style import StyleDiscriminator, StyleGenerator
 from gmgm.models.paper.wasserstein import WassersteinCritic, WassersteinGenerator
 from gmgm.models.parts.envelopes import ConvEnvelopes, StyleEnvelopes
@@ -26,7 +26,7 @@ from gmgm.models.triaxial.discriminator import ScaledDiscriminator
 from gmgm.motions.filters import PostProcessing
 from gmgm.motions.layout import SAMPLES
 
-__all__ = ["Architecture", "Network", "OwnModule", "architecture"]
+__all__ = ["Blueprint", "Network", "OwnModule", "architecture"]
 
 
 @dataclass(frozen=True)
@@ -50,10 +50,10 @@ def _compact(
     )
 
 
-def _triaxial(network: Network) -> Architecture:
+def _triaxial(network: Network) -> Blueprint:
     loss: Literal["logistic", "wasserstein"] = "wasserstein" if network.gan == "cw-gmgm" else "logistic"
     gain = triaxial.MEASURE_GAIN[loss]
-    return Architecture(
+    return Blueprint(
         CalibratedGenerator,
         lambda network: ScaledDiscriminator(CalibratedGenerator.label_count, network.channels, gain),
         loss,
@@ -64,12 +64,12 @@ def _triaxial(network: Network) -> Architecture:
     )
 
 
-def _design(network: Network) -> Design:
-    return Design(**network.model_dump(exclude={"gan", "preset", "revision"}))
+def _design(network: Network) -> PaperDesign:
+    return PaperDesign(**network.model_dump(exclude={"gan", "preset", "revision"}))
 
 
-def _paper_style(joint: bool) -> Architecture:
-    return Architecture(
+def _paper_style(joint: bool) -> Blueprint:
+    return Blueprint(
         lambda network, post: StyleGenerator(joint, post, _design(network)),
         lambda network: StyleDiscriminator(_design(network)),
         "logistic",
@@ -100,18 +100,16 @@ _COMPACT_WASSERSTEIN = _COMPACT_STYLE.model_copy(update={"discriminator_steps": 
 _SCHEDULE = {"iterations": 4000, "batch": 32, "learning_rate": 0.001}  # of a plug-in that gives none
 
 _ARCHITECTURES = {
-    ("s-gmgm", "compact"): Architecture(
-        *_compact(StyleEnvelopes, True), "logistic", _COMPACT_STYLE, _COMPACT_WEAKNESSES
-    ),
-    ("cs-gmgm", "compact"): Architecture(
+    ("s-gmgm", "compact"): Blueprint(*_compact(StyleEnvelopes, True), "logistic", _COMPACT_STYLE, _COMPACT_WEAKNESSES),
+    ("cs-gmgm", "compact"): Blueprint(
         *_compact(StyleEnvelopes, False), "logistic", _COMPACT_STYLE, _COMPACT_WEAKNESSES
     ),
-    ("cw-gmgm", "compact"): Architecture(
+    ("cw-gmgm", "compact"): Blueprint(
         *_compact(ConvEnvelopes, False), "wasserstein", _COMPACT_WASSERSTEIN, _COMPACT_WEAKNESSES
     ),
     ("s-gmgm", "paper"): _paper_style(True),
     ("cs-gmgm", "paper"): _paper_style(False),
-    ("cw-gmgm", "paper"): Architecture(
+    ("cw-gmgm", "paper"): Blueprint(
         lambda network, post: WassersteinGenerator(post, _design(network)),
         lambda network: WassersteinCritic(_design(network)),
         "wasserstein",
@@ -122,7 +120,7 @@ _ARCHITECTURES = {
 }
 
 
-def architecture(network: Network) -> Architecture | OwnModule:
+def architecture(network: Network) -> Blueprint | OwnModule:
     """The networks, the loss and the default recipe that a `[model]` table names."""
     if network.preset == "plugin":
         return _plugin(network)
@@ -130,7 +128,7 @@ def architecture(network: Network) -> Architecture | OwnModule:
     return as_released(network, current)
 
 
-def _plugin(network: Network) -> Architecture | OwnModule:
+def _plugin(network: Network) -> Blueprint | OwnModule:
     offer = plugins.find(network.gan, network.package, network.package_version)
     assert offer is not None
     if offer.version != network.package_version:
@@ -150,7 +148,7 @@ def _plugin(network: Network) -> Architecture | OwnModule:
             chosen.samples,
             PostProcessing(low_hz=chosen.passband_hz[0], high_hz=chosen.passband_hz[1]),
         )
-    return Architecture(
+    return Blueprint(
         lambda network, post: PluginGenerator(chosen, post, network.latent, network.channels),
         lambda network: PluginDiscriminator(chosen, network.latent, network.channels),
         chosen.loss,

@@ -12,7 +12,7 @@ from gmgm.motions.layout import SAMPLES
 
 
 @dataclass(frozen=True)
-class Architecture:
+class Blueprint:
     generator: Callable[[Network, PostProcessing], Generator]
     discriminator: Callable[[Network], Discriminator]
     loss: Literal["logistic", "wasserstein"]

@@ -44,7 +44,7 @@ def with_borrowed_matching(network: MotionNetwork) -> Chain:
     # Such a motion starts farther from its spectrum, and its vertical is the network's own.
     settings = stage.matching.settings.model_copy(update={"steps": _STEPS})
     stage = replace(stage, matching=replace(stage.matching, settings=settings), with_vertical=False)
-    return Chain(lender.amplitudes, _Unasked(network, lender.abilities.epsilons), (Scaling(), stage))
+    return Chain(lender.amplitudes, _Unasked(network, lender.abilities.epsilons), (ScalingStage(), stage))
 
 
 class _Unasked(MotionNetwork):
@@ -74,7 +74,7 @@ class _Unasked(MotionNetwork):
 
 
 @dataclass(frozen=True)
-class Scaling:
+class ScalingStage:
     """The stage that scales each whole motion, with its vertical, to the mean level of what was asked of it."""
 
     def __call__(self, motions: Motions, events: Events) -> Motions:

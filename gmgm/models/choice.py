@@ -25,7 +25,7 @@ class Network(Settings):
     preset: Literal["compact", "triaxial", "paper", "plugin"] = "compact"
     latent: int = Field(default=32, ge=2, le=1024)
     channels: int = Field(default=48, ge=2, le=1024)
-    # The paper preset's. See `Design`.
+    # The paper preset's. See `PaperDesign`.
     revision: int | None = Field(default=None, ge=1, le=2, strict=True)
     linear_head: bool | None = None
     fresh_noise: bool | None = None

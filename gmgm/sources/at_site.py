@@ -34,11 +34,11 @@ class LeftOut:
     region: str
     sources: int
     annual_rate: float | None  # of their ruptures within range; None if some could not be read
-    parts: tuple["Part", ...] = field(default=(), compare=False, repr=False)  # those that could
+    parts: tuple["SourcePart", ...] = field(default=(), compare=False, repr=False)  # those that could
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class SourcePart:
     """A block in its place in the model. A source has several if it is in several files, or in pieces."""
 
     source: SiteSource
@@ -64,7 +64,7 @@ class Part:
 
 class SiteSources:
     def __init__(
-        self, parts: Sequence[Part], weights: Sequence[float], years: float, left_out: Sequence[LeftOut] = ()
+        self, parts: Sequence[SourcePart], weights: Sequence[float], years: float, left_out: Sequence[LeftOut] = ()
     ) -> None:
         self.parts, self.weights, self.years = tuple(parts), tuple(weights), years
         self.left_out = tuple(left_out)

@@ -11,9 +11,9 @@ from pydantic import Field, field_validator
 
 from gmgm.errors import InputError, suggest
 from gmgm.files.settings import Name, Settings
-from gmgm.sources.at_site import LeftOut, Part, SiteSource, SiteSources
-from gmgm.sources.nrml.parts import Request, in_range, nrml_parts
-from gmgm.sources.nrml.tree import MOST_PATHS, Tree, read_tree
+from gmgm.sources.at_site import LeftOut, SiteSource, SiteSources, SourcePart
+from gmgm.sources.nrml.parts import SiteRequest, in_range, nrml_parts
+from gmgm.sources.nrml.tree import MOST_PATHS, SourceTree, read_tree
 from gmgm.sources.regions import region_key
 from gmgm.sources.shapes.view import View
 from gmgm.sources.site import Site
@@ -52,7 +52,7 @@ class SourceModel:
     years: float
     min_mw: float | None
     max_distance_km: float | None
-    tree: Tree | None = None
+    tree: SourceTree | None = None
     regions: tuple[str, ...] = ()  # those of the file that are kept, as it spells them
     mw_step: float = MW_STEP
     reaches: tuple[tuple[str, float], ...] = ()  # the largest distances of some regions, by their keys
@@ -81,7 +81,7 @@ class SourceModel:
         if file is None:
             return cls(_spelt_alike(paths, []), years, min_mw, default)._with_reaches(reaches)
         views = [View(site, default or MAX_DISTANCE_KM, sphere=True) for site in sites]
-        requests = [Request(view, years, MIN_MW, file.mw_step, tuple(reaches.items())) for view in views]
+        requests = [SiteRequest(view, years, MIN_MW, file.mw_step, tuple(reaches.items())) for view in views]
         entry = folder / file.file
         tree = read_tree(entry, folder, partial(in_range, requests=requests) if sites else None)
         paths = list(_spelt_alike(paths, tree.regions))
@@ -127,13 +127,13 @@ class SourceModel:
         """The distance beyond which a source's ruptures are left out."""
         return self._reach_km(source.region, np.inf if source.typed else MAX_DISTANCE_KM)
 
-    def parts_that_can_be_read(self, site: Site) -> list[Part]:
+    def parts_that_can_be_read(self, site: Site) -> list[SourcePart]:
         return self._parts(site, lenient=True)[0]
 
     def _reach_km(self, region: str, default: float = np.inf) -> float:
         return dict(self.reaches).get(region_key(region), self.max_distance_km or default)
 
-    def _parts(self, site: Site, lenient: bool = False) -> tuple[list[Part], list[LeftOut]]:
+    def _parts(self, site: Site, lenient: bool = False) -> tuple[list[SourcePart], list[LeftOut]]:
         typed = [path.typed for path in self.paths]
         parts = typed_parts(typed, site, self.years, self.min_mw or 0, self._reach_km)
         if not self.tree:
@@ -142,10 +142,10 @@ class SourceModel:
             raise InputError(f"site '{site.name}': a source model is on the map. Give each site a lon and a lat.")
         view = View(site, self.max_distance_km or MAX_DISTANCE_KM, sphere=True)
         min_mw = MIN_MW if self.min_mw is None else self.min_mw
-        request = Request(view, self.years, min_mw, self.mw_step, self.reaches, lenient)
+        request = SiteRequest(view, self.years, min_mw, self.mw_step, self.reaches, lenient)
         read, left_out = nrml_parts(self.tree, self.regions, request, ["all", *(s.name for s in typed[0])])
 
-        def on_all_paths(found: Sequence[Part]) -> tuple[Part, ...]:
+        def on_all_paths(found: Sequence[SourcePart]) -> tuple[SourcePart, ...]:
             return tuple(replace(part, variant=np.resize(part.variant, len(self.paths))) for part in found)
 
         return [*parts, *on_all_paths(read)], [replace(left, parts=on_all_paths(left.parts)) for left in left_out]

@@ -14,7 +14,7 @@ from scipy.special import ndtr
 
 from gmgm.gmm import Gmm, get_gmm
 from gmgm.motions.tectonics import INTERFACE, INTRASLAB, STABLE
-from gmgm.sources.at_site import Part, SiteSources
+from gmgm.sources.at_site import SiteSources, SourcePart
 from gmgm.sources.model import MAX_DISTANCE_KM, MIN_MW, SourceModel
 from gmgm.sources.ruptures import Ruptures
 from gmgm.sources.site import Site
@@ -108,7 +108,7 @@ def omissions(model: SourceModel, site: Site, poes: Sequence[float], where: str 
         )
 
 
-def _beyond_reach(model: SourceModel, site: Site) -> list[Part]:
+def _beyond_reach(model: SourceModel, site: Site) -> list[SourcePart]:
     found, inner = [], 0.0
     for least, reach, step in (_FAR, _VERY_FAR) if model.tree or model.max_distance_km or model.reaches else ():
         if reach > min([model.max_distance_km or MAX_DISTANCE_KM, *dict(model.reaches).values()]):
@@ -121,7 +121,7 @@ def _beyond_reach(model: SourceModel, site: Site) -> list[Part]:
     return found
 
 
-def _below_magnitude(model: SourceModel, site: Site) -> list[Part]:
+def _below_magnitude(model: SourceModel, site: Site) -> list[SourcePart]:
     least, reach, step = _SMALL
     if (model.min_mw or (MIN_MW if model.tree else 0)) <= least:
         return []
@@ -135,7 +135,7 @@ def _below_magnitude(model: SourceModel, site: Site) -> list[Part]:
     ]
 
 
-def _only(part: Part, rows: np.ndarray) -> list[Part]:
+def _only(part: SourcePart, rows: np.ndarray) -> list[SourcePart]:
     block = part.block
     if not rows.any():
         return []
@@ -147,9 +147,9 @@ def _only(part: Part, rows: np.ndarray) -> list[Part]:
     ]
 
 
-def _twice(at: SiteSources) -> list[tuple[Part, Part]]:
+def _twice(at: SiteSources) -> list[tuple[SourcePart, SourcePart]]:
     """Pairs of a part and its copy, which are both on some path and are no alternatives to each other."""
-    seen: dict[bytes, list[Part]] = {}
+    seen: dict[bytes, list[SourcePart]] = {}
     pairs = []
     for part in at.parts:
         ruptures = part.block.ruptures
@@ -164,14 +164,14 @@ def _twice(at: SiteSources) -> list[tuple[Part, Part]]:
     return pairs
 
 
-def _same_place(first: Part, second: Part) -> bool:
+def _same_place(first: SourcePart, second: SourcePart) -> bool:
     """Two faults that are known only by their distance may well share it. Two discs about the site are one zone."""
     if first.source.outlines and second.source.outlines:
         return np.array_equal(first.source.outlines[0], second.source.outlines[0])
     return bool(np.ptp(first.block.ruptures.rrup) > 0)
 
 
-def _pool(parts: Sequence[Part], at: SiteSources, site: Site) -> _Pool:
+def _pool(parts: Sequence[SourcePart], at: SiteSources, site: Site) -> _Pool:
     columns = [np.zeros((3, 0))] * len(_MEASURES)
     for setting in dict.fromkeys(part.source.tectonics for part in parts):
         own = [part for part in parts if part.source.tectonics == setting]

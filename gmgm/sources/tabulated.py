@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from gmgm.errors import InputError
-from gmgm.sources.at_site import Part, SiteSource, SiteSources
+from gmgm.sources.at_site import SiteSource, SiteSources, SourcePart
 from gmgm.sources.blocks import Block
 from gmgm.sources.model import SourcePath
 from gmgm.sources.rupture_table.table import RuptureTable
@@ -72,5 +72,7 @@ class TableSources:
             mw, unknown = table.mw[rows].astype(float), [np.nan] * (len(Measured._fields) - 1)
             ruptures = Ruptures.of(mw, mw, mw, Measured._make([table.rrup[rows], *unknown]))
             block = Block(ruptures, np.array([[self.years]]), np.zeros(len(rows), int), rate[rows])
-            parts.append(Part(SiteSource(name, name, of.name, "points", of.tectonics, ()), block, np.zeros(1, int)))
+            parts.append(
+                SourcePart(SiteSource(name, name, of.name, "points", of.tectonics, ()), block, np.zeros(1, int))
+            )
         return SiteSources(parts, [1.0], self.years)

@@ -5,7 +5,7 @@ from scipy import signal
 from torch.nn import functional
 
 from gmgm.models import layers
-from gmgm.models.compact.regression import Regression
+from gmgm.models.compact.regression import CompactRegression
 from gmgm.models.compact.traits import Traits
 from gmgm.models.parts.bands import BANDS, FRAMES, Bands
 from gmgm.motions import Motions
@@ -68,7 +68,7 @@ def test_the_regression_recovers_a_known_model_despite_one_large_odd_earthquake(
 
     first = terms[events] + rng.normal(0, 0.5, 4000)
     residuals = np.column_stack([first, 0.6 * first + rng.normal(0, 0.4, 4000)])
-    regression, inputs = Regression(2), torch.tensor(scenarios, dtype=torch.float32)
+    regression, inputs = CompactRegression(2), torch.tensor(scenarios, dtype=torch.float32)
     regression.fit(inputs, torch.tensor(median(scenarios)[:, None] + residuals), events)
     assert abs(regression(inputs, torch.zeros(4000, 2)).numpy() - median(scenarios)[:, None]).mean() < 0.06
     np.testing.assert_allclose(regression.cholesky @ regression.cholesky.T, residuals.T @ residuals / 4000, rtol=0.1)

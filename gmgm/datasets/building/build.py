@@ -18,7 +18,7 @@ from gmgm.datasets import store
 from gmgm.datasets.building.grouping import Entries, recordings
 from gmgm.datasets.building.inputs import Given, Sidecars, check_exist, items, omit
 from gmgm.datasets.building.journal import Journal, open_journal
-from gmgm.datasets.building.label_tables import Table, fold
+from gmgm.datasets.building.label_tables import LabelTable, fold
 from gmgm.datasets.building.labels import HYPOCENTRE, POSITION, Labeller, Labels
 from gmgm.datasets.building.pairing import Record, flaws, pair, resample
 from gmgm.datasets.building.recipe import Recipe
@@ -89,11 +89,11 @@ def summarise(left_out: list[Omission], most: int = 10) -> str:
 
 
 def _labeller(recipe: Recipe) -> Labeller:
-    tables = {kind: Table(kind, path) for kind, path in recipe.tables.items()}
+    tables = {kind: LabelTable(kind, path) for kind, path in recipe.tables.items()}
     # A provider's flatfile has each record's Rrup, which is far better than the distance to its hypocentre.
     if recipe.events and tables["events"].provided and not recipe.records:
         with suppress(InputError):  # it may be of the events alone
-            tables["records"] = Table("records", recipe.events)
+            tables["records"] = LabelTable("records", recipe.events)
     return Labeller(**tables)  # type: ignore[arg-type]
 
 

@@ -79,7 +79,7 @@ COLUMNS: dict[str, dict[str, list[str]]] = {
 }
 
 
-class Table:
+class LabelTable:
     """One of the user's tables, by key. With no path it is empty."""
 
     def __init__(self, kind: str, path: Path | None = None) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gmgm.datasets.building.derived import Plane, vs30_of
-from gmgm.datasets.building.label_tables import Table, fold, origin_time, recording_name
+from gmgm.datasets.building.label_tables import LabelTable, fold, origin_time, recording_name
 from gmgm.datasets.building.pairing import Record
 from gmgm.datasets.store.conditions import stated_condition
 from gmgm.errors import InputError
@@ -76,10 +76,10 @@ class Labels:
 class Labeller:
     """The user's tables. With none, a record is labelled from its header alone."""
 
-    events: Table = field(default_factory=lambda: Table("events"))
-    stations: Table = field(default_factory=lambda: Table("stations"))
-    profiles: Table = field(default_factory=lambda: Table("profiles"))
-    records: Table = field(default_factory=lambda: Table("records"))
+    events: LabelTable = field(default_factory=lambda: LabelTable("events"))
+    stations: LabelTable = field(default_factory=lambda: LabelTable("stations"))
+    profiles: LabelTable = field(default_factory=lambda: LabelTable("profiles"))
+    records: LabelTable = field(default_factory=lambda: LabelTable("records"))
     _spellings: dict[str, str] = field(default_factory=dict)
     _by_code: dict[str, tuple[str, list[float]]] = field(default_factory=dict)
 

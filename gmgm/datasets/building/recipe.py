@@ -12,7 +12,7 @@ from gmgm.files.settings import Settings, read_settings
 FORMAT_VERSION = 2  # version 1 lacks the optional `dt` and `keep_flagged`, so it is read as it stands
 
 
-class Source(Settings):
+class RecordSource(Settings):
     """A file, folder, archive or dataset. `unit` and `dt` (s) are for those of its files that state none."""
 
     path: Path
@@ -29,7 +29,7 @@ class Recipe(Settings):
     """Sources, the tables that label them, and the limits on Mw and Rrup (km) of the records to keep."""
 
     format_version: int = FORMAT_VERSION
-    sources: list[Source] = Field(min_length=1)
+    sources: list[RecordSource] = Field(min_length=1)
     events: Path | None = None
     stations: Path | None = None
     profiles: Path | None = None

@@ -10,7 +10,7 @@ import numpy as np
 
 from gmgm.errors import InputError, option
 from gmgm.files.text import plain, read_bytes, some
-from gmgm.hazard.exports.spectrum_layouts import Candidate, candidates
+from gmgm.hazard.exports.spectrum_layouts import UnreadSpectrum, candidates
 from gmgm.motions.plausibility import check_spectrum
 from gmgm.motions.units import ACCELERATIONS, TIMES, unit_name
 
@@ -93,7 +93,7 @@ def read_spectrum(
     return FileSpectrum(chosen.name, periods, sa, component, tuple(warned))
 
 
-def _numbered(found: list[Candidate]) -> list[Candidate]:
+def _numbered(found: list[UnreadSpectrum]) -> list[UnreadSpectrum]:
     """With a name of its own for each."""
     counts, seen, unique = Counter(each.name for each in found), Counter[str](), []
     for each in found:
@@ -102,7 +102,7 @@ def _numbered(found: list[Candidate]) -> list[Candidate]:
     return unique
 
 
-def _named(found: list[Candidate], typed: str, path: str | Path, remedy: str) -> Candidate:
+def _named(found: list[UnreadSpectrum], typed: str, path: str | Path, remedy: str) -> UnreadSpectrum:
     """By its whole name, by its number, or by words that only its name holds."""
     wanted = _words(typed)
     matches = [each for each in found if _words(each.name) == wanted]
@@ -121,7 +121,7 @@ def _words(name: str) -> list[str]:
     return re.findall(r"-?\d+(?:\.\d+)?(?:e-\d+)?|[^\W\d_]+|[+%]", parted.casefold())
 
 
-def _by_default(found: list[Candidate], vertical: bool, path: str | Path, remedy: str) -> Candidate:
+def _by_default(found: list[UnreadSpectrum], vertical: bool, path: str | Path, remedy: str) -> UnreadSpectrum:
     suitable = [each for each in found if (_component(each) == "V") == vertical] or found
     targets = [each for each in suitable if each.is_target]
     if len(targets) == 1:
@@ -131,18 +131,18 @@ def _by_default(found: list[Candidate], vertical: bool, path: str | Path, remedy
     return suitable[0]
 
 
-def _one_in_several_units(found: list[Candidate]) -> bool:
+def _one_in_several_units(found: list[UnreadSpectrum]) -> bool:
     if len({each.unit for each in found} - {None}) < len(found):
         return False
     first, *others = [np.array(_values(each, each.name)) for each in found]
     return all(other.shape == first.shape and np.allclose(other, first, rtol=0.02) for other in others)
 
 
-def _listing(found: list[Candidate]) -> str:
+def _listing(found: list[UnreadSpectrum]) -> str:
     return some([f"({number}) '{each.name}'" for number, each in enumerate(found, 1)], _MOST_NAMED)
 
 
-def _component(spectrum: Candidate) -> str | None:
+def _component(spectrum: UnreadSpectrum) -> str | None:
     """What its own name states comes before what the file states for all."""
     for text in (spectrum.name, spectrum.stated):
         for component, spellings in _COMPONENTS.items():
@@ -151,7 +151,7 @@ def _component(spectrum: Candidate) -> str | None:
     return None
 
 
-def _check_damping(spectrum: Candidate, origin: str) -> None:
+def _check_damping(spectrum: UnreadSpectrum, origin: str) -> None:
     text = f"{spectrum.name} {spectrum.stated}".replace(",", ".")
     for pattern in _DAMPING:
         match = re.search(pattern, text, re.I)
@@ -161,7 +161,7 @@ def _check_damping(spectrum: Candidate, origin: str) -> None:
             raise InputError(f"{origin} states '{match[0]}'. Give the spectrum at 5% damping.")
 
 
-def _values(spectrum: Candidate, origin: str) -> tuple[np.ndarray, np.ndarray]:
+def _values(spectrum: UnreadSpectrum, origin: str) -> tuple[np.ndarray, np.ndarray]:
     """Rising periods in s, and SA in cm/s^2."""
     values: dict[float, float] = {}
     for point in spectrum.points:

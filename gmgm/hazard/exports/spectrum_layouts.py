@@ -40,7 +40,7 @@ Line = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
-class Candidate:
+class UnreadSpectrum:
     """One of a file's spectra, whose cells are not yet read as numbers, so that a fault in another does no harm.
 
     Each of `points` has the cells "period" and "SA", and may have "unit". `period_unit` is "s", "ms" or "Hz". `stated`
@@ -55,7 +55,7 @@ class Candidate:
     is_target: bool = False
 
 
-def candidates(content: bytes, origin: str) -> tuple[list[Candidate], list[str]]:
+def candidates(content: bytes, origin: str) -> tuple[list[UnreadSpectrum], list[str]]:
     """Every spectrum of a file, and any warnings about its tables."""
     content = unzipped(content, origin)
     if decode(content[:256]).lstrip().startswith(("{", "[{", "[\n")):
@@ -176,7 +176,7 @@ def _has_digit_first(cells: list[str]) -> bool:
     return bool(re.match(r"[#\d.,+-]*\d", next(filter(None, cells))))
 
 
-def _of_table(table: Table, title: str, stated: str) -> Iterator[Candidate]:
+def _of_table(table: Table, title: str, stated: str) -> Iterator[UnreadSpectrum]:
     lower = {heading.lower(): heading for heading in table.headings}
     named = [lower[name] for name in _GROUPS if name in lower]
     varying = [heading for heading in named if len({row.cells.get(heading) for row in table.rows}) > 1]
@@ -200,7 +200,7 @@ def _of_table(table: Table, title: str, stated: str) -> Iterator[Candidate]:
             name = _joined(title, group, sa if len(columns) > 1 or not (title or group) else "")
             period_unit = _period_unit(period.partition(" [column")[0]) or "s"
             is_target = bool(re.match(r"target\b", sa.replace("_", " "), re.I))
-            yield Candidate(name, points, unit, period_unit, f"{stated} {sa}", is_target)
+            yield UnreadSpectrum(name, points, unit, period_unit, f"{stated} {sa}", is_target)
 
 
 def _columns(headings: list[str]) -> dict[str, str]:
@@ -213,7 +213,7 @@ def _columns(headings: list[str]) -> dict[str, str]:
     }
 
 
-def _of_wide_rows(headings: list[str], rows: list[Row], title: str, stated: str) -> Iterator[Candidate]:
+def _of_wide_rows(headings: list[str], rows: list[Row], title: str, stated: str) -> Iterator[UnreadSpectrum]:
     """A spectrum along each row, as in OpenQuake's uniform hazard spectra and hazard maps."""
     spectra: dict[str, list[tuple[str, float, str | None]]] = defaultdict(list)
     for heading in headings:
@@ -228,7 +228,7 @@ def _of_wide_rows(headings: list[str], rows: list[Row], title: str, stated: str)
                 for heading, period, unit in columns
                 if heading in row.cells
             ]
-            yield Candidate(_joined(title, where, name) or "SA", points, None, stated=stated)
+            yield UnreadSpectrum(_joined(title, where, name) or "SA", points, None, stated=stated)
 
 
 def _point(row: Row, names: dict[str, str]) -> Row:
@@ -243,7 +243,7 @@ def _joined(*parts: str) -> str:
     return ", ".join(filter(None, parts))
 
 
-def _of_json(text: str, origin: str) -> Iterator[Candidate]:
+def _of_json(text: str, origin: str) -> Iterator[UnreadSpectrum]:
     """The USGS's design maps give spectra in g: ASCE 7-22's as periods and ordinates, and earlier codes' as pairs."""
     try:
         content = json.loads(text)
@@ -264,7 +264,7 @@ def _of_json(text: str, origin: str) -> Iterator[Candidate]:
         from_usgs = code or re.fullmatch(r"(multiPeriod|twoPeriod|vertical)(Design|MCEr)Spectrum", name)
         unit = split_unit(name.lower(), ACCELERATIONS)[0] or ("g" if from_usgs else None)
         is_vertical = re.match(r"vertical|sav", name, re.I)
-        yield Candidate(name, points, unit, stated="vertical" if is_vertical else "RotD100" if is_maximum else "")
+        yield UnreadSpectrum(name, points, unit, stated="vertical" if is_vertical else "RotD100" if is_maximum else "")
 
 
 def _json_spectra(content: Any, name: str) -> Iterator[tuple[str, list[Any], list[Any]]]:

@@ -99,7 +99,7 @@ class SourceBranch(Settings):
     changes: dict[str, dict[str, Any]] = {}  # noqa: RUF012 (pydantic copies defaults)
 
 
-class Spectra(Settings):
+class JobSpectra(Settings):
     periods: tuple[Annotated[float, Field(ge=0.001, le=100)], ...] = Field(
         default=(0.1, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0), max_length=200
     )
@@ -133,7 +133,7 @@ class Job(Settings):
     branches: tuple[Branch, ...] = Field(min_length=1)
     source_branches: tuple[SourceBranch, ...] = ()
     measures: dict[str, Levels] = {"PGA": (), "PGV": ()}  # noqa: RUF012
-    spectra: Spectra = Spectra()
+    spectra: JobSpectra = JobSpectra()
     building: ShearBuilding | None = None
     soil: Soil | None = None  # a column on the site's rock, at whose surface everything is then measured
     orientation: Literal["random", "fault"] = "random"  # "fault" makes H1 normal to the fault

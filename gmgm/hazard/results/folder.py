@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 
 from gmgm.errors import InputError
 from gmgm.files.atomic import exclusively, read_json, sha256, staged_file, write_json
-from gmgm.hazard.results.record import FORMAT_VERSION, RUN, UNFINISHED, File, file_name
+from gmgm.hazard.results.record import FORMAT_VERSION, RUN, UNFINISHED, StoredFile, file_name
 from gmgm.hazard.results.stored import SOIL_TABLES, TABLES, Stored
 from gmgm.hazard.results.summary import summarise
 from gmgm.warnings import CodedWarning, as_fields
@@ -33,7 +33,7 @@ def holding(out: Path) -> AbstractContextManager[None]:
     return exclusively(out / ".lock", f"Another command is writing to {out}. Wait for it, or choose another folder.")
 
 
-def write_table(tables: Iterable[pd.DataFrame], out: Path, key: str) -> File:
+def write_table(tables: Iterable[pd.DataFrame], out: Path, key: str) -> StoredFile:
     """Store a catalogue, or the rates of a bank, and return its entry in `run.json`."""
     parts = (pa.Table.from_pandas(table, preserve_index=False) for table in tables)
     first, file = next(parts), out / "catalogues" / f"{key}.parquet"
@@ -55,7 +55,7 @@ def finish(stored: Stored) -> None:
     run["finished"] = datetime.now(UTC).isoformat(timespec="seconds")
     (stored.folder / REPORT).unlink(missing_ok=True)
     write_json(stored.folder / RUN, run)
-    entries: dict[str, File] = {**run["catalogues"], **run["rates"]}
+    entries: dict[str, StoredFile] = {**run["catalogues"], **run["rates"]}
     entries |= {f"{key}-margins": entry["margins"] for key, entry in run["catalogues"].items() if "margins" in entry}
     current = {file_name(key, entry["sha256"]) for key, entry in entries.items()}
     for file in (stored.folder / "catalogues").glob("*.parquet"):

@@ -16,13 +16,13 @@ RUN, UNFINISHED = "run.json", "unfinished"
 _MANY_SOURCES = 20  # from here, the curves that version 1 took by importance sampling may read 2% low or more
 
 
-class File(TypedDict):
+class StoredFile(TypedDict):
     file: str
     sha256: str
     events: int  # its rows
 
 
-class Catalogue(File):
+class Catalogue(StoredFile):
     site: str
     branch: str  # its label
     model: str  # the label of the branch or member that made its waveforms
@@ -31,10 +31,10 @@ class Catalogue(File):
     simulation: int  # catalogues of one site and simulation share their cycles
     cycles: int
     pilot: int  # waveforms
-    margins: NotRequired[File]  # of a bank with control variates: their distributions in each cell
+    margins: NotRequired[StoredFile]  # of a bank with control variates: their distributions in each cell
 
 
-class RateTable(File):
+class RateTable(StoredFile):
     cells: int
     sources: list[str]  # which its rows give by number
 
@@ -60,7 +60,7 @@ class Plan(TypedDict):
 
 
 @with_config(ConfigDict(extra="allow"))
-class Run(Plan):
+class RunRecord(Plan):
     catalogues: dict[str, Catalogue]
     rates: dict[str, RateTable]
     matching: NotRequired[dict[str, int]]  # by branch: the version of the stage that holds it to its amplitudes
@@ -74,10 +74,12 @@ class Run(Plan):
     mlflow_run: NotRequired[str]
 
 
-def read_run(folder: Path) -> Run:
+def read_run(folder: Path) -> RunRecord:
     content = read_json(folder / RUN, "hazard result", FORMAT_VERSION)
     try:
-        return TypeAdapter(Run).validate_python(_from_version_1(content) if content["format_version"] < 2 else content)
+        return TypeAdapter(RunRecord).validate_python(
+            _from_version_1(content) if content["format_version"] < 2 else content
+        )
     except ValidationError as error:
         problem = ".".join(map(str, error.errors()[0]["loc"]))
     except (LookupError, TypeError, ValueError, AttributeError) as error:

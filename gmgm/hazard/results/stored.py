@@ -21,7 +21,7 @@ from gmgm.hazard.job import models, stages
 from gmgm.hazard.job.conditions import MEDIAN, SIGMA
 from gmgm.hazard.job.settings import MEAN, Job, parse_job
 from gmgm.hazard.job.tree import Predictor, Tree, own_gmm_checksums
-from gmgm.hazard.results.record import RUN, UNFINISHED, File, Run, file_name, read_run, source_copy
+from gmgm.hazard.results.record import RUN, UNFINISHED, RunRecord, StoredFile, file_name, read_run, source_copy
 from gmgm.hazard.sampling.streams import SOURCES
 from gmgm.hazard.sampling.waveforms import Measurer
 from gmgm.models.card import Card, read_card
@@ -39,7 +39,7 @@ class Stored:
     """The contents of an output folder, for the code that summarises, exports and reports it."""
 
     def __init__(
-        self, folder: Path, run: Run, own: Mapping[str, WaveformModel] | None = None, tree: Tree | None = None
+        self, folder: Path, run: RunRecord, own: Mapping[str, WaveformModel] | None = None, tree: Tree | None = None
     ) -> None:
         self.folder, self.run, self.own, self._tree = folder, run, own or {}, tree
         self.job: Job = tree.job if tree else parse_job(run["job"], folder / RUN)
@@ -261,7 +261,7 @@ class Stored:
             keys[entry["site"]][entry["model"], entry["path"]] = key
         return list(keys.values())
 
-    def _file(self, key: str, entry: File) -> Path:
+    def _file(self, key: str, entry: StoredFile) -> Path:
         """A table of `catalogues/`, whose checksum is checked on first use."""
         file = self.folder / "catalogues" / file_name(key, entry["sha256"])
         if file not in self._verified:

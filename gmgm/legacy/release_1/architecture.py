@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 from gmgm.legacy.release_1 import style, wasserstein
-from gmgm.models.blueprint import Architecture
+from gmgm.models.blueprint import Blueprint
 from gmgm.models.choice import Network
 
 WEAKNESS = "Revision 1 of the paper preset: near the published networks and training, but not the same."
 
 
-def paper(network: Network, current: Architecture) -> Architecture:
+def paper(network: Network, current: Blueprint) -> Blueprint:
     """Release 1's networks in place of those of the `current` paper preset."""
     current = replace(current, weaknesses=(*current.weaknesses, WEAKNESS))
     if network.gan == "cw-gmgm":

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from gmgm.legacy.release_2.generator import FixedGenerator
-from gmgm.models.blueprint import Architecture
+from gmgm.models.blueprint import Blueprint
 from gmgm.models.choice import Network
 from gmgm.models.triaxial import preset
 from gmgm.models.triaxial.discriminator import TriaxialDiscriminator
@@ -14,7 +14,7 @@ _RECIPES = {"logistic": _STYLE, "wasserstein": _STYLE | {"obedience": 400.0}}
 _AT_REST = preset.AT_REST.removesuffix(".") + " within 82 s."
 
 
-def triaxial(network: Network, current: Architecture) -> Architecture:
+def triaxial(network: Network, current: Blueprint) -> Blueprint:
     """Release 2's networks and recipe in place of those of the `current` triaxial preset."""
     gain = preset.MEASURE_GAIN[current.loss]
     return replace(

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gmgm.models.compact.regression import Regression
+from gmgm.models.compact.regression import CompactRegression
 from gmgm.models.compact.traits import PEAKS, TRAIT_WEIGHTS, TRAITS, Traits
 from gmgm.models.layers import Dense
 from gmgm.models.networks import Fake, Generator, in_parts
@@ -47,7 +47,7 @@ class CompactGenerator(Generator):
         self.latent = latent
         self.envelopes = envelopes(latent, self.label_count, channels)
         self.band_levels = Dense(self.label_count, BANDS, gain=0.3, rate=3.0)
-        self.regression = Regression(self.epsilons)
+        self.regression = CompactRegression(self.epsilons)
         if joint:
             self.head = ScenarioHead()
         self.bands, self.traits = Bands(), Traits()

@@ -24,7 +24,7 @@ _SATURATION_KM = (2, 3, 4, 5, 6, 8, 10, 13)  # at the hinge
 _SATURATION_GROWTH = (0.0, 0.2, 0.4, 0.6, 0.8)  # in ln km per unit of Mw
 
 
-class Regression(nn.Module):
+class CompactRegression(nn.Module):
     """The first output is ln PGA in cm/s^2; its value on rock drives the nonlinear soil term of all of them."""
 
     saturation: Tensor

@@ -8,7 +8,7 @@ WASSERSTEIN_SIZES = {"latent": 100, "channels": 256}
 
 
 @dataclass(frozen=True)
-class Design:
+class PaperDesign:
     """With `channels` at its published value, each method gives the published width back."""
 
     latent: int

@@ -13,7 +13,7 @@ from gmgm.errors import InputError, suggest
 from gmgm.files.atomic import sha256
 from gmgm.files.settings import parse_settings
 from gmgm.files.tables import Columns, read_table
-from gmgm.models.architectures import Architecture, architecture
+from gmgm.models.architectures import Blueprint, architecture
 from gmgm.models.card import Card, TrainingData
 from gmgm.models.choice import GANS, Network
 from gmgm.models.model import Model
@@ -54,7 +54,7 @@ def import_generator(file: Path, table: Path, gan: str | None = None, order: str
     sizes = {"latent": latent} if latent else {}
     network = parse_settings(Network, {"gan": found, "preset": "paper"} | sizes, file)
     chosen = architecture(network)
-    assert isinstance(chosen, Architecture)
+    assert isinstance(chosen, Blueprint)
     with torch.device("meta"):  # no memory for weights that are about to be replaced
         generator = chosen.generator(network, PostProcessing())
     scale = {"label_mean": torch.tensor(labels.mean(axis=0)), "label_sd": torch.tensor(labels.std(axis=0))}

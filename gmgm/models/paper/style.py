@@ -9,9 +9,9 @@ from torch import Tensor, nn
 
 from gmgm.models.layers import Dense, channels_last, leaky, unit_variance, with_batch_deviation
 from gmgm.models.networks import Discriminator, Fake
-from gmgm.models.paper.design import Design
+from gmgm.models.paper.design import PaperDesign
 from gmgm.models.paper.generator import LABEL_SD, PaperGenerator
-from gmgm.models.paper.style_layers import GAIN, Conv, DenseStack, Output, StyledLayer, doubled
+from gmgm.models.paper.style_layers import GAIN, DenseStack, Output, StyleConv, StyledLayer, doubled
 from gmgm.motions.filters import PostProcessing
 from gmgm.motions.layout import SAMPLES
 
@@ -25,7 +25,7 @@ _STYLES = 20  # one for each layer, and one for the last output; any other outpu
 class StyleGenerator(PaperGenerator):
     samples = SAMPLES
 
-    def __init__(self, joint: bool, post_processing: PostProcessing, design: Design) -> None:
+    def __init__(self, joint: bool, post_processing: PostProcessing, design: PaperDesign) -> None:
         super().__init__(joint, post_processing)
         self.design, latent = design, design.latent
         channels = design.generator_channels(_GENERATOR_CHANNELS)
@@ -76,9 +76,9 @@ class DownBlock(nn.Module):
     def __init__(self, inputs: int, outputs: int) -> None:
         super().__init__()
         # The authors divide the sum of both paths by the square root of 2. Here each path's gain holds that factor.
-        self.conv = Conv(inputs, inputs, 3)
-        self.down = Conv(inputs, outputs, 3, gain=GAIN / math.sqrt(2), down=True)
-        self.skip = Conv(inputs, outputs, 1, gain=1 / math.sqrt(2), down=True, bias=False)
+        self.conv = StyleConv(inputs, inputs, 3)
+        self.down = StyleConv(inputs, outputs, 3, gain=GAIN / math.sqrt(2), down=True)
+        self.skip = StyleConv(inputs, outputs, 1, gain=1 / math.sqrt(2), down=True, bias=False)
 
     def forward(self, x: Tensor) -> Tensor:
         return leaky(self.down(leaky(self.conv(x)))) + self.skip(x)
@@ -87,13 +87,13 @@ class DownBlock(nn.Module):
 class StyleDiscriminator(Discriminator):
     label_scale = LABEL_SD
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: PaperDesign) -> None:
         super().__init__()
         channels = design.discriminator_channels(_DISCRIMINATOR_CHANNELS)
         features = channels[-1] * _SHORTEST
-        self.start = Conv(1, channels[0], 1, gain=1.0)
+        self.start = StyleConv(1, channels[0], 1, gain=1.0)
         self.blocks = nn.Sequential(*(DownBlock(inputs, outputs) for inputs, outputs in pairwise(channels)))
-        self.conv = Conv(channels[-1] + 1, channels[-1], 3)
+        self.conv = StyleConv(channels[-1] + 1, channels[-1], 3)
         self.score = DenseStack([features, *design.units((512,)), 1], gain=GAIN)
         self.embed = DenseStack([4, *design.units((128, 1024)), features])
 

@@ -12,7 +12,7 @@ from torch.nn import functional
 from gmgm.models.layers import Dense, ModulatedConv, ModulatedSum, blur, leaky
 from gmgm.models.networks import normal
 from gmgm.models.paper import fused
-from gmgm.models.paper.design import Design
+from gmgm.models.paper.design import PaperDesign
 
 GAIN = math.sqrt(2)  # between the bias and the activation
 _FEW_CHANNELS = 32  # up to here a longer kernel costs less than a separate blur
@@ -37,7 +37,7 @@ class StyledLayer(nn.Module):
 
     noise: Tensor | None
 
-    def __init__(self, inputs: int, outputs: int, samples: int, design: Design, up: bool, elu: bool) -> None:
+    def __init__(self, inputs: int, outputs: int, samples: int, design: PaperDesign, up: bool, elu: bool) -> None:
         super().__init__()
         self.conv = ModulatedConv(inputs, outputs, 3, design.latent, up=up)
         if up and not design.centred_weights:
@@ -81,7 +81,7 @@ def doubled(waveforms: Tensor) -> Tensor:
     return torch.stack([own + padded[..., :-2], own + padded[..., 2:]], dim=-1).flatten(-2) / 8
 
 
-class Conv(nn.Module):
+class StyleConv(nn.Module):
     """`gain` times a convolution and its bias. One that halves the samples blurs them first."""
 
     def __init__(

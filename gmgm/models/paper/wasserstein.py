@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from gmgm.models.layers import channels_last
 from gmgm.models.networks import Discriminator, Fake
-from gmgm.models.paper.design import Design
+from gmgm.models.paper.design import PaperDesign
 from gmgm.models.paper.generator import LABEL_SD, PaperGenerator
 from gmgm.motions.filters import PostProcessing
 
@@ -24,7 +24,7 @@ _CRITIC_CHANNELS = (16, 32, 64, 128, 256)
 class WassersteinGenerator(PaperGenerator):
     samples = 4000
 
-    def __init__(self, post_processing: PostProcessing, design: Design) -> None:
+    def __init__(self, post_processing: PostProcessing, design: PaperDesign) -> None:
         super().__init__(False, post_processing)
         self.design = design
         self.noise = nn.Sequential(nn.Linear(design.latent, 150, bias=False), nn.BatchNorm1d(1))
@@ -51,7 +51,7 @@ class WassersteinGenerator(PaperGenerator):
 class WassersteinCritic(Discriminator):
     label_scale = LABEL_SD
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: PaperDesign) -> None:
         super().__init__()
         sizes = [1, *design.units(_EMBEDDING), WassersteinGenerator.samples]
         self.embeds = nn.ModuleList(_dense(sizes) for _ in range(4))

@@ -11,7 +11,7 @@ _TRIED_VS30 = (160.0, 300.0, 500.0, 900.0, 2200.0)  # m/s: one in each site clas
 
 
 @dataclass(frozen=True)
-class Part:
+class GmmPart:
     """A lognormal distribution: a plain GMM, or one term of a GMM that is a weighted sum of several."""
 
     gsim: Any
@@ -29,19 +29,19 @@ class Part:
         return ln_median, self.sigma_factor * sigma
 
 
-def parts_of(gsim: Any, suffix: str = "", share: float = 1.0) -> Iterator[Part]:
+def parts_of(gsim: Any, suffix: str = "", share: float = 1.0) -> Iterator[GmmPart]:
     """The cases, and their order, are those in which OpenQuake's `set_poes` sums probabilities."""
     if hasattr(gsim, "weights_signs"):
         for weight, sign in gsim.weights_signs:
-            yield Part(gsim, f"{suffix}, shifted by {sign:g}", share * weight, shift=sign)
+            yield GmmPart(gsim, f"{suffix}, shifted by {sign:g}", share * weight, shift=sign)
     elif hasattr(gsim, "mixture_model"):
         for factor, weight in zip(gsim.mixture_model["factors"], gsim.mixture_model["weights"], strict=False):
-            yield Part(gsim, f"{suffix}, sigma times {factor:g}", share * weight, sigma_factor=factor)
+            yield GmmPart(gsim, f"{suffix}, sigma times {factor:g}", share * weight, sigma_factor=factor)
     elif hasattr(gsim, "weights"):
         for number, (inner, weight) in enumerate(zip(gsim.gsims, gsim.weights, strict=True), start=1):
             yield from parts_of(inner, f"{suffix}, part {number} ({type(inner).__name__})", share * weight)
     else:
-        yield Part(gsim, suffix, share)
+        yield GmmPart(gsim, suffix, share)
 
 
 def name_of(gsim: Any) -> str:
@@ -67,7 +67,7 @@ def weight_factor(gsim: Any, measure: str) -> float:
     return weights[measure] / weights["weight"] if measure in weights and weights["weight"] else 1.0
 
 
-def measures_given(part: Part, region: str, oq: Any, measures: list[str], ruptures: Any) -> list[str]:
+def measures_given(part: GmmPart, region: str, oq: Any, measures: list[str], ruptures: Any) -> list[str]:
     """Those of the measures that a GMM answers for."""
     kinds = set()
     for gsim in _with_those_it_wraps(part.gsim):  # a wrapper often declares nothing itself
@@ -90,7 +90,7 @@ def measures_given(part: Part, region: str, oq: Any, measures: list[str], ruptur
     return answered(declared) if declared else []
 
 
-def describe(part: Part, maker: Any, ruptures: Any) -> dict[str, Any]:
+def describe(part: GmmPart, maker: Any, ruptures: Any) -> dict[str, Any]:
     """What a GMM declares, or failing that what the GMMs inside it declare, and whether it takes the Vs30."""
     family = list(_with_those_it_wraps(part.gsim))
     components = [_name(gsim.DEFINED_FOR_INTENSITY_MEASURE_COMPONENT) for gsim in family]
@@ -109,7 +109,7 @@ def describe(part: Part, maker: Any, ruptures: Any) -> dict[str, Any]:
     }
 
 
-def _takes_vs30(part: Part, maker: Any, ruptures: Any) -> bool:
+def _takes_vs30(part: GmmPart, maker: Any, ruptures: Any) -> bool:
     """Found by trying, since some GMMs ask for a Vs30 and do not use it."""
     if "vs30" not in ruptures.dtype.names or "vs30" not in maker.REQUIRES_SITES_PARAMETERS:
         return False

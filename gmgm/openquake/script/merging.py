@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 import numpy as np
-from gmms import Part
+from gmms import GmmPart
 
 BATCH = 40_000  # ruptures evaluated at a time
 _FEW_RUPTURES = 3000  # in a group; so few are not merged
@@ -12,7 +12,7 @@ _STEPS = {"mw": 0.1, "ln_distance": 0.05, "ln_median": 0.1, "sigma": 0.04}  # wi
 _NAMED_SOURCES = 100  # of a group
 
 
-def rows_of(part: Part, maker: Any, ruptures: Any, source: np.ndarray) -> dict[str, np.ndarray]:
+def rows_of(part: GmmPart, maker: Any, ruptures: Any, source: np.ndarray) -> dict[str, np.ndarray]:
     """The rows of one GMM: their source, rate, Mw and Rrup, and their ln medians and sigmas as (rows, measures)."""
     periods = [float(name[3:-1]) if name.startswith("SA(") else {"PGA": 0.01, "PGV": 1.0}[name] for name in maker.imtls]
     short_and_long = [int(abs(np.log(periods) - np.log(period)).argmin()) for period in (0.2, 2.0)]

@@ -9,13 +9,13 @@ from functools import reduce
 import numpy as np
 
 from gmgm.errors import InputError
-from gmgm.sources.at_site import LeftOut, Part, SiteSource
+from gmgm.sources.at_site import LeftOut, SiteSource, SourcePart
 from gmgm.sources.blocks import Block, block_of_points, block_of_shape
 from gmgm.sources.magnitudes import Bins
 from gmgm.sources.nrml.document import ContentError
 from gmgm.sources.nrml.rates import Rates
 from gmgm.sources.nrml.sources import NrmlSource
-from gmgm.sources.nrml.tree import OTHER_WAY, Change, Tree
+from gmgm.sources.nrml.tree import OTHER_WAY, Change, SourceTree
 from gmgm.sources.regions import guess_tectonics, region_key
 from gmgm.sources.ruptures import Ruptures
 from gmgm.sources.shapes.points import Points
@@ -32,7 +32,7 @@ Variant = tuple[Change, ...]
 
 
 @dataclass(frozen=True)
-class Request:
+class SiteRequest:
     view: View
     years: float
     min_mw: float
@@ -40,20 +40,20 @@ class Request:
     reaches: tuple[tuple[str, float], ...] = ()  # in km, of the regions whose own overrules the view's, by their keys
     lenient: bool = False  # whether a source that cannot be used is passed over
 
-    def of_region(self, region: str) -> "Request":
+    def of_region(self, region: str) -> "SiteRequest":
         reach = dict(self.reaches).get(region_key(region))
         return self if reach is None else replace(self, view=View(self.view.site, reach, sphere=True))
 
 
 def nrml_parts(
-    tree: Tree, regions: Collection[str], asked: Request, taken: Collection[str]
-) -> tuple[list[Part], list[LeftOut]]:
+    tree: SourceTree, regions: Collection[str], asked: SiteRequest, taken: Collection[str]
+) -> tuple[list[SourcePart], list[LeftOut]]:
     """Parts in the order of the files, under names that are not `taken`; and what other regions have within range."""
     kept, spelling = {name.casefold() for name in regions}, {name.casefold(): name for name in tree.regions}
     weights, parts = [path.weight for path in tree.paths], []
     others: dict[str, list[tuple[str, float]]] = defaultdict(list)
     problems: dict[str, list[str]] = defaultdict(list)  # each with the sources that have it
-    of_others: dict[str, list[Part]] = defaultdict(list)
+    of_others: dict[str, list[SourcePart]] = defaultdict(list)
     for name, content in tree.contents.items():
         for source, variants, variant in _variants(tree, name):
             region, problem, part = spelling[source.region.casefold()], source.problem, None
@@ -101,12 +101,12 @@ def _refusal(problems: dict[str, list[str]]) -> str:
     return "\n".join([*lines, f"{remedy} {OTHER_WAY}"])
 
 
-def in_range(source: NrmlSource, requests: Sequence[Request]) -> bool:
+def in_range(source: NrmlSource, requests: Sequence[SiteRequest]) -> bool:
     """Whether a source may reach any of the sites, whatever a logic tree does to its rates."""
     return any(_may_reach(source, request.of_region(source.region).view) for request in requests)
 
 
-def _variants(tree: Tree, file: str) -> Iterator[tuple[NrmlSource, list[Variant], np.ndarray]]:
+def _variants(tree: SourceTree, file: str) -> Iterator[tuple[NrmlSource, list[Variant], np.ndarray]]:
     """Each source of a file, the distinct series of changes that it meets, and which of those is on each path."""
     changes = list({change for path in tree.paths if file in path.files for change in path.changes})
     known: dict[frozenset[Change], tuple[list[Variant], np.ndarray]] = {}
@@ -125,8 +125,8 @@ def _variants(tree: Tree, file: str) -> Iterator[tuple[NrmlSource, list[Variant]
 
 
 def _part(
-    source: NrmlSource, region: str, variants: list[Variant], variant: np.ndarray, request: Request
-) -> Part | None:
+    source: NrmlSource, region: str, variants: list[Variant], variant: np.ndarray, request: SiteRequest
+) -> SourcePart | None:
     """None if it has no ruptures within range, or no shape."""
     view, counts = request.view, None
     problem = next((change.problem for changes in variants for change in changes if change.problem), None)
@@ -158,15 +158,15 @@ def _part(
     tectonics = guess_tectonics(region, source.relation, depth)
     kind = "fault" if source.shape is None else source.shape.kind
     about = SiteSource(source.id, source.name or source.id, region, kind, tectonics, outlines)
-    return Part(about, block, variant, None if counts is None else [counts], source.exclusive)
+    return SourcePart(about, block, variant, None if counts is None else [counts], source.exclusive)
 
 
-def _bins(rates: Rates, points: np.ndarray, request: Request) -> Bins:
+def _bins(rates: Rates, points: np.ndarray, request: SiteRequest) -> Bins:
     bins = rates.bins(points, request.min_mw, request.mw_step)
     return bins._replace(rate=bins.rate * request.years)
 
 
-def _pieces(rates: Sequence[Rates], points: np.ndarray, request: Request) -> Iterator[list[Bins]]:
+def _pieces(rates: Sequence[Rates], points: np.ndarray, request: SiteRequest) -> Iterator[list[Bins]]:
     if len(rates) > MOST_VARIANTS_OF_POINTS:
         raise ContentError(
             f"the tree gives it {len(rates)} sets of rates, and points may have {MOST_VARIANTS_OF_POINTS}."
@@ -175,7 +175,7 @@ def _pieces(rates: Sequence[Rates], points: np.ndarray, request: Request) -> Ite
         yield [_bins(each, some, request) for each in rates]
 
 
-def _given_block(source: NrmlSource, request: Request) -> tuple[Block, tuple[np.ndarray, ...], np.ndarray]:
+def _given_block(source: NrmlSource, request: SiteRequest) -> tuple[Block, tuple[np.ndarray, ...], np.ndarray]:
     """A row and a process for each rupture; their outlines; and the probabilities of their numbers of events."""
     rows, kept = [], []
     outlines: dict[bytes, np.ndarray] = {}
@@ -232,7 +232,7 @@ def _period_problem(source: NrmlSource, investigation_time: float | None, years:
     )
 
 
-def _named(parts: list[Part], taken: Collection[str]) -> list[Part]:
+def _named(parts: list[SourcePart], taken: Collection[str]) -> list[SourcePart]:
     """Parts with one ID and region are one source, as on the alternative models of a tree."""
     same: dict[tuple[str, str], list[SiteSource]] = defaultdict(list)
     for part in parts:

@@ -26,13 +26,13 @@ CHANGES = {"abGRAbsolute": 2, "maxMagGRAbsolute": 1, "maxMagGRRelative": 1, "bGR
 
 
 @dataclass(frozen=True, eq=False, slots=True)
-class GutenbergRichter:
+class GutenbergRichterRates:
     """The rate between m1 and m2 is 10^(a - b m1) - 10^(a - b m2)."""
 
     table: np.ndarray  # (points, 4): a, b, and the least and the largest magnitude
 
     @classmethod
-    def joined(cls, several: Sequence["GutenbergRichter"]) -> "GutenbergRichter":
+    def joined(cls, several: Sequence["GutenbergRichterRates"]) -> "GutenbergRichterRates":
         return cls(np.concatenate([one.table for one in several]))
 
     @property
@@ -49,7 +49,7 @@ class GutenbergRichter:
         high = np.minimum((first[k] + place + 1) * width, most[k]).round(9)
         return Bins((low + high) / 2, low, high, 10 ** (a[k] - b[k] * low) - 10 ** (a[k] - b[k] * high), points[k])
 
-    def changed(self, kind: str, values: Sequence[float]) -> "GutenbergRichter":
+    def changed(self, kind: str, values: Sequence[float]) -> "GutenbergRichterRates":
         """A relative change keeps the moment rate, by changing a. An absolute one keeps nothing."""
         table = self.table.copy()
         if kind == "abGRAbsolute":
@@ -58,12 +58,12 @@ class GutenbergRichter:
             table[:, 3] = values[0]
         else:
             table[:, 1 if kind == "bGRRelative" else 3] += values[0]
-        after = GutenbergRichter(table).checked(f"after {kind} {' '.join(f'{value:g}' for value in values)}")
+        after = GutenbergRichterRates(table).checked(f"after {kind} {' '.join(f'{value:g}' for value in values)}")
         if kind.endswith("Relative"):
             table[:, 0] += np.log10(self._moment_rate() / after._moment_rate())
         return after
 
-    def checked(self, where: str) -> "GutenbergRichter":
+    def checked(self, where: str) -> "GutenbergRichterRates":
         a, b, least, most = self.table.T
         sound = (least < most) & (most <= MW[1]) & (b >= _B[0]) & (b <= _B[1]) & (a >= _A[0]) & (a <= _A[1])
         if not sound.all():
@@ -108,7 +108,7 @@ class Listed:
         )
 
 
-Rates = GutenbergRichter | Listed
+Rates = GutenbergRichterRates | Listed
 
 
 def read_rates(element: Element) -> Rates:
@@ -118,7 +118,7 @@ def read_rates(element: Element) -> Rates:
         only_attributes(element, ranges)
         children(element)
         row = [attribute(element, name, *limits) for name, limits in ranges.items()]
-        found = GutenbergRichter(np.array([row]))
+        found = GutenbergRichterRates(np.array([row]))
         return found if row[2] < row[3] else found.checked(f"in <{element.tag}>")
     if element.tag == "incrementalMFD":
         only_attributes(element, ("minMag", "binWidth"))
@@ -154,7 +154,7 @@ def read_rates_of_points(element: Element, points: int) -> Rates:
         ranges = {"a_val": _A, "b_val": _B, "min_mag": MW, "max_mag": MW}
         lists = children(element, *ranges, optional=["bin_width"])  # which only says how finely to integrate
         table = np.column_stack([each(lists[name], limits) for name, limits in ranges.items()])
-        return GutenbergRichter(table).checked("in <multiMFD>")
+        return GutenbergRichterRates(table).checked("in <multiMFD>")
     if kind not in ("incrementalMFD", "arbitraryMFD"):
         raise ContentError(f"a <multiMFD> of kind '{kind[:60]}' is not supported.")
     own = ("magnitudes",) if kind == "arbitraryMFD" else ("min_mag", "bin_width")

@@ -59,7 +59,7 @@ class TreePath:
 
 
 @dataclass(frozen=True)
-class Tree:
+class SourceTree:
     checksum: str  # of the files' contents, and so of all the rest
     paths: tuple[TreePath, ...] = field(compare=False)
     files: dict[str, Path] = field(compare=False)  # by their names from the first one's folder
@@ -82,7 +82,9 @@ class _TooManyPathsError(ContentError):
     pass
 
 
-def read_tree(entry: Path, folder: Path | None = None, in_range: Callable[[NrmlSource], bool] | None = None) -> Tree:
+def read_tree(
+    entry: Path, folder: Path | None = None, in_range: Callable[[NrmlSource], bool] | None = None
+) -> SourceTree:
     """The tree's files must lie in its own folder or in `folder`.
 
     A tree of too many paths loses the branch sets that change no source `in_range`.
@@ -101,7 +103,7 @@ def read_tree(entry: Path, folder: Path | None = None, in_range: Callable[[NrmlS
         raise InputError(f"{entry}: {error}") from None
 
 
-def _read(entry: Path, folder: Path | None, matters: Callable[[Change], bool]) -> Tree:
+def _read(entry: Path, folder: Path | None, matters: Callable[[Change], bool]) -> SourceTree:
     data = read_bytes(entry)
     is_tree = next((element.tag for _, element, above in walk(data, entry) if above), None) == "logicTree"
     try:
@@ -122,7 +124,7 @@ def _read(entry: Path, folder: Path | None, matters: Callable[[Change], bool]) -
         key = hashlib.sha256(data).hexdigest(), named
         contents[name] = _ALREADY_READ[key] = _ALREADY_READ.get(key) or read_sources(data, files[name], named)
         checksum.update(key[0].encode())
-    tree = Tree(checksum.hexdigest(), tuple(paths), files, contents)
+    tree = SourceTree(checksum.hexdigest(), tuple(paths), files, contents)
     ids = {source.id for content in contents.values() for source in content.sources}
     missing = sorted(named - ids)
     if missing:

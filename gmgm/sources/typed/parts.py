@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gmgm.errors import InputError
-from gmgm.sources.at_site import Part, SiteSource
+from gmgm.sources.at_site import SiteSource, SourcePart
 from gmgm.sources.blocks import Block, block_of_shape
 from gmgm.sources.magnitudes import Bins, united
 from gmgm.sources.regions import guess_tectonics
@@ -20,7 +20,7 @@ from gmgm.sources.typed.source import Source
 
 def typed_parts(
     branches: Sequence[Sequence[Source]], site: Site, years: float, min_mw: float, reach_km: Callable[[str], float]
-) -> list[Part]:
+) -> list[SourcePart]:
     """A part for each source, in order. Branches that differ only in its rates share its ruptures.
 
     `reach_km` is given a source's region.
@@ -41,7 +41,9 @@ def typed_parts(
             raise InputError(f"source '{first.name}': {error}") from None
         variants = [source for same in alike for source in same]
         counts = [source.recurrence.counts(years) for source in variants]
-        parts.append(Part(about, Block.joined(blocks), np.array([variants.index(s) for s in on_branches]), counts))
+        parts.append(
+            SourcePart(about, Block.joined(blocks), np.array([variants.index(s) for s in on_branches]), counts)
+        )
     return parts
 
 
