@@ -19,7 +19,7 @@ from gmgm.experiments.own_loop import Epochs
 from gmgm.experiments.parents import Start
 from gmgm.experiments.plugin_checks import PluginChecks
 from gmgm.files.rows import take
-from gmgm.models.architectures import Blueprint, OwnModule, architecture
+from gmgm.models.architectures import OwnModule, architecture
 from gmgm.models.card import Card
 from gmgm.models.gan import Gan, StyleGan, WassersteinGan
 from gmgm.models.networks import Sampler
@@ -31,6 +31,11 @@ from gmgm.models.triaxial.gan import TriaxialGan, TriaxialStyleGan, TriaxialWass
 
 _PROBED = 7  # records for which a plug-in's sampler is tried
 _MOST_VALIDATED = 2000  # records
+_LOOPS: dict[str, dict[str, type[Gan]]] = {
+    "plain": {"logistic": StyleGan, "wasserstein": WassersteinGan},
+    "paper": {"logistic": PaperStyleGan, "wasserstein": PaperWassersteinGan},
+    "triaxial": {"logistic": TriaxialStyleGan, "wasserstein": TriaxialWassersteinGan},
+}
 
 
 @dataclass(frozen=True)
@@ -70,7 +75,9 @@ def build(config: Config, data: Prepared, card: Card, flatfile: Flatfile | None,
             return _own_module(chosen, config, data, card, parent)
         networks = chosen.generator(config.model, card.post_processing), chosen.discriminator(config.model)
     assert isinstance(config.training, Recipe)
-    gan = _loop(chosen, config)(*networks, config.training, config.seed)
+    if chosen.note:
+        progress.note(chosen.note)
+    gan = _LOOPS[chosen.loop][chosen.loss](*networks, config.training, config.seed)
     if isinstance(gan, TriaxialGan):
         card = amplitudes.teach(gan, data, flatfile, card, config.has_own_region, parent)
     else:
@@ -82,17 +89,6 @@ def build(config: Config, data: Prepared, card: Card, flatfile: Flatfile | None,
         rebuild = partial(chosen.generator, config.model, card.post_processing)
         checks = PluginChecks(gan.result, gan.result, rebuild, PluginGenerator.probe)
     return Trainee(gan, gan.result, card, lambda iteration, _: iteration, checks)
-
-
-def _loop(chosen: Blueprint, config: Config) -> type[Gan]:
-    loops: dict[str, type[Gan]] = {"logistic": StyleGan, "wasserstein": WassersteinGan}
-    if config.model.revision == 1:
-        progress.note("These are release 1's paper networks, at full width. `revision = 2` gives the authors'.")
-    elif config.model.revision == 2:
-        loops = {"logistic": PaperStyleGan, "wasserstein": PaperWassersteinGan}
-    if config.model.preset == "triaxial":
-        loops = {"logistic": TriaxialStyleGan, "wasserstein": TriaxialWassersteinGan}
-    return loops[chosen.loss]
 
 
 def _traces(data: Prepared) -> Records:

@@ -61,6 +61,7 @@ def _triaxial(network: Network) -> Blueprint:
         triaxial.WEAKNESSES,
         network.samples or SAMPLES,
         triaxial.PASSBAND,
+        loop="triaxial",
     )
 
 
@@ -75,6 +76,7 @@ def _paper_style(joint: bool) -> Blueprint:
         "logistic",
         paper.STYLE,
         (_ONE_COMPONENT, *paper.WEAKNESSES),
+        loop="paper",
     )
 
 
@@ -116,6 +118,7 @@ _ARCHITECTURES = {
         paper.WASSERSTEIN,
         (_ONE_COMPONENT, *paper.WEAKNESSES),
         WassersteinGenerator.samples,
+        loop="paper",
     ),
 }
 

@@ -13,6 +13,8 @@ from gmgm.motions.layout import SAMPLES
 
 @dataclass(frozen=True)
 class Blueprint:
+    """`loop` and `loss` together name the training loop. A `note` is printed when training starts."""
+
     generator: Callable[[Network, PostProcessing], Generator]
     discriminator: Callable[[Network], Discriminator]
     loss: Literal["logistic", "wasserstein"]
@@ -20,3 +22,5 @@ class Blueprint:
     weaknesses: tuple[str, ...]  # for the card
     samples: int = SAMPLES
     post_processing: PostProcessing = PostProcessing()  # noqa: RUF009 (it is frozen)
+    loop: Literal["plain", "paper", "triaxial"] = "plain"
+    note: str = ""
