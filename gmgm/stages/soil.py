@@ -38,7 +38,7 @@ class AtDepth:
             if isinstance(stage, FaultOrientation):
                 # The angle depends on the motion that is turned, so it is found at the surface.
                 turned = stage(surface, events)
-                surface, deep = turned, _turned_alike(deep, surface, turned)
+                surface, deep = turned, turned_alike(deep, surface, turned)
                 continue
             at_depth = replace(stage, depth_m=self.depth_m) if isinstance(stage, SoilStage) else stage
             deep = at_depth(deep, events)
@@ -47,7 +47,7 @@ class AtDepth:
         return deep
 
 
-def _turned_alike(motions: Motions, before: Motions, after: Motions) -> Motions:
+def turned_alike(motions: Motions, before: Motions, after: Motions) -> Motions:
     """Each motion, turned by the angle that took its row of `before` to that of `after`."""
     angle = np.angle(np.sum(_horizontal(after) * _horizontal(before).conj(), axis=1, keepdims=True))
     horizontal, acceleration = _horizontal(motions) * np.exp(1j * angle), motions.acceleration.copy()

@@ -24,6 +24,7 @@ from gmgm.motions import Motions
 from gmgm.motions.components import require_component
 from gmgm.motions.lengths import one_by_one
 from gmgm.stages.orientation import FaultOrientation
+from gmgm.stages.soil import turned_alike
 from gmgm.warnings import as_fields
 
 RANDOM, FAULT = "random", "fault"  # the orientations of the horizontals
@@ -107,7 +108,7 @@ class Population:
             deep = self.events.replay(rows.iloc[places], depth_m)
             for within, surface in self.events.replay(rows.iloc[places]):
                 turned = FaultOrientation()(surface, events.take(within))
-                yield places[within], _turned_alike(next(deep)[1], surface, turned) if depth_m else turned
+                yield places[within], turned_alike(next(deep)[1], surface, turned) if depth_m else turned
 
     def write_waveforms(self, rows: pd.DataFrame, form: str, folder: Path) -> pd.DataFrame:
         """Write the waveforms of `rows` in a format of `FORMATS`, and give the manifest that is written with them."""
@@ -124,15 +125,6 @@ class Population:
         for places, motions in self.replay(rows, self.depth_m):
             for place, motion in zip(places, one_by_one(motions), strict=True):
                 yield rows.iloc[place].to_dict(), motion
-
-
-def _turned_alike(motions: Motions, before: Motions, after: Motions) -> Motions:
-    """Each of `motions`, turned by the angle that took its like in `before` to `after`."""
-    pairs, start, end = (each.acceleration[:, 0] + 1j * each.acceleration[:, 1] for each in (motions, before, after))
-    pairs = pairs * np.exp(1j * np.angle((end * start.conj()).sum(axis=1, keepdims=True)))
-    acceleration = motions.acceleration.copy()
-    acceleration[:, 0], acceleration[:, 1] = pairs.real, pairs.imag
-    return replace(motions, acceleration=acceleration)
 
 
 def equally_likely(weights: np.ndarray, count: int, seed: int) -> np.ndarray:
