@@ -50,7 +50,7 @@ def job_text(answer: Mapping[str, Any], table: RuptureTable) -> str:
         title += f", at {table.site.lon:g}, {table.site.lat:g}"
     lines = [
         f"# Waveforms with the hazard of {table.origin}. Run it with: gmgm hazard job.toml --out RESULT",
-        "format_version = 3",
+        "format_version = 4",
         f"title = {json.dumps(title, ensure_ascii=False)}",
         f"years = {float(years)}",
         f"poes = {poes}",
