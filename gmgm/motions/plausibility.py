@@ -91,7 +91,7 @@ class GroundMotionTable:
         return (self.headings or {}).get(measure, measure)
 
 
-def check_table(table: GroundMotionTable, *, refuse: bool = True) -> list[CodedWarning]:
+def check_table(table: GroundMotionTable, *, refuse: bool = True, known_unit: bool = False) -> list[CodedWarning]:
     """Hold a table of ground motion against the rough median, by column, by row and by cell.
 
     Parameters
@@ -100,6 +100,8 @@ def check_table(table: GroundMotionTable, *, refuse: bool = True) -> list[CodedW
         The amplitudes and their scenarios.
     refuse
         If false, what would be refused is returned as a warning.
+    known_unit
+        If true, as for a table that gmgm itself converted, only what cannot be right is reported.
 
     Returns
     -------
@@ -120,7 +122,7 @@ def check_table(table: GroundMotionTable, *, refuse: bool = True) -> list[CodedW
     impossible += _too_strong(table)
     if impossible and refuse:
         raise InputError(str(impossible[0]))
-    if impossible:
+    if impossible or known_unit:
         return impossible[:1]
     return [*(_too_flat(table, misfits, judged) or unlikely), *_by_row_and_cell(table, misfits, centres)]
 

@@ -49,3 +49,21 @@ def test_a_wrong_table_is_refused_with_its_file(change, said, tmp_path):
     change(pd.read_csv(folder / "rows.csv")).to_csv(folder / "rows.csv", index=False)
     with pytest.raises(gmgm.InputError, match=f"rows.csv.*{said}"):
         read_table(folder)
+
+
+@pytest.mark.parametrize(
+    ("origin", "factor", "said"),
+    [
+        ("An invented coast", 0.1, "may be in another unit"),
+        ("OpenQuake 3.26", 0.1, None),
+        ("OpenQuake 3.26", 0.01, "is in another unit"),
+    ],
+)
+def test_one_of_openquakes_gmms_is_warned_of_only_if_it_cannot_be_right(origin, factor, said, tmp_path):
+    folder = shutil.copytree(FIXTURE, tmp_path / "table")
+    header, rows = folder / "table.toml", pd.read_csv(folder / "rows.csv")
+    header.write_text(header.read_text().replace("An invented coast", origin))
+    rows.loc[rows.gmm == "Interface A", rows.filter(like="ln_median").columns] += np.log(factor)
+    rows.to_csv(folder / "rows.csv", index=False)
+    warned = [str(each) for each in read_table(folder).warnings if each.code == "implausible-amplitudes"]
+    assert any(said in text for text in warned) if said else not warned

@@ -1,6 +1,7 @@
 """What no single row of a rupture table shows: its units, rows that are given twice, and its writer's own curves."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -79,6 +80,8 @@ def check_medians(table: "RuptureTable", unit: str, row_name: Callable[[int], st
         Whether to refuse a table that cannot be right, or only to warn of it.
     """
     tectonics = table.tectonics
+    # gmgm converted the units of OpenQuake's GMMs itself, and a published GMM may well be far from the others.
+    check = partial(check_table, known_unit=_is_from_openquake(table.origin))
 
     def of_rows(rows: np.ndarray, origin: str) -> GroundMotionTable:
         return GroundMotionTable(
@@ -100,13 +103,13 @@ def check_medians(table: "RuptureTable", unit: str, row_name: Callable[[int], st
     if len(table.gmms) > 1 and len(table) > 20_000:
         sample = np.random.default_rng(0).choice(len(table), 20_000, replace=False)
     try:
-        found = check_table(of_rows(sample, name), refuse=refuse)
+        found = check(of_rows(sample, name), refuse=refuse)
     except InputError as error:
         raise InputError(f"{table.files[1]}{str(error).removeprefix(name)}") from None
     if found or len(table.gmms) == 1:
         return found
     for gmm, rows in pd.Series(table.gmm).groupby(table.gmm).indices.items():
-        found += check_table(of_rows(rows, f"{name}, under '{table.gmms[gmm].name}'"), refuse=False)
+        found += check(of_rows(rows, f"{name}, under '{table.gmms[gmm].name}'"), refuse=False)
     return sorted(found, key=lambda warning: -warning.factor)[:3]
 
 
