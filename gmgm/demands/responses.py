@@ -25,7 +25,7 @@ _COLUMNS = {
 # Columns of the manifest that describe a motion, for users who add their responses to a copy of it.
 _NOT_RESPONSES = re.compile(
     r"weight|branch|batch|file(_h1|_h2|_v)?|trace_name|unit|dt_s|npts|cycle|source|mw|rrup_km|vs30_mps|intensity"
-    r"|tectonics|zhyp|ztor|rake|dip|width|rjb|rx|z1_m|z2p5_km|unnamed: \d+",
+    r"|tectonics|zhyp|ztor|rake|dip|width|rjb|rx|z1_m|z2p5_km|depth_m|unnamed: \d+",
     re.I,
 )
 _COLLAPSE = re.compile(r"collapsed?", re.I)

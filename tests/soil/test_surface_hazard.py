@@ -10,6 +10,7 @@ from structure_cases import Shaking
 
 import gmgm
 from gmgm import InputError, Motions
+from gmgm.hazard.exports.population import population
 from gmgm.hazard.job.stages import STAGES, StageKind
 from gmgm.hazard.results.replay import replay
 from gmgm.reports.hazard import write_report
@@ -146,6 +147,15 @@ def test_motions_at_a_depth_are_those_of_the_column(linear):
     assert np.std(again.acceleration - surface.acceleration) < 0.05 * np.std(surface.acceleration)
     with pytest.raises(InputError, match="from 0 to 12 m"):
         list(replay(stored, stored.find()[0], np.array([3]), 13))
+
+
+@pytest.mark.parametrize(("depth", "place"), [(0, "at the surface of"), (4.5, "at 4.5 m depth in")])
+def test_an_at2_header_says_where_in_the_column_its_motion_is(linear, depth, place, tmp_path):
+    events = population(linear[0], None, None, None, None, None, None).at_depth(depth)
+    manifest = events.write_waveforms(events.numbered([3]), "at2", tmp_path)
+    file = tmp_path / manifest.file[0]
+    assert f" km {place} a soil column on rock of Vs30 760 m/s, H1" in file.read_text().splitlines()[1]
+    assert manifest.depth_m[0] == depth and len(gmgm.read_records(file)) == 1
 
 
 def test_a_run_on_rock_has_no_depths(tmp_path):

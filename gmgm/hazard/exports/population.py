@@ -120,7 +120,7 @@ class Population:
         """Each of `rows` with its waveform, in the order in which they are cheapest to make."""
         rows = rows.assign(vs30_mps=self.stored.job.sites[self.events.site].vs30)
         rows = rows.astype(dict.fromkeys(rows.select_dtypes("category"), object))
-        if self.depth_m:
+        if self.stored.job.soil:
             rows = rows.assign(depth_m=self.depth_m)
         for places, motions in self.replay(rows, self.depth_m):
             for place, motion in zip(places, one_by_one(motions), strict=True):
