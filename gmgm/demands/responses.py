@@ -11,7 +11,7 @@ import pandas as pd
 from gmgm.demands.screening import diverged, question_of_diverged, refuse_flags, wrong_scale
 from gmgm.errors import InputError
 from gmgm.files.tables import Row, Table, find_table
-from gmgm.files.text import plain
+from gmgm.files.text import plain, some
 
 FAILED = ("collapse", "unrelated")  # what a failed or missing analysis may be said to mean
 _COLUMNS = {
@@ -107,8 +107,7 @@ def read_responses(content: bytes, origin: str, motions: pd.DataFrame, failed: s
 
 
 def named(numbers: Sequence[int] | pd.Series) -> str:
-    shown = ", ".join(map(str, list(numbers)[:_MOST_NAMED]))
-    return shown + (f" and {len(numbers) - _MOST_NAMED} more" if len(numbers) > _MOST_NAMED else "")
+    return some(numbers, _MOST_NAMED)
 
 
 def _unit_in(heading: str) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gmgm.errors import InputError
+from gmgm.files.text import some
 from gmgm.motions import G
 from gmgm.motions.measures import from_published, parse_measure, to_published
 from gmgm.openquake.running import TESTED, is_tested
@@ -91,8 +92,7 @@ def vs30_warnings(answer: Mapping[str, Any], vs30: float, asked: float | None, f
     others = [gmm for gmm in answer["gmms"] if is_for_other_ground(gmm)]
     if not others:
         return
-    names = list(dict.fromkeys(gmm["name"] for gmm in others))
-    named = ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
+    named = some(dict.fromkeys(gmm["name"] for gmm in others), 4)
     if is_changed and job_vs30 is not None and len(others) == len(answer["gmms"]):
         raise InputError(
             f"{file}: none of its GMMs ({named}) takes a Vs30, so --vs30 {vs30:g} would not change their hazard, "

@@ -11,6 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from gmgm.files.text import some
 from gmgm.motions import G
 from gmgm.motions.measures import parse_measure
 from gmgm.warnings import CodedWarning
@@ -173,5 +174,4 @@ def _periods(measures: Collection[str]) -> dict[str, float]:
 
 
 def _listed(names: Sequence[str]) -> str:
-    distinct = list(dict.fromkeys(names))
-    return ", ".join(distinct[:4]) + (f" and {len(distinct) - 4} more" if len(distinct) > 4 else "")
+    return some(dict.fromkeys(names), 4)

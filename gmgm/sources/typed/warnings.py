@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gmgm.files.text import some
 from gmgm.sources.at_site import SiteSources
 from gmgm.sources.design_level import MODEL, design_level
 from gmgm.sources.ruptures import Ruptures
@@ -67,8 +68,7 @@ def _lack_of_rakes(
     assert after is not None
 
     def named(chosen: list[int]) -> str:
-        more = f" and {len(chosen) - 3} more" if len(chosen) > 3 else ""
-        return ", ".join(f"'{sources[k].name}'" for k in chosen[:3]) + more
+        return some((sources[k].name for k in chosen), 3, quoted=True)
 
     facts, trials = [], []
     if zones:

@@ -5,6 +5,7 @@ from itertools import compress
 
 import numpy as np
 
+from gmgm.files.text import some
 from gmgm.gmm.fields import OF_SITE
 from gmgm.hazard.curves.classical import hanging_wall_effect
 from gmgm.hazard.job.quantities import is_response, percent, split_component, time_span
@@ -67,8 +68,7 @@ def _of_undrawn_sources(stored: Stored, site: int) -> Iterator[CodedWarning]:
         sources = compress(stored.tree.at(site).sources, served)
         absent = [source.name for source in sources if source.typed and source.name not in drawn]
         if absent:
-            names = ", ".join(absent[:10]) + (f" and {len(absent) - 10} more" if len(absent) > 10 else "")
-            text = f'No event was drawn from {names}. method = "importance" gives every source a curve.'
+            text = f'No event was drawn from {some(absent, 10)}. method = "importance" gives every source a curve.'
             yield CodedWarning("sampling", text)
 
 
