@@ -1,6 +1,5 @@
 """A training configuration, as in `experiments/*.toml`."""
 
-import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -8,7 +7,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, SerializeAsAny, field_validator, model_validator
 
 from gmgm.errors import suggest
-from gmgm.files.settings import Settings, lower_keys, parse_settings, read_toml
+from gmgm.files.settings import Settings, lower_keys, parse_settings, read_toml, toml_lines
 from gmgm.models.architectures import Network, architecture
 from gmgm.models.recipe import Recipe, Schedule
 from gmgm.motions.tectonics import TECTONICS
@@ -130,12 +129,4 @@ def read_config(
 
 def as_toml(config: Config) -> str:
     """The configuration as a file, with its defaults filled in and without `[tune]`."""
-    return "\n".join(_toml_lines(config.model_dump(mode="json", exclude={"tune"}, exclude_none=True))) + "\n"
-
-
-def _toml_lines(table: dict[str, Any], prefix: str = "") -> list[str]:
-    tables = {name: value for name, value in table.items() if isinstance(value, dict)}
-    lines = [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in table.items() if key not in tables]
-    for name, inner in tables.items():
-        lines += ["", f"[{prefix}{name}]", *_toml_lines(inner, f"{prefix}{name}.")]
-    return lines
+    return "\n".join(toml_lines(config.model_dump(mode="json", exclude={"tune"}, exclude_none=True))) + "\n"

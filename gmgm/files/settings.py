@@ -1,5 +1,6 @@
 """TOML files checked against pydantic models, with errors that name the file, the field and the remedy."""
 
+import json
 import math
 import re
 import reprlib
@@ -91,6 +92,15 @@ def read_toml(path: Path) -> dict[str, Any]:
             f"{path} is not valid TOML: {error}{line}. Write key = value, put text and names such as "
             '"SA(1.0)" in straight quotes, and write decimals with a point.'
         ) from None
+
+
+def toml_lines(table: Mapping[str, Any], prefix: str = "") -> list[str]:
+    """A table of plain values as TOML, with its inner tables last. `prefix` comes before their names."""
+    tables = {name: value for name, value in table.items() if isinstance(value, dict)}
+    lines = [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in table.items() if key not in tables]
+    for name, inner in tables.items():
+        lines += ["", f"[{prefix}{name}]", *toml_lines(inner, f"{prefix}{name}.")]
+    return lines
 
 
 def parse_settings(kind: type[S], content: Any, origin: object) -> S:

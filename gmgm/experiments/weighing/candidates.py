@@ -1,6 +1,5 @@
 """A model that is being weighed: what it predicts, what it has seen, and its branch in a job."""
 
-import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -13,6 +12,7 @@ from gmgm.experiments import seen
 from gmgm.experiments.evaluation.entrants import Entrant, Trained
 from gmgm.experiments.weighing import predictions
 from gmgm.experiments.weighing.observed import Observed
+from gmgm.files.settings import toml_lines
 from gmgm.gmm import GMMS, Gmm
 from gmgm.gmm.nga_west2 import ASK14, BSSA14, CB14, CY14
 from gmgm.models.card import Card
@@ -86,5 +86,5 @@ def as_toml(branches: list[dict[str, str | float]], comments: Sequence[str]) -> 
     """Text to paste at the end of a job file."""
     lines = [f"# {' '.join(comment.split())}" for comment in comments]
     for branch in branches:
-        lines += ["", "[[branches]]", *(f"{key} = {json.dumps(v, ensure_ascii=False)}" for key, v in branch.items())]
+        lines += ["", "[[branches]]", *toml_lines(branch)]
     return "\n".join([*lines, ""])

@@ -1,16 +1,14 @@
 """The header of a rupture table: the TOML file that names its site, tectonic regions, GMM branches and other files."""
 
-import json
 import re
 from collections import Counter
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from gmgm.errors import InputError, suggest
-from gmgm.files.settings import Name, Settings, lower_keys, parse_settings, read_toml
+from gmgm.files.settings import Name, Settings, lower_keys, parse_settings, read_toml, toml_lines
 
 FORMAT_VERSION = 1
 MAX_REGIONS, MAX_GMMS = 200, 2000
@@ -120,16 +118,12 @@ def header_text(header: Header) -> str:
         "# A gmgm rupture table. The format is described in docs/openquake.md.",
         "# Check each region's tectonics (crustal, stable, interface or intraslab). It sets the kind of waveform",
         "# that is made, such as its duration, and does not change the hazard.",
-        *_assignments(content),
+        *toml_lines(content),
         "",
         "[site]",
-        *_assignments(site),
+        *toml_lines(site),
     ]
     for key, tables in arrays.items():
         for table in tables:
-            lines += ["", f"[[{key}]]", *_assignments(table)]
+            lines += ["", f"[[{key}]]", *toml_lines(table)]
     return "\n".join(lines) + "\n"
-
-
-def _assignments(table: Mapping[str, Any]) -> list[str]:
-    return [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in table.items()]
