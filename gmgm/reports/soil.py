@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from gmgm.hazard.job.quantities import sa_period
 from gmgm.hazard.job.settings import MEAN, Job
 from gmgm.hazard.results.events import weighted_events
-from gmgm.hazard.results.soil import CSR, STRAIN, gmm_for_vs30, has_waveforms
+from gmgm.hazard.results.soil import CSR, STRAIN, gmm_for_vs30
 from gmgm.hazard.results.stored import Stored
 from gmgm.hazard.sampling.waveforms import ROCK
 from gmgm.motions import G
@@ -47,7 +47,7 @@ def soil_section(stored: Stored, sites: int) -> dict[str, Any] | None:
         "ln_std": model_of(soil.variation, soil.vs30).ln_std if soil.variation else None,
         "left_out": LEFT_OUT,
         "profile": embed(profile_figure(soil)),
-        "sites": [_site(stored, soil, site) for site in range(sites) if has_waveforms(stored, site)],
+        "sites": [_site(stored, soil, site) for site in range(sites) if stored.has_waveforms(site)],
     }
 
 

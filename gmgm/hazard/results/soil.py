@@ -52,17 +52,12 @@ def soil_tables(stored: Stored, levels: pd.DataFrame) -> dict[str, pd.DataFrame]
     rows: dict[str, list[Row]] = {name: [] for name in COLUMNS}
     with progress.track("Curves within the soil", len(job.sites)) as advance:
         for number, site in enumerate(job.sites):
-            if has_waveforms(stored, number):
+            if stored.has_waveforms(number):
                 for name, row in _within_the_soil(stored, job.soil, number, mixtures):
                     rows[name].append(row | {"site": site.name})
                 rows["amplification"] += _amplification(stored, job.soil, number, levels[levels["site"] == site.name])
             advance(1)
     return {name: pd.DataFrame(rows[name], columns=columns.split()) for name, columns in COLUMNS.items()}
-
-
-def has_waveforms(stored: Stored, site: int) -> bool:
-    """Whether any earthquake was drawn for a site."""
-    return any(stored.run["catalogues"][key]["events"] for key, _ in stored.catalogues(site).values())
 
 
 def gmm_for_vs30(stored: Stored, site: int, predictor: Predictor) -> Gmm | None:

@@ -205,6 +205,10 @@ class Stored:
         """The same for a column that a stage gave, such as a strain in the soil, or "rock:PGA"."""
         return self.site_curves(site).of_byproduct(name, self.tree.mixtures)
 
+    def has_waveforms(self, site: int) -> bool:
+        """Whether any earthquake was drawn for a site."""
+        return any(self.run["catalogues"][key]["events"] for key, _ in self.catalogues(site).values())
+
     def card(self, reference: str) -> Card | None:
         """The card of a saved model of the job, from the run's own copy."""
         identity = self.run["models"].get(reference)

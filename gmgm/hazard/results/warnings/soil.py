@@ -33,7 +33,7 @@ def soil_warnings(stored: Stored, soil: Soil) -> Iterator[CodedWarning]:
     yield from column_warnings(soil)
     yield from _of_settings(stored, soil)
     for site in range(len(stored.job.sites)):
-        if any(stored.run["catalogues"][key]["events"] for key, _ in stored.catalogues(site).values()):
+        if stored.has_waveforms(site):
             yield from _by_share(stored, soil, site)
 
 
