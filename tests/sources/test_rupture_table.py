@@ -63,7 +63,7 @@ def test_one_of_openquakes_gmms_is_warned_of_only_if_it_cannot_be_right(origin, 
     folder = shutil.copytree(FIXTURE, tmp_path / "table")
     header, rows = folder / "table.toml", pd.read_csv(folder / "rows.csv")
     header.write_text(header.read_text().replace("An invented coast", origin))
-    rows.loc[rows.gmm == "Interface A", rows.filter(like="ln_median").columns] += np.log(factor)
+    rows.loc[rows.gmm == "Crust B", rows.filter(like="ln_median").columns] += np.log(factor)
     rows.to_csv(folder / "rows.csv", index=False)
     warned = [str(each) for each in read_table(folder).warnings if each.code == "implausible-amplitudes"]
     assert any(said in text for text in warned) if said else not warned
