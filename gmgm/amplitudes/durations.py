@@ -7,9 +7,9 @@ import pandas as pd
 from scipy.special import logit
 
 from gmgm.amplitudes.medians import FEWEST
-from gmgm.amplitudes.observations import Observations, stated_settings
+from gmgm.amplitudes.observations import Observations
 from gmgm.amplitudes.traits import DURATION, EARLY_SHARE
-from gmgm.motions.tectonics import SUBDUCTION
+from gmgm.motions.tectonics import SUBDUCTION, stated_settings
 
 
 def with_published_durations(seen: Observations, measured: np.ndarray, flatfile: pd.DataFrame) -> Observations:

@@ -21,17 +21,15 @@ from gmgm.amplitudes.traits import (
     VERTICAL,
     to_normal,
 )
-from gmgm.motions.tectonics import CRUSTAL, INTERFACE, INTRASLAB, STABLE, SUBDUCTION, TECTONICS
+from gmgm.motions.tectonics import (
+    SUBDUCTION,
+    TECTONICS,
+    stated_settings,
+    tectonics_of,
+)
 
 _SCENARIO = ["mw", "rrup", "vs30"]
 _WIDEST_GAP = 2.1  # ratio of two periods between which a spectrum is interpolated
-# What a `source_type` must contain to name each setting. SeisBench's own word, "earthquake", names none.
-_SETTING_WORDS = {
-    INTERFACE: "interface|interplate|megathrust",
-    INTRASLAB: "slab",
-    STABLE: r"\bstable|craton",
-    CRUSTAL: "crust",
-}
 _MW_APART, _APART, _NEAR_KM = 0.3, 0.03, 10.0  # two providers' Mw, and their ln (Rrup + this distance) and ln Vs30
 _FEWEST_FELLOWS = 3  # records of an earthquake that must match
 _FEWEST_OWN = 30  # records that are not of subduction earthquakes, for the amplitudes to be theirs
@@ -56,18 +54,6 @@ class Observations:
         of_dataset = (np.cumsum(rows) - 1)[self.of_dataset[rows[self.of_dataset]]]
         tectonics = None if self.tectonics is None else self.tectonics[rows]
         return Observations(self.scenarios[rows], self.values[rows], events, self.regions[kept], of_dataset, tectonics)
-
-
-def stated_settings(table: pd.DataFrame) -> np.ndarray:
-    """The tectonic setting that each row's `source_type` names, or "" if it names none."""
-    words = table.get("source_type", pd.Series("", table.index)).astype(object).fillna("").astype(str).str.casefold()
-    named = [words.str.contains(pattern).to_numpy(bool) for pattern in _SETTING_WORDS.values()]
-    return np.select(named, list(_SETTING_WORDS), "")
-
-
-def tectonics_of(table: pd.DataFrame) -> np.ndarray:
-    """Each row's position in `TECTONICS`. A row that names no setting is taken as crustal."""
-    return np.array([TECTONICS.index(setting or CRUSTAL) for setting in stated_settings(table)], dtype=np.int64)
 
 
 def own_rows(tectonics: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from gmgm.amplitudes import adapting
 from gmgm.amplitudes.adapting import REGION, RegionRecords, Update
-from gmgm.amplitudes.observations import flatfile_values, tectonics_of
+from gmgm.amplitudes.observations import flatfile_values
 from gmgm.amplitudes.traits import AMPLITUDES, NAMES, PEAK_NAMES
 from gmgm.datasets import SCENARIO, Flatfile, Prepared
 from gmgm.errors import InputError, option, suggest
@@ -21,7 +21,7 @@ from gmgm.models.model import Model
 from gmgm.models.triaxial.generator import TriaxialGenerator
 from gmgm.models.triaxial.learning import measured_values
 from gmgm.motions.plausibility import GroundMotionTable, sound_rows
-from gmgm.motions.tectonics import SUBDUCTION, TECTONICS
+from gmgm.motions.tectonics import SUBDUCTION, TECTONICS, tectonics_of
 
 TERMS = (*REGION, "station")
 SHOWN = [NAMES[k] for k in AMPLITUDES]

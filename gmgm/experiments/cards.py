@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gmgm.amplitudes.observations import own_rows, stated_settings, tectonics_of
+from gmgm.amplitudes.observations import own_rows
 from gmgm.datasets import SCENARIO, Flatfile, Prepared
 from gmgm.experiments import seen
 from gmgm.experiments.config import Config
@@ -15,7 +15,7 @@ from gmgm.models.card import Card, NetworkRange, TrainingData
 from gmgm.models.card_warnings import cut_records
 from gmgm.motions import ValidRange
 from gmgm.motions.layout import DT
-from gmgm.motions.tectonics import SUBDUCTION, TECTONICS
+from gmgm.motions.tectonics import SUBDUCTION, TECTONICS, stated_settings, tectonics_of
 
 _BEYOND_MW = 0.1  # past the largest subduction earthquake, which is within the error of its magnitude
 _FEWEST_DURATIONS = 30  # records of a subduction setting, for the network to serve it
@@ -73,7 +73,7 @@ def _range_of(records: pd.DataFrame) -> ValidRange:
 
 
 def _subduction_ranges(records: pd.DataFrame, flatfile: Flatfile | None) -> dict[str, NetworkRange]:
-    """Waveforms of all settings teach the course in time, and the records of each setting teach its durations."""
+    """Waveforms of all settings teach the envelopes, and the records of each setting teach its durations."""
     ranges = {}
     for setting in SUBDUCTION:
         waveforms = records[tectonics_of(records) == TECTONICS.index(setting)]
@@ -84,7 +84,7 @@ def _subduction_ranges(records: pd.DataFrame, flatfile: Flatfile | None) -> dict
             continue
         limits = _range_of(pd.concat([each[SCENARIO] for each in (waveforms, rows) if len(each)]))
         limits = ValidRange((limits.mw[0], float(np.round(limits.mw[1] + _BEYOND_MW, 2))), limits.rrup, limits.vs30)
-        note = "Its course in time is learnt from the waveforms of all settings"
+        note = "Its envelopes are learnt from the waveforms of all settings"
         if len(waveforms) >= _FEWEST_DURATIONS and waveforms["event"].nunique() > 1:
             note += f", and those of this one cover {_range_of(waveforms)}"
         if len(rows):

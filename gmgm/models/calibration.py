@@ -29,8 +29,9 @@ from gmgm.motions.lengths import by_length
 from gmgm.motions.periods import interpolation
 from gmgm.stages.matching import ln_peaks
 
-ROUNDS = 4
-_OWN_SHARE = 0.5  # of the motions under the GMMs, that are made under the regression beside them
+# The share of each round's misses that is taken off. The last rounds average, so that their noise does not stay.
+STEPS = (1.0, 1.0, 1.0, 0.6, 0.4)
+_OWN_SHARE = 0.35  # of the motions under the GMMs, that are made under the regression beside them
 _PENALTY = 3.0  # in motions, on each slope
 _PGA_FOLLOWS = 0.4  # about this share of a change in what is asked; it only makes the rounds converge sooner
 _SMOOTH_PERIODS = (0.04, 0.06, 0.1, 0.15, 0.25, 0.5, 1.0, 2.0, 4.0, 10.0)  # s; the offsets of SA bend only here
@@ -40,13 +41,16 @@ _PART = 128  # motions in memory at once
 # Each GMM with its region and setting, and the scenarios that decide design levels under it. CB14 and BCHydro are left
 # out, so that they can test the result.
 _CRUSTAL = ValidRange((5.5, 7.9), (2.0, 80.0), (180.0, 1300.0))
+_NEAR_ON_SOIL = ValidRange((6.0, 7.9), (1.0, 15.0), (180.0, 400.0))  # where pulses make PGA hardest to hold
 _GMMS = (
     ("ASK14", "global", None, _CRUSTAL),
     ("BSSA14", "global", None, _CRUSTAL),
     ("BSSA14", "japan", None, _CRUSTAL),
     ("CY14", None, None, _CRUSTAL),
-    ("AB06", None, None, ValidRange((5.5, 7.5), (8.0, 120.0), (300.0, 1300.0))),
-    ("AB06", None, None, ValidRange((5.5, 7.5), (8.0, 120.0), (2000.0, 3000.0))),  # hard rock has a model of its own
+    ("ASK14", "global", None, _NEAR_ON_SOIL),
+    ("CY14", None, None, _NEAR_ON_SOIL),
+    ("AB06", None, None, ValidRange((5.0, 7.5), (5.0, 100.0), (300.0, 1300.0))),
+    ("AB06", None, None, ValidRange((5.0, 7.5), (5.0, 100.0), (2000.0, 3000.0))),  # hard rock has a model of its own
     ("Parker20", None, "interface", ValidRange((7.5, 9.2), (30.0, 200.0), (200.0, 1300.0))),
     ("Parker20", None, "intraslab", ValidRange((6.0, 7.6), (45.0, 150.0), (200.0, 1300.0))),
 )
@@ -63,7 +67,7 @@ def calibrate(generator: CalibratedGenerator, card: Card, motions: int, seed: in
     generator, card
         The model.
     motions
-        How many are made under the GMMs in each of `ROUNDS`.
+        How many are made under the GMMs in each round.
     seed
         The same weights and seed give the same offsets.
     """
@@ -71,7 +75,7 @@ def calibrate(generator: CalibratedGenerator, card: Card, motions: int, seed: in
     for given, offsets in (False, generator.own_offsets), (True, generator.given_offsets):
         chain = trait_chain(generator, card, "The model", Tolerance(), given)
         offsets.slopes.zero_()
-        for number in range(ROUNDS):
+        for number, step in enumerate(STEPS):
             if given:
                 requests = [_under_gmm(generator, each, motions // len(_GMMS), rng) for each in _GMMS]
             else:
@@ -81,9 +85,8 @@ def calibrate(generator: CalibratedGenerator, card: Card, motions: int, seed: in
             if number == 0:
                 offsets.limits.copy_(torch.from_numpy(np.quantile(descriptors(ln_medians), [0, 1], axis=0)).float())
             slopes = _slopes(offsets.terms(ln_medians), ln_medians, departures, misses)
-            if number < ROUNDS - 1:
-                slopes[:, 0] /= _PGA_FOLLOWS
-            offsets.slopes -= offsets.slopes.new_tensor(slopes)
+            slopes[:, 0] /= _PGA_FOLLOWS
+            offsets.slopes -= step * offsets.slopes.new_tensor(slopes)
 
 
 def _under_gmm(

@@ -20,7 +20,7 @@ _X1, _X2, _Y1, _Y2, _TOP, _B0, _B1, _B2, _A1, _A2 = range(0, 10 * LANES, LANES)
 
 
 def rotated_response(
-    pairs: np.ndarray, dt: float, oscillators: tuple[Oscillator, ...], refine: bool = False
+    pairs: np.ndarray, dt: float, oscillators: tuple[Oscillator, ...], refine: bool = False, azimuths: int = AZIMUTHS
 ) -> np.ndarray:
     """RotD50 and RotD100 of the first two of (motions, components, samples), in the shape (motions, oscillators, 2).
 
@@ -28,8 +28,8 @@ def rotated_response(
     """
     weights, points, floors = _refinement(oscillators, dt, refine)
     table, kind = filters(oscillators, dt), pairs.dtype
-    peaks = _run(pairs, table.astype(kind), weights.astype(kind), points, floors, axes(kind))
-    return over_azimuths(peaks[..., :AZIMUTHS])
+    peaks = _run(pairs, table.astype(kind), weights.astype(kind), points, floors, axes(kind, azimuths))
+    return over_azimuths(peaks[..., :azimuths])
 
 
 @lru_cache(maxsize=32)

@@ -7,7 +7,7 @@ import numpy as np
 from gmgm.motions.compiled import compiled
 
 AZIMUTHS = 180  # a degree apart
-_PADDED = 192  # whole vectors
+_VECTOR = 16  # the azimuths are padded to a multiple of this
 # A sample of length r gives r cos(45.5 degrees) or more along 91 azimuths. So samples whose square is under this
 # share of the largest cannot touch the median.
 MATTERS = 0.49
@@ -21,9 +21,9 @@ def directions(count: int = AZIMUTHS) -> np.ndarray:
 
 
 @cache
-def axes(dtype: np.dtype) -> np.ndarray:
+def axes(dtype: np.dtype, azimuths: int = AZIMUTHS) -> np.ndarray:
     """The cosines and the sines of the azimuths, as `widen` takes them."""
-    return np.ascontiguousarray(np.pad(directions(), ((0, _PADDED - AZIMUTHS), (0, 0))).T, dtype)
+    return np.ascontiguousarray(np.pad(directions(azimuths), ((0, -azimuths % _VECTOR), (0, 0))).T, dtype)
 
 
 def turned(pairs: np.ndarray, count: int) -> np.ndarray:
@@ -38,9 +38,9 @@ def over_azimuths(values: np.ndarray) -> np.ndarray:
     return np.stack([np.where(np.isnan(ordered[..., -1]), np.nan, median), ordered[..., -1]], axis=-1)
 
 
-def rotated_peaks(pairs: np.ndarray) -> np.ndarray:
+def rotated_peaks(pairs: np.ndarray, azimuths: int = AZIMUTHS) -> np.ndarray:
     """RotD50 and RotD100 of the peak of each of (motions, 2, samples), in the shape (motions, 2)."""
-    return over_azimuths(_peaks(pairs, axes(pairs.dtype))[:, :AZIMUTHS])
+    return over_azimuths(_peaks(pairs, axes(pairs.dtype, azimuths))[:, :azimuths])
 
 
 @compiled(fastmath=FAST)

@@ -31,7 +31,10 @@ class Grid:
         self._starts = np.unique(np.r_[0, np.geomspace(1, len(hz), _BANDS)[:-1].astype(int)])
         self._sizes = np.diff(np.append(self._starts, len(hz)))
         knots = interpolation(self._hz, KNOTS_HZ)
-        self._to_lines = knots.astype(np.float32)
+        # Each line of the spectrum lies between a knot and the next, or takes the value of the first or the last.
+        below = (np.searchsorted(KNOTS_HZ, self._hz, side="right") - 1).clip(0, len(KNOTS_HZ) - 2)
+        self._lines_from = np.bincount(below, minlength=len(KNOTS_HZ) - 1)
+        self._toward_next = knots[below + 1, np.arange(len(hz))].astype(np.float32)
         self.band_knots = self._band_means(knots).T.astype(np.float32)  # (bands, knots)
 
         # A knot's level is the mean power under its hat, in which each step of ln frequency counts alike.
@@ -77,7 +80,9 @@ class Grid:
 
     def gains(self, ln_gains: np.ndarray) -> np.ndarray:
         """(motions, 1, frequencies): the filter with these ln gains at the knots. It has zero phase."""
-        return np.asarray(np.exp(ln_gains.astype(np.float32)[:, None] @ self._to_lines))
+        at_knots = ln_gains.astype(np.float32)[:, None]
+        start, rise = (each.repeat(self._lines_from, axis=2) for each in (at_knots[..., :-1], np.diff(at_knots)))
+        return np.asarray(np.exp(start + rise * self._toward_next))
 
     def at_rest(self, transforms: np.ndarray) -> np.ndarray:
         """Accelerations whose velocity is tapered to zero at both ends.

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gmgm.amplitudes.observations import tectonics_of
 from gmgm.datasets.building.labels import RANGES
 from gmgm.datasets.building.providers import find_rows, translated_headings
 from gmgm.datasets.flatfile.columns import COLUMNS, MeasureColumn, measure_columns, stand_ins, usable_columns
@@ -19,6 +18,7 @@ from gmgm.errors import InputError
 from gmgm.files.tables import ALTERNATIVE, Row
 from gmgm.files.text import read_bytes, some, tidy_name
 from gmgm.motions.plausibility import GroundMotionTable, sound_rows
+from gmgm.motions.tectonics import tectonics_of
 from gmgm.motions.units import unit_name
 
 _RANGES = RANGES | {"vertical_usable_hz": (0, 50), "lowest_usable_hz": (0, 50), "rhyp": (0, 1e4), "repi": (0, 1e4)}

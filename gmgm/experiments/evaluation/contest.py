@@ -9,7 +9,6 @@ import pandas as pd
 from scipy import fft
 
 from gmgm import progress
-from gmgm.amplitudes.observations import stated_settings
 from gmgm.amplitudes.protocol import AmplitudeModel
 from gmgm.datasets import SCENARIO, Prepared
 from gmgm.datasets.preparation.batches import with_conditions
@@ -29,7 +28,7 @@ from gmgm.motions import Motions
 from gmgm.motions.filters import integrate
 from gmgm.motions.layout import DT, SAMPLES
 from gmgm.motions.lengths import joined
-from gmgm.motions.tectonics import CRUSTAL, INTERFACE, INTRASLAB, STABLE, SUBDUCTION
+from gmgm.motions.tectonics import CRUSTAL, INTERFACE, INTRASLAB, STABLE, SUBDUCTION, stated_settings
 
 _LEAST_COVERED = 0.5  # of the records, by stored waveforms
 _USUAL_GMM = {CRUSTAL: "CY14", STABLE: "AB06", INTERFACE: "Parker20", INTRASLAB: "Parker20"}

@@ -12,13 +12,12 @@ import numpy as np
 import pandas as pd
 
 from gmgm import progress
-from gmgm.amplitudes.observations import stated_settings
 from gmgm.datasets import SCENARIO, Prepared
 from gmgm.models.model import Model
 from gmgm.motions import Motions
 from gmgm.motions.layout import DT
 from gmgm.motions.measures import measure
-from gmgm.motions.tectonics import CRUSTAL, SUBDUCTION
+from gmgm.motions.tectonics import CRUSTAL, SUBDUCTION, stated_settings
 from gmgm.structures.collapse import collapse_strength
 from gmgm.structures.sliding import sliding_displacement
 

@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from gmgm.amplitudes.observations import stated_settings
 from gmgm.datasets import Flatfile, Prepared
 from gmgm.errors import InputError, option, suggest
 from gmgm.motions import Motions
 from gmgm.motions.layout import DT
 from gmgm.motions.measures import from_published, measure, parse_measure
-from gmgm.motions.tectonics import CRUSTAL, SUBDUCTION, TECTONICS
+from gmgm.motions.tectonics import CRUSTAL, SUBDUCTION, TECTONICS, stated_settings
 
 _PERIODS = (0.1, 0.3, 1.0, 3.0)  # s: by default, a flatfile's nearest period to each is taken
 USUAL_MEASURES = ("PGA", "PGV", *(f"SA({period})" for period in _PERIODS))

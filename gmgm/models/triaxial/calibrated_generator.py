@@ -21,7 +21,8 @@ from gmgm.models.triaxial.streams import MotionStreams
 from gmgm.motions import Motions
 from gmgm.motions.filters import PostProcessing
 from gmgm.stages import Events, Stage
-from gmgm.stages.matching import FourierPrior, Matching
+from gmgm.stages.fourier_prior import FourierPrior
+from gmgm.stages.matching import Matching
 from gmgm.stages.matching_grid import KNOTS_HZ
 
 OTHERS = slice(PEAKS.stop, TRAITS)  # the traits that no GMM gives: the shapes and V/H
@@ -45,12 +46,14 @@ class MatchingStage:
         columns = held_columns(self.periods)
         horizontals = Spectra(self.periods, events.ln_held[:, columns], events.covered[:, columns])
         vertical = Spectra.of_oscillators(PERIODS, events.ln_vertical)
+        normals = np.array([stream.standard_normal(len(KNOTS_HZ)) for stream in events.streams("matching")])
         out = np.asarray(motions.acceleration, np.float32)
 
         def fill(start: int) -> None:
             batch = slice(start, start + _MATCHED_TOGETHER)
             of_vertical = vertical.take(batch) if self.with_vertical else None
-            self.matching.in_place(out[batch], motions.lengths[batch], horizontals.take(batch), of_vertical)
+            lengths = motions.lengths[batch]
+            self.matching.in_place(out[batch], lengths, horizontals.take(batch), of_vertical, normals[batch])
 
         for_each(fill, range(0, len(motions), _MATCHED_TOGETHER))
         return replace(motions, acceleration=out)
@@ -61,19 +64,22 @@ class FourierPriors(nn.Module):
 
     means: Tensor
     covariances: Tensor
+    typical_shares: Tensor
 
     def __init__(self) -> None:
         super().__init__()
         self.register_buffer("means", torch.zeros(2, len(KNOTS_HZ)))
         self.register_buffer("covariances", torch.eye(len(KNOTS_HZ)).repeat(2, 1, 1))
+        self.register_buffer("typical_shares", torch.zeros(2))
 
     def keep(self, *priors: FourierPrior) -> None:
         self.means.copy_(torch.tensor(np.array([prior.mean for prior in priors])).float())
         self.covariances.copy_(torch.tensor(np.array([prior.covariance for prior in priors])).float())
+        self.typical_shares.copy_(torch.tensor([prior.typical_share for prior in priors]))
 
     def priors(self) -> list[FourierPrior]:
         means, covariances = (each.cpu().double().numpy() for each in (self.means, self.covariances))
-        return [FourierPrior(*pair) for pair in zip(means, covariances, strict=True)]
+        return [FourierPrior(*parts) for parts in zip(means, covariances, self.typical_shares.tolist(), strict=True)]
 
 
 class CalibratedGenerator(ScaledGenerator):

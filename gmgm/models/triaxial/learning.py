@@ -11,7 +11,7 @@ from torch.nn import functional
 
 from gmgm.amplitudes import fitting, medians, traits
 from gmgm.amplitudes.durations import with_published_durations
-from gmgm.amplitudes.observations import observations, own_rows, tectonics_of
+from gmgm.amplitudes.observations import observations, own_rows
 from gmgm.amplitudes.ridge import ridge
 from gmgm.amplitudes.traits import DURATION, PERIODS, SPECTRUM, VERTICAL
 from gmgm.files.rows import Rows, measure_rows
@@ -23,8 +23,9 @@ from gmgm.models.triaxial.records import TrainingMotions, filtered, whole_window
 from gmgm.models.triaxial.synthesis import KNOTS, KNOTS_HZ, knot_means
 from gmgm.models.triaxial.windows import by_window
 from gmgm.motions.layout import DT
+from gmgm.motions.tectonics import tectonics_of
 from gmgm.stages import matching_grid
-from gmgm.stages.matching import FourierPrior, fourier_levels
+from gmgm.stages.fourier_prior import FourierPrior, fourier_levels
 
 _ASSUMED_LOWEST_HZ = 0.1  # for a record that does not say
 _LOWEST_JUDGED_HZ = 0.08  # a trace of 82 s says little below this

@@ -16,6 +16,8 @@ from gmgm.amplitudes.traits import DURATION, PERIODS, PULSE, SPECTRUM
 _SHAPE_PERIODS = [PERIODS.index(period) for period in (0.05, 0.1, 0.2, 0.3, 0.5, 1.0, 2.0, 4.0)]
 _WIDTHS = np.gradient(np.log(PERIODS))
 DESCRIPTORS = len(_SHAPE_PERIODS) + 5
+# The misses grow fastest at the extremes of these: SA(0.1) over PGA, the two implied PGAs, and the duration.
+_SQUARED = [1, *(len(_SHAPE_PERIODS) + np.array([0, 1, 3]))]
 
 
 def descriptors(ln_medians: np.ndarray) -> np.ndarray:
@@ -35,13 +37,13 @@ class Offsets(nn.Module):
     def __init__(self, values: int) -> None:
         super().__init__()
         self.register_buffer("limits", torch.tensor([[-1.0], [1.0]]).repeat(1, DESCRIPTORS))
-        self.register_buffer("slopes", torch.zeros(2 * (1 + DESCRIPTORS), values))
+        self.register_buffer("slopes", torch.zeros(2 * (1 + DESCRIPTORS + len(_SQUARED)), values))
 
     def terms(self, ln_medians: np.ndarray) -> np.ndarray:
-        """1, and each descriptor on a scale from -1 to 1."""
+        """1, each descriptor on a scale from -1 to 1, and the squares of some."""
         low, high = self.limits.cpu().numpy()
-        scaled = 2 * (descriptors(ln_medians) - low) / np.maximum(high - low, 1e-3) - 1
-        return np.column_stack([np.ones(len(scaled)), scaled.clip(-1, 1)])
+        scaled = (2 * (descriptors(ln_medians) - low) / np.maximum(high - low, 1e-3) - 1).clip(-1, 1)
+        return np.column_stack([np.ones(len(scaled)), scaled, scaled[:, _SQUARED] ** 2])
 
     def forward(self, ln_medians: np.ndarray, departures: np.ndarray) -> np.ndarray:
         """(motions, values). `departures` are the values less their medians."""
