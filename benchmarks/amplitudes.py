@@ -2,7 +2,7 @@
 
     .venv/bin/python benchmarks/amplitudes.py [MODEL] [CASE...]
 
-It prints the tables of docs/amplitudes.md. Half of the periods lie between those at which the waveforms are matched.
+It prints the tables of docs/validation.md. Half of the periods lie between those at which the waveforms are matched.
 """
 
 import sys
@@ -16,7 +16,7 @@ import gmgm
 from gmgm.motions.fourier import ln_high_frequency_ratio, roughness
 
 INNER = [0.1, 0.11, 0.15, 0.19, 0.22, 0.3, 0.45, 0.67, 1.0, 1.4, 2.0, 2.7, 3.3, 4.0, 4.7, 5.0]
-FOURIER_SAMPLE = 300  # motions that are made again for their Fourier spectra
+FOURIER_SAMPLE = 200  # motions that are made again for their Fourier spectra
 
 
 def source(name, geometry, low, high, rate):
@@ -73,11 +73,13 @@ def design_levels(result):
 def likeness(result):
     """Of all the catalogue's motions, and of the tenth with the largest product of PGA and SA(1.0).
 
-    Records' Arias intensity scatters by 0.38 about this line in crustal earthquakes, and by 0.44 in interface ones.
+    Records' Arias intensity scatters by 0.38 about this line and their own trend with Mw in crustal earthquakes, and by
+    0.44 in interface ones.
     """
     events = result.catalogue()
     ln = np.log(events[["PGA", "SA(1.0)", "Arias"]])
     residuals, strength = ln["Arias"] - 1.53 * ln["PGA"] - 0.19 * ln["SA(1.0)"], ln["PGA"] + ln["SA(1.0)"]
+    residuals -= np.polyval(np.polyfit(events["mw"], residuals, 1), events["mw"])
     found = {}
     for name, rows in ("all", strength > -np.inf), ("strongest tenth", strength >= strength.quantile(0.9)):
         motions = result.waveforms(events["event"][rows].sample(FOURIER_SAMPLE, random_state=0))

@@ -57,7 +57,7 @@ def test_great_earthquakes_have_the_fourier_spectra_and_the_energy_of_records():
     )
     assert np.quantile(ln_high_frequency_ratio(motions), 0.1) > -3.9
     ln = np.log(gmgm.measure(motions, ["PGA", "SA(1.0)", "Arias", "D5-75"], component="RotD50"))
-    assert (ln["Arias"] - 1.53 * ln["PGA"] - 0.19 * ln["SA(1.0)"]).std() == pytest.approx(0.44, rel=0.25)
+    assert (ln["Arias"] - 1.53 * ln["PGA"] - 0.19 * ln["SA(1.0)"]).std() == pytest.approx(0.44, rel=0.2)
     assert ln["D5-75"].std() < 0.58 and ln["D5-75"].min() > np.log(9)
 
 

@@ -8,8 +8,8 @@ import gmgm
 from gmgm.amplitudes.margins import HELD_MEASURES, HELD_PERIODS
 from gmgm.amplitudes.spectra import Spectra
 from gmgm.motions.filters import integrate
-from gmgm.motions.fourier import band_amplitudes
-from gmgm.stages.matching import FourierPrior
+from gmgm.motions.fourier import band_amplitudes, ln_high_frequency_ratio
+from gmgm.stages.fourier_prior import FourierPrior
 from gmgm.stages.matching_grid import KNOTS_HZ
 
 INNER = [HELD_MEASURES.index(f"SA({period})") for period in HELD_PERIODS if 0.1 <= period <= 5]
@@ -56,6 +56,14 @@ def test_a_spectrum_that_no_accelerogram_has_digs_no_hole(matching):
     assert abs(np.diff(after, 2) - np.diff(before, 2)).max() < 1
 
 
+def test_short_periods_that_are_asked_to_lie_below_pga_do_not_remove_the_high_frequencies(matching):
+    motions = shaking(2, band=(0.3, 2.5))
+    targets = ln_held(motions)
+    targets[:, 2 : HELD_MEASURES.index("SA(0.15)")] = targets[:, :1] - 0.5
+    before, after = (ln_high_frequency_ratio(each) for each in (motions, matching(motions, asked(targets))))
+    assert (after - before).mean() > -0.5
+
+
 def test_a_motion_depends_neither_on_its_neighbours_nor_on_its_padding(matching):
     motions, targets = shaking(3), ln_held(shaking(4))
     alone = matching(motions.take(slice(5, 6)), asked(targets[5:6])).acceleration[0]
@@ -73,7 +81,7 @@ def test_another_time_step_and_too_few_spectra_are_refused(matching):
         matching(motions, targets.take(slice(1)))
 
 
-def test_the_prior_finds_the_shape_of_records_at_any_level_and_has_no_opinion_on_level_or_tilt():
+def test_the_prior_finds_the_shape_of_records_at_any_level_and_has_no_opinion_on_the_level():
     rng, ln_hz = np.random.default_rng(0), np.log(KNOTS_HZ)
     shape = -0.3 * ln_hz**2
     levels = shape + rng.normal(0, 2, (800, 1)) + rng.normal(0, 0.2, (800, len(ln_hz)))
@@ -81,4 +89,15 @@ def test_the_prior_finds_the_shape_of_records_at_any_level_and_has_no_opinion_on
     prior = FourierPrior.fit(levels)
     assert np.ptp(prior.mean - shape) < 0.1
     np.testing.assert_allclose(np.diag(prior.precision)[8:-2], 1 / 0.2**2, rtol=0.3)
-    assert abs(prior.precision @ (3 + ln_hz)).max() < 1e-2
+    assert abs(prior.precision @ np.full(len(ln_hz), 3)).max() < 1e-2
+    assert prior.typical_share == pytest.approx(1, abs=0.06)
+
+
+def test_the_detail_is_that_of_the_typical_record_and_not_of_the_few_with_resonances():
+    rng = np.random.default_rng(0)
+    sizes = np.where(np.arange(1000) < 100, 0.8, 0.2)[:, None]
+    prior = FourierPrior.fit(sizes * rng.standard_normal((1000, len(KNOTS_HZ))))
+    drawn = prior.means_with_detail(rng.standard_normal((500, len(KNOTS_HZ))))
+    assert np.diff(drawn, 2).std() == pytest.approx(0.2 * np.sqrt(6), rel=0.1)
+    slopes = np.polyfit(np.log(KNOTS_HZ), (drawn - prior.mean).T, 1)
+    np.testing.assert_allclose(slopes, 0, atol=1e-9)
