@@ -38,6 +38,7 @@ def test_a_gpu_is_asked_for_full_precision_and_deterministic_kernels(monkeypatch
     asked = []
     monkeypatch.setattr(torch, "use_deterministic_algorithms", lambda on, **_: asked.append(on))
     monkeypatch.setenv("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
     with torch.backends.cudnn.flags(benchmark=True, deterministic=False, allow_tf32=True):
         exact_device("cpu")
         assert torch.backends.cudnn.allow_tf32 and not asked
