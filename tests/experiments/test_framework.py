@@ -15,7 +15,7 @@ from model_cases import tiny_config
 import gmgm
 from gmgm.amplitudes.observations import matching_rows, without_earthquakes_of
 from gmgm.datasets.store import fill
-from gmgm.experiments import cluster, training
+from gmgm.experiments import amplitudes, cluster, training
 from gmgm.experiments.checkpoints import CheckpointStore
 from gmgm.registry import runs, store
 
@@ -172,7 +172,7 @@ def test_a_flatfile_that_names_earthquakes_otherwise_does_not_leak_them():
 def test_a_registered_checkpoint_gains_the_scores_of_select(simulated):
     trained = gmgm.train(settings({"gan": "cs-gmgm", "channels": 4}, 1), simulated)
     assert not CheckpointStore(runs.Run(trained.id)).register(None, "twice").card.scores
-    assert gmgm.select(trained, register="twice", alias="best").registered == ["twice/1"]
+    assert gmgm.select(trained, register="twice", alias="best", budget=32).registered == ["twice/1"]
     assert gmgm.load_model("twice@best").card.scores
 
 
@@ -215,8 +215,10 @@ def test_srun_makes_a_team_and_a_batch_script_does_not(monkeypatch, variables, s
 
 
 @pytest.mark.slow
-def test_the_triaxial_losses_learn(tmp_path):
+def test_the_triaxial_losses_learn(tmp_path, monkeypatch):
     """These records swell and fade every second and a half, which the envelopes' direct fit is too smooth to follow."""
+    for name in ("_FEWEST_CALIBRATING", "_MOST_CALIBRATING"):  # the calibration comes after the last loss
+        monkeypatch.setattr(amplitudes, name, 32)
     mw, rrup = np.repeat(np.linspace(5.5, 7, 12), 6), np.tile(np.geomspace(10, 100, 6), 12)
     motions = gmgm.load_model(MODEL).generate(mw, rrup, 400, seed=1).acceleration
     swells = np.exp(np.sin(np.arange(8192) / 24 + np.arange(72)[:, None, None]))

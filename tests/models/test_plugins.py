@@ -161,7 +161,7 @@ def test_the_example_goes_from_train_to_hazard_in_a_new_environment(simulated, n
     commands = [
         ["train", "short.toml", "--data", str(simulated)],
         ["tune", "short.toml", "--data", str(simulated), "--trials", "1", "--out", "best.toml"],
-        ["select", "short", "--register", "mine", "--alias", "best"],
+        ["select", "short", "--register", "mine", "--alias", "best", "--budget", "400"],
         ["hazard", "job.toml", "--model", "mine@best", "--out", "result"],
     ]
     python("-c", f"from gmgm.cli import app\nfor command in {commands}: app(command, standalone_mode=False)")

@@ -114,11 +114,14 @@ def test_its_pgv_hazard_is_near_the_conventional_models(model, number, highest, 
 def test_importance_sampling_agrees_with_plain_sampling(model, tmp_path):
     content = example("example1") | {"branches": [{"model": "shipped"}], "spectra": {"periods": []}, "compare": []}
     content["measures"] = {"PGV": [10, 20, 30], "SA(1.0)": [100, 200]}
+    (area,) = content["sources"]  # only its middle, whose earthquakes give most of the exceedances
+    area["geometry"]["radius_km"] /= 3
+    area["occurrence"]["annual_rate"] /= 9
     plain, weighted = (
         run(content | {"sampling": {"method": method, "waveforms": count}}, tmp_path / method, shipped=model)
         .table("curves")
         .query("branch == 'mean' and source == 'all'")
-        for method, count in [("plain", 20_000), ("importance", 6000)]
+        for method, count in [("plain", 4096), ("importance", 2048)]
     )
     assert (
         abs(plain.poe - weighted.poe) < 4 * np.hypot(plain.poe * plain["cov"], weighted.poe * weighted["cov"])

@@ -1,6 +1,7 @@
 """The product as separate processes: servers, clusters, several commands at once, kills and full disks."""
 
 import os
+import re
 import subprocess
 import sys
 import zipfile
@@ -23,6 +24,7 @@ from processes import (
     wait_until,
 )
 
+from gmgm.datasets import simulate
 from gmgm.experiments.checkpoints import CheckpointStore
 from gmgm.registry import runs, store
 
@@ -49,6 +51,13 @@ geometry = {{ kind = "disc", radius_km = 90, depth_km = 15 }}
 magnitudes = {{ kind = "gutenberg-richter", min = 5.5, max = 6.8, b = 0.9 }}
 occurrence = {{ kind = "poisson", annual_rate = 0.5 }}
 """
+
+
+@pytest.fixture(scope="module")
+def simulated(tmp_path_factory):
+    """Few records, since a registered model is scored on each of them."""
+    simulate(folder := tmp_path_factory.mktemp("data") / "simulated", 60, seed=1)
+    return folder
 
 
 @pytest.fixture
@@ -79,12 +88,12 @@ def test_the_whole_path_runs_against_an_mlflow_server(files, simulated, tmp_path
     assert "does not answer" in gmgm("models", "list", succeeds=False).stderr
 
 
-def test_two_commands_at_once_both_succeed_on_first_use(files):
+def test_two_commands_at_once_both_succeed_on_first_use(files, gmgm_command):
     files()
     with ThreadPoolExecutor() as pool:
         list(pool.map(lambda out: gmgm("hazard", "job.toml", "--out", out), "ab"))
     pd.testing.assert_frame_equal(curves("a"), curves("b"))
-    assert gmgm("models", "list").stdout.count("cs-gmgm/") == 1
+    assert gmgm_command("models", "list").count("cs-gmgm/") == 1
 
 
 def test_the_ui_serves_the_store_on_loopback():
@@ -96,9 +105,9 @@ def test_the_ui_serves_the_store_on_loopback():
     assert {model["name"] for model in found["registered_models"]} == names
 
 
-def test_hazard_survives_a_kill_and_a_full_disk(files, tmp_path):
+def test_hazard_survives_a_kill_and_a_full_disk(files, tmp_path, gmgm_command):
     files(waveforms=24_000)
-    gmgm("hazard", "job.toml", "--out", "whole")
+    gmgm_command("hazard", "job.toml", "--out", "whole")
     command = "hazard", "job.toml", "--out", "broken"
     kill_when(lambda: len(list(tmp_path.glob("broken/unfinished/site*"))) >= 3, *command)
     kept = {file: file.stat().st_mtime_ns for file in tmp_path.glob("broken/unfinished/site*")}
@@ -109,7 +118,7 @@ def test_hazard_survives_a_kill_and_a_full_disk(files, tmp_path):
     pd.testing.assert_frame_equal(curves("broken"), curves("whole"))
 
 
-def test_training_and_selection_survive_a_kill_and_a_full_disk(files, simulated, new_store):
+def test_training_and_selection_survive_a_kill_and_a_full_disk(files, simulated, new_store, gmgm_command):
     files(iterations=120)
     command = "train", "config.toml", "--data", simulated
     kill_when(lambda: any(new_store.glob("artifacts/*/*/artifacts/checkpoints/0000040")), *command)
@@ -118,7 +127,7 @@ def test_training_and_selection_survive_a_kill_and_a_full_disk(files, simulated,
     full = gmgm(*command, "--resume", broken.id, succeeds=False, preexec_fn=files_no_larger_than(100_000))
     assert "space" in full.stderr or "disk" in full.stderr
     gmgm(*command, "--resume", broken.id)
-    whole = runs.Run(gmgm(*command).stdout.strip())
+    whole = runs.Run(gmgm_command(*command).strip())
     resumed, unbroken = CheckpointStore(broken).state(), CheckpointStore(whole).state()
     assert all(torch.equal(resumed[name], unbroken[name]) for name in unbroken)
     assert store.client().get_run(broken.id).info.status == "FINISHED"
@@ -126,11 +135,11 @@ def test_training_and_selection_survive_a_kill_and_a_full_disk(files, simulated,
     select = "select", broken.id, "--register", "mine"
     kill_when(lambda: any(len(log.read_text().splitlines()) > 15 for log in new_store.glob("studies/*.log")), *select)
     gmgm(*select, succeeds=False, preexec_fn=files_no_larger_than(3000))
-    assert gmgm(*select).stdout.startswith(gmgm("select", whole.id).stdout)
+    assert gmgm(*select).stdout.startswith(gmgm_command("select", whole.id))
     assert len(list(runs.search(runs.SELECTION))) == 2
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_local_curves(files, tmp_path):
+def test_a_dask_cluster_that_loses_a_worker_gives_the_local_curves(files, tmp_path, gmgm_command):
     files(waveforms=40_000)
     port = free_port()
     address, dask = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "distributed.cli.dask_worker"]
@@ -146,7 +155,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_curves(files, tmp_pa
         victim.kill()
         assert len(list(tmp_path.glob("cluster/unfinished/site*"))) < 15
         assert hazard.wait(timeout=600) == 0
-    gmgm("hazard", "job.toml", "--out", "local")
+    gmgm_command("hazard", "job.toml", "--out", "local")
     assert (tmp_path / "cluster/curves.csv").read_text() == (tmp_path / "local/curves.csv").read_text()
 
 
@@ -158,6 +167,8 @@ def test_a_wheel_holds_the_models_and_examples_and_runs_outside_the_checkout(tmp
     where = subprocess.check_output([sys.executable, "-c", "import gmgm; print(gmgm.__file__)"], env=outside, text=True)
     assert where.startswith(str(tmp_path))
     gmgm("init", "work", env=outside)
+    job = tmp_path / "work/hazard/real-site.toml"
+    job.write_text(re.sub(r"waveforms = \d+", "waveforms = 64", job.read_text()))
     gmgm("hazard", "hazard/real-site.toml", cwd="work", env=outside)
     assert set(curves("work/results/real-site").site) == {"hanging wall", "basin"}
     assert any((tmp_path / "work/datasets").glob("*.toml")) and (tmp_path / "work/experiments/quick.toml").exists()
