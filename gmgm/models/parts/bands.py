@@ -4,6 +4,7 @@ Each band is handled as a complex signal at its own low rate. The bands' cosine 
 to one. Frames are short at the start (0.2 s), where onsets are sharp, and long in the coda (2 s).
 """
 
+from functools import cache
 from itertools import groupby
 
 import numpy as np
@@ -36,9 +37,6 @@ class Bands(nn.Module):
 
         frame_times = frame_shares()
         self._keep("frame_seconds", frame_times * SAMPLES * DT)
-        times = np.arange(SAMPLES) / SAMPLES
-        frame_mean = hats(times, frame_times)
-        frame_mean /= frame_mean.sum(axis=1, keepdims=True)
         first, all_bins = 0, []
         for rate, count in self.groups:
             band_times = np.arange(rate) / rate
@@ -48,12 +46,11 @@ class Bands(nn.Module):
             all_bins.append(bins.ravel())
             windows = np.cos(np.pi / 2 * offset)
             unit_power = SAMPLES / np.sqrt(2 * rate * (windows**2).sum(axis=1, keepdims=True))
-            to_frames = np.column_stack([hats(times, band_times) @ frame_mean.T, np.full(rate, 1 / rate)])
             self._keep(f"windows{rate}", windows, torch.complex64)
             self._keep(f"gains{rate}", windows * unit_power, torch.complex64)
             self._keep(f"to_samples{rate}", hats(band_times, frame_times))
             # A row each for the real and the imaginary part, doubled for the negative frequencies.
-            self._keep(f"to_frames{rate}", 2 * np.repeat(to_frames, 2, axis=0))
+            self._keep(f"to_frames{rate}", 2 * np.repeat(_to_frames(rate), 2, axis=0))
             first += count
         self._keep("bins", np.concatenate(all_bins), torch.long)
 
@@ -97,6 +94,15 @@ def frame_shares() -> np.ndarray:
     """The times of the frames, as shares of the whole duration."""
     share = np.linspace(0, 1, FRAMES)
     return 0.25 * share + 0.75 * share**3
+
+
+@cache
+def _to_frames(rate: int) -> np.ndarray:
+    """The matrix (rate, frames + 1) that averages a band's samples over each frame, and over the whole waveform."""
+    times = np.arange(SAMPLES) / SAMPLES
+    frame_mean = hats(times, frame_shares())
+    frame_mean /= frame_mean.sum(axis=1, keepdims=True)
+    return np.column_stack([hats(times, np.arange(rate) / rate) @ frame_mean.T, np.full(rate, 1 / rate)])
 
 
 def noise_levels() -> np.ndarray:
