@@ -1,4 +1,5 @@
 import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -53,9 +54,21 @@ def reference_motion(request):
     return load
 
 
+@pytest.fixture(scope="session")
+def empty_database(tmp_path_factory):
+    """MLflow takes seconds to build its tables, so new stores get a copy of these."""
+    from gmgm.registry import store
+
+    store._build_tables(f"sqlite:///{(file := tmp_path_factory.mktemp('empty') / 'mlflow.db')}")
+    return file
+
+
 @pytest.fixture
-def new_store(tmp_path, monkeypatch):
+def new_store(tmp_path, monkeypatch, empty_database):
     """An empty store, in the working folder as a user's would be."""
+    monkeypatch.setattr(
+        "gmgm.registry.store._build_tables", lambda uri: shutil.copy(empty_database, uri.removeprefix("sqlite:///"))
+    )
     monkeypatch.delenv("MLFLOW_TRACKING_URI")
     monkeypatch.chdir(tmp_path)
     return tmp_path / "mlruns"
@@ -76,6 +89,12 @@ def prepared(simulated):
     from gmgm.datasets import prepare
 
     return prepare(simulated)
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Reports get empty pictures, since drawing takes most of their time. For tests of something else."""
+    monkeypatch.setattr("matplotlib.figure.Figure.draw", lambda *_: None)
 
 
 @pytest.fixture

@@ -161,6 +161,7 @@ def test_a_version_1_result_gives_analyses(gmgm_command, tmp_path):
 
 @pytest.mark.filterwarnings("ignore:.*falls as the shaking grows")
 @pytest.mark.parametrize(("version", "names"), [(1, ("levels", "collapse")), (2, ("levels", "curves"))])
+@pytest.mark.usefixtures("undrawn")
 def test_stored_analyses_give_the_answers_that_they_gave(version, names, tmp_path):
     fixture = Path(__file__).parent / f"version_{version}"
     folder = shutil.copytree(fixture / "analyses", tmp_path / "analyses")

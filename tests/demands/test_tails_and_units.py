@@ -68,6 +68,7 @@ def test_pelicun_itself_reads_every_unit_rightly(in_many_units):
     assert_in_metres(sample.set_axis(["-".join(column) for column in sample], axis=1))
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_demand_that_pelicun_would_misread_is_left_out_and_named(exported, tmp_path):
     size = 0.1 + exported[1].PGA / exported[1].PGA.median()
     wrong = {"PID-1-1 (cm)": size, "PID-2-1": size, "PFA-1-1": size, "PFA-2-1 (cm/s)": size, "PFV-1-1 (knots)": size}
@@ -109,6 +110,7 @@ def test_a_collapse_is_below_every_factor_of_safety(result, exported, tmp_path):
     assert levels.note[1] == "collapse is more probable than this"
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_analyses_at_one_of_two_sites_say_that_the_sites_share_no_earthquake(tmp_path):
     sites = [{"name": "pier1", "vs30": 760}, {"name": "pier2", "vs30": 760}]
     content = job(sources=[AREA], branches=[{"model": "m"}], sampling={"method": "importance", "waveforms": 256})

@@ -110,6 +110,7 @@ def test_one_well_recorded_earthquake_does_not_outvote_the_others(tmp_path):
     assert gmgm.weigh({"CY14": "CY14", "strong": Scaled(3)}, flatfile=tmp_path / "both.csv").weights["CY14"] > 0.9
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_the_command_writes_branches_that_a_job_takes(small, gmgm_command, tmp_path):
     text = gmgm_command("weigh", "cy14", "BSSA14:japan", "BSSA14", SHIPPED, "--flatfile", small, "--out", tmp_path)
     table = pd.read_csv(io.StringIO(text), index_col="model")

@@ -55,6 +55,7 @@ def peaks(folder):
     return np.array([abs(np.loadtxt(folder / name)).max() for name in manifest.file_H1]), manifest
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_stage_that_halves_motions_halves_the_hazard_the_exports_and_the_demands(tmp_path, monkeypatch):
     content = job(
         sources=[AREA | {"occurrence": {"kind": "poisson", "annual_rate": 0.02}}],

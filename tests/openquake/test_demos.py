@@ -31,6 +31,7 @@ DEMOS = {
     "PointSourceClassicalPSHA": (179.4, 0.1),
     "SimpleFaultSourceClassicalPSHA": (0.1, 0.1),
 }
+LARGE_TREES = ("LogicTreeCase1ClassicalPSHA", "LogicTreeCase2ClassicalPSHA")  # `make peers ALL=1` runs these
 
 
 def converted(python, job, out, site):
@@ -54,7 +55,9 @@ def qa(case):
     return next(ENVIRONMENT.glob(f"lib/*/site-packages/openquake/qa_tests_data/{case}/job.ini"))
 
 
-@pytest.mark.parametrize("demo", DEMOS)
+@pytest.mark.parametrize(
+    "demo", [pytest.param(demo, marks=pytest.mark.slow) if demo in LARGE_TREES else demo for demo in DEMOS]
+)
 def test_a_demo_gives_openquakes_mean_rates(demo, openquake, tmp_path):
     rows = converted(openquake, ENVIRONMENT / "demos/hazard" / demo / "job.ini", tmp_path / "out", DEMOS[demo])
     print(f"\n{demo}: {len(rows)} levels, within {abs(rows.ratio - 1).max():.2%}")

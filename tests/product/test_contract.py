@@ -91,6 +91,7 @@ def test_a_version_1_job_gives_the_events_and_curves_that_it_gave(tmp_path):
     pd.testing.assert_frame_equal(again.table("curves"), stored.table("curves"), rtol=0.02)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_version_1_result_opens_whole_and_can_be_extended(tmp_path):
     result = gmgm.HazardResult(shutil.copytree(STORED / "result", tmp_path / "result"))
     for name in ("curves", "levels", "uhs", "disaggregation", "fractiles", "spread", "convergence"):

@@ -29,6 +29,7 @@ class Failing(Lognormal):
 
 
 @pytest.mark.parametrize(("name", "method"), [("cs-gmgm", "plain"), ("s-gmgm", "importance")])
+@pytest.mark.usefixtures("undrawn")
 def test_any_waveform_can_be_had_again_from_the_folder_alone(name, method, tmp_path, monkeypatch):
     content = job(**SMALL) | {"sampling": {"method": method, "waveforms": 700}}
     gmgm.run_hazard(content, tmp_path / "out", model=f"{name}@pretrained")

@@ -9,8 +9,7 @@ NAME = "cs-gmgm-3c"
 
 
 @pytest.fixture
-def old_store(tmp_path, monkeypatch):
-    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{tmp_path}/mlflow.db")
+def old_store(new_store, monkeypatch):
     with monkeypatch.context() as release_3:
         release_3.delitem(catalogue._RELEASES, "release-4")
         entries.with_shipped_added(NAME)
