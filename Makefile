@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test test-all test-lowest lint install benchmark peers sweep docs pictures
+.PHONY: demo test test-all test-lowest lint install benchmark peers peers-exports peers-openquake sweep docs pictures
 
 demo: $(READY)
 	$(BIN)/gmgm hazard hazard/logic-tree.toml --out results/demo --overwrite
@@ -12,7 +12,7 @@ test: $(READY)
 
 # Adds the tests that start servers and processes, kill them, and train for real.
 test-all: $(READY)
-	$(BIN)/pytest -n 2 -m "not peer"
+	$(BIN)/pytest -n 2 --dist worksteal -m "not peer"
 
 # The quick tests with every dependency at its lower bound in pyproject.toml. Those releases want Python 3.11 or 3.12.
 LOWEST ?= .venv/lowest
@@ -69,12 +69,16 @@ benchmark: $(PEERS)/.installed
 
 # The tests marked `peer`, none of which may skip. SeisBench, OpenSeesPy, pelicun and pyStrata read our exports and check
 # our results. OpenQuake checks `gmgm openquake` and our NRML reader, and runs in a process of its own.
-# ALL=1 adds its runs of whole source zones on very fine grids.
+# ALL=1 adds its runs of whole source zones on very fine grids, and two more of its logic trees.
 PEER_TESTS := GMGM_PEERS=1 PYTHONPATH=tests
 PEER_OPTIONS := -m pytest -p no_skips --durations 5
-peers: $(PEERS)/.installed .venv/openquake/.installed
+peers: peers-exports peers-openquake
+
+peers-exports: $(PEERS)/.installed
 	$(PEER_TESTS) $(PEERS)/bin/python $(PEER_OPTIONS) -m peer \
 		$$(grep -rlE --include 'test_*.py' --exclude-dir openquake 'mark\.peer\b' tests)
+
+peers-openquake: .venv/openquake/.installed
 	$(PEER_TESTS) $(BIN)/python $(PEER_OPTIONS) -m "peer$(if $(ALL),, and not slow)" -n 2 --dist worksteal tests/openquake
 
 # OpenQuake's own test jobs through `gmgm openquake`, with and without --site and --vs30.
