@@ -1,4 +1,4 @@
-"""docs/structures.md, run on fewer motions. The worked example needs OpenSeesPy and pelicun, and runs under `make peers`."""
+"""docs/structures.md on fewer motions. Its example needs OpenSeesPy and pelicun, and runs under `make peers`."""
 
 import re
 import shlex
