@@ -69,7 +69,7 @@ benchmark: $(PEERS)/.installed
 
 # The tests marked `peer`, none of which may skip. SeisBench, OpenSeesPy, pelicun and pyStrata read our exports and check
 # our results. OpenQuake checks `gmgm openquake` and our NRML reader, and runs in a process of its own.
-# ALL=1 adds its runs of whole source zones on very fine grids, and two more of its logic trees.
+# ALL=1 adds its runs of whole source zones on very fine grids, and four more of its longest.
 PEER_TESTS := GMGM_PEERS=1 PYTHONPATH=tests
 PEER_OPTIONS := -m pytest -p no_skips --durations 5
 peers: peers-exports peers-openquake

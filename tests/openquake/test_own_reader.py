@@ -125,8 +125,8 @@ def test_openquake_comes_to_our_rates_at_a_sources_edge_as_its_steps_shrink(case
     [
         ("above-sea-level", "model.xml"),
         ("extend-model", "tree.xml"),
-        ("scaling-relations", "model.xml"),
-        ("tree-in-subfolder", "trees/tree.xml"),
+        pytest.param("scaling-relations", "model.xml", marks=pytest.mark.slow),
+        pytest.param("tree-in-subfolder", "trees/tree.xml", marks=pytest.mark.slow),
     ],
 )
 def test_an_nrml_feature_gives_openquakes_rates(case, name, openquake, tmp_path):
