@@ -10,6 +10,8 @@ from gmgm.stages.matching_grid import KNOTS_HZ, grid_for
 
 _FREE_VARIANCE = 1e4  # of a spectrum's level, on which the prior has no opinion
 _BROAD_DEGREE = 4  # a spectrum's detail is what a polynomial of this degree in ln frequency leaves
+_PIVOT = int(abs(KNOTS_HZ - 2).argmin())
+_HIGH = np.interp(np.log(KNOTS_HZ), np.log([3, 7]), [0, 1])  # how far each knot counts as a high frequency
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,15 @@ class FourierPrior:
     def means_with_detail(self, normals: np.ndarray) -> np.ndarray:
         """The mean with bumps and dips like a site's, from a row of standard normal numbers for each motion."""
         return np.asarray(self.mean + (normals[:, None] @ self._to_detail)[:, 0])
+
+    def shortfall(self, ln_levels: np.ndarray, sigmas: float) -> np.ndarray:
+        """How far each motion's high frequencies lie below those of all but the most muffled records.
+
+        That bound is taken relative to the level at 2 Hz, and lies so many standard deviations below the mean.
+        """
+        variances = np.diag(self.covariance) + self.covariance[_PIVOT, _PIVOT] - 2 * self.covariance[_PIVOT]
+        least = self.mean - self.mean[_PIVOT] - sigmas * np.sqrt(variances.clip(min=0))
+        return np.asarray(_HIGH * np.maximum(ln_levels[:, [_PIVOT]] + least - ln_levels, 0))
 
     @cached_property
     def _to_detail(self) -> np.ndarray:

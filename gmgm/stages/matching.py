@@ -44,6 +44,7 @@ class MatchingSettings(Settings):
     stiff_weight: NonNegativeFloat = 0.4  # of SA below 0.1 s
     uncovered_weight: NonNegativeFloat = 0.3  # a factor on that of a measure which was filled in, not given
     least_amplification: NonNegativeFloat = 0.03  # ln(SA / PGA) at 0.1 s; it is twice that from 0.2 s up
+    steepest_fall: PositiveFloat = 2.0  # in the records' standard deviations, of the spectrum from 2 Hz upward
     most_gain: PositiveFloat = 2.0  # in ln, in one step
     crest_gain: NonNegativeFloat = 1.3  # the exponent of the highest peaks, over the ln PGA that the filter misses
     most_crest: float = Field(default=0.6, gt=0, lt=1)  # the limit of that exponent
@@ -97,19 +98,18 @@ class Matching:
         means = self.horizontal.means_with_detail(normals)
         for length in np.unique(lengths).tolist():
             rows = np.flatnonzero(lengths == length)
-            prior = self.horizontal.precision, means[rows]
-            pairs = out[rows, :2, :length]
-            out[rows, :2, :length] = self._matched(pairs, horizontals.take(rows), *prior, self.settings.steps)
+            pairs, spectra = out[rows, :2, :length], horizontals.take(rows)
+            out[rows, :2, :length] = self._matched(pairs, spectra, self.horizontal, means[rows], self.settings.steps)
             if vertical is not None and out.shape[1] == 3:  # it gets one step, since no GMM's hazard rests on it
-                prior = self.vertical.precision, self.vertical.mean
-                out[rows, 2:, :length] = self._matched(out[rows, 2:, :length], vertical.take(rows), *prior, 1)
+                traces, spectra = out[rows, 2:, :length], vertical.take(rows)
+                out[rows, 2:, :length] = self._matched(traces, spectra, self.vertical, self.vertical.mean, 1)
 
     def _matched(
-        self, traces: np.ndarray, spectra: Spectra, precision: np.ndarray, means: np.ndarray, steps: int
+        self, traces: np.ndarray, spectra: Spectra, prior: FourierPrior, means: np.ndarray, steps: int
     ) -> np.ndarray:
         grid = grid_for(traces.shape[2])
         transforms, weights, freedoms = grid.transform(traces), self._weights(spectra), _freedoms(spectra.periods)
-        stiffness = freedoms.T @ precision
+        stiffness = freedoms.T @ prior.precision
         penalty = stiffness @ freedoms
         for step in range(steps):
             if step:
@@ -122,7 +122,8 @@ class Matching:
             known = np.isfinite(misfits)
             misfits[~known] = 0
             slopes = _slopes(grid, power, spectra.periods) @ freedoms
-            departures = grid.ln_levels(power) - means
+            ln_levels = grid.ln_levels(power)
+            departures = ln_levels - means
 
             # The gains g minimise |misfits - slopes @ g|^2 + (departures + g) @ precision @ (departures + g).
             weighted = slopes.swapaxes(1, 2) * (weights * known)[:, None] ** 2
@@ -131,7 +132,10 @@ class Matching:
             if step == steps - 2:  # the last step then mends what this does to the spectrum
                 pga_missed = (misfits[:, 0] - (slopes[:, :1] @ gains)[:, 0, 0]) * spectra.covered[:, 0]
                 transforms += grid.transform(self._with_crest(traces, pga_missed) - traces) * grid.high_pass
-            transforms *= grid.gains(_limited((freedoms @ gains)[..., 0], self.settings.most_gain))
+            ln_gains = _limited((freedoms @ gains)[..., 0], self.settings.most_gain)
+            # High frequencies so weak that they hardly move any SA would still matter to a soil column or a floor.
+            ln_gains += prior.shortfall(ln_levels + ln_gains, self.settings.steepest_fall)
+            transforms *= grid.gains(ln_gains)
         return grid.at_rest(transforms)
 
     def _with_crest(self, traces: np.ndarray, pga_missed: np.ndarray) -> np.ndarray:

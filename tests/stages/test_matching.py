@@ -64,6 +64,16 @@ def test_short_periods_that_are_asked_to_lie_below_pga_do_not_remove_the_high_fr
     assert (after - before).mean() > -0.5
 
 
+def test_a_motion_that_looks_low_pass_filtered_gets_high_frequencies_that_hardly_move_its_spectrum(matching):
+    """Nine in ten records have a ratio above -2.9."""
+    low_pass = signal.butter(2, 4, fs=100, output="sos")
+    motions = gmgm.Motions(signal.sosfilt(low_pass, shaking(5, band=(0.5, 1.5)).acceleration), 0.01)
+    targets = ln_held(motions)
+    matched = matching(motions, asked(targets))
+    assert ln_high_frequency_ratio(motions).max() < -4.2 and ln_high_frequency_ratio(matched).min() > -3.9
+    assert abs((ln_held(matched) - targets)[:, INNER].mean(axis=0)).max() < 0.1
+
+
 def test_a_motion_depends_neither_on_its_neighbours_nor_on_its_padding(matching):
     motions, targets = shaking(3), ln_held(shaking(4))
     alone = matching(motions.take(slice(5, 6)), asked(targets[5:6])).acceleration[0]
