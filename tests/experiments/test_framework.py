@@ -220,7 +220,7 @@ def test_the_triaxial_losses_learn(tmp_path, monkeypatch):
     for name in ("_FEWEST_CALIBRATING", "_MOST_CALIBRATING"):  # the calibration comes after the last loss
         monkeypatch.setattr(amplitudes, name, 32)
     mw, rrup = np.repeat(np.linspace(5.5, 7, 12), 6), np.tile(np.geomspace(10, 100, 6), 12)
-    motions = gmgm.load_model(MODEL).generate(mw, rrup, 400, seed=1).acceleration
+    motions = gmgm.load_model("cs-gmgm-3c@release-3").generate(mw, rrup, 400, seed=1).acceleration
     swells = np.exp(np.sin(np.arange(8192) / 24 + np.arange(72)[:, None, None]))
     data, gaps = write(tmp_path / "data", gmgm.Motions(motions * swells, 0.01), mw, rrup), {}
     for name, iterations, rate in ("trained", 150, 0.01), ("frozen", 50, 1e-9):
