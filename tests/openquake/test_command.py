@@ -94,11 +94,13 @@ def test_openquake_and_its_workers_stop_when_gmgm_is_killed(convert, tmp_path):
         found = [each for each in psutil.process_iter(["status"]) if str(each.pid) in numbers]
         return [each for each in found if each.info["status"] != psutil.STATUS_ZOMBIE]
 
+    # The folder comes first: the script replaces itself to remove it, and for that moment looks like a zombie.
+    removed = soon(lambda: not Path(scratch).exists(), 20)
     stopped = soon(lambda: not running(), 20)
     for each in running():
         each.kill()
     assert stopped
-    assert not Path(scratch).exists()
+    assert removed
 
 
 # It stands for OpenQuake's Python: it runs a line of shell, and then answers with one rupture.
