@@ -23,6 +23,12 @@ def model(request):
 
 
 @pytest.fixture(scope="module")
+def recommended():
+    """It stands for all three in the costliest checks, since they share a regression and a synthesis."""
+    return open_model(SHIPPED_FOLDER / "release-4/cs-gmgm-3c", "cs-gmgm-3c")
+
+
+@pytest.fixture(scope="module")
 def near(model):
     return model.generate(7.0, 4, 400, n=200, seed=1)
 
@@ -116,10 +122,10 @@ def test_an_ensemble_that_is_not_stored_is_refused(name, members, remedy):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::gmgm.RangeWarning")
-def test_it_is_like_records_by_measures_that_are_not_ours(model, shared):
-    figures, by_measure = runpy.run_path(str(shared / "tools/realism.py"))["compare"](model)
+def test_it_is_like_records_by_measures_that_are_not_ours(recommended, shared):
+    figures, by_measure = runpy.run_path(str(shared / "tools/realism.py"))["compare"](recommended)
     rows = by_measure.filter(regex="yielding|/", axis=0)
-    print(model.name, figures, rows.agg(["min", "max"]), sep="\n")
+    print(figures, rows.agg(["min", "max"]), sep="\n")
     assert figures["AUC"] <= 0.68
     assert 0.04 <= figures["pulses elsewhere, model"] <= 0.10
     assert figures["late velocity"] <= 0.05
@@ -144,18 +150,18 @@ def test_near_a_fault_it_has_the_records_share_of_pulses(model, shared):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("vs30", "longest"), [(400.0, 5.0), (760.0, 0.5)])
-def test_the_median_spectra_are_within_a_factor_of_one_and_a_half_of_nga_west2(vs30, longest, monkeypatch):
-    """Longer periods are known to differ by up to a factor of 2, as docs/models.md says. One model stands for three."""
+def test_the_median_spectra_are_within_a_factor_of_one_and_a_half_of_nga_west2(recommended, vs30, longest, monkeypatch):
+    """Longer periods are known to differ by up to a factor of 2, as docs/models.md says."""
     monkeypatch.setattr("accuracy.PAIRS", 32)
-    ratios = against_nga(open_model(SHIPPED_FOLDER / "release-4/cs-gmgm-3c"), vs30).abs()
+    ratios = against_nga(recommended, vs30).abs()
     assert ratios.loc[:, :longest].max(axis=None) <= np.log(1.5)
     assert ratios.max(axis=None) <= np.log(2.1)
 
 
 @pytest.mark.slow
-def test_its_amplitudes_are_the_flatfiles(model, shared):
+def test_its_amplitudes_are_the_flatfiles(recommended, shared):
     table = read_flatfile(shared / "flatfile/records.csv.gz").table
-    found = against_records(model, table[in_range(table)][::4].reset_index(drop=True))[COMPLETE]
-    print(model.name, found.round(3), sep="\n")
+    found = against_records(recommended, table[in_range(table)][::4].reset_index(drop=True))[COMPLETE]
+    print(found.round(3), sep="\n")
     assert (found.loc["mean"].abs() <= 0.1).all()
     assert found.loc["scatter"].between(0.9, 1.1).all()
