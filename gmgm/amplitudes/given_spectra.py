@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from gmgm.motions import Motions
 from gmgm.motions.headings import MeasureHeading, parse_heading
 from gmgm.motions.lengths import by_length
 from gmgm.motions.measures import measure, parse_measure
-from gmgm.motions.plausibility import GroundMotionTable, check_table
+from gmgm.motions.plausibility import GroundMotionTable, check_table, refuse_too_strong
 from gmgm.motions.tectonics import CRUSTAL, TECTONICS
 from gmgm.motions.units import ACCELERATIONS
 
@@ -31,8 +31,10 @@ _SCENARIO = {
     "vs30": ("vs30_mps", "vs30 m/s"),
     "tectonics": ("tectonic setting",),
     "name": ("id",),
+    "~period": ("period", "period s", "periods", "t s"),  # only to tell such a table from ours
 }
 _LIMITS = {"mw": (3, 10), "rrup": (0, 2000), "vs30": (50, 5000)}
+_GREATEST_CRUSTAL = 8.5  # Mw, above which a row is not taken to be crustal unless it says so
 _DAMPING = 0.05
 _STIFF_S, _LEAST_STIFF_RATIO = 0.05, 0.85  # up to this period, SA is never much below PGA
 _MARGIN = 1.35  # a square wave drives an oscillator 4 / pi times as hard as a sine of the same peak
@@ -124,7 +126,12 @@ def read_spectra(table: pd.DataFrame | Mapping[str, Any] | Sequence[Mapping[str,
     Accelerations are in cm/s^2 unless a heading names a unit, as in "SA(1.0) (g)". `tectonics` is crustal by default.
     """
     content, origin = _as_file(table)
-    found = find_table(content, origin, _SCENARIO, "mw")
+    found = find_table(content, origin, _SCENARIO, ("mw", "~period"))
+    if "~period" in found.headings:
+        raise InputError(
+            f"{origin} has its periods down a column. Give each spectrum one row, under headings such as mw, rrup, "
+            "vs30, 'PGA (g)' and 'SA(1.0) (g)'."
+        )
     found.warn()
     if not 0 < len(found.rows) <= MOST_MOTIONS:
         raise InputError(
@@ -139,6 +146,12 @@ def read_spectra(table: pd.DataFrame | Mapping[str, Any] | Sequence[Mapping[str,
     headings, factors, stated = _measure_columns(found.headings, origin)
     scenarios = np.array([_scenario(row) for row in found.rows])
     tectonics = np.array([_setting(row) for row in found.rows])
+    for row, mw in zip(found.rows, scenarios[:, 0], strict=True):
+        if mw > _GREATEST_CRUSTAL and "tectonics" not in row.cells:
+            raise InputError(
+                f"{row.origin} is of Mw {mw:g}, and has no tectonics. Add that column, with 'interface' for a "
+                "megathrust earthquake, or 'crustal'."
+            )
     values = [[row.number(heading, 1e-12, 1e9) for heading in headings.values()] for row in found.rows]
     ln_values = np.log(np.array(values, float) * factors)
     origins = [row.origin for row in found.rows]
@@ -151,7 +164,10 @@ def read_spectra(table: pd.DataFrame | Mapping[str, Any] | Sequence[Mapping[str,
     checked = GroundMotionTable(
         origin, columns, mw, rrup, vs30, tectonics, headings=headings, row_name=lambda k: origins[k].rpartition(", ")[2]
     )
-    # A code's spectrum may lie far above its scenario's median, so a unit that is stated is believed.
+    if stated:
+        # A code's spectrum may lie far above its scenario's median, so that alone gets only a warning.
+        checked = replace(checked, remedy="Check the unit in its heading, and the rows' magnitudes and distances.")
+        refuse_too_strong(checked)
     for warning in check_table(checked, refuse=not stated):
         warnings.warn(str(warning), RangeWarning, stacklevel=3)
     names = [row.cells.get("name", row.origin.rpartition(", ")[2]) for row in found.rows]
@@ -215,6 +231,8 @@ def _scenario(row: Row) -> list[float]:
 
 def _setting(row: Row) -> int:
     name = row.cells.get("tectonics", CRUSTAL).strip().lower()
+    if "subduct" in name:
+        raise InputError(f"{row.origin}: tectonics is '{name}'. Say which kind: 'interface' or 'intraslab'.")
     if name not in TECTONICS:
         raise InputError(f"{row.origin}: tectonics is '{name}'. {suggest(name, TECTONICS)}")
     return TECTONICS.index(name)

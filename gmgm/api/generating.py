@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gmgm import progress
 from gmgm.amplitudes.given_spectra import GivenSpectra, read_spectra
 from gmgm.errors import InputError, option
+from gmgm.files.text import some
 from gmgm.gmm.fields import FIELDS, manifest_column
 from gmgm.hazard.exports.folder import export_folder
 from gmgm.hazard.exports.waveform_files import check_format, pulse_columns, write_waveforms
@@ -76,10 +78,8 @@ def export_generated(
         about["orientation"] = "fault"
 
     if spectra is not None:
-        _refuse(
-            scenario | of_gmm | geometry | {"amplitudes": amplitudes},
-            "cannot go with a table of spectra. Remove the table",
-        )
+        _refuse(scenario | {"tectonics": tectonics}, "cannot go with a table of spectra. Make it a column there")
+        _refuse(of_gmm | geometry | {"amplitudes": amplitudes}, "cannot go with a table of spectra. Remove the table")
         given = read_spectra(spectra)
         with export_folder(Path(out), overwrite, **about, amplitudes={"spectra": given.origin}) as folder:
             motions = loaded.generate_for(given, 1 if n is None else n, seed, orientation=orientation)
@@ -119,10 +119,17 @@ def _of_spectra(given: GivenSpectra, motions: Motions) -> list[dict[str, Any]]:
     table["tectonics"] = [TECTONICS[setting] for setting in given.margins.tectonics]
     table["spectrum"] = given.names
     table = table.join(pd.DataFrame(motions.byproducts).round(4))
+    ln_ratios = table.filter(like="ln_ratio:")
+    worst, blanks = str(ln_ratios.mean().abs().idxmax()), ln_ratios.isna().any(axis=1)
     progress.note(
         f"The motions miss their spectra by {table['misfit'].median():.2f} in ln at the median, and by "
-        f"{table['misfit'].max():.2f} at most (root mean square over the periods). manifest.csv gives each."
+        f"{table['misfit'].max():.2f} at most (root mean square over the periods). Their mean is furthest off at "
+        f"{worst.partition(':')[2]}, where it is {np.exp(ln_ratios[worst].mean()):.2f} times what was given. "
+        "manifest.csv gives each."
     )
+    if blanks.any():
+        rows = some(dict.fromkeys(table["spectrum"][blanks]))
+        progress.note(f"Some cells of {given.origin} have no number, and ask for nothing ({rows}).")
     return table.to_dict("records")
 
 

@@ -124,6 +124,11 @@ def weigh(
         asked = observing.checked_measures(split_names(measures) if isinstance(measures, str) else measures)
     observed, setting = observing.of_one_setting(_observed(data, flatfile, split, asked), tectonics)
     candidates = [_candidate(name, source, setting, network, seed) for name, source in named.items()]
+    if (
+        any(each.branch["model"] == network and each.gmm for each in candidates)
+        and resolve(network).card.components < 2
+    ):
+        raise InputError(f"{network} makes one component, so it cannot take a GMM's amplitudes. Name a -3c model.")
     observed = chosen_records(observed, candidates, unseen, min_mw, max_rrup)
     found = weights_of(candidates, observed, setting, seed, strict=asked is not None)
     for text in found.warnings:

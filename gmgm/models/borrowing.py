@@ -35,8 +35,8 @@ def with_borrowed_matching(network: MotionNetwork) -> Chain:
     """The chain that holds a network's motions to the margins of each request."""
     if network.abilities.components < 2:
         raise InputError(
-            f"{network.abilities.name} cannot take a GMM's amplitudes, because it makes one component and a GMM "
-            "predicts a pair's. Use a model of two or three components, such as cs-gmgm-3c@recommended."
+            f"{network.abilities.name} cannot take a GMM's amplitudes or a given spectrum, because it makes one "
+            "component and those are of a pair. Use a model of two or three components, such as cs-gmgm-3c@recommended."
         )
     lender = _lender()
     (stage,) = lender.stages

@@ -127,6 +127,12 @@ def check_table(table: GroundMotionTable, *, refuse: bool = True, known_unit: bo
     return [*(_too_flat(table, misfits, judged) or unlikely), *_by_row_and_cell(table, misfits, centres)]
 
 
+def refuse_too_strong(table: GroundMotionTable) -> None:
+    """Raise an `InputError` for a value that no earthquake gives, whatever its scenario."""
+    for finding in _too_strong(table):
+        raise InputError(str(finding))
+
+
 def sound_rows(table: GroundMotionTable) -> tuple[np.ndarray, list[CodedWarning]]:
     """`check_table` for a table of records, which can do without the few rows that cannot be right.
 

@@ -204,3 +204,14 @@ def test_a_dataset_weighs_the_model_that_made_it_highest(simulated):
 def test_what_cannot_be_weighed_is_refused(models, options, words, small):
     with pytest.raises(gmgm.InputError, match=words):
         gmgm.weigh(models, flatfile=small, **options)
+
+
+@pytest.mark.parametrize(("network", "said"), [("cs-gmgm@pretrained", "one component"), ("nonsense", "is not a model")])
+def test_a_network_that_no_job_could_run_is_refused(small, network, said):
+    with pytest.raises(gmgm.InputError, match=said):
+        gmgm.weigh(["CY14", "BSSA14"], flatfile=small, network=network)
+
+
+def test_a_table_in_memory_is_refused_with_the_remedy(small):
+    with pytest.raises(gmgm.InputError, match="to_csv"):
+        gmgm.weigh(["CY14", "BSSA14"], flatfile=pd.read_csv(small))

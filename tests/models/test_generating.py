@@ -86,6 +86,10 @@ def test_no_accelerograms_own_spectrum_is_called_impossible():
         ({"PGA": 200, "tectonics": "slab"}, "'intraslab'"),
         ({"PGA": 200, "vs30": None}, "has no vs30"),
         ({}, "0 columns such as PGA"),
+        ({"PGA (g)": 457, "SA(1.0) (g)": 500}, "is 457 g, stronger than any earthquake gives. Check the unit in its"),
+        ({"PGA": 200, "tectonics": "Subduction"}, "'interface' or 'intraslab'"),
+        ({"PGA": 200, "mw": 9.0}, "has no tectonics"),
+        ({"Period (s)": 1.0, "SA (g)": 0.3}, "periods down a column"),
     ],
 )
 def test_a_table_that_cannot_be_right_is_refused(columns, said):

@@ -126,6 +126,8 @@ def prepare(
 
 def listed(folder: str | Path | Sequence[str | Path]) -> list[Path]:
     """The folders of one dataset or of several."""
+    if isinstance(folder, pd.DataFrame):
+        raise InputError("Records are read from files. Save the table with `to_csv`, and give the file's path.")
     folders = [folder] if isinstance(folder, str | Path) else list(folder)
     if not folders:
         raise InputError("No dataset is given. Give the folder of one.")

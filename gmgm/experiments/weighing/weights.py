@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from gmgm import progress
 from gmgm.datasets import SCENARIO
 from gmgm.errors import InputError, option
 from gmgm.experiments.weighing.candidates import Candidate
@@ -63,6 +64,7 @@ def chosen_records(
     observed: Observed, candidates: list[Candidate], unseen: bool, min_mw: float | None, max_rrup: float | None
 ) -> Observed:
     """Less the records that some candidate cannot predict, and those that these arguments of `gmgm.weigh` exclude."""
+    before = observed.table["event"].nunique()
     for candidate in candidates:
         seen = candidate.has_seen(observed) if unseen and candidate.card else None
         if seen is not None and seen.all():
@@ -74,6 +76,11 @@ def chosen_records(
             if unknown.all():
                 raise InputError(f"{candidate.name} needs {name}, and no record of {observed.name} states it. Add it.")
             observed = observed.without(unknown, f"do not state {name}, which {candidate.name} needs")
+    if unseen:
+        progress.note(
+            f"{observed.table['event'].nunique()} of {before} earthquakes are kept as unseen. One is recognised by its "
+            "name with its magnitude, or by its nearest records, so remove any other that you know a model has seen."
+        )
     if min_mw is not None:
         observed = observed.without((observed.table["mw"] < min_mw).to_numpy(), None)
     if max_rrup is not None:

@@ -36,7 +36,7 @@ def level_warnings(stored: Stored, written: dict[str, pd.DataFrame]) -> Iterator
             yield from _of_small_levels(stored, measure, listed)
     for (poe, note), group in levels[levels["note"] != ""].groupby(["poe", "note"]):
         names = group["measure"].unique()
-        which = "any measure" if len(names) == len(job.levels) else ", ".join(names)
+        which = "any measure" if set(names) == set(levels["measure"]) else ", ".join(names)
         whose = "" if (group["branch"] == MEAN).any() else " in some branches"
         asked = dict(zip(job.probabilities, job.return_periods or (), strict=False))
         at = f"a return period of {asked[poe]:,g} years" if poe in asked else f"a probability of {poe:.15g}"
