@@ -36,7 +36,7 @@ BENCHMARKS = {
         jobs.grids,
         jobs.adelaide,
         proposal.constants,
-        sampling.release_2,
+        sampling.one_percent,
         sampling.seeds,
         sampling.members,
         national.national,

@@ -1,10 +1,6 @@
-"""What the control variate gains for Example 1, and whether its estimates and their COVs can be trusted.
-
-`release_2` needs a checkout of that release, whose folder `RELEASE_2` names.
-"""
+"""What the control variate gains for Example 1, and whether its estimates and their COVs can be trusted."""
 
 import json
-import os
 import re
 import tempfile
 from collections.abc import Iterator
@@ -28,30 +24,17 @@ SOURCE = {
 }
 
 
-def to_one_percent(measure: str, model: str, checkout: str | None = None) -> tuple[float, str]:
-    """The processor time of the whole command on one thread, and what it found."""
-    text = EXAMPLE_1.replace('"plain"\ncycles = 20000', f'"importance"\ntarget_cov = 0.01\ntarget_poe = {RARE_POE}')
-    text = re.sub(r"PGV = .*", f'"{measure}" = []', text).replace("seed = 1", f"seed = 1\npoes = [{RARE_POE}]")
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch if checkout else store().name)
-        environment = {**os.environ, "PYTHONPATH": checkout or ""}
-        launch(["models", "list"], folder, environment)
-        (folder / "job.toml").write_text(text.replace("cs-gmgm@pretrained", model))
-        seconds, _ = launch(
-            ["hazard", "job.toml", "--out", "out", "--overwrite", "--threads", "1"], folder, environment
-        )
+def one_percent() -> Iterator[str]:
+    """The processor time of the whole command on one thread, for a COV of 1%."""
+    job = EXAMPLE_1.replace('"plain"\ncycles = 20000', f'"importance"\ntarget_cov = 0.01\ntarget_poe = {RARE_POE}')
+    job = job.replace("seed = 1", f"seed = 1\npoes = [{RARE_POE}]").replace("cs-gmgm@pretrained", MODEL)
+    folder = Path(store().name)
+    for measure in "SA(1.0)", "PGV":
+        (folder / "job.toml").write_text(re.sub(r"PGV = .*", f'"{measure}" = []', job))
+        seconds, _ = launch(["hazard", "job.toml", "--out", "out", "--overwrite", "--threads", "1"], folder)
         row = pd.read_csv(folder / "out/levels.csv").query("branch == 'mean' and measure == @measure").iloc[0]
         count = json.loads((folder / "out/run.json").read_text())["waveforms"]
-    return seconds, f"{count:,} waveforms in {seconds:.0f} s, to a COV of {row['cov']:.2%}"
-
-
-def release_2() -> Iterator[str]:
-    if not (checkout := os.environ.get("RELEASE_2")):
-        yield "Release 2 is left out: set RELEASE_2 to the folder of a checkout of it"
-        return
-    for measure in "SA(1.0)", "PGV":
-        now, then = to_one_percent(measure, MODEL), to_one_percent(measure, "cs-gmgm-3c@pretrained", checkout)
-        yield f"{measure} to 1%: {now[0] / then[0]:.2f} of release 2's time; {now[1]}, against {then[1]}"
+        yield f"{measure}: {count:,} waveforms in {seconds:.0f} s, to a COV of {row['cov']:.2%}"
 
 
 def sampled(
