@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 import gmgm
+from gmgm.motions import G
 from gmgm.motions.fourier import ln_high_frequency_ratio, roughness
 
 INNER = [0.1, 0.11, 0.15, 0.19, 0.22, 0.3, 0.45, 0.67, 1.0, 1.4, 2.0, 2.7, 3.3, 4.0, 4.7, 5.0]
@@ -88,6 +89,20 @@ def likeness(result):
             np.quantile(ln_high_frequency_ratio(motions), 0.1), 2
         )
         found[f"scatter of Arias intensity, {name}"] = round(residuals[rows].std(), 2)
+    return found | by_rate(events, residuals, strength)
+
+
+def by_rate(events, residuals, strength):
+    """The scatter again with the catalogue's weights, since importance sampling favours strong motions."""
+    shares, order = events["weight"] / events["weight"].sum(), strength.sort_values(ascending=False).index
+    sampled_tenth = order[: len(order) // 10]
+    found = {
+        "share of the rate, strongest tenth": round(shares[sampled_tenth].sum(), 4),
+        "median PGA (g), strongest tenth": round(events["PGA"][sampled_tenth].median() / G, 2),
+    }
+    for name, rows in ("all", order), ("strongest tenth", order[shares[order].cumsum() <= 0.1]):
+        scatter = np.cov(residuals[rows], aweights=shares[rows]) ** 0.5
+        found[f"scatter of Arias intensity by rate, {name}"] = round(float(scatter), 2)
     return found
 
 

@@ -118,7 +118,7 @@ class Matching:
             if step == 0:
                 misfits = spectra.ln_values - _rough_ln_peaks(traces, spectra.periods)
             else:
-                misfits = spectra.ln_values - ln_peaks(traces, spectra.periods, _AZIMUTHS, weights[:, 1].any())
+                misfits = spectra.ln_values - ln_peaks(traces, spectra.periods, _AZIMUTHS, bool(weights[:, 1].any()))
             known = np.isfinite(misfits)
             misfits[~known] = 0
             slopes = _slopes(grid, power, spectra.periods) @ freedoms
