@@ -80,6 +80,7 @@ CODES: dict[str, float] = {
     "compared-on-rock": 1.0,
     # Of an export
     "target-file": 1.4,
+    "target-component": 1.25,
     "target-sampling": 1.05,
     "beyond-records": 1.0,
     "several-sites": 1.0,

@@ -131,7 +131,8 @@ def export_design(
     Raises
     ------
     GmgmError
-        If no suite fits. The folder then has the report of the best one, and no motions.
+        If no suite fits. An earlier export then stays as it was. A new folder gets the best suite's report, and no
+        motions.
     """
     arguments = dict(locals())
     given = {name: arguments[name] for name in _DEFAULTS}
@@ -141,13 +142,18 @@ def export_design(
     request = parse_request(given, stored)
     refuse_replacing(out, overwrite, NOTE, "an earlier export")
     design = make_design(request, population(stored, branch, site, orientation=request.orientation))
-    tables = _write(design, [], out, overwrite)
-    if design.faults:
-        raise GmgmError(
-            f"No suite of {count} unscaled motions fits {design.basis.description}. The best is in "
-            f"{out / 'report.html'}: {', and '.join(design.faults)}. {_remedies(design)}"
-        )
-    return tables
+    if not design.faults:
+        return _write(design, [], out, overwrite)
+    holds_a_failure = (out / "checks.csv").exists() and not (out / "manifest.csv").exists()
+    if (out / NOTE).exists() and not holds_a_failure:
+        outcome = f"The export in {out} is as it was; give another folder to see this suite's report."
+    else:
+        _write(design, [], out, overwrite)
+        outcome = f"Its report is {out / 'report.html'}."
+    raise GmgmError(
+        f"No suite of {count} unscaled motions fits {design.basis.description}. In the best one, "
+        f"{', and '.join(design.faults)}. {outcome} {_remedies(design)}"
+    )
 
 
 # Those of the arguments that describe the suite.

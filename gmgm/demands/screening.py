@@ -63,7 +63,8 @@ def diverged(values: pd.DataFrame, units: dict[str, str], intensity: np.ndarray,
 def question_of_diverged(origin: str, names: str, count: int, largest: float) -> str:
     return (
         f"{origin}: {count} analyses have peaks of up to {largest:.3g}, far beyond all the others, as a solver writes "
-        f"when it diverges: {names}.\nWhat do they mean? Write 'collapse' in their rows, or say for all of them:\n"
+        f"when it diverges: {names}.\nFirst check the column's unit: a drift in percent needs a heading such as "
+        f"'drift (%)'. If that is right, what do they mean? Write 'collapse' in their rows, or say for all of them:\n"
         f"  {option('failed', 'collapse')}   the structure collapsed\n"
         f"  {option('failed', 'unrelated')}  the cause had nothing to do with the shaking"
     )

@@ -12,12 +12,12 @@ from gmgm.design.spectra import HazardSpectra
 from gmgm.design.targets import Basis, Target
 from gmgm.errors import option
 from gmgm.hazard.job.quantities import percent, time_span
-from gmgm.motions.periods import at_periods
 from gmgm.warnings import CodedWarning
 
 USUAL_COUNT = 11  # motions for each target, in ASCE 7's chapter 16
 ENVELOPE = 0.75  # of the unconditional spectrum, which that chapter asks the envelope of conditional ones to reach
 _FAR_FROM_HAZARD = 4.5  # a ratio of levels that suggests a wrong unit or another site
+_VERTICAL_SHARE = 2 / 3  # of the horizontal spectrum, by the usual rule of thumb
 _LONGEST_PERIOD = 10.0  # s, of the GMMs and of the records' spectra
 _NOTABLE_ERROR = 0.035
 _NOTABLE_SHARE = 0.2
@@ -75,7 +75,7 @@ def checks_of(
         wanted, chosen = (", ".join(f"{n} {kind}" for kind, n in each.items()) for each in (selector.by_kind, found))
         checks.append(RuleCheck("Kinds of earthquake", wanted, chosen, bool((found == selector.by_kind).all())))
     if len(selector.sources) and selector.sources.iloc[0] < 0.995:
-        checks.append(_main_source(selector.sources.index[0], selector.sources.iloc[0], rows))
+        checks.append(_main_source(selector.sources.index[0], selector.sources.iloc[0], rows, bool(request.limits)))
     for limit, values in zip(request.limits, limited, strict=True):
         held = values[rows["pulse"].to_numpy()] if limit.of_pulses_only else values
         span = limit.shown(held.min(), held.max()) if len(held) else "no pulse"
@@ -91,11 +91,11 @@ def checks_of(
     return [*checks, RuleCheck(rule, "none", passed, outliers == 0)]
 
 
-def _main_source(name: str, share: float, rows: pd.DataFrame) -> RuleCheck:
+def _main_source(name: str, share: float, rows: pd.DataFrame, is_limited: bool) -> RuleCheck:
     found, called_for = int((rows["source"] == name).sum()), share * len(rows)
     leeway = max(_SOURCE_LEEWAY * len(rows), 1)
     low, high = max(int(np.ceil(called_for - leeway)), 0), min(int(called_for + leeway), len(rows))
-    required = f"{low} to {high} (the hazard's {share:.0%})"
+    required = f"{low} to {high} (the hazard's {share:.0%}{', before your limits' if is_limited else ''})"
     return RuleCheck(f"Motions of the main source, {name}", required, str(found), low <= found <= high)
 
 
@@ -165,7 +165,13 @@ def warnings_of(
     files = (request.target, request.lower_limit, request.floor, request.vertical)
     texts = [text for each in files if isinstance(each, GivenSpectrum) for text in each.warnings]
     warnings = [CodedWarning("target-file", text, 1.4) for text in texts]
-    warnings += _far_from_hazard(request, basis, spectra)
+    warnings += _far_from_hazard(request, spectra)
+    if request.target == "risk-targeted" and request.component != "RotD100":
+        text = (
+            f"This risk-targeted spectrum is of {request.component}. ASCE 7's is of the maximum direction, which is "
+            f"about a quarter stronger. For that, give {option('component', 'RotD100')}."
+        )
+        warnings.append(CodedWarning("target-component", text))
     error = max(basis.error, *(target.vertical_error for target in targets))
     if error > _NOTABLE_ERROR:
         text = (
@@ -191,17 +197,28 @@ def warnings_of(
     return warnings
 
 
-def _far_from_hazard(request: DesignRequest, basis: Basis, spectra: HazardSpectra) -> list[CodedWarning]:
-    job, period = spectra.survey.events.stored.job, request.periods[-1]
+def _far_from_hazard(request: DesignRequest, spectra: HazardSpectra) -> list[CodedWarning]:
+    job, longest = spectra.survey.events.stored.job, request.periods[-1]
     rule = Rule.uniform(min(job.probabilities, default=0.02))
-    if not isinstance(request.target, GivenSpectrum) or not spectra.columns or spectra.weights.sum() < 2 * rule.number:
+    if not spectra.columns or spectra.weights.sum() < 2 * rule.number:
         return []
-    ln_hazard = rule.level_of_events(spectra.rough(period).ln_sa, 0.0, spectra.weights)
-    ratio = float(np.exp(at_periods(period, basis.table["period_s"], np.log(basis.table["file"])) - ln_hazard))
-    if 1 / _FAR_FROM_HAZARD < ratio < _FAR_FROM_HAZARD:
-        return []
-    text = (
-        f"At {period:g} s, {request.target.label} is {ratio:.2g} times the run's level at {percent(rule.poe or 0)} in "
-        f"{time_span(job.years)}. Check its unit, and that it is for this site."
-    )
-    return [CodedWarning("target-file", text, ratio)]
+    # Each file with the period to look at, and the least and the most that it may be of the horizontal hazard.
+    files = [
+        (request.target, longest, 1 / _FAR_FROM_HAZARD, _FAR_FROM_HAZARD),
+        (request.floor, longest, 1 / _FAR_FROM_HAZARD, _FAR_FROM_HAZARD),
+        (request.lower_limit, longest, 1 / _FAR_FROM_HAZARD, np.inf),  # a code's is the same at the quietest site
+        (request.vertical, request.vertical_span[0], _VERTICAL_SHARE / _FAR_FROM_HAZARD, _FAR_FROM_HAZARD),
+    ]
+    warnings = []
+    for file, period, least, most in files:
+        if not isinstance(file, GivenSpectrum):
+            continue
+        ln_hazard = rule.level_of_events(spectra.rough(period).ln_sa, 0.0, spectra.weights)
+        ratio = float(file.at(np.array([period]))[0] / np.exp(ln_hazard))
+        if not least < ratio < most:
+            text = (
+                f"At {period:g} s, {file.label} is {ratio:.2g} times the run's horizontal level at "
+                f"{percent(rule.poe or 0)} in {time_span(job.years)}. Check its unit, and that it is for this site."
+            )
+            warnings.append(CodedWarning("target-file", text, ratio))
+    return warnings

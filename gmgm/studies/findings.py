@@ -25,8 +25,8 @@ def study_warnings(versions: pd.DataFrame, levels: pd.DataFrame) -> list[str]:
 
 def _failures(versions: pd.DataFrame) -> list[str]:
     return [
-        f"{len(failed)} versions of {architecture} gave no hazard. Their runs are left out, so the spread is "
-        f"understated. {failed['failure'].iloc[0]}"
+        f"No hazard came from {len(failed)} of the versions of {architecture}. Their runs are left out, so the spread "
+        f"is understated. {failed['failure'].iloc[0]}"
         for architecture, failed in versions[versions["failure"] != ""].groupby("architecture", sort=False)
     ]
 

@@ -126,24 +126,36 @@ class Study:
 
     def _estimate(self, references: list[str], workers: Map) -> None:
         """The hazard of some versions, on the same events. It is done again if they were last run with others."""
-        hazard, company = self.folder.record["hazard"], hashlib.sha256(" ".join(references).encode()).hexdigest()[:12]
+        hazard, company = self.folder.record["hazard"], _company(references)
         for reference in references:
             if hazard.get(reference, {}).get("company") != company:
                 hazard[reference] = {"company": company, "levels": {}}
-        entries = [hazard[reference] for reference in references]
         for repeat in REPEATS:
-            if all(str(repeat) in entry["levels"] or "failure" in entry for entry in entries):
-                continue
-            planned, scratch = self.job.plan(references, repeat), self.folder.path / SCRATCH / f"{company}-{repeat}"
-            try:
-                levels, found = design_levels(planned, references, scratch, workers)
-            except GmgmError as error:  # such as a joint model that cannot reach the job's scenarios
-                progress.note(f"{len(references)} versions give no hazard. {error}")
-                for entry in entries:
-                    entry["failure"] = str(error)
+            sound = [reference for reference in references if "failure" not in hazard[reference]]
+            if not all(str(repeat) in hazard[reference]["levels"] for reference in sound):
+                self._estimate_once(sound, repeat, workers)
+                self.folder.save()
+                shutil.rmtree(self.folder.path / SCRATCH, ignore_errors=True)
+
+    def _estimate_once(self, references: list[str], repeat: int, workers: Map) -> None:
+        """If the versions fail together, each is run alone, so that one's failure does not cost the others."""
+        hazard, scratch = self.folder.record["hazard"], self.folder.path / SCRATCH / f"{_company(references)}-{repeat}"
+        progress.note(f"Hazard run {repeat} of {len(REPEATS)}, for {len(references)} of the versions")
+        planned = self.job.plan(references, repeat)
+        try:
+            levels, found = design_levels(planned, references, scratch, workers)
+        except GmgmError as error:  # such as a joint model that cannot reach the job's scenarios
+            if len(references) > 1:
+                for reference in references:
+                    self._estimate_once([reference], repeat, workers)
             else:
-                for reference, entry in zip(references, entries, strict=True):
-                    entry["levels"][str(repeat)] = levels[reference]
-                    entry["warnings"] = list(dict.fromkeys(found))
-            self.folder.save()
-            shutil.rmtree(self.folder.path / SCRATCH, ignore_errors=True)
+                progress.note(f"{references[0]} gives no hazard. {error}")
+                hazard[references[0]]["failure"] = str(error)
+            return
+        for reference in references:
+            hazard[reference]["levels"][str(repeat)] = levels[reference]
+            hazard[reference]["warnings"] = list(dict.fromkeys(found))
+
+
+def _company(references: Sequence[str]) -> str:
+    return hashlib.sha256(" ".join(references).encode()).hexdigest()[:12]

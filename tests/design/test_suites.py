@@ -168,6 +168,27 @@ def test_a_suite_that_cannot_fit_says_so_and_writes_no_motions(site, tmp_path):
     assert not list(tmp_path.glob("out/m*"))
 
 
+def test_a_suite_that_cannot_fit_leaves_the_earlier_one(design, tmp_path):
+    design(**USUAL)
+    before = {file: file.read_bytes() for file in (tmp_path / "out").iterdir()}
+    (tmp_path / "odd.csv").write_text("period,SA (g)\n0.2,0.3\n2.0,1.5\n")
+    with pytest.raises(gmgm.GmgmError, match=r"No suite of 2 .* is as it was"):
+        design(period=1.0, target=tmp_path / "odd.csv", count=2)
+    assert {file: file.read_bytes() for file in (tmp_path / "out").iterdir()} == before
+
+
+@pytest.mark.parametrize("role", ["floor", "lower_limit", "vertical"])
+def test_a_file_that_is_ten_times_too_weak_is_named(role, design, tmp_path):
+    (tmp_path / "weak.csv").write_text("period,SA (m/s2)\n0.05,0.2\n0.2,0.4\n1.0,0.2\n3.0,0.06\n")
+    with pytest.warns(UserWarning, match=r"weak\.csv is .* Check its unit"):
+        design(**USUAL, **{role: tmp_path / "weak.csv"}, deterministic=role == "lower_limit")
+
+
+def test_a_risk_targeted_spectrum_says_if_it_is_not_of_the_maximum_direction(design):
+    with pytest.warns(UserWarning, match="ASCE 7's is of the maximum direction"):
+        design(period=1.0, target="risk-targeted")
+
+
 def test_one_component_gives_no_pairs(gmgm_command, tmp_path):
     old = Path(__file__).parents[1] / "product/version_1/result"
     with pytest.raises(gmgm.InputError, match="two horizontals"):

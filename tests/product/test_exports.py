@@ -172,6 +172,23 @@ def test_replacing_an_export_keeps_the_users_files_and_none_of_its_own(result, t
     assert (out / "runs/drift.csv").read_text() == "mine too"
 
 
+def test_a_users_file_stays_although_it_is_named_like_an_exports(result, tmp_path):
+    gmgm.export_waveforms(result, tmp_path, events=[5], format="AT2")
+    for name in "motion_00000_H1.txt", "spectra.csv":
+        (tmp_path / name).write_text("mine")
+    gmgm.export_catalogue(result, tmp_path, level=300, overwrite=True)
+    names = {"catalogue.csv", "export.json", "motion_00000_H1.txt", "spectra.csv"}
+    assert {file.name for file in tmp_path.iterdir()} == names
+
+
+def test_an_export_whose_note_lists_no_files_is_known_by_their_names(result, tmp_path):
+    gmgm.export_waveforms(result, tmp_path, events=[5])
+    (tmp_path / "export.json").write_text('{"format_version": 1}')
+    (tmp_path / "notes.txt").write_text("mine")
+    gmgm.export_catalogue(result, tmp_path, level=300, overwrite=True)
+    assert {file.name for file in tmp_path.iterdir()} == {"catalogue.csv", "export.json", "notes.txt"}
+
+
 @pytest.mark.parametrize(
     ("export_function", "arguments", "words"),
     [

@@ -90,8 +90,28 @@ def test_an_interrupted_study_resumes_to_the_same_table_and_spares_other_files(w
         study(simulated, tmp_path, job=JOB | {"seed": 2})
     with pytest.raises(gmgm.InputError, match="changed: configuration studied"):
         study(simulated, tmp_path, iterations=6)
+    another_job = study(simulated, tmp_path, job=JOB | {"seed": 2}, seeds=1, halves=0, overwrite=True).levels
+    assert list(another_job.model) == list(resumed.levels.model)  # nothing was trained again
+    np.testing.assert_allclose(another_job.query("repeat == 1").level, resumed.levels.query("repeat == 2").level)
     StudyFolder.open(tmp_path, {}, overwrite=True)
     assert {file.name for file in tmp_path.iterdir()} - {".lock"} == {"notes.txt", "study.json"}
+
+
+@pytest.mark.slow
+def test_a_version_that_gives_no_hazard_does_not_cost_the_others_theirs(simulated, tmp_path, monkeypatch):
+    design_levels, asked = running.design_levels, []
+
+    def failing_for_the_first(planned, references, *others):
+        asked.extend(references)
+        if asked[0] in references:
+            raise gmgm.InputError("It cannot reach Mw 6.")
+        return design_levels(planned, references, *others)
+
+    monkeypatch.setattr(running, "design_levels", failing_for_the_first)
+    found = study(simulated, tmp_path, halves=0)
+    levels = found.levels.query("measure == 'PGA'")
+    assert list(levels.level.isna()) == list(levels.model == asked[0])
+    assert any("1 of the versions" in warning and "cannot reach Mw 6" in warning for warning in found.warnings)
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,8 @@ def _of_settings(stored: Stored, soil: Soil) -> Iterator[CodedWarning]:
     periods = [sa_period(split_component(name)[0]) or 0 for name in job.levels]
     if max(periods) > 2 * period:
         beyond = (
-            f" This column amplifies little beyond {2 * period:.2g} s, so compare with the GMM in the report there."
+            f" This column's period is {period:.2g} s, and longer once it softens. Well beyond that it amplifies "
+            "little, so compare with the GMM in the hazard report there."
         )
         yield CodedWarning("soil-left-out", LEFT_OUT + beyond, 1.2)
     else:
