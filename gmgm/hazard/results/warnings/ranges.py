@@ -73,7 +73,7 @@ class UnsuitedEvents:
                 f"{100 * share:.0f}% ({measure}) at {percent(poe)}" if share >= 0.005 else f"under 1% at {percent(poe)}"
                 for poe, (share, measure) in group.shares.items()
             ]
-            hazard = f" Their share of the exceedances of a design level is at most {' and '.join(shares)} in {time_span(job.years)}."
+            hazard = f" Their share of the hazard is at most {' and '.join(shares)} in {time_span(job.years)}."
             if all(share < 0.005 for share, _ in group.shares.values()):
                 hazard = " They give under 1% of its hazard at the design levels."
             text = f"{100 * of_events:.3g}% of the events{where} {group.text}.{hazard * bool(shares)}{group.remedy}"
