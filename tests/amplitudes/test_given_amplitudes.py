@@ -35,7 +35,8 @@ def test_near_fault_motions_are_pulses_about_as_often_as_records():
 def test_the_median_spectrum_is_the_gmms_at_held_periods_and_between_them():
     names = ["PGA", *(f"SA({period})" for period in (0.1, 0.22, 0.5, 0.67, 1.0, 2.7, 5.0))]
     model = gmgm.load_model(MODEL).with_amplitudes("BSSA14", region="global")
-    motions = model.generate(6.8, 25, 500, n=64, seed=1, epsilon=np.zeros((64, model.epsilons)))
+    half = np.random.default_rng(0).standard_normal((128, model.epsilons))  # with their opposites, of mean zero
+    motions = model.generate(6.8, 25, 500, n=256, seed=1, epsilon=np.concatenate([half, -half]))
     made = np.log(gmgm.measure(motions, names, component="RotD50")).mean()
     np.testing.assert_allclose(made, get_gmm("BSSA14", "global").predict(names, 6.8, 25, 500)[0][0], atol=0.05)
 

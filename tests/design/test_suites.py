@@ -181,7 +181,7 @@ def test_a_suite_that_cannot_fit_leaves_the_earlier_one(design, tmp_path):
 def test_a_file_that_is_ten_times_too_weak_is_named(role, design, tmp_path):
     (tmp_path / "weak.csv").write_text("period,SA (m/s2)\n0.05,0.2\n0.2,0.4\n1.0,0.2\n3.0,0.06\n")
     with pytest.warns(UserWarning, match=r"weak\.csv is .* Check its unit"):
-        design(**USUAL, **{role: tmp_path / "weak.csv"}, deterministic=role == "lower_limit")
+        design(**USUAL, **{role: tmp_path / "weak.csv"}, deterministic=role == "lower_limit", conditional=True)
 
 
 def test_a_risk_targeted_spectrum_says_if_it_is_not_of_the_maximum_direction(design):
@@ -235,7 +235,7 @@ def test_a_suite_that_leaves_out_the_main_source_fails_that_check(design):
     checks = design(**USUAL, count=5)["checks"]
     assert list(checks.met[checks.rule.str.contains("main source")]) == ["yes"]
     rows = pd.DataFrame({"source": ["near"] * 6 + ["far"] * 5})
-    check = _main_source("near", 0.85, rows)
+    check = _main_source("near", 0.85, rows, is_limited=False)
     assert (check.required, check.found, check.met) == ("8 to 11 (the hazard's 85%)", "6", False)
 
 

@@ -206,7 +206,9 @@ def test_what_cannot_be_weighed_is_refused(models, options, words, small):
         gmgm.weigh(models, flatfile=small, **options)
 
 
-@pytest.mark.parametrize(("network", "said"), [("cs-gmgm@pretrained", "one component"), ("nonsense", "is not a model")])
+@pytest.mark.parametrize(
+    ("network", "said"), [("cs-gmgm@pretrained", "one component"), ("nonsense", "no model 'nonsense'")]
+)
 def test_a_network_that_no_job_could_run_is_refused(small, network, said):
     with pytest.raises(gmgm.InputError, match=said):
         gmgm.weigh(["CY14", "BSSA14"], flatfile=small, network=network)

@@ -87,7 +87,7 @@ def test_a_bad_job_stops_before_any_work(changes, words, tmp_path):
 
 @pytest.mark.parametrize("file", sorted((ROOT / "hazard").glob("*.toml")), ids=lambda file: file.name)
 def test_an_example_job_is_sound_and_survives_being_stored(file):
-    parsed = parse_job(read_toml(file), file, file.parent)
+    parsed = parse_job(read_toml(file), file, beside=file.parent)
     check_gmms(parsed, file)
     check_sampling(plan_tree(parsed, file, file.parent), file)
     assert parse_job(parsed.model_dump(mode="json", exclude_none=True), file).model_dump() == parsed.model_dump()

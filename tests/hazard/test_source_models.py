@@ -125,7 +125,7 @@ def test_a_stable_region_is_not_given_to_a_model_of_active_crust_in_silence(regi
     warnings = run(on(tmp_path, text, regions=[CRUST, region], branches=branches), tmp_path / "out").run["warnings"]
     found = [w for w in warnings if "STABLE" in w]
     assert len(found) == warned
-    assert all(w.startswith(f"75% of the events are in STABLE crust ({region})") and "is 75%" in w for w in found)
+    assert all(w.startswith(f"75% of the events are in STABLE crust ({region})") and "at most 75%" in w for w in found)
 
 
 @pytest.mark.parametrize(

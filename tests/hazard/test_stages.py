@@ -104,6 +104,7 @@ def test_importance_sampling_under_a_gmm_aims_at_what_a_stage_leaves(tmp_path, m
     content = job(sources=[FAULT], sampling={"method": "importance", "waveforms": 256}, measures={"SA(1.0)": []})
     summed = design_levels(run(content | {"branches": [{"model": "BSSA14"}]}, tmp_path / "gmm"))
     halve(monkeypatch)
+    content["sampling"]["waveforms"] = 512
     stored = run(content | {"branches": [{"model": "cs-gmgm-3c@recommended", "amplitudes": "BSSA14"}]}, tmp_path / "w")
     np.testing.assert_allclose(design_levels(stored), summed / 2, rtol=0.05)
     assert stored.table("levels")["cov"].max() < 0.06

@@ -26,7 +26,7 @@ def test_a_few_events_outside_the_range_are_given_with_their_share_of_the_hazard
     level = stored.table("levels").level.iloc[0]
     share = 0.1 * model.chance(level, 8.8, 20.1) / -np.log(0.9)
     assert warning.startswith("0.398% of the events") and share > 0.7
-    assert float(re.search(r"hazard is (\d+)% \(PGA\) at 10% in 50 years", warning)[1]) == pytest.approx(
+    assert float(re.search(r"hazard is at most (\d+)% \(PGA\) at 10% in 50 years", warning)[1]) == pytest.approx(
         100 * share, abs=5
     )
 
