@@ -31,7 +31,7 @@ class Asked:
     ln_held, covered
         (motions, held measures): ln of the RotD50 peaks and spectrum in cm and s, and whether each was really given,
         not inferred from others. They are for the matching stage, and are None if there is none.
-    ln_median
+    ln_median, sigma
         (motions, held measures), of the population that `ln_held` is drawn from, if that is not the regression's.
     ln_vertical
         (motions, the regression's periods): ln SA of the vertical, if the matching holds it.
@@ -41,6 +41,7 @@ class Asked:
     ln_held: np.ndarray | None = None
     covered: np.ndarray | None = None
     ln_median: np.ndarray | None = None
+    sigma: np.ndarray | None = None
     ln_vertical: np.ndarray | None = None
 
 
@@ -91,8 +92,8 @@ class GivenAmplitudes(Amplitudes):
 
     def unaimed(self, request: Request) -> Asked:
         targets = self._targets(request)
-        ln_held, ln_median = targets.ln_held()
-        return Asked(targets.trait_values(), ln_held, targets.covered(), ln_median)
+        ln_held, ln_median, sigma = targets.ln_held()
+        return Asked(targets.trait_values(), ln_held, targets.covered(), ln_median, sigma)
 
     def scores(self, measures: Sequence[str], request: Request) -> np.ndarray:
         _, _, scores = self._targets(request).parts(measures)

@@ -69,12 +69,12 @@ class Targets:
                 sigma[given, column] = self._margins.sigma[given, own]
         return ln_median, sigma, scores
 
-    def ln_held(self) -> tuple[np.ndarray, np.ndarray]:
+    def ln_held(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """`ln_values` of the held measures, as far as an accelerogram can have them, and their ln medians."""
         ln_median, sigma, scores = self.parts(HELD_MEASURES)
         values = ln_median + sigma * truncated(scores, self._margins.truncation)
         values[:, 2:] = _within_reach(np.array(HELD_PERIODS), values[:, 2:])
-        return values, ln_median
+        return values, ln_median, sigma
 
     def covered(self) -> np.ndarray:
         """(motions, held measures): whether the GMM gives each, or periods on both sides of it."""

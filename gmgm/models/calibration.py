@@ -23,7 +23,6 @@ from gmgm.models.chain import Chain
 from gmgm.models.trait_chain import trait_chain
 from gmgm.models.triaxial import measuring
 from gmgm.models.triaxial.calibrated_generator import OTHERS, CalibratedGenerator
-from gmgm.models.triaxial.offsets import descriptors
 from gmgm.motions import ValidRange
 from gmgm.motions.lengths import by_length
 from gmgm.motions.periods import interpolation
@@ -36,6 +35,8 @@ _PENALTY = 3.0  # in motions, on each slope
 _PGA_FOLLOWS = 0.4  # about this share of a change in what is asked; it only makes the rounds converge sooner
 _SMOOTH_PERIODS = (0.04, 0.06, 0.1, 0.15, 0.25, 0.5, 1.0, 2.0, 4.0, 10.0)  # s; the offsets of SA bend only here
 _PULSE = len(HELD_MEASURES) + PULSE - OTHERS.start
+# In the GMMs below, the sigma of PGA is about a tenth below that at the spectrum's peak. In others the two are equal.
+_PGA_SIGMA_FACTORS = (0.95, 1.15)
 _PART = 128  # motions in memory at once
 
 # Each GMM with its region and setting, and the scenarios that decide design levels under it. CB14 and BCHydro are left
@@ -81,10 +82,10 @@ def calibrate(generator: CalibratedGenerator, card: Card, motions: int, seed: in
             else:
                 requests = [_request(generator, card.valid_range, int(_OWN_SHARE * motions), rng)]
             found = [_misses(generator, chain, request) for request in requests]
-            ln_medians, departures, misses = (np.concatenate(each) for each in zip(*found, strict=True))
+            ln_medians, descriptors, departures, misses = (np.concatenate(each) for each in zip(*found, strict=True))
             if number == 0:
-                offsets.limits.copy_(torch.from_numpy(np.quantile(descriptors(ln_medians), [0, 1], axis=0)).float())
-            slopes = _slopes(offsets.terms(ln_medians), ln_medians, departures, misses)
+                offsets.limits.copy_(torch.from_numpy(np.quantile(descriptors, [0, 1], axis=0)).float())
+            slopes = _slopes(offsets.terms(descriptors), ln_medians, departures, misses)
             slopes[:, 0] /= _PGA_FOLLOWS
             offsets.slopes -= step * offsets.slopes.new_tensor(slopes)
 
@@ -98,7 +99,10 @@ def _under_gmm(
     name, region, tectonics, limits = case
     gmm, request = get_gmm(name, region, tectonics), _request(generator, limits, count, rng)
     scenarios = gmm.valid_range.nearest(request.scenarios)
-    return replace(request, scenarios=scenarios, margins=margins_of(gmm, with_geometry(gmm, scenarios, 1, {})))
+    margins = margins_of(gmm, with_geometry(gmm, scenarios, 1, {}))
+    sigma = margins.sigma.copy()
+    sigma[:, margins.measures.index("PGA")] *= rng.uniform(*_PGA_SIGMA_FACTORS, count)
+    return replace(request, scenarios=scenarios, margins=replace(margins, sigma=sigma))
 
 
 def _request(generator: CalibratedGenerator, limits: ValidRange, count: int, rng: np.random.Generator) -> Request:
@@ -113,7 +117,7 @@ def _request(generator: CalibratedGenerator, limits: ValidRange, count: int, rng
 
 
 def _misses(generator: CalibratedGenerator, chain: Chain, request: Request) -> tuple[np.ndarray, ...]:
-    """Each motion's ln medians and departures, as `Offsets` takes them, and what it has less what was meant."""
+    """Each motion's ln medians, descriptors and departures, for `Offsets`, and what it has less what was meant."""
     assert chain.amplitudes is not None
     meant = generator.completed(chain.amplitudes.unaimed(chain.network.completed(request)))
     made = np.full((len(request), len(HELD_MEASURES) + OTHERS.stop - OTHERS.start), np.nan)
@@ -123,7 +127,8 @@ def _misses(generator: CalibratedGenerator, chain: Chain, request: Request) -> t
             made[rows[alike]] = _measured(motions.acceleration)
     assert meant.ln_held is not None
     wanted = np.column_stack([meant.ln_held, meant.traits[:, OTHERS].cpu().numpy()])
-    return (*generator.about_medians(meant, request), made - wanted)
+    populations, departures = generator.about_medians(meant, request)
+    return populations.ln_medians, populations.descriptors(), departures, made - wanted
 
 
 def _measured(motions: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from gmgm.amplitudes.spectra import Spectra, held_columns
 from gmgm.amplitudes.traits import PEAKS, PERIODS, SPECTRUM, TRAITS, VERTICAL
 from gmgm.models.batches import for_each
 from gmgm.models.choice import Network
-from gmgm.models.triaxial.offsets import Offsets
+from gmgm.models.triaxial.offsets import Offsets, Populations
 from gmgm.models.triaxial.scaled_generator import ScaledGenerator
 from gmgm.models.triaxial.settings import SynthesisSettings
 from gmgm.models.triaxial.streams import MotionStreams
@@ -89,7 +89,7 @@ class CalibratedGenerator(ScaledGenerator):
         super().__init__(network, post_processing, network.synthesis or SynthesisSettings())
         self.fourier = FourierPriors()
         values = len(HELD_MEASURES) + OTHERS.stop - OTHERS.start
-        self.own_offsets, self.given_offsets = Offsets(values), Offsets(values)
+        self.own_offsets, self.given_offsets = Offsets(values, given=False), Offsets(values, given=True)
 
     def stages(self, given: bool) -> tuple[Stage, ...]:
         matching = Matching(self.settings.matching, *self.fourier.priors())
@@ -97,9 +97,9 @@ class CalibratedGenerator(ScaledGenerator):
 
     def aimed(self, asked: Asked, request: Request) -> Asked:
         asked = self.completed(asked)
-        ln_medians, departures = self.about_medians(asked, request)
+        populations, departures = self.about_medians(asked, request)
         offsets = self.own_offsets if request.margins is None else self.given_offsets
-        of_held, of_others = np.split(offsets(ln_medians, departures), [len(HELD_MEASURES)], axis=1)
+        of_held, of_others = np.split(offsets(populations, departures), [len(HELD_MEASURES)], axis=1)
         values = asked.traits.clone()
         values[:, OTHERS] += values.new_tensor(of_others)
         ln_traits = _ln_traits(values)
@@ -115,15 +115,17 @@ class CalibratedGenerator(ScaledGenerator):
         ln_held = _as_held(_ln_traits(asked.traits))
         return replace(asked, ln_held=ln_held, covered=np.isfinite(ln_held))
 
-    def about_medians(self, asked: Asked, request: Request) -> tuple[np.ndarray, np.ndarray]:
-        """The ln median traits of each motion's population, and how far its held measures and other traits depart."""
+    def about_medians(self, asked: Asked, request: Request) -> tuple[Populations, np.ndarray]:
+        """Each motion's population, and how far its held measures and other traits depart."""
         tectonics = None if request.margins is None else torch.as_tensor(request.tectonics, device=self.device).long()
         medians = self.regression.median(asked.traits.new_tensor(request.scenarios[:, :3]), tectonics)
         ln_medians = _ln_traits(medians)
         held_medians = _as_held(ln_medians) if asked.ln_median is None else asked.ln_median
         ln_medians[:, PEAKS] = held_medians[:, held_columns(PERIODS)]
         of_others = (asked.traits - medians)[:, OTHERS].cpu().numpy()
-        return ln_medians, np.nan_to_num(np.column_stack([asked.ln_held - held_medians, of_others]))
+        sigmas = None if asked.sigma is None else asked.sigma[:, held_columns(PERIODS)]
+        departures = np.nan_to_num(np.column_stack([asked.ln_held - held_medians, of_others]))
+        return Populations(ln_medians, sigmas), departures
 
     def motions_with(
         self, scenarios: Tensor, values: Tensor, rng: np.random.Generator, tectonics: Tensor, rows: np.ndarray
