@@ -75,9 +75,7 @@ def test_design_levels_are_the_gmms_own(coast):
             events.append((0.2 * weight, ln_median.item(), sigma.item()))
         true = level_of(events, poe, truncation=2)
         assert row.exact_level == pytest.approx(true, rel=0.005)
-        if row.level != pytest.approx(true, rel=0.05):  # PGA reads low if the GMM's sigma is the same at all periods
-            (warning,) = (each for each in coast.warnings if each.code == "differs-from-gmm")
-            assert (measure, "PGA" in warning, row.level) == ("PGA", True, pytest.approx(true, rel=0.08))
+        assert row.level == pytest.approx(true, rel=0.05)
     assert list(levels(coast).return_period_yr.unique()) == [475, 2475]
 
 

@@ -7,7 +7,7 @@ import gmgm
 
 JOB = {
     "site": {"vs30": 400},
-    "sampling": {"waveforms": 64},
+    "sampling": {"waveforms": 256},
     "sources": [
         {
             "name": "fault",
