@@ -41,6 +41,7 @@ def invented(parent, seed, earthquakes, stations=4, region=None, own=None):
 
 
 @pytest.mark.parametrize("earthquakes", [1, 5, 30])
+@pytest.mark.slow
 def test_the_posteriors_intervals_cover(parent, earthquakes):
     covered = []
     for seed in range(150):

@@ -74,6 +74,7 @@ class Late:
         return gmgm.Motions(2 * np.pad(traces, [(0, 0), (0, 0), (12_000, 0)]), 0.005)
 
 
+@pytest.mark.slow
 def test_a_model_of_your_own_may_have_any_time_step_and_onset(prepared):
     evaluator = Evaluator(prepared, "test")
     plain, late = (evaluator.evaluate(Foreign("mine", model), 2).by_measure() for model in (Simulator(), Late()))

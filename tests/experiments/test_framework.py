@@ -114,6 +114,7 @@ class Odd(torch.nn.Module):
         return self.out(self.frozen(torch.fft.irfft(torch.fft.rfft(first) * self.gain)) + second)
 
 
+@pytest.mark.slow
 def test_frozen_weights_stay_and_complex_ones_train(offer, simulated, monkeypatch):
     monkeypatch.setitem(sys.modules, "odd", type(sys)("odd"))
     sys.modules["odd"].ODD = gmgm.Architecture(generator=Odd, discriminator=Odd, samples=1000)
@@ -146,6 +147,7 @@ def test_long_records_train_whole_and_a_short_model_says_what_it_cut(great, tmp_
     assert {"records-cut", "few-earthquakes"} <= {warning.code for warning in short.card.run_warnings()}
 
 
+@pytest.mark.slow
 def test_a_run_from_a_parent_keeps_its_network_and_moves_its_amplitudes(crustal):
     child, parent = gmgm.train(settings({}, 1), crustal, start_from=MODEL).model(), gmgm.load_model(MODEL)
     assert child.card.lineage[-1].checksum == parent.card.checksum
@@ -233,6 +235,7 @@ def test_the_triaxial_losses_learn(tmp_path, monkeypatch):
     assert gaps["trained"] < 0.75 * gaps["frozen"]
 
 
+@pytest.mark.slow
 def test_records_on_disk_train_as_those_in_memory_do(prepared, simulated, monkeypatch):
     from gmgm.models import records
 

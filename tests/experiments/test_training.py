@@ -46,6 +46,7 @@ def test_a_run_logs_all_that_is_needed_to_judge_and_repeat_it(train, prepared):
 
 
 @pytest.mark.parametrize("gan", ["s-gmgm", "cs-gmgm", "cw-gmgm"])
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_to_the_same_weights(gan, train, prepared, simulated):
     config = tiny_config(gan, iterations=6, every=3)
     broken = training.start(config, prepared, simulated, "broken")

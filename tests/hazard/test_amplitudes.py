@@ -189,6 +189,7 @@ def test_a_truncated_gmm_over_many_ruptures_matches_the_plain_sum(tmp_path):
     assert levels(stored).level["PGA", 0.02] == pytest.approx(true, rel=0.002)
 
 
+@pytest.mark.slow
 def test_members_share_the_waveforms_and_their_mean_is_as_precise_as_one_models(tmp_path):
     content = job(sampling={"method": "importance", "waveforms": 700}, measures={"SA(1.0)": []})
     one, seven = (

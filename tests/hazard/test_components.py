@@ -47,6 +47,7 @@ def test_short_periods_of_three_components_are_not_read_low(tmp_path):
     np.testing.assert_allclose(catalogue(run(content, tmp_path, test=Tone()))["SA(0.05):V"], 10, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_members_split_a_branch_and_give_its_spread_and_fractiles(tmp_path):
     branches = [{"model": "test", "members": 7, "weight": 0.7}, {"model": "other", "weight": 0.3}]
     sampling = {"method": "importance", "waveforms": 16_000}  # at which 10% is three of the weakest member's COVs

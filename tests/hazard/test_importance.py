@@ -21,6 +21,7 @@ def assert_honest(poes, covs, levels):
     np.testing.assert_allclose(np.sqrt(((covs * poes) ** 2).mean(axis=0)), spread, rtol=0.25)
 
 
+@pytest.mark.slow
 def test_over_100_seeds_it_is_unbiased_and_its_cov_is_the_spread(tmp_path):
     levels = [300, 600, 1000]
     content = job(sources=[AREA, FAULT], sampling=importance(2048), measures={"PGA": levels}, poes=[])
@@ -29,6 +30,7 @@ def test_over_100_seeds_it_is_unbiased_and_its_cov_is_the_spread(tmp_path):
     assert_honest(*np.moveaxis(estimates, 2, 0), levels)
 
 
+@pytest.mark.slow
 def test_it_is_honest_without_epsilon_too(tmp_path):
     # The spread of 30 runs is itself uncertain by 13%, so this takes 300 parts of one long run.
     levels, size = [150, 300], 1024
@@ -72,6 +74,7 @@ def test_weights_restore_the_events_that_nature_gives(tmp_path):
         assert np.average(events[name] ** 2, weights=events.weight) == pytest.approx(1, abs=0.04)
 
 
+@pytest.mark.slow
 def test_disaggregation_agrees_with_plain_sampling(tmp_path):
     shares = []
     for name, sampling in ("a", importance(30_000)), ("b", {"cycles": 10_000}):

@@ -133,6 +133,7 @@ JUNK = st.recursive(
 
 @settings(max_examples=400, derandomize=True, deadline=None, database=None)
 @given(st.sampled_from(["building", "real-site"]), st.integers(0, 10**6), JUNK)
+@pytest.mark.slow
 def test_any_value_anywhere_is_taken_or_clearly_refused(name, where, junk):
     content = read_toml(ROOT / "hazard" / f"{name}.toml")
     every = list(places(content))

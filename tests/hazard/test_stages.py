@@ -100,6 +100,7 @@ def test_a_stage_that_halves_motions_halves_the_hazard_the_exports_and_the_deman
         np.testing.assert_allclose(after, np.asarray(before) / 2, rtol=2e-3)
 
 
+@pytest.mark.slow
 def test_importance_sampling_under_a_gmm_aims_at_what_a_stage_leaves(tmp_path, monkeypatch):
     content = job(sources=[FAULT], sampling={"method": "importance", "waveforms": 256}, measures={"SA(1.0)": []})
     summed = design_levels(run(content | {"branches": [{"model": "BSSA14"}]}, tmp_path / "gmm"))
@@ -131,6 +132,7 @@ def two_profiles():
     return {"method": "linear", "rock": ROCK, "profiles": profiles}
 
 
+@pytest.mark.slow
 def test_a_site_has_one_profile_whichever_region_an_earthquake_is_in(two_profiles, tmp_path):
     content = job(
         site={"vs30": 760},
@@ -154,6 +156,7 @@ def test_a_site_has_one_profile_whichever_region_an_earthquake_is_in(two_profile
     )
 
 
+@pytest.mark.slow
 def test_soil_added_to_a_run_on_rock_gives_the_run_with_that_soil_and_keeps_the_rocks(two_profiles, tmp_path):
     content = job(site={"vs30": 760}, sources=[FAULT], sampling={"waveforms": 60}, orientation="fault")
     content["measures"] |= {"PGV:H1": []}

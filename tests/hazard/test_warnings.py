@@ -31,6 +31,7 @@ def test_a_few_events_outside_the_range_are_given_with_their_share_of_the_hazard
     )
 
 
+@pytest.mark.slow
 def test_models_fitted_to_the_same_records_are_not_passed_off_as_an_ensemble(tmp_path):
     def fitted(scale, data):
         card = gmgm.load_model("cs-gmgm@pretrained").card

@@ -75,6 +75,7 @@ def test_the_path_penalty_of_a_linear_generator_has_its_closed_form():
 
 
 @pytest.mark.parametrize("gan", [pytest.param("s-gmgm", marks=pytest.mark.slow), "cw-gmgm"])
+@pytest.mark.slow
 def test_a_narrowed_run_resumes_to_the_weights_of_an_unbroken_one(gan, simulated):
     data = training.load_data(config := narrow(gan, 2), simulated)
     whole, halves = (training.start(config, data, simulated, name) for name in ("whole", "halves"))

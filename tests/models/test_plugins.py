@@ -59,6 +59,7 @@ def test_a_configuration_takes_the_packages_defaults_and_records_it(example, tmp
         config(model={"preset": "paper"})
 
 
+@pytest.mark.slow
 def test_a_model_resumes_replays_and_names_a_package_that_is_changed_or_missing(offer, train, tmp_path):
     installed = offer()
     whole, halves = train(config(2)), train(config(2), train(config(1)))

@@ -94,6 +94,7 @@ def test_the_joint_model_reaches_the_corners_of_its_range_and_names_what_it_cann
 
 @pytest.mark.parametrize("model", [*ONE_COMPONENT, pytest.param(NEWEST[1], marks=pytest.mark.slow)], indirect=True)
 @pytest.mark.parametrize(("number", "highest"), [(1, 50), pytest.param(2, 70, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_its_pgv_hazard_is_near_the_conventional_models(model, number, highest, reference, tmp_path):
     table = reference(f"example{number}_classical").query("im == 'PGV' and 10 <= level <= @highest")
     table = table[table.region == np.where(table.model.isin(["CB14", "CY14"]), "global", "japan")]

@@ -101,6 +101,7 @@ def test_the_card_shows_the_counts_of_strong_waveforms(model):
     assert f"| {strongest['records']:.0f} | {strongest['model']:.0f} |" in card_text(model.card)
 
 
+@pytest.mark.slow
 def test_members_differ_and_are_centred_on_the_model(model):
     def ln_pga(each):
         motions = each.generate(6.5, 20, 400, n=128, seed=1, epsilon=np.zeros((128, model.epsilons)))

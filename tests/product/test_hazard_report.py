@@ -32,6 +32,7 @@ def test_spectra_come_by_rising_period():
     assert in_period_order(ordered[::-1]) == ordered
 
 
+@pytest.mark.slow
 def test_the_page_gives_durations_at_the_spectrums_level_and_return_periods_as_asked(tmp_path):
     content = job(
         sources=[AREA | {"occurrence": {"kind": "poisson", "annual_rate": 0.05}}],

@@ -56,6 +56,7 @@ def test_configurations_and_recipes_are_valid():
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/amplitudes.md"])
+@pytest.mark.slow
 def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for block in blocks(page, "python"):

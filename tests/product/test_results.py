@@ -61,6 +61,7 @@ def test_a_run_records_its_models_and_is_found_from_them(tmp_path):
     assert "http" not in page.replace("https://doi", "").split("<body>")[0] and 'src="http' not in page
 
 
+@pytest.mark.slow
 def test_measures_added_later_equal_those_of_a_run_that_had_them(tmp_path):
     building = example("building")["building"]
     result = gmgm.run_hazard(job(**SMALL), tmp_path / "later")

@@ -131,6 +131,7 @@ def test_mlflow_serves_a_registered_model(exported):
     np.testing.assert_array_equal(np.float32(reply.json()["predictions"]), waveforms(exported))
 
 
+@pytest.mark.slow
 def test_the_manuals_examples_of_the_registry_run(new_store, capsys):
     page = (Path(__file__).parents[2] / "docs/training.md").read_text()
     names = {}
