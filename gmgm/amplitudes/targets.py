@@ -70,7 +70,7 @@ class Targets:
         return ln_median, sigma, scores
 
     def ln_held(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """`ln_values` of the held measures, as far as an accelerogram can have them, and their ln medians."""
+        """`ln_values` of the held measures, as far as an accelerogram can have them; their ln medians and sigmas."""
         ln_median, sigma, scores = self.parts(HELD_MEASURES)
         values = ln_median + sigma * truncated(scores, self._margins.truncation)
         values[:, 2:] = _within_reach(np.array(HELD_PERIODS), values[:, 2:])
